@@ -1,0 +1,1 @@
+"""The physical model: configuration, channel, power allocation and the problem they define."""

@@ -1,0 +1,119 @@
+"""The channel from the feed point to each user through each antenna: the paper's equation (1)."""
+
+import functools
+import math
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pass_gym import _checks
+from pass_gym.system.config import Config
+from pass_gym.system.jit import kernel
+
+SPEED_OF_LIGHT_M_PER_S = 299_792_458.0
+MAX_AMPLITUDE = 1e30
+
+# Taylor coefficients, highest power first; exact to rounding on a quarter turn either way.
+_SINE = tuple((-1) ** n / math.factorial(2 * n + 1) for n in reversed(range(11)))
+_COSINE = tuple((-1) ** n / math.factorial(2 * n) for n in reversed(range(11)))
+
+
+@functools.lru_cache(maxsize=64)
+def waveguide(config: Config) -> tuple[NDArray[np.float64], float, float]:
+    """The leading arguments of `fill_channel`: per-antenna constants, height and wavelength."""
+    wavelength_m = SPEED_OF_LIGHT_M_PER_S / config.carrier_hz
+    x_m = config.antenna_positions_m
+    guided_m = np.abs(x_m - config.feed_x_m)
+    amplitude_m = 10 ** (-config.attenuation_db_per_m * guided_m / 20) * wavelength_m / (4 * np.pi)
+    guided_cycles = guided_m * config.refractive_index / wavelength_m
+    return np.stack([x_m, amplitude_m, guided_cycles]), config.height_m, wavelength_m
+
+
+@kernel
+def fill_channel(
+    antennas: NDArray[np.float64],
+    height_m: float,
+    wavelength_m: float,
+    positions_m: NDArray[np.float64],
+    out: NDArray[np.complex128],
+) -> None:
+    """g = sqrt(10^(-kappa s / 10)) * lambda / (4 pi d) * exp(-2 pi j (n_eff s + d) / lambda).
+
+    s is the path inside the waveguide and d the path through the air.
+    """
+    per_m = 1 / wavelength_m
+    for user in range(positions_m.shape[0]):
+        x_m = positions_m[user, 0]
+        across_m2 = positions_m[user, 1] ** 2 + height_m**2
+        for antenna in range(antennas.shape[1]):
+            air_m = math.sqrt((x_m - antennas[0, antenna]) ** 2 + across_m2)
+            cycles = antennas[2, antenna] + air_m * per_m
+            # Polynomials of the half angle vectorise, which the C library's sine and cosine do not.
+            half = math.pi * (cycles - np.rint(cycles))
+            sine, cosine = 0.0, 0.0
+            for term in range(len(_SINE)):
+                sine = sine * (half * half) + _SINE[term]
+                cosine = cosine * (half * half) + _COSINE[term]
+            sine *= half
+            amplitude = antennas[1, antenna] / air_m
+            out[user, antenna] = complex(
+                amplitude * (cosine * cosine - sine * sine), -2 * amplitude * sine * cosine
+            )
+
+
+def channel_at(config: Config, positions_m: NDArray[np.float64]) -> NDArray[np.complex128]:
+    """The channel, shape (..., L), at any positions of shape (..., 2)."""
+    points_m = np.array(positions_m, dtype=np.float64, order="C").reshape(-1, 2)
+    out = np.empty((len(points_m), config.n_antennas), dtype=np.complex128)
+    fill_channel(*waveguide(config), points_m, out)
+    return out.reshape(*positions_m.shape[:-1], config.n_antennas)
+
+
+def room_m(config: Config) -> NDArray[np.float64]:
+    return np.array([config.length_m, config.width_m])
+
+
+def draw_positions(config: Config, rng: np.random.Generator) -> NDArray[np.float64]:
+    """K users, uniform over the room."""
+    return (rng.random((config.n_users, 2)) - 0.5) * room_m(config)
+
+
+def outside_room(config: Config, positions_m: NDArray[np.float64]) -> NDArray[np.bool_]:
+    # The margin forgives a unit conversion's rounding for a user who stands at a wall.
+    return np.asarray((np.abs(positions_m) > room_m(config) / 2 + 1e-9).any(axis=-1))
+
+
+def outside_room_message(config: Config, position_m: NDArray[np.float64]) -> str:
+    x_m, y_m = room_m(config) / 2
+    return (
+        f"({position_m[0]:g}, {position_m[1]:g}) m is outside the room. The origin is the room's centre, so "
+        f"x runs from {-x_m:g} to {x_m:g} m and y from {-y_m:g} to {y_m:g} m (set by length_m and width_m)"
+    )
+
+
+def checked_positions(config: Config, value: Any, name: str = "positions") -> NDArray[np.float64]:
+    """A new (K, 2) array of positions inside the room."""
+    positions_m = _checks.numeric_array(name, value).astype(np.float64, order="C")
+    if positions_m.shape != (config.n_users, 2):
+        raise ValueError(
+            f"{name} must have shape (n_users, 2) = {(config.n_users, 2)}, got shape {positions_m.shape}"
+        )
+    outside = outside_room(config, positions_m)
+    if outside.any():
+        user = int(outside.argmax())
+        raise ValueError(f"{name}: user {user} at {outside_room_message(config, positions_m[user])}")
+    return positions_m
+
+
+def checked_channel(config: Config, value: Any) -> NDArray[np.complex128]:
+    """A new complex (K, L) array."""
+    channel = _checks.numeric_array("channel", value, "iufc").astype(np.complex128, order="C")
+    shape = (config.n_users, config.n_antennas)
+    if channel.shape != shape:
+        raise ValueError(
+            f"channel must have shape (n_users, n_antennas) = {shape}, got shape {channel.shape}"
+        )
+    if np.abs(channel).max() > MAX_AMPLITUDE:
+        raise ValueError(f"channel amplitudes must be at most {MAX_AMPLITUDE:g}")
+    return channel

@@ -1,0 +1,150 @@
+"""The system's parameters."""
+
+import dataclasses
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pass_gym import _checks
+
+MAX_USERS = 128
+MAX_ANTENNAS = 4096
+MAX_RATE_BPS = 1e15
+
+# Far wider than physics asks for, yet narrow enough that no product in the model overflows.
+_RANGES = {
+    "length_m": (1e-6, 1e6),
+    "width_m": (0.0, 1e6),
+    "height_m": (1e-6, 1e6),
+    "feed_x_m": (-1e6, 1e6),
+    "refractive_index": (1e-3, 1e3),
+    "attenuation_db_per_m": (0.0, 1e3),
+    "tx_power_dbm": (-300.0, 300.0),
+    "activation_power_dbm": (-1000.0, 300.0),
+    "static_power_w": (0.0, 1e9),
+    "amplifier_efficiency": (1e-6, 1.0),
+    "bandwidth_hz": (1e-3, 1e15),
+    "carrier_hz": (1.0, 1e15),
+    "noise_dbm_per_hz": (-300.0, 300.0),
+}
+
+
+def dbm_to_w(power_dbm: float) -> float:
+    return 10 ** (power_dbm / 10 - 3)
+
+
+@dataclasses.dataclass(frozen=True, kw_only=True)
+class Config:
+    """Parameters of the room, waveguide, radio and power model.
+
+    The defaults are the paper's, except the two marked as assumed. The origin is the room's centre.
+    """
+
+    n_users: int = 4
+    """Number of users, K."""
+    n_antennas: int = 40
+    """Number of antennas on the waveguide, L."""
+    length_m: float = 20.0
+    """Length of the room and the waveguide, along x."""
+    width_m: float = 10.0
+    """Width of the room, along y."""
+    height_m: float = 3.0
+    """Height of the waveguide above the users."""
+    feed_x_m: float = 0.0
+    """Where the signal enters the waveguide."""
+    antenna_x_m: Sequence[float] | None = None
+    """One position per antenna. None spaces them evenly from wall to wall."""
+    refractive_index: float = 1.4
+    """Effective refractive index of the waveguide."""
+    attenuation_db_per_m: float = 0.02
+    """Loss along the waveguide."""
+    tx_power_dbm: float = 20.0
+    """Transmit power budget."""
+    activation_power_dbm: float = 3.0
+    """Power drawn by each antenna that is on. -300 is none."""
+    static_power_w: float = 0.1
+    """Circuit power that is always drawn."""
+    amplifier_efficiency: float = 0.8
+    """Power amplifier efficiency (assumed)."""
+    min_rate_bps: float | Sequence[float] = 10e6
+    """Minimum rate: one value, or one per user (assumed)."""
+    bandwidth_hz: float = 10e6
+    """Bandwidth that all users share."""
+    carrier_hz: float = 28e9
+    """Carrier frequency."""
+    noise_dbm_per_hz: float = -174.0
+    """Noise power spectral density."""
+
+    def __post_init__(self) -> None:
+        clean: dict[str, Any] = {
+            "n_users": _checks.whole("n_users", self.n_users, 1, MAX_USERS),
+            "n_antennas": _checks.whole("n_antennas", self.n_antennas, 1, MAX_ANTENNAS),
+        }
+        for name, (low, high) in _RANGES.items():
+            clean[name] = _checks.number(name, getattr(self, name), low, high)
+        if _is_sequence(self.min_rate_bps):
+            clean["min_rate_bps"] = self._one_each("min_rate_bps", "n_users", 0.0, MAX_RATE_BPS)
+        else:
+            clean["min_rate_bps"] = _checks.number("min_rate_bps", self.min_rate_bps, 0.0, MAX_RATE_BPS)
+        if self.antenna_x_m is not None:
+            half_m = self.length_m / 2
+            clean["antenna_x_m"] = self._one_each("antenna_x_m", "n_antennas", -half_m, half_m)
+        for name, value in clean.items():
+            object.__setattr__(self, name, value)
+
+    def _one_each(self, name: str, count_name: str, low: float, high: float) -> tuple[float, ...]:
+        values, count = getattr(self, name), getattr(self, count_name)
+        if not _is_sequence(values) or len(values) != count:
+            got = f"{len(values)} values" if _is_sequence(values) else repr(values)
+            raise ValueError(f"{name} must list {count} values, since {count_name} is {count}, got {got}")
+        return tuple(_checks.number(name, value, low, high) for value in values)
+
+    def replace(self, **changes: Any) -> "Config":
+        """Return a copy with some fields changed."""
+        for name in changes:
+            _checks.choice("Config field", name, FIELDS)
+        return dataclasses.replace(self, **changes)
+
+    @property
+    def antenna_positions_m(self) -> NDArray[np.float64]:
+        """The x of each antenna, shape (L,)."""
+        if self.antenna_x_m is not None:
+            return np.array(self.antenna_x_m)
+        return np.linspace(-self.length_m / 2, self.length_m / 2, self.n_antennas)
+
+    @property
+    def min_rates_bps(self) -> NDArray[np.float64]:
+        """Each user's minimum rate, shape (K,)."""
+        return np.full(self.n_users, self.min_rate_bps, dtype=np.float64)
+
+    @property
+    def tx_power_w(self) -> float:
+        return dbm_to_w(self.tx_power_dbm)
+
+    @property
+    def activation_power_w(self) -> float:
+        return dbm_to_w(self.activation_power_dbm)
+
+    @property
+    def noise_power_w(self) -> float:
+        return dbm_to_w(self.noise_dbm_per_hz) * self.bandwidth_hz
+
+
+FIELDS = tuple(field.name for field in dataclasses.fields(Config))
+
+
+def as_config(config: Config | Mapping[str, Any] | None, **changes: Any) -> Config:
+    """Accept a Config, its fields as a mapping (which is how JSON returns it), or None for the defaults."""
+    if isinstance(config, Config):
+        return config.replace(**changes) if changes else config
+    if config is None or isinstance(config, Mapping):
+        return Config().replace(**{**(config or {}), **changes})
+    raise ValueError(f"config must be a pass_gym.Config or a dict of its fields, got {config!r}")
+
+
+def _is_sequence(value: Any) -> bool:
+    if isinstance(value, np.ndarray):
+        return value.ndim > 0
+    return isinstance(value, Sequence) and not isinstance(value, str | bytes)
