@@ -1,0 +1,53 @@
+"""Where an environment's drops come from."""
+
+import dataclasses
+import os
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from pass_gym import _checks
+from pass_gym.system.config import Config, as_config
+from pass_gym.system.drops import SPLITS, Drops
+from pass_gym.system.problem import Problem
+
+DropsLike = Drops | str | os.PathLike[str] | Callable[[np.random.Generator], ArrayLike]
+
+
+@dataclasses.dataclass(frozen=True)
+class Source:
+    """A Config with its drops: uniform over the room (None), from a collection, or from a function."""
+
+    config: Config
+    drops: Drops | Callable[[np.random.Generator], ArrayLike] | None = None
+
+    def draw(self, rng: np.random.Generator) -> Problem:
+        if self.drops is None:
+            return Problem.random(self.config, rng)
+        if isinstance(self.drops, Drops):
+            return self.drops.problem(int(rng.integers(len(self.drops))), self.config)
+        drawn = _checks.numeric_array("the result of the drops function", self.drops(rng), "iufc")
+        if drawn.dtype.kind == "c":
+            return Problem(self.config, drawn)
+        return Problem.from_positions(self.config, drawn)
+
+
+def make_source(
+    config: Config | Mapping[str, Any] | None, fields: Mapping[str, Any], drops: DropsLike | None, split: str
+) -> Source:
+    """Combine an environment's arguments. A collection of drops sets K, and L if it holds channels."""
+    _checks.choice("split", split, SPLITS)
+    if isinstance(drops, str | os.PathLike):
+        from pass_gym.files import read_drops
+
+        drops = read_drops(drops)
+    if isinstance(drops, Drops):
+        return Source(drops.configure(config, fields, same_size=True), drops.split(split))
+    if drops is not None and not callable(drops):
+        raise ValueError(
+            "drops must be a file's path, a pass_gym.Drops or a function of a NumPy generator, "
+            f"got {type(drops).__name__}. Drops.from_array wraps an array"
+        )
+    return Source(as_config(config, **fields), drops)
