@@ -1,0 +1,48 @@
+"""The certified optimum: heuristic starts for the branch and bound in `bounding`."""
+
+import numpy as np
+
+from pass_gym import _checks
+from pass_gym.baselines.bounding import branch_and_bound, sector_tables, warm_start
+from pass_gym.baselines.polished_sweep import polish_prefixes
+from pass_gym.baselines.solution import Solution, kernel_inputs, scored
+from pass_gym.system.problem import Problem
+
+_QUICK_EVALUATIONS = 100_000
+_LEAST_POWER_EVALUATIONS = 2_000_000
+_POLISHED_DIRECTIONS = 8
+# Every feasible activation scores at least 0, and every infeasible one below -1.
+_ANY_FEASIBLE = -1.0
+
+
+def solve(problem: Problem, rng: np.random.Generator, max_evaluations: int = 50_000_000) -> Solution:
+    """Search until the answer is proven, or `max_evaluations` EE and bound evaluations are spent.
+
+    A heuristic start, once begun, runs to its end, so the count can pass the budget by that much.
+    """
+    budget = _checks.whole("max_evaluations", max_evaluations, 1, 2**62)
+    channel, link = kernel_inputs(problem)
+    # Narrow sectors bound tightly, but neighbouring ones enumerate the same subsets again.
+    tables = sector_tables(channel, 32 if problem.config.n_antennas <= 64 else 128)
+    active, best, spent = warm_start(channel, link, *tables)
+
+    def search(floor: float, limit: int) -> bool:
+        nonlocal best, spent
+        level = max(best, floor)
+        found, used, finished = branch_and_bound(
+            channel, link, *tables, active, level, min(limit, budget - spent)
+        )
+        best, spent = found if found > level else best, spent + used
+        return finished
+
+    certified = search(_ANY_FEASIBLE, _QUICK_EVALUATIONS)
+    if (not certified or best < 0) and spent < budget:
+        polished, value, used = polish_prefixes(channel, link, _POLISHED_DIRECTIONS)
+        spent += used
+        if value > best:
+            active, best = polished, value
+        certified = certified or search(_ANY_FEASIBLE, budget)
+    if best < 0:
+        # The EE is 0 either way; this only lowers the power that the answer would need.
+        search(best, _LEAST_POWER_EVALUATIONS)
+    return scored(problem, active, spent, certified)

@@ -1,0 +1,114 @@
+"""Solvers by name."""
+
+import dataclasses
+import functools
+import inspect
+import re
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from pass_gym import _checks
+from pass_gym.baselines import (
+    best_single,
+    conventional,
+    exhaustive,
+    greedy,
+    matching,
+    min_power,
+    nearest,
+    optimal,
+    phase_sweep,
+    polished_sweep,
+    random,
+    tabu,
+)
+from pass_gym.baselines.solution import Solution, scored
+from pass_gym.system.problem import Problem, Result
+
+Solver = Callable[..., Solution]
+
+BUILT_IN: dict[str, Solver] = {
+    "optimal": optimal.solve,
+    "polished-sweep": polished_sweep.solve,
+    "phase-sweep": phase_sweep.solve,
+    "tabu": tabu.solve,
+    "greedy": greedy.solve,
+    "random": random.solve,
+    "best-single": best_single.solve,
+    "matching": matching.solve,
+    "exhaustive": exhaustive.solve,
+    "nearest": nearest.solve,
+    "conventional": conventional.solve,
+    "min-power": min_power.solve,
+}
+NEED_POSITIONS = ("nearest", "conventional")
+# Their EE is not the environment's reward for any activation.
+NOT_POLICIES = ("conventional", "min-power")
+
+_registered: dict[str, Solver] = {}
+
+
+def names() -> list[str]:
+    """The names that `solve` takes."""
+    return [*BUILT_IN, *_registered]
+
+
+def find(name: str) -> Solver:
+    return BUILT_IN.get(_checks.choice("solver", name, names())) or _registered[name]
+
+
+def solve(name: str, problem: Problem, seed: int | np.random.Generator = 0, **options: Any) -> Solution:
+    """Solve `problem` with the named solver. docs/solvers.md lists each solver's `options`."""
+    solver = find(name)
+    if not isinstance(problem, Problem):
+        raise ValueError(f"problem must be a pass_gym.Problem, got {type(problem).__name__}")
+    if options and name in BUILT_IN:
+        allowed = list(inspect.signature(solver).parameters)[2:]
+        if not allowed:
+            raise ValueError(f"{name} takes no options, got {', '.join(options)}")
+        for option in options:
+            _checks.choice(f"{name} option", option, allowed)
+    return solver(problem, _checks.generator(seed), **options)
+
+
+def register(name: str, function: Callable[..., ArrayLike | Solution]) -> None:
+    """Make `function(problem, rng)` available under `name`.
+
+    It returns an (L,) boolean mask, or another solver's Solution. The EE is recomputed from the mask,
+    and its calls to `problem.evaluate` are counted as its evaluations.
+    """
+    if not isinstance(name, str) or not re.fullmatch(r"[\w-]+", name):
+        raise ValueError(f"a solver's name must be letters, digits, '_' and '-', got {name!r}")
+    if name in BUILT_IN:
+        raise ValueError(f"{name!r} is a built-in solver; choose another name")
+    if not callable(function):
+        raise ValueError(f"a solver must be a function of (problem, rng), got {function!r}")
+    _registered[name] = checked_solver(function)
+
+
+def checked_solver(function: Callable[..., ArrayLike | Solution]) -> Solver:
+    """Wrap a user's function so that only its activation is believed."""
+    return functools.partial(_run_counted, function)
+
+
+class _CountingProblem(Problem):
+    evaluations = 0
+
+    def evaluate(self, mask: ArrayLike) -> Result:
+        self.evaluations += 1
+        return super().evaluate(mask)
+
+
+def _run_counted(
+    function: Callable[..., ArrayLike | Solution], problem: Problem, rng: np.random.Generator, **options: Any
+) -> Solution:
+    counting = _CountingProblem(problem.config, problem.channel)
+    counting._positions_m = problem.positions_m
+    answer = function(counting, rng, **options)
+    active = answer.active if isinstance(answer, Solution) else answer
+    solution = scored(problem, _checks.mask("the solver's answer", active, problem.config.n_antennas), 0)
+    reported = answer.evaluations if isinstance(answer, Solution) else 0
+    return dataclasses.replace(solution, evaluations=counting.evaluations + reported)

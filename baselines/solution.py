@@ -1,0 +1,63 @@
+"""What a solver returns."""
+
+import dataclasses
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pass_gym.system.allocation import pack_link
+from pass_gym.system.problem import Problem, Result
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class Trace:
+    """Matching's state at the start and after each improvement; each field has one entry per state."""
+
+    evaluations: NDArray[np.int64]
+    passes: NDArray[np.int64]
+    """The pass over all labels in which the state was reached; 0 is the start."""
+    energy_efficiency: NDArray[np.float64]
+    n_active: NDArray[np.int64]
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class Solution:
+    """An activation, its power allocation and what finding it cost."""
+
+    active: NDArray[np.bool_]
+    """Which antennas are on, shape (L,)."""
+    result: Result
+    """Rates, power shares and the rest."""
+    evaluations: int
+    """EE evaluations spent in the search."""
+    certified: bool = False
+    """Whether it is proven that no activation has a higher EE."""
+    trace: Trace | None = None
+
+    @property
+    def energy_efficiency(self) -> float:
+        """In bit/J; 0 if infeasible."""
+        return self.result.energy_efficiency
+
+    @property
+    def feasible(self) -> bool:
+        return self.result.feasible
+
+
+def kernel_inputs(problem: Problem) -> tuple[NDArray[np.complex128], NDArray[np.float64]]:
+    """The `channel` and `link` arguments of the search kernels."""
+    return problem.channel, pack_link(problem.config)
+
+
+def scored(
+    problem: Problem, active: NDArray[np.bool_], evaluations: int, certified: bool = False
+) -> Solution:
+    """A Solution whose EE is computed afresh from `active`, free of the search's running sums."""
+    return Solution(active, problem.evaluate(active), evaluations, certified)
+
+
+def known_positions_m(problem: Problem, solver: str) -> NDArray[np.float64]:
+    positions_m = problem.positions_m
+    if positions_m is None:
+        raise ValueError(f"{solver} needs the users' positions, and this problem has only a channel")
+    return positions_m

@@ -1,0 +1,1 @@
+"""Reference policies and yardsticks for PassTracking-v0."""

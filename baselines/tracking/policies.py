@@ -1,0 +1,34 @@
+"""The tracking policies by name."""
+
+import inspect
+from typing import Any
+
+from pass_gym import _checks
+from pass_gym.baselines.reference import ReferencePolicy
+from pass_gym.baselines.tracking.lookahead import Hysteresis, Lookahead
+from pass_gym.baselines.tracking.periodic import PeriodicMatching
+from pass_gym.envs.tracking import PassTrackingEnv
+
+
+class Hold(ReferencePolicy):
+    """Never toggle."""
+
+    def act(self, row: int, seen: dict[str, Any]) -> int:
+        return self.config.n_antennas
+
+
+POLICIES: dict[str, Any] = {
+    "lookahead": Lookahead,
+    "hysteresis": Hysteresis,
+    "matching": PeriodicMatching,
+    "hold": Hold,
+}
+
+
+def tracking_policy(name: str, env: PassTrackingEnv, seed: int, options: dict[str, Any]) -> ReferencePolicy:
+    policy = POLICIES[_checks.choice("tracking policy", name, POLICIES)]
+    parameters = list(inspect.signature(policy).parameters)
+    for option in options:
+        _checks.choice(f"{name} option", option, [key for key in parameters if key not in ("env", "seed")])
+    made: ReferencePolicy = policy(env, **options, **({"seed": seed} if "seed" in parameters else {}))
+    return made
