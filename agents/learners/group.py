@@ -1,0 +1,89 @@
+"""Policy gradient that judges several rollouts of one drop against each other.
+
+Drops differ far more than good and bad play do. Comparing within a drop removes that noise, which a value
+network would have to learn.
+"""
+
+import numpy as np
+
+from pass_gym.agents import rollout
+from pass_gym.agents.learners.base import Learner
+from pass_gym.agents.runs import Progress
+from pass_gym.envs.batch import EFFICIENCY, Batch
+from pass_gym.envs.observation import Layout
+from pass_gym.envs.tracking_batch import TrackingBatch
+from pass_gym.system.allocation import Floats
+
+_GROUP = 8
+_DROPS_PER_ROUND = 32
+# Differences below this share of the EE are not magnified any further.
+_SMALL = 1e-3
+_STEP_COST = 2e-5
+_SCENES_PER_ROUND, _SAMPLED_SLOTS, _JUDGED_SLOTS = 24, 6, 20
+
+
+class GroupGradient(Learner):
+    """A rollout's return is the EE that it ends on."""
+
+    def advance(self, progress: Progress, rng: np.random.Generator) -> int:
+        source = self.task.source(rng=rng)
+        batch = Batch.of([source.draw(rng) for _ in range(_DROPS_PER_ROUND)], _GROUP)
+        moves = rollout.play(self.network, batch, _GROUP, np.ones(len(batch.obs)), rng)
+        lengths = np.bincount(np.concatenate([move.rows for move in moves]))
+        efficiency = batch.status[EFFICIENCY].reshape(-1, _GROUP)
+        shortfall = batch.layout.split(batch.obs)["shortfall"].clip(0).reshape(-1, _GROUP)
+        # Among infeasible ends, the nearer to feasible is the better.
+        returns = efficiency / efficiency.max(axis=1, keepdims=True).clip(1e-300) - shortfall
+        returns -= _STEP_COST * lengths.reshape(-1, _GROUP)
+        centred = returns - returns.mean(axis=1, keepdims=True)
+        self.reinforce(moves, centred / (centred.std(axis=1, keepdims=True) + _SMALL))
+        return int(lengths.sum())
+
+    def reinforce(self, moves: list[rollout.Move], advantages: Floats) -> None:
+        """One update. Rollouts that shared a state share its pass through the network."""
+        obs, start = np.concatenate([move.obs for move in moves]), 0
+        n_actions = Layout.of(obs).n_antennas + 1
+        weights, visits = np.zeros((len(obs), n_actions), np.float32), np.zeros(len(obs), np.float32)
+        for move in moves:
+            np.add.at(weights, (start + move.state_of, move.actions), advantages.ravel()[move.rows])
+            np.add.at(visits, start + move.state_of, self.training.entropy or 0.0)
+            start += len(move.obs)
+        for part in self.network.passes(obs):
+            log_p = self.network(self.network.tensor(obs[part])).log_softmax(1).clamp(min=-50)
+            entropy = -(log_p.exp() * log_p).sum(1)
+            gain = (self.network.tensor(weights[part]) * log_p).sum() + self.network.tensor(
+                visits[part]
+            ) @ entropy
+            (-gain / advantages.size).backward()
+        self.update()
+
+
+class TrackingGroupGradient(GroupGradient):
+    """Rollouts of one scene branch for a few slots, then play their best while the consequences unfold.
+    A rollout's return is its EE over all those slots. The group then goes on from one member's state."""
+
+    def advance(self, progress: Progress, rng: np.random.Generator) -> int:
+        batch = self.task.env(rng=rng).make_batch(_SCENES_PER_ROUND * _GROUP)
+        assert isinstance(batch, TrackingBatch)
+        for leader in batch.everyone[::_GROUP].tolist():
+            problem = batch.source.draw(rng)
+            scene = batch.scene_of(problem, int(rng.integers(2**32)))
+            for row in range(leader, leader + _GROUP):
+                batch.start(row, problem, scene, None if row == leader else batch.active[leader])
+        for start in range(0, batch.max_steps, _JUDGED_SLOTS):
+            moves, returns = [], np.zeros(len(batch.obs))
+            for slot in range(min(_JUDGED_SLOTS, batch.max_steps - start)):
+                sampled = slot < _SAMPLED_SLOTS
+                move = rollout.move(
+                    self.network, batch, batch.everyone, _GROUP, 1.0, rng if sampled else None
+                )
+                moves += [move] * sampled
+                returns += batch.status[EFFICIENCY]
+            shares = returns.reshape(-1, _GROUP) / max(returns.mean(), 1e-300)
+            # Scaling each group by its own spread would play down the rare outage, which decides the mean.
+            centred = shares - shares.mean(axis=1, keepdims=True)
+            self.reinforce(moves, centred / (centred.std() + _SMALL))
+            batch.active[:] = batch.active[::_GROUP].repeat(_GROUP, axis=0)
+            for row in batch.everyone.tolist():
+                batch.observe(row)
+        return batch.max_steps * len(batch.obs)

@@ -1,0 +1,81 @@
+"""Imitation of a solver, for users who stand still."""
+
+import functools
+
+import numpy as np
+
+from pass_gym import baselines
+from pass_gym.agents import rollout
+from pass_gym.agents.learners.base import Learner
+from pass_gym.agents.options import Training
+from pass_gym.agents.runs import Progress
+from pass_gym.agents.task import Task
+from pass_gym.baselines.registry import NOT_POLICIES
+from pass_gym.envs.batch import Batch, allowed_actions
+from pass_gym.system.activation import Mask
+from pass_gym.system.problem import Problem
+from pass_gym.system.streams import Stream, stream
+
+_DROPS_PER_ROUND = 128
+# The states shown for each drop: all off, the answer, the answer after a stray toggle, part of it
+# after a stray toggle, the learner's own state, and the rest parts of the answer.
+_EMPTY, _WHOLE, _STRAY, _PART_STRAY, _OWN, _STATES = 0, 1, 2, 3, 4, 8
+
+
+class Imitation(Learner):
+    """Any toggle toward the teacher's answer is right, and holding once there, so their order is free."""
+
+    @classmethod
+    def check(cls, task: Task, training: Training) -> None:
+        if training.teacher in NOT_POLICIES:
+            raise ValueError(f"{training.teacher} cannot teach: its EE is not the environment's reward")
+        rng = stream(Stream.TEACHING)
+        baselines.solve(str(training.teacher), task.source().draw(rng), rng)
+
+    @functools.cached_property
+    def _answers(self) -> dict[int, Mask]:
+        return {}
+
+    def _lesson(self, index: int) -> tuple[list[Problem], Mask]:
+        """One round's drops and the teacher's answers, which are worked out only the first time."""
+        rng = stream(Stream.TEACHING, self.training.seed, index)
+        source = self.task.source(rng=rng)
+        problems = [source.draw(rng) for _ in range(_DROPS_PER_ROUND)]
+        if index not in self._answers:
+            teacher = str(self.training.teacher)
+            self._answers[index] = np.array(
+                [baselines.solve(teacher, problem, rng).active for problem in problems]
+            )
+        return problems, self._answers[index]
+
+    def advance(self, progress: Progress, rng: np.random.Generator) -> int:
+        problems, answers = self._lesson(
+            progress.rounds % -(-self.training.teacher_drops // _DROPS_PER_ROUND)
+        )
+        n_drops, n_antennas = answers.shape
+        kept = rng.random((n_drops, _STATES, n_antennas)) < rng.random((n_drops, _STATES, 1))
+        kept[:, _EMPTY], kept[:, _WHOLE], kept[:, _STRAY] = False, True, True
+        states = kept & answers[:, None]
+        for kind in (_STRAY, _PART_STRAY):
+            states[np.arange(n_drops), kind, rng.integers(n_antennas, size=n_drops)] ^= True
+        states[:, _OWN] = self._own_states(problems, answers, rng)
+
+        batch = Batch.of(problems, _STATES)
+        batch.begin(batch.everyone, states.reshape(-1, n_antennas))
+        differs = batch.active != answers.repeat(_STATES, axis=0)
+        wanted = np.concatenate([differs, ~differs.any(axis=1, keepdims=True)], axis=1) & allowed_actions(
+            batch.active
+        )
+        usable = wanted.any(axis=1)
+        if usable.any():
+            self.imitate(batch.obs[usable], wanted[usable], rng)
+        return len(wanted)
+
+    def _own_states(self, problems: list[Problem], answers: Mask, rng: np.random.Generator) -> Mask:
+        """Where one of the learner's own toggles leads from a part of the answer: its likely mistakes."""
+        batch = Batch.of(problems)
+        batch.begin(
+            batch.everyone, answers & (rng.random(answers.shape) < 1.3 * rng.random((len(answers), 1)))
+        )
+        rollout.move(self.network, batch, batch.everyone, noise=1.0, rng=rng)
+        return batch.active

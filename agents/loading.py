@@ -1,0 +1,49 @@
+"""Opening an agent by name or path."""
+
+import os
+from pathlib import Path
+
+import torch
+
+from pass_gym.agents import places, runs, storage
+from pass_gym.agents.agent import Agent
+
+
+def load(source: str | os.PathLike[str], device: str = "cpu") -> Agent:
+    """Open a shipped agent by name, a run folder's best agent, or a .safetensors file. It never unpickles.
+
+    A name means the shipped agent even if such a folder exists; write "./paper" for the folder.
+    """
+    agent, _, _ = storage.read(_file_of(source))
+    agent.network.to(checked_device(device))
+    return agent
+
+
+def _file_of(source: str | os.PathLike[str]) -> Path:
+    shipped, path = places.shipped(), Path(source)
+    if isinstance(source, str) and source in shipped:
+        return shipped[source]
+    if path.is_file():
+        if path.suffix == ".zip":
+            raise ValueError(
+                f"{path}: opening a Stable-Baselines3 zip unpickles it, which agents.load never does. "
+                "If you trust the file, use its algorithm's own load"
+            )
+        return path
+    if not path.is_dir():
+        raise FileNotFoundError(f"no agent at {path}. Give a run's folder, or one of: {', '.join(shipped)}")
+    if seeds := places.seed_folders(path):
+        raise ValueError(f"{path} holds one run per seed. Choose one, such as {seeds[0]}")
+    runs.read_record(path)
+    if not (path / places.AGENT).is_file():
+        raise ValueError(f"{path} is damaged, or stopped before its first step: {places.AGENT} is missing")
+    return path / places.AGENT
+
+
+def checked_device(name: str) -> torch.device:
+    try:
+        device = torch.device(("cuda" if torch.cuda.is_available() else "cpu") if name == "auto" else name)
+        torch.zeros(1, device=device).item()
+    except (RuntimeError, AssertionError, ImportError) as error:
+        raise ValueError(f"device {name!r} cannot be used: {str(error).splitlines()[0]}") from None
+    return device

@@ -1,0 +1,119 @@
+"""The options of a training run."""
+
+import dataclasses
+from typing import Any, Literal, get_args
+
+from pass_gym import _checks
+from pass_gym.system.config import MAX_ANTENNAS, MAX_USERS
+
+Algo = Literal["ppo", "maskable-ppo", "dqn", "imitation", "group-pg"]
+Policy = Literal["shared", "mlp"]
+
+# Steps, learning rate for the shared-weight policy, the same for the MLP, and entropy weight.
+_TUNED = {
+    "ppo": (200_000, 3e-3, 1e-3, 0.003),
+    "maskable-ppo": (200_000, 3e-3, 1e-3, 0.003),
+    "dqn": (200_000, 2e-3, 5e-4, 0.0),
+    "imitation": (500_000, 5e-3, 1e-3, 0.0),
+    "group-pg": (1_000_000, 3e-3, 1e-3, 0.01),
+}
+_WIDTH_AND_DEPTH = {"shared": (24, 1), "mlp": (256, 2)}
+_FINE_TUNING_SLOWDOWN = 5
+_RANGES = {
+    "users_range": (_checks.whole, 1, MAX_USERS),
+    "antennas_range": (_checks.whole, 1, MAX_ANTENNAS),
+    "tx_power_range_dbm": (_checks.number, -300, 300),
+}
+
+
+@dataclasses.dataclass(frozen=True, kw_only=True)
+class Training:
+    """How to train. None stands for the value tuned for the algorithm and policy."""
+
+    algo: Algo = "ppo"
+    """imitation learns from a solver's answers, and the others from reward alone."""
+    policy: Policy = "shared"
+    """The shared-weight network, which serves any K and L, or a plain MLP."""
+    steps: int | None = None
+    """Environment steps, or for imitation labelled states; rounded up to whole updates."""
+    seed: int = 0
+    """The same seed gives the same agent on the same machine."""
+    init: str | None = None
+    """Start from this agent's network: a shipped name or a run's folder."""
+    teacher: str | None = None
+    """The solver to imitate: optimal by default. For tracking, lookahead by default, or foresight."""
+    teacher_drops: int = 50_000
+    """Imitation labels this many drops, and then goes through them again."""
+    width: int | None = None
+    """Units in each layer."""
+    depth: int | None = None
+    """Layers of the MLP, or rounds of pooling in the shared-weight network."""
+    learning_rate: float | None = None
+    """The peak rate, which falls linearly to 0."""
+    entropy: float | None = None
+    """Weight of the entropy bonus in the policy-gradient methods."""
+    users_range: tuple[int, int] | None = None
+    """Draw K from this range for each update."""
+    antennas_range: tuple[int, int] | None = None
+    """Draw L from this range, evenly on a log scale."""
+    tx_power_range_dbm: tuple[float, float] | None = None
+    """Draw the power budget from this range."""
+    validation_drops: int | None = None
+    """Drops that pick the best agent: 500, or 32 episodes for tracking."""
+    validations: int = 20
+    """How many times to validate."""
+    device: str = "cpu"
+    """Torch's device."""
+    threads: int = 1
+    """Torch's threads. Another number rounds differently, and so gives another agent."""
+    tensorboard: bool = False
+    """Also log validation EE and gap for TensorBoard."""
+
+    def __post_init__(self) -> None:
+        _checks.choice("algo", self.algo, get_args(Algo))
+        _checks.choice("policy", self.policy, get_args(Policy))
+        clean: dict[str, Any] = {"seed": _checks.whole("seed", self.seed, 0, 2**63 - 1)}
+        highest = {"steps": 10**12, "teacher_drops": 10**7, "width": 4096, "depth": 64}
+        highest |= {"validation_drops": 100_000, "validations": 100_000, "threads": 1024}
+        for name, high in highest.items():
+            if getattr(self, name) is not None:
+                clean[name] = _checks.whole(name, getattr(self, name), 1, high)
+        for name, low in [("learning_rate", 1e-12), ("entropy", 0.0)]:
+            if getattr(self, name) is not None:
+                clean[name] = _checks.number(name, getattr(self, name), low, 1)
+        for name, (check, low, high) in _RANGES.items():
+            if (ends := getattr(self, name)) is not None:
+                if not isinstance(ends, tuple | list) or len(ends) != 2:
+                    raise ValueError(f"{name} must be a lowest and a highest value, got {ends!r}")
+                first = check(name, ends[0], low, high)
+                clean[name] = (first, check(f"the upper end of {name}", ends[1], first, high))  # type: ignore[operator]
+        if self.init is not None:
+            clean["init"] = str(self.init)
+        for name, value in clean.items():
+            object.__setattr__(self, name, value)
+        if (self.users_range or self.antennas_range) and (self.policy == "mlp" or self.algo == "dqn"):
+            raise ValueError(
+                "users_range and antennas_range need the shared policy, and an algo other than dqn"
+            )
+        if self.teacher is not None and self.algo != "imitation":
+            raise ValueError(
+                "teacher goes with algo 'imitation'. To go on from that run with PPO, pass it as init"
+            )
+
+    def resolved(self, tracking: bool) -> "Training":
+        """These options with every tuned value filled in."""
+        steps, shared_rate, mlp_rate, entropy = _TUNED[self.algo]
+        rate = shared_rate if self.policy == "shared" else mlp_rate
+        width, depth = _WIDTH_AND_DEPTH[self.policy]
+        tuned: dict[str, Any] = {
+            "steps": steps,
+            "learning_rate": rate / _FINE_TUNING_SLOWDOWN if self.init else rate,
+            "entropy": entropy,
+            "width": width,
+            "depth": depth,
+            "validation_drops": 32 if tracking else 500,
+            "teacher": ("lookahead" if tracking else "optimal") if self.algo == "imitation" else None,
+        }
+        return dataclasses.replace(
+            self, **{name: tuned[name] for name in tuned if getattr(self, name) is None}
+        )

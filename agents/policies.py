@@ -1,0 +1,88 @@
+"""The shared-weight network as Stable-Baselines3 policies: `PPO(SharedPolicy, env)`.
+
+Set the size with `policy_kwargs={"features_extractor_kwargs": {"width": 32, "depth": 2}}`.
+"""
+
+from typing import Any
+
+from gymnasium import spaces
+from sb3_contrib.common.maskable.policies import MaskableActorCriticPolicy
+from stable_baselines3.common.policies import ActorCriticPolicy
+from stable_baselines3.common.torch_layers import BaseFeaturesExtractor
+from stable_baselines3.common.type_aliases import Schedule
+from stable_baselines3.dqn.policies import DQNPolicy, QNetwork
+from torch import Tensor, nn
+
+from pass_gym import _checks
+from pass_gym.agents.network import GridActions, GridTrunk, Value
+from pass_gym.envs.observation import Layout
+
+
+class GridExtractor(BaseFeaturesExtractor):
+    """`width` features per action, flattened to (batch, (L + 1) * width). It needs raw observations."""
+
+    def __init__(self, observation_space: spaces.Box, width: int = 24, depth: int = 1) -> None:
+        layout = Layout.of(getattr(observation_space, "high", None))
+        self.width = _checks.whole("width", width, 1, 4096)
+        super().__init__(observation_space, (layout.n_antennas + 1) * self.width)
+        self.trunk: nn.Module = GridTrunk(self.width, _checks.whole("depth", depth, 1, 64), layout.tracking)
+
+    def forward(self, observations: Tensor) -> Tensor:
+        latent: Tensor = self.trunk(observations)
+        return latent
+
+
+def _with_grid(action_space: spaces.Space[Any], kwargs: dict[str, Any]) -> dict[str, Any]:
+    if not isinstance(action_space, spaces.Discrete):
+        raise ValueError("the shared-weight policy toggles antennas, so it needs a Discrete action space")
+    if kwargs.get("net_arch"):
+        raise ValueError(
+            "the shared-weight policy has no net_arch; set width and depth in features_extractor_kwargs"
+        )
+    return {"features_extractor_class": GridExtractor, **kwargs, "net_arch": []}
+
+
+def _build_heads(policy: Any, lr_schedule: Schedule) -> None:
+    policy._build_mlp_extractor()
+    width = policy.features_extractor.width
+    policy.action_net, policy.value_net = GridActions(width), Value(width)
+    policy.optimizer = policy.optimizer_class(
+        policy.parameters(), lr=lr_schedule(1), **policy.optimizer_kwargs
+    )
+
+
+class SharedPolicy(ActorCriticPolicy):
+    """For PPO and A2C."""
+
+    def __init__(
+        self, observation_space: Any, action_space: Any, lr_schedule: Schedule, **kwargs: Any
+    ) -> None:
+        super().__init__(observation_space, action_space, lr_schedule, **_with_grid(action_space, kwargs))
+
+    _build = _build_heads
+
+
+class MaskableSharedPolicy(MaskableActorCriticPolicy):
+    """For sb3-contrib's MaskablePPO."""
+
+    def __init__(
+        self, observation_space: Any, action_space: Any, lr_schedule: Schedule, **kwargs: Any
+    ) -> None:
+        super().__init__(observation_space, action_space, lr_schedule, **_with_grid(action_space, kwargs))
+
+    _build = _build_heads
+
+
+class SharedDQNPolicy(DQNPolicy):
+    """For DQN."""
+
+    def __init__(
+        self, observation_space: Any, action_space: Any, lr_schedule: Schedule, **kwargs: Any
+    ) -> None:
+        super().__init__(observation_space, action_space, lr_schedule, **_with_grid(action_space, kwargs))
+
+    def make_q_net(self) -> QNetwork:
+        extractor: Any = self.make_features_extractor()
+        network = QNetwork(**self.net_args, features_extractor=extractor, features_dim=1)
+        network.q_net = nn.Sequential(GridActions(extractor.width))
+        return network.to(self.device)

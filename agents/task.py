@@ -1,0 +1,65 @@
+"""What is trained on: the system, its drops, and whether users move."""
+
+import dataclasses
+import math
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from pass_gym.agents.options import Training
+from pass_gym.envs import PassActivationEnv, PassTrackingEnv
+from pass_gym.envs.base import PassEnv
+from pass_gym.envs.scene import Tracking
+from pass_gym.envs.sources import Source
+from pass_gym.system.config import Config
+from pass_gym.system.drops import Drops
+
+OwnDrops = Drops | Callable[[np.random.Generator], ArrayLike] | None
+
+
+class Task:
+    """Hands out environments over the training drops and, apart from them, the validation drops."""
+
+    def __init__(
+        self, config: Config, tracking: Tracking | None, drops: OwnDrops, training: Training
+    ) -> None:
+        self.config, self.tracking, self.drops, self._training = config, tracking, drops, training
+        if drops is not None and (training.users_range or training.antennas_range):
+            raise ValueError(
+                "users_range and antennas_range draw their own drops, so they cannot go with drops"
+            )
+        self._parts = {
+            part: drops.split(part) if isinstance(drops, Drops) else drops for part in ("train", "validation")
+        }
+        for sizes in zip(
+            training.users_range or [config.n_users] * 2,
+            training.antennas_range or [config.n_antennas] * 2,
+            strict=True,
+        ):
+            config.replace(n_users=sizes[0], n_antennas=sizes[1])
+
+    def source(self, part: str = "train", rng: np.random.Generator | None = None) -> Source:
+        """With `rng`, the sizes and budget are drawn from the training ranges."""
+        changes: dict[str, Any] = {}
+        if rng is not None and (users := self._training.users_range):
+            changes["n_users"] = int(rng.integers(*users, endpoint=True))
+        if rng is not None and (antennas := self._training.antennas_range):
+            changes["n_antennas"] = round(math.exp(rng.uniform(*np.log(antennas))))
+        if rng is not None and (power_dbm := self._training.tx_power_range_dbm):
+            changes["tx_power_dbm"] = rng.uniform(*power_dbm)
+        return Source(self.config.replace(**changes), self._parts[part])
+
+    def env(self, part: str = "train", rng: np.random.Generator | None = None) -> PassEnv:
+        source = self.source(part, rng)
+        if self.tracking is None:
+            return PassActivationEnv(source.config, reward="gain", drops=source.drops, split="all")
+        return PassTrackingEnv(
+            source.config, drops=source.drops, split="all", **dataclasses.asdict(self.tracking)
+        )
+
+    def seen_keys(self) -> NDArray[np.uint64]:
+        """The keys of the user's drops that training or validation looks at."""
+        keys = [part.keys() for part in self._parts.values() if isinstance(part, Drops)]
+        return np.unique(np.concatenate([np.zeros(0, np.uint64), *keys]))
