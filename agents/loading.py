@@ -5,7 +5,7 @@ from pathlib import Path
 
 import torch
 
-from pass_gym.agents import places, runs, storage
+from pass_gym.agents import places, storage
 from pass_gym.agents.agent import Agent
 
 
@@ -34,7 +34,7 @@ def _file_of(source: str | os.PathLike[str]) -> Path:
         raise FileNotFoundError(f"no agent at {path}. Give a run's folder, or one of: {', '.join(shipped)}")
     if seeds := places.seed_folders(path):
         raise ValueError(f"{path} holds one run per seed. Choose one, such as {seeds[0]}")
-    runs.read_record(path)
+    places.read_record(path)
     if not (path / places.AGENT).is_file():
         raise ValueError(f"{path} is damaged, or stopped before its first step: {places.AGENT} is missing")
     return path / places.AGENT

@@ -2,7 +2,6 @@
 
 import dataclasses
 from pathlib import Path
-from typing import Any
 
 import torch
 
@@ -10,7 +9,6 @@ from pass_gym import _formats, _output
 from pass_gym.agents import places, storage
 from pass_gym.agents.agent import Agent
 
-RUN_FORMAT = 1
 CURVE_COLUMNS = ("steps", "seconds", "energy_efficiency", "gap")
 
 
@@ -25,13 +23,6 @@ class Progress:
     seconds: float = 0.0
     curve: list[list[float]] = dataclasses.field(default_factory=list)
     """One row of CURVE_COLUMNS per validation."""
-
-
-def read_record(folder: Path) -> dict[str, Any]:
-    path = folder / places.RUN
-    if not path.is_file():
-        raise ValueError(f"{folder} is not a run's folder, or is damaged: {places.RUN} is missing")
-    return _formats.parse(path, path.read_bytes(), RUN_FORMAT)
 
 
 def save_checkpoint(folder: Path, agent: Agent, optimizer: torch.optim.Optimizer, progress: Progress) -> None:

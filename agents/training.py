@@ -1,29 +1,24 @@
 """The training loop: rounds of learning, validation and checkpoints."""
 
 import contextlib
-import dataclasses
-import hashlib
-import importlib.util
 import os
 import time
 from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import torch
 
-from pass_gym import _formats, _output
-from pass_gym.agents import places, runs, storage
+from pass_gym import _formats
+from pass_gym.agents import places, planning, runs, storage
 from pass_gym.agents.agent import Agent
 from pass_gym.agents.learners import learner_class
-from pass_gym.agents.loading import checked_device, load
-from pass_gym.agents.network import Architecture, Network
+from pass_gym.agents.loading import checked_device
 from pass_gym.agents.options import Training
 from pass_gym.agents.runs import Progress
 from pass_gym.agents.task import OwnDrops, Task
+from pass_gym.agents.threads import torch_threads
 from pass_gym.agents.validation import Validation
-from pass_gym.envs.observation import Layout
 from pass_gym.envs.scene import Tracking
 from pass_gym.system.config import Config, as_config
 from pass_gym.system.drops import Drops
@@ -44,88 +39,36 @@ def train(
     tracking: Tracking | None = None,
     drops: OwnDrops = None,
     report: Report | None = None,
-    command: str | None = None,
 ) -> Path:
     """Train an agent into a new folder, `out` or the first free runs/ALGO-N, and return that folder.
 
     With `tracking` it trains on PassTracking-v0. `drops` is a `Drops`, whose test part is left unseen, or a
-    function as the environments take. `command` is stored as the way to repeat the run.
+    function as the environments take.
     """
     config = drops.configure(config, {}, same_size=True) if isinstance(drops, Drops) else as_config(config)
-    training, agent = check(config, training or Training(), tracking, drops)
-    folder = _output.new_folder(out, f"runs/{training.algo}", ", or resume it")
-    record = {
-        "format_version": runs.RUN_FORMAT,
-        "command": command,
-        "config": dataclasses.asdict(config),
-        "training": dataclasses.asdict(training),
-        "tracking": tracking and dataclasses.asdict(tracking),
-        "drops": describe(drops),
-        "versions": _formats.versions(),
-    }
-    _output.write_json(folder / places.RUN, record)
-    _run(folder, record, Task(config, tracking, drops, training), training, agent, report)
-    return folder
+    folder = planning.create(config, training or Training(), tracking, drops, out)
+    return resume(folder, drops=drops, report=report)
 
 
 def resume(folder: str | os.PathLike[str], *, drops: OwnDrops = None, report: Report | None = None) -> Path:
     """Go on from a run's last checkpoint. A run that was given `drops` needs the same ones again."""
     folder = Path(folder)
-    record = runs.read_record(folder)
+    record = places.read_record(folder)
     with _formats.damage_in(folder / places.RUN):
         config, training = as_config(record["config"]), Training(**record["training"])
         tracking = record["tracking"] and Tracking(**record["tracking"])
         before = record["drops"]
-    if (before or {}).get("sha256") != (describe(drops) or {}).get("sha256"):
+    if (before or {}).get("sha256") != (planning.describe(drops) or {}).get("sha256"):
         raise ValueError(
             f"{folder} trained on {before['source'] if before else 'random drops'}; these drops differ"
         )
-    agent = None if (folder / places.CHECKPOINT).exists() else check(config, training, tracking, drops)[1]
+    agent = (
+        None
+        if (folder / places.CHECKPOINT).exists()
+        else planning.start(config, training, tracking, drops)[1]
+    )
     _run(folder, record, Task(config, tracking, drops, training), training, agent, report)
     return folder
-
-
-def describe(drops: OwnDrops) -> dict[str, Any] | None:
-    if not isinstance(drops, Drops):
-        return drops and {"source": "a function", "sha256": ""}  # type: ignore[return-value]
-    rates = b"" if drops.min_rates_bps is None else drops.min_rates_bps.tobytes()
-    return {
-        "source": drops.source,
-        "sha256": hashlib.sha256(drops.rows.tobytes() + rates).hexdigest(),
-        **drops.origin,
-    }
-
-
-def check(
-    config: Config, training: Training, tracking: Tracking | None, drops: OwnDrops
-) -> tuple[Training, Agent]:
-    """Refuse a bad request before anything is written. Returns the full options and the starting agent."""
-    checked_device(training.device)
-    if training.tensorboard and importlib.util.find_spec("tensorboard") is None:
-        raise ValueError("TensorBoard logs need the extra: pip install 'pass-gym[tensorboard]'")
-    start = None if training.init is None else load(training.init)
-    if start is not None:
-        start.check_fits(Layout(config.n_users, config.n_antennas, tracking is not None))
-        own = start.network.architecture
-        for name in ("width", "depth"):
-            if getattr(training, name) not in (None, getattr(own, name)):
-                raise ValueError(f"{name} is {getattr(own, name)} in {training.init}, and cannot change")
-        training = dataclasses.replace(training, policy=own.policy, width=own.width, depth=own.depth)  # type: ignore[arg-type]
-    training = training.resolved(tracking is not None)
-    task, learner = (
-        Task(config, tracking, drops, training),
-        learner_class(training.algo, tracking is not None),
-    )
-    task.env().reset(seed=0)
-    learner.check(task, training)
-    assert training.width and training.depth
-    sizes = (training.width, training.depth, tracking is not None, config.n_users, config.n_antennas)
-    architecture = Architecture(training.policy, *sizes, learner.masked, learner.temperature)
-    agent = Agent(Network.seeded(architecture, training.seed), config, [], task.seen_keys())
-    if start is not None:
-        agent.network.load_state_dict(start.network.state_dict())
-        agent.history, agent.trained_on = start.history, np.union1d(start.trained_on, agent.trained_on)
-    return training, agent
 
 
 def _run(
@@ -149,7 +92,7 @@ def _run(
     optimizer.load_state_dict({**optimizer.state_dict(), "state": optimizer_state})
     learner = learner_class(training.algo, agent.tracking)(agent.network, optimizer, task, training)
 
-    with _threads(training.threads), _logger(folder, training) as log:
+    with torch_threads(training.threads), _logger(folder, training) as log:
         saved_at, validate = time.monotonic(), not progress.curve
         while True:
             agent.history[-1] |= {"steps": progress.steps, "seconds": round(progress.seconds, 1)}
@@ -190,16 +133,6 @@ def _validate(
     gap = 1 - score / optimum if optimum > 0 else 0.0
     progress.curve.append([progress.steps, round(progress.seconds, 3), score, gap])
     return progress.steps, score, gap
-
-
-@contextlib.contextmanager
-def _threads(count: int) -> Iterator[None]:
-    before = torch.get_num_threads()
-    torch.set_num_threads(count)
-    try:
-        yield
-    finally:
-        torch.set_num_threads(before)
 
 
 @contextlib.contextmanager

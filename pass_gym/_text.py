@@ -1,6 +1,7 @@
 """Keep users' text as text in terminals, plots, spreadsheets and typeset tables."""
 
 import re
+from collections.abc import Sequence
 
 _LATEX = {
     "\\": r"\textbackslash{}",
@@ -38,3 +39,19 @@ def for_markdown(text: str) -> str:
 
 def for_latex(text: str) -> str:
     return "".join(_LATEX.get(char, char) for char in printable(text))
+
+
+def columns(rows: Sequence[Sequence[str]]) -> str:
+    """A header and rows as aligned plain text. It is never cut to the terminal's width, so no figure is lost."""
+    from rich.cells import cell_len
+
+    shown = [[printable(cell) for cell in row] for row in rows]
+    widths = [max(map(cell_len, column)) for column in zip(*shown, strict=True)]
+    shown.insert(1, ["-" * width for width in widths])
+    lines = []
+    for row in shown:
+        gaps = [" " * (width - cell_len(cell)) for cell, width in zip(row, widths, strict=True)]
+        lines.append(
+            "  ".join([row[0] + gaps[0], *(gap + cell for gap, cell in zip(gaps[1:], row[1:], strict=True))])
+        )
+    return "\n".join(line.rstrip() for line in lines)

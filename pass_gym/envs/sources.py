@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pass_gym import _checks
+from pass_gym.files import read_drops
 from pass_gym.system.config import Config, as_config
 from pass_gym.system.drops import SPLITS, Drops
 from pass_gym.system.problem import Problem
@@ -40,8 +41,6 @@ def make_source(
     """Combine an environment's arguments. A collection of drops sets K, and L if it holds channels."""
     _checks.choice("split", split, SPLITS)
     if isinstance(drops, str | os.PathLike):
-        from pass_gym.files import read_drops
-
         drops = read_drops(drops)
     if isinstance(drops, Drops):
         return Source(drops.configure(config, fields, same_size=True), drops.split(split))

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from pass_gym import _checks
 from pass_gym.envs.activation import PassActivationEnv
 from pass_gym.envs.base import PassEnv
-from pass_gym.envs.batch import REWARD, SKIP, TERMINATED, TRUNCATED, STEPS
+from pass_gym.envs.batch import REWARD, SKIP, STEPS, TERMINATED, TRUNCATED
 from pass_gym.envs.observation import Observations
 from pass_gym.envs.one_shot import PassOneShotEnv
 from pass_gym.envs.rendering import Renderer

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.figure import Figure
+from matplotlib.figure import Figure, SubFigure
 
 from pass_gym import _text
 from pass_gym.system.activation import Mask
@@ -18,12 +18,12 @@ _MAX_LABELS = 24
 _ON, _USER = "#ff3b30", "#1f77b4"
 
 
-def new_figure() -> Figure:
-    return Figure(figsize=SIZE_IN, dpi=DPI)
+def new_figure(rows: int = 1) -> Figure:
+    return Figure(figsize=(SIZE_IN[0], rows * SIZE_IN[1]), dpi=DPI)
 
 
 def draw(
-    figure: Figure,
+    figure: Figure | SubFigure,
     problem: Problem,
     active: Mask,
     result: Result,

@@ -2,6 +2,7 @@
 
 import dataclasses
 import hashlib
+import logging
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -64,6 +65,12 @@ class Drops:
         index = _checks.whole("drop index", index, 0, len(self) - 1)
         return slice(self.starts[index], self.starts[index + 1])
 
+    def user_names(self, index: int) -> list[str]:
+        """One drop's names. A user without one gets their number in the drop, from 0."""
+        span = self.span(index)
+        names = [""] * (span.stop - span.start) if self.names is None else self.names[span]
+        return [name or str(user) for user, name in enumerate(names)]
+
     def configure(
         self, config: Config | Mapping[str, Any] | None, given: Mapping[str, Any], same_size: bool = False
     ) -> Config:
@@ -78,6 +85,8 @@ class Drops:
         for name, size in sizes.items():
             if given.get(name, size) != size:
                 raise ValueError(f"{self.source} has {name} = {size}, but {name} is set to {given[name]}")
+        if "min_rate_bps" in given and self.min_rates_bps is not None:
+            logging.getLogger("pass_gym").warning("The file has minimum rates, which replace min_rate_bps")
         config = as_config(config, **{**given, **sizes})
         if self.has_positions and (outside := outside_room(config, self.rows)).any():
             row = int(outside.argmax())

@@ -1,0 +1,94 @@
+"""Checking a request to train, and writing it down as a run that has not begun."""
+
+import dataclasses
+import hashlib
+import importlib.util
+import os
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from pass_gym import _formats, _output
+from pass_gym.agents import places
+from pass_gym.agents.agent import Agent
+from pass_gym.agents.learners import learner_class
+from pass_gym.agents.loading import checked_device, load
+from pass_gym.agents.network import Architecture, Network
+from pass_gym.agents.options import Training
+from pass_gym.agents.task import OwnDrops, Task
+from pass_gym.envs.observation import Layout
+from pass_gym.envs.scene import Tracking
+from pass_gym.system.config import Config
+from pass_gym.system.drops import Drops
+
+
+def create(
+    config: Config,
+    training: Training,
+    tracking: Tracking | None,
+    drops: OwnDrops,
+    out: str | os.PathLike[str] | None,
+    command: str | None = None,
+) -> Path:
+    """A new run's folder, with its record. `command` is stored as the way to repeat the run."""
+    training, _ = start(config, training, tracking, drops)
+    folder = _output.new_folder(out, f"runs/{training.algo}", ", or resume it")
+    record = {
+        "format_version": places.RUN_FORMAT,
+        "command": command,
+        "config": dataclasses.asdict(config),
+        "training": dataclasses.asdict(training),
+        "tracking": tracking and dataclasses.asdict(tracking),
+        "drops": describe(drops),
+        "versions": _formats.versions(),
+    }
+    _output.write_json(folder / places.RUN, record)
+    return folder
+
+
+def describe(drops: OwnDrops) -> dict[str, Any] | None:
+    if drops is None:
+        return None
+    if not isinstance(drops, Drops):
+        return {"source": "drops from a function", "sha256": ""}
+    rates = b"" if drops.min_rates_bps is None else drops.min_rates_bps.tobytes()
+    return {
+        "source": drops.source,
+        "sha256": hashlib.sha256(drops.rows.tobytes() + rates).hexdigest(),
+        **drops.origin,
+    }
+
+
+def start(
+    config: Config, training: Training, tracking: Tracking | None, drops: OwnDrops
+) -> tuple[Training, Agent]:
+    """The full options and the agent at step 0. A bad request is refused here, before anything is written."""
+    checked_device(training.device)
+    if training.tensorboard and importlib.util.find_spec("tensorboard") is None:
+        raise ValueError("TensorBoard logs need the extra: pip install 'pass-gym[tensorboard]'")
+    earlier = None if training.init is None else load(training.init)
+    if earlier is not None:
+        earlier.check_fits(Layout(config.n_users, config.n_antennas, tracking is not None))
+        kept: dict[str, Any] = {
+            name: getattr(earlier.network.architecture, name) for name in ("policy", "width", "depth")
+        }
+        for name, value in kept.items():
+            if getattr(training, name) not in (getattr(Training, name), value):
+                raise ValueError(f"{name} is {value} in {training.init}, and cannot change")
+        training = dataclasses.replace(training, **kept)
+    training = training.resolved(tracking is not None)
+    task, learner = (
+        Task(config, tracking, drops, training),
+        learner_class(training.algo, tracking is not None),
+    )
+    task.env().reset(seed=0)
+    learner.check(task, training)
+    assert training.width and training.depth
+    sizes = (training.width, training.depth, tracking is not None, config.n_users, config.n_antennas)
+    architecture = Architecture(training.policy, *sizes, learner.masked, learner.temperature)
+    agent = Agent(Network.seeded(architecture, training.seed), config, [], task.seen_keys())
+    if earlier is not None:
+        agent.network.load_state_dict(earlier.network.state_dict())
+        agent.history, agent.trained_on = earlier.history, np.union1d(earlier.trained_on, agent.trained_on)
+    return training, agent

@@ -1,0 +1,70 @@
+"""`pass-gym benchmark`."""
+
+import contextlib
+import sys
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+from pass_gym import _checks
+from pass_gym.cli import parsing
+from pass_gym.cli.flags import Benchmark
+from pass_gym.cli.progress import bar, note, on_interrupt
+from pass_gym.envs.scene import TRACKING_FIELDS
+from pass_gym.experiments import Suite, benchmarking, methods
+from pass_gym.experiments.report import PER_DROP
+from pass_gym.experiments.suites import is_built_in
+from pass_gym.files import read_drops
+from pass_gym.system.config import FIELDS, as_config
+
+_FAILURES_SHOWN = 3
+
+
+def run(argv: Sequence[str]) -> int:
+    options, given = parsing.parse("benchmark", argv)
+    suite = _suite(options, given)
+    # Users' code may print, and standard output is for the table.
+    with contextlib.redirect_stdout(sys.stderr):
+        resolved = methods.resolve(options.methods or None, suite, options.reward)
+        plan = benchmarking.plan_of(resolved, suite, options.seed, options.reward)
+        folder = Path(options.out) if options.out else benchmarking.default_folder(plan)
+        with on_interrupt("Repeat the command to go on."), bar("scoring") as update:
+            report = benchmarking.run(resolved, suite, plan, folder, options.jobs, options.scheduler, update)
+    print(report.table())
+    failures: dict[str, list[str]] = {}
+    for name, drop, message in report.failures:
+        failures.setdefault(name, []).append(f"{name} failed on drop {drop}: {message}")
+    for name, messages in failures.items():
+        for message in messages[:_FAILURES_SHOWN]:
+            note(message)
+        note(f"{name} failed on {len(messages)} drop(s), which count as outages. {PER_DROP} lists them")
+    note(f"Saved the results, tables and plots in {folder}")
+    return int(bool(failures))
+
+
+def _suite(options: Benchmark, given: dict[str, Any]) -> Suite:
+    fields = parsing.pick(given, FIELDS)
+    size = None if options.n_drops is None else _checks.whole("n_drops", options.n_drops, 1)
+    if options.suite is not None and not is_built_in(options.suite):
+        drops, tracking = (
+            read_drops(options.suite, options.variable, options.encoding),
+            parsing.tracking_of(options, given),
+        )
+        suite = Suite.of(drops.split(options.split), drops.configure(None, fields), tracking)
+        return suite.part(0, size or len(suite))
+    if options.split != "all":
+        raise ValueError("--split divides a file of drops, so give one with --suite")
+    changes = parsing.pick(given, (*FIELDS, *TRACKING_FIELDS))
+    if options.suite is None and changes:
+        tracking = parsing.tracking_of(options, given)
+        return Suite.random(as_config(None, **fields), size or (100 if tracking else 1000), tracking)
+    suite = Suite.load(options.suite or ("tracking" if options.env == "tracking" else "paper"))
+    fixed = {**vars(suite.config), **vars(suite.tracking or suite.config)}
+    fixed["env"] = "tracking" if suite.tracking else "activation"
+    for name, value in (changes | parsing.pick(given, ["env"])).items():
+        if value != fixed.get(name):
+            raise ValueError(
+                f"the suite {suite.name} is fixed, so {parsing.flag_of(name)} cannot change it. "
+                "Leave out --suite to score on random drops of your own system"
+            )
+    return suite.part(0, size or len(suite))

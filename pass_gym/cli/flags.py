@@ -1,0 +1,139 @@
+"""Each command's options. A docstring here is its help text."""
+
+import dataclasses
+from typing import Annotated, Any, Literal
+
+import tyro
+
+from pass_gym.agents.options import Training
+from pass_gym.envs.scene import Tracking
+from pass_gym.system.config import Config
+
+
+class _Unchecked:
+    """Flags are checked once they are all known, since a file can still set K and L."""
+
+    def __post_init__(self) -> None:
+        pass
+
+
+@dataclasses.dataclass(frozen=True, kw_only=True)
+class SystemFlags(_Unchecked, Config):
+    """The room, waveguide, radio and power model."""
+
+
+@dataclasses.dataclass(frozen=True, kw_only=True)
+class TrackingFlags(_Unchecked, Tracking):
+    """Moving users, with --env tracking. Every default is assumed."""
+
+
+@dataclasses.dataclass(frozen=True, kw_only=True)
+class TrainingFlags(_Unchecked, Training):
+    """How to train. None stands for the value tuned for the algorithm and policy."""
+
+
+@dataclasses.dataclass(frozen=True, kw_only=True)
+class _Common:
+    config: Annotated[str | None, tyro.conf.arg(metavar="FILE")] = None
+    """A TOML file of options. Flags override it."""
+    system: SystemFlags = dataclasses.field(default_factory=SystemFlags)
+
+
+@dataclasses.dataclass(frozen=True, kw_only=True)
+class _ReadsFiles:
+    variable: str | None = None
+    """The array or sheet to read, if the file has several."""
+    encoding: str | None = None
+    """A text file's encoding, if it is neither Unicode nor Windows-1252."""
+
+
+@dataclasses.dataclass(frozen=True, kw_only=True)
+class _Parallel:
+    jobs: int = 1
+    """Processes to use; -1 is one per core."""
+    scheduler: Annotated[str | None, tyro.conf.arg(metavar="ADDRESS")] = None
+    """Run on this Dask cluster instead."""
+
+
+@dataclasses.dataclass(frozen=True, kw_only=True)
+class Train(_Parallel, _ReadsFiles, _Common):
+    """Train an agent, and compare it with the paper's schemes on drops that it has never seen."""
+
+    out: Annotated[str | None, tyro.conf.arg(metavar="FOLDER")] = None
+    """A new folder for the run. The default is the first free runs/ALGO-N."""
+    resume: Annotated[str | None, tyro.conf.arg(metavar="FOLDER")] = None
+    """Go on from this run's last checkpoint."""
+    seeds: tuple[int, ...] = ()
+    """Train one agent per seed into OUT/seed-N, as many at once as --jobs or the cluster allows."""
+    env: Literal["activation", "tracking"] = "activation"
+    """Whether users stand still or move."""
+    drops: Annotated[str | None, tyro.conf.arg(metavar="FILE")] = None
+    """Your own positions or channels: 80% train, 10% validate and 10% are for the final table."""
+    test_drops: int | None = None
+    """Drops for the final table: 1,000, or 100 where exhaustive search is slow, or 30 tracking episodes."""
+    training: TrainingFlags = dataclasses.field(default_factory=TrainingFlags)
+    tracking: TrackingFlags = dataclasses.field(default_factory=TrackingFlags)
+
+
+@dataclasses.dataclass(frozen=True, kw_only=True)
+class Benchmark(_Parallel, _ReadsFiles, _Common):
+    """Score methods on the same drops. Repeat an interrupted command, and it goes on where it stopped."""
+
+    methods: Annotated[tyro.conf.Positional[tuple[str, ...]], tyro.conf.arg(metavar="METHOD")] = ()
+    """A solver, shipped agent, run folder, Stable-Baselines3 zip or module:name. AGENT@8 takes the best of 8
+    samples. NAME=A,B,C pools seeds under one name. The default is every solver that applies."""
+    suite: str | None = None
+    """paper, tight, dense, crowded, small, tracking, tracking-noisy, or a file of drops. The default is paper,
+    or random test drops if you change the system."""
+    env: Literal["activation", "tracking"] = "activation"
+    """Whether users stand still or move, for a file or random drops."""
+    n_drops: int | None = None
+    """Use only this many drops. Random drops default to 1,000, or 100 tracking episodes."""
+    split: Literal["all", "train", "validation", "test"] = "all"
+    """The part of a file to use. An agent that trained on the file needs test."""
+    reward: Literal["ee", "gain"] = "ee"
+    """The environment that module:name policies play. With gain, holding ends the episode."""
+    seed: int = 0
+    """For the methods that draw random numbers."""
+    out: Annotated[str | None, tyro.conf.arg(metavar="FOLDER")] = None
+    """A new folder for the results. The default is the first free results/benchmark-N."""
+    tracking: TrackingFlags = dataclasses.field(default_factory=TrackingFlags)
+
+
+@dataclasses.dataclass(frozen=True, kw_only=True)
+class Solve(_ReadsFiles, _Common):
+    """Find the best activation for the users or channels in a file."""
+
+    file: Annotated[tyro.conf.Positional[str], tyro.conf.arg(metavar="FILE")]
+    """Positions (CSV, TSV, text, xlsx), in metres from the room's centre, or channels (.npy, .npz, .mat)."""
+    solver: tuple[str, ...] = ("optimal",)
+    """Solvers, shipped agents or run folders; AGENT@8 takes the best of 8 samples. Several are compared."""
+    drop: str | None = None
+    """Solve only the drop with this number."""
+    seed: int = 0
+    """For the solvers that draw random numbers."""
+    json: bool = False
+    """Print one JSON object instead of text."""
+    out: Annotated[str | None, tyro.conf.arg(metavar="FILE")] = None
+    """Also write a .csv or .json file."""
+    plot: Annotated[str | None, tyro.conf.arg(metavar="FILE")] = None
+    """Draw the first drop into a .png, .pdf or .svg file."""
+    overwrite: bool = False
+    """Let --out and --plot replace existing files."""
+
+
+@dataclasses.dataclass(frozen=True, kw_only=True)
+class Reproduce(_Parallel, _Common):
+    """Redraw the paper's figures and check its claims. The figures set K and their own axes."""
+
+    n_drops: int = 100
+    """Drops behind each point."""
+    seed: int = 0
+    """For the drops and matching's starts."""
+    jobs: int = -1
+    """Processes to use; -1 is one per core."""
+    out: Annotated[str | None, tyro.conf.arg(metavar="FOLDER")] = None
+    """A new folder for the figures. The default is the first free results/reproduce-N."""
+
+
+COMMANDS: dict[str, Any] = {"train": Train, "benchmark": Benchmark, "solve": Solve, "reproduce": Reproduce}

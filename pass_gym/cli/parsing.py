@@ -1,0 +1,110 @@
+"""From words and a settings file to a command's options."""
+
+import dataclasses
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+from typing import Any
+
+import tyro
+
+from pass_gym import _checks
+from pass_gym.cli.flags import COMMANDS
+from pass_gym.envs.scene import TRACKING_FIELDS, Tracking
+from pass_gym.files.reading import SUFFIXES
+from pass_gym.files.settings import read_settings
+
+_GROUPS = ("system", "training", "tracking")
+_POSITIONAL = ("file", "methods")
+_LISTS = ("--solver", "--min-rate-bps", "--antenna-x-m", "--seeds")
+_SWITCHES = ("json", "overwrite", "blockage", "tensorboard")
+
+
+def parse(command: str, argv: Sequence[str]) -> tuple[Any, dict[str, Any]]:
+    """The command's options, and by name those that the user set, with a flag or in the settings file."""
+    names = _names(COMMANDS[command])
+    positional, flags = _split(argv, [name for name in names if name not in _POSITIONAL])
+    if "config" in flags and len(flags["config"]) == 2 and "help" not in flags:
+        keys = {
+            name: [key for key in _names(kind) if key not in ("config", "file")]
+            for name, kind in COMMANDS.items()
+        }
+        for name, value in read_settings(Path(flags["config"][1]), command, keys).items():
+            if name == "methods":
+                positional = positional or _words(name, value)[1:]
+            else:
+                flags.setdefault(name, _words(name, value))
+    markers = (tyro.conf.OmitArgPrefixes, tyro.conf.AvoidSubcommands)
+    words = [*positional, *(word for flag in flags.values() for word in flag)]
+    options = tyro.cli(COMMANDS[command], prog=f"pass-gym {command}", args=words, config=markers)
+    values = dict(vars(options))
+    for group in _GROUPS:
+        values |= vars(values.pop(group)) if group in values else {}
+    return options, {name: values[name] for name in flags}
+
+
+def pick(given: dict[str, Any], names: Iterable[str]) -> dict[str, Any]:
+    return {name: given[name] for name in names if name in given}
+
+
+def tracking_of(options: Any, given: dict[str, Any]) -> Tracking | None:
+    settings = pick(given, TRACKING_FIELDS)
+    if settings and options.env != "tracking":
+        raise ValueError(f"{flag_of(next(iter(settings)))} is about moving users, so add --env tracking")
+    return Tracking(**settings) if options.env == "tracking" else None
+
+
+def flag_of(name: str) -> str:
+    return "--" + name.replace("_", "-")
+
+
+def _names(kind: Any) -> list[str]:
+    fields = dataclasses.fields(kind)
+    return [
+        name for field in fields for name in (_names(field.type) if field.name in _GROUPS else [field.name])
+    ]
+
+
+def _split(argv: Sequence[str], names: list[str]) -> tuple[list[str], dict[str, list[str]]]:
+    """The positional words, and each flag with its values. Knowing both lets flags override the file, a list
+    flag be repeated, and a file's name follow a list."""
+    positional: list[str] = []
+    flags: dict[str, list[str]] = {}
+    open_flag, room = positional, 0.0
+    for word in argv:
+        if word.startswith("--") or word == "-h":
+            flag, has_value, value = ("--help" if word == "-h" else word).partition("=")
+            flag = flag.replace("_", "-")
+            name = flag[2:].replace("-", "_")
+            name = name[3:] if name.startswith("no_") and name[3:] in _SWITCHES else name
+            if name not in (*names, "help"):
+                _checks.choice("flag", flag, map(flag_of, names))
+            open_flag = flags[name] = flags[name] if flag in _LISTS and name in flags else [flag]
+            room = (
+                float("inf")
+                if flag in _LISTS
+                else 2
+                if "_range" in name
+                else int(name not in (*_SWITCHES, "help"))
+            )
+            if has_value:
+                open_flag.append(value)
+                room -= 1
+        elif room > 0 and not (open_flag[0] in _LISTS and word.lower().endswith(SUFFIXES)):
+            open_flag += word.split(",") if open_flag[0] in _LISTS and not Path(word).exists() else [word]
+            room -= 1
+        else:
+            positional.append(word)
+    if flags.get("resume") == ["--resume"] and "out" in flags:
+        flags["resume"] += flags["out"][1:]
+    return positional, flags
+
+
+def _words(name: str, value: Any) -> list[str]:
+    if name in _SWITCHES and isinstance(value, bool):
+        return [flag_of(name if value else f"no_{name}")]
+    items = value if isinstance(value, list) else [value]
+    # TOML users write 1e6 for a count.
+    return [
+        flag_of(name),
+        *(f"{item:.0f}" if isinstance(item, float) and item.is_integer() else str(item) for item in items),
+    ]

@@ -1,0 +1,48 @@
+"""Progress on standard error, which leaves standard output to the results."""
+
+import contextlib
+import sys
+from collections.abc import Callable, Iterator
+
+from rich import progress
+from rich.console import Console
+
+from pass_gym import _text
+
+
+def note(message: str) -> None:
+    print(_text.printable(message), file=sys.stderr, flush=True)
+
+
+@contextlib.contextmanager
+def bar(title: str) -> Iterator[Callable[..., None]]:
+    """Yields a function of (done, total) and, optionally, the last validation EE."""
+    console = Console(stderr=True)
+    columns = (
+        progress.TextColumn(title),
+        progress.BarColumn(),
+        progress.TaskProgressColumn(),
+        progress.TimeElapsedColumn(),
+        progress.TextColumn("{task.description}"),
+    )
+    with progress.Progress(*columns, console=console, redirect_stdout=False) as display:
+        task, shown = display.add_task("", total=None), ""
+
+        def update(done: int, total: int, energy_efficiency: float | None = None) -> None:
+            nonlocal shown
+            status = (
+                "" if energy_efficiency is None else f"validation EE {energy_efficiency / 1e6:.1f} Mbit/J"
+            )
+            if status != shown and not console.is_terminal:  # A log file shows no moving bar.
+                note(f"{title}: {done:,} of {total:,} steps, {status}")
+            display.update(task, completed=done, total=total, description=(shown := status))
+
+        yield update
+
+
+@contextlib.contextmanager
+def on_interrupt(advice: str) -> Iterator[None]:
+    try:
+        yield
+    except KeyboardInterrupt:
+        raise KeyboardInterrupt(advice) from None

@@ -1,0 +1,152 @@
+"""`pass-gym train`."""
+
+import dataclasses
+import json
+import shlex
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+from pass_gym import _checks, _formats, _output, agents
+from pass_gym.agents import Training, places
+from pass_gym.baselines.tracking.policies import POLICIES
+from pass_gym.cli import parsing
+from pass_gym.cli.flags import Train
+from pass_gym.cli.progress import bar, note, on_interrupt
+from pass_gym.envs.scene import Tracking
+from pass_gym.experiments import Report, Suite, benchmark, methods
+from pass_gym.experiments.report import RESULTS
+from pass_gym.experiments.workers import workers
+from pass_gym.files import read_drops
+from pass_gym.system.config import FIELDS, Config, as_config
+from pass_gym.system.drops import MAX_DROPS, Drops
+
+_TRAINING_FIELDS = tuple(field.name for field in dataclasses.fields(Training))
+_SLOW_EXHAUSTIVE_ANTENNAS = 15
+
+
+def run(argv: Sequence[str]) -> int:
+    options, given = parsing.parse("train", argv)
+    if options.test_drops is not None:
+        _checks.whole("test_drops", options.test_drops, 1, MAX_DROPS)
+    with workers(options.jobs, options.scheduler) as spread:
+        if options.resume is None:
+            folder, drops = _create(options, given, shlex.join(["pass-gym", "train", *argv]))
+        else:
+            folder, drops = _reopen(options, given)
+        seeds = places.seed_folders(folder)
+        note(f"Training into {folder}")
+        with (
+            on_interrupt(f"Go on with: pass-gym train --resume {shlex.quote(str(folder))}"),
+            bar("training") as update,
+        ):
+            if len(seeds) > 1 or options.scheduler:
+                update(0, len(seeds) or 1)
+                for done, _ in enumerate(
+                    spread(_resume, [(run.resolve(), drops) for run in seeds or [folder]]), 1
+                ):
+                    update(done, len(seeds) or 1)
+            else:
+                agents.resume((seeds or [folder])[0], drops=drops, report=update)
+    report = _compare(folder, drops, options)
+    print(report.table())
+    note(f"Saved the agent, its learning curve and this table in {folder}")
+    return int(bool(report.failures))
+
+
+def _resume(folder: Path, drops: Drops | None) -> Path:
+    return agents.resume(folder, drops=drops)
+
+
+def _create(options: Train, given: dict[str, Any], command: str) -> tuple[Path, Drops | None]:
+    """Write every run's record first, so that --resume also finds the seeds that never began."""
+    drops = None if options.drops is None else read_drops(options.drops, options.variable, options.encoding)
+    fields, tracking = parsing.pick(given, FIELDS), parsing.tracking_of(options, given)
+    config = as_config(None, **fields) if drops is None else drops.configure(None, fields, same_size=True)
+    training = Training(**parsing.pick(given, _TRAINING_FIELDS))
+    if options.seeds and ("seed" in given or len(set(options.seeds)) < len(options.seeds)):
+        raise ValueError("--seeds takes different seeds, and replaces --seed")
+
+    from pass_gym.agents import planning
+
+    if not options.seeds:
+        return planning.create(config, training, tracking, drops, options.out, command), drops
+    plans = [
+        dataclasses.replace(training, seed=seed, init=_init_for(training.init, seed))
+        for seed in options.seeds
+    ]
+    for plan in plans:
+        planning.start(config, plan, tracking, drops)
+    folder = _output.new_folder(options.out, f"runs/{training.algo}", ", or resume it")
+    for plan in plans:
+        planning.create(config, plan, tracking, drops, folder / f"seed-{plan.seed}", command)
+    return folder, drops
+
+
+def _init_for(init: str | None, seed: int) -> str | None:
+    """Each seed goes on from the same seed of an earlier run, if that had several."""
+    return str(Path(init, f"seed-{seed}")) if init and places.seed_folders(Path(init)) else init
+
+
+def _record(folder: Path) -> dict[str, Any]:
+    return places.read_record((places.seed_folders(folder) or [folder])[0])
+
+
+def _reopen(options: Train, given: dict[str, Any]) -> tuple[Path, Drops | None]:
+    folder = Path(str(options.resume))
+    record = _record(folder)
+    with _formats.damage_in(folder / places.RUN):
+        fixed = {
+            **record["config"],
+            **record["training"],
+            **(record["tracking"] or {}),
+            "out": options.resume,
+        }
+        fixed["env"] = "tracking" if record["tracking"] else "activation"
+        origin = {key: (record["drops"] or {}).get(key) for key in ("path", "variable", "encoding")}
+    if seeds := places.seed_folders(folder):
+        fixed |= {"seeds": [int(run.name[5:]) for run in seeds], "init": given.get("init")}
+    free = ("resume", "config", "jobs", "scheduler", "test_drops", "drops", "variable", "encoding")
+    for name, value in given.items():
+        if name not in free and json.loads(
+            json.dumps(sorted(value) if name == "seeds" else value)
+        ) != fixed.get(name):
+            raise ValueError(
+                f"{folder} has {name} = {fixed.get(name)}, and --resume cannot change it. "
+                "To train on with other options, start a new run with --init"
+            )
+    if options.drops is not None:
+        return folder, read_drops(options.drops, options.variable, options.encoding)
+    return folder, origin["path"] and read_drops(**origin)
+
+
+def _compare(folder: Path, drops: Drops | None, options: Train) -> Report:
+    if (folder / "benchmark" / RESULTS).exists():
+        return Report.load(folder / "benchmark")
+    record = _record(folder)
+    config, tracking = as_config(record["config"]), record["tracking"] and Tracking(**record["tracking"])
+    size = options.test_drops or _test_drops(config, tracking)
+    suite = (
+        Suite.random(config, size, tracking)
+        if drops is None
+        else Suite.of(drops.split("test"), config, tracking)
+    )
+    suite = suite.part(0, size)
+    others = list(POLICIES) if tracking else methods.applicable(methods.PAPER_SCHEMES, suite)
+    with (
+        on_interrupt(f"Go on with: pass-gym train --resume {shlex.quote(str(folder))}"),
+        bar("scoring") as update,
+    ):
+        return benchmark(
+            {"agent": folder, **{name: name for name in others}},
+            suite,
+            out=folder / "benchmark",
+            jobs=options.jobs,
+            scheduler=options.scheduler,
+            report=update,
+        )
+
+
+def _test_drops(config: Config, tracking: Tracking | None) -> int:
+    slow = _SLOW_EXHAUSTIVE_ANTENNAS <= config.n_antennas <= methods.QUICK_EXHAUSTIVE_ANTENNAS
+    return 30 if tracking else 100 if slow else 1000

@@ -1,0 +1,73 @@
+"""A report's plots."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from pass_gym import _text
+from pass_gym.experiments.report import Report
+
+# Gaps span five decades and include 0, so the scale is linear below this and logarithmic above.
+_LINEAR_BELOW_PERCENT = 0.01
+_MARKERS, _DASHES = "osD^vP*X", ("-", "--", ":", "-.")
+
+
+def gap_distribution(report: Report) -> Figure:
+    """For each method, the share of drops whose gap is at most a given size."""
+    figure, axes = _frame(report)
+    solvable, lines = report.optimum > 0, []
+    for index, row in enumerate(report.summaries):
+        gaps = np.sort(
+            100 * (1 - report.values(row.method)[:, solvable] / report.optimum[solvable]).clip(0), axis=None
+        )
+        shares = np.linspace(0, 100, len(gaps) + 1)
+        style = {"color": f"C{index}", "linestyle": _DASHES[index // 10 % len(_DASHES)]}
+        lines += axes.plot([0, *gaps, 100], [*shares, shares[-1]], drawstyle="steps-post", **style)
+    axes.set_xscale("symlog", linthresh=_LINEAR_BELOW_PERCENT, linscale=0.5)
+    axes.xaxis.set_major_formatter("{x:g}")
+    axes.set(
+        xlabel="gap to the optimum on a drop (%)", ylabel="drops with at most this gap (%)", xlim=(0, 100)
+    )
+    return _with_legend(figure, lines, report)
+
+
+def gap_against_time(report: Report) -> Figure:
+    figure, axes = _frame(report)
+    points = []
+    for index, row in enumerate(report.summaries):
+        mean, low, high = np.clip(row.gap.times(100), 0, None)
+        style = {
+            "color": f"C{index}",
+            "marker": _MARKERS[index % len(_MARKERS)],
+            "linestyle": "",
+            "capsize": 3,
+        }
+        points.append(axes.errorbar(1000 * row.seconds, mean, [[mean - low], [high - mean]], **style))  # type: ignore[arg-type]
+    axes.set_xscale("log")
+    if not report.tracking:
+        axes.set_yscale("symlog", linthresh=_LINEAR_BELOW_PERCENT, linscale=0.5)
+        axes.set_ylim(-_LINEAR_BELOW_PERCENT / 3, 120)
+    for axis in (axes.xaxis, axes.yaxis):
+        axis.set_major_formatter("{x:g}")
+    axes.set(
+        xlabel=f"time per {'episode' if report.tracking else 'drop'} (ms)",
+        ylabel="mean gap to the optimum (%)",
+    )
+    return _with_legend(figure, points, report)
+
+
+def _frame(report: Report) -> tuple[Figure, Axes]:
+    figure = Figure(figsize=(8, max(4.2, 0.22 * len(report.summaries))), layout="constrained")
+    axes = figure.subplots()
+    axes.set_title(_text.for_plot(report.setup["suite"]["name"]))
+    axes.grid(alpha=0.3)
+    return figure, axes
+
+
+def _with_legend(figure: Figure, handles: list[Any], report: Report) -> Figure:
+    # The space keeps a name with a leading underscore, which Matplotlib would hide.
+    labels = [" " + _text.for_plot(row.method, 30) for row in report.summaries]
+    figure.legend(handles, labels, loc="outside right upper", frameon=False, fontsize=9)
+    return figure

@@ -1,0 +1,251 @@
+"""A benchmark's scores, their summary, and their files."""
+
+import csv
+import dataclasses
+import functools
+import math
+import os
+import platform
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from pass_gym import _checks, _formats, _output
+from pass_gym.experiments.methods import Methods, optimum_name
+from pass_gym.experiments.players import Score
+from pass_gym.experiments.statistics import Estimate, estimate, seed_half_width
+from pass_gym.experiments.suites import Suite
+from pass_gym.system.allocation import Floats
+
+RESULTS_FORMAT = 1
+RESULTS, PER_DROP = "results.json", "drops.csv"
+_EXACT = 1e-9
+_COLUMNS = ("method", "run", "drop", "optimum", "optimum_certified", *Score._fields)
+
+
+@dataclasses.dataclass(frozen=True)
+class Summary:
+    """One method over all drops and runs. A drop on which it failed counts as an outage."""
+
+    method: str
+    runs: int
+    energy_efficiency: Estimate
+    """In bit/J."""
+    gap: Estimate
+    """1 - mean EE / mean optimum."""
+    versus_matching: Estimate
+    """The paired difference, in bit/J."""
+    seed_deviation: float
+    """The standard deviation of the runs' mean EE, in bit/J."""
+    exact: float
+    """The share of drops within 1e-9 of the optimum."""
+    outage: float
+    n_active: float
+    evaluations: float
+    seconds: float
+    toggles: float
+    bits_per_joule: float
+    """Total bits over total joules."""
+    failures: int
+    learned_from: str | None
+    """Reward, or the solver whose answers an agent learned from."""
+    training_steps: float
+    training_seconds: float
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class Report:
+    """What `benchmark` returns. `report["matching"]` is that method's Summary."""
+
+    setup: dict[str, Any]
+    """The suite, Config, seed, versions and each method's runs."""
+    scores: dict[str, list[list[Score]]]
+    """By method, run and drop."""
+    drop_labels: list[str]
+    optimum: Floats
+    certified: Any
+    """Where this is false, the optimum is only the best known."""
+
+    @staticmethod
+    def of(
+        suite: Suite, methods: Methods, scores: dict[str, list[list[Score]]], plan: dict[str, Any]
+    ) -> "Report":
+        if suite.optimum is None:
+            best = scores[optimum_name(suite)][0]
+            optimum, certified = (
+                np.array([s.energy_efficiency for s in best]),
+                np.array([s.certified for s in best]),
+            )
+        else:
+            optimum, certified = suite.optimum, np.asarray(suite.certified)
+        for label, runs in methods.items():
+            for run, played in zip(runs, scores[label], strict=True):
+                if run.details.get("is_policy", True):
+                    optimum = np.where(
+                        certified, optimum, np.maximum(optimum, [s.energy_efficiency for s in played])
+                    )
+        setup = {key: plan[key] for key in ("suite", "seed", "reward", "versions")} | {
+            "machine": f"{platform.machine()}, {os.cpu_count()} cores, {platform.system()}",
+            "runs": {
+                label: [{"name": run.name, **run.details} for run in runs] for label, runs in methods.items()
+            },
+        }
+        return Report(setup, scores, [str(label) for label in suite.drops.labels], optimum, certified)
+
+    @property
+    def tracking(self) -> bool:
+        return self.setup["suite"]["tracking"] is not None
+
+    def values(self, method: str, field: str = "energy_efficiency") -> Floats:
+        """One field of the method's scores, shape (runs, drops)."""
+        runs = self.scores[_checks.choice("method", method, self.scores)]
+        index = Score._fields.index(_checks.choice("field", field, Score._fields[:-2]))
+        return np.array([[score[index] for score in run] for run in runs], np.float64)
+
+    def difference(self, method: str, other: str) -> Estimate:
+        """The mean EE of `method` minus that of `other` on the same drops, in bit/J."""
+        first, second = self.values(method), self.values(other)
+        if method == other:
+            return estimate(first - second)
+        return estimate(first - second.mean(axis=0)).widened(seed_half_width(second))
+
+    @property
+    def failures(self) -> list[tuple[str, str, str]]:
+        """The run, drop and message of every failure."""
+        return [
+            (run if len(self.scores[method]) > 1 else method, drop, score.error)
+            for method, run, drop, _, score in self._rows()
+            if score.error
+        ]
+
+    @functools.cached_property
+    def summaries(self) -> list[Summary]:
+        """The best method first."""
+        return sorted(
+            map(self._summarise, self.scores), key=lambda row: -round(row.energy_efficiency.mean, 3)
+        )
+
+    def __getitem__(self, method: str) -> Summary:
+        return next(
+            row for row in self.summaries if row.method == _checks.choice("method", method, self.scores)
+        )
+
+    def _summarise(self, method: str) -> Summary:
+        values, runs, best = self.values(method), self.setup["runs"][method], self.optimum.mean()
+
+        def mean(field: str) -> float:
+            return _known_mean(self.values(method, field))
+
+        comparable = runs[0].get("is_policy", True) and not self.tracking
+        played = np.array([[not score.error for score in run] for run in self.scores[method]])
+        return Summary(
+            method=method,
+            runs=len(values),
+            energy_efficiency=estimate(values),
+            gap=estimate(self.optimum - values).times(1 / best if best > 0 else math.nan),
+            versus_matching=self.difference(method, "matching"),
+            seed_deviation=float(values.mean(axis=1).std(ddof=1)) if len(values) > 1 else math.nan,
+            exact=float(np.mean(played & (values >= self.optimum * (1 - _EXACT))))
+            if comparable
+            else math.nan,
+            outage=mean("outage"),
+            n_active=mean("n_active"),
+            evaluations=mean("evaluations"),
+            seconds=mean("seconds"),
+            toggles=mean("toggles"),
+            bits_per_joule=mean("sum_rate_bps") / mean("total_power_w") if mean("total_power_w") else 0.0,
+            failures=int((~played).sum()),
+            learned_from=" / ".join(
+                dict.fromkeys(run["learned_from"] for run in runs if "learned_from" in run)
+            )
+            or None,
+            training_steps=_known_mean(np.array([run.get("training_steps", math.nan) for run in runs])),
+            training_seconds=_known_mean(np.array([run.get("training_seconds", math.nan) for run in runs])),
+        )
+
+    def _rows(self) -> Any:
+        for method, runs in self.scores.items():
+            for run, played in zip(self.setup["runs"][method], runs, strict=True):
+                for index, score in enumerate(played):
+                    yield method, run["name"], self.drop_labels[index], index, score
+
+    def table(self) -> str:
+        """The summary as plain text."""
+        from pass_gym.experiments import tables
+
+        return tables.as_text(self)
+
+    def save(self, folder: str | os.PathLike[str]) -> None:
+        """Write the results, tables and plots into a new folder."""
+        self.write_into(_output.new_folder(folder, ""))
+
+    def write_into(self, folder: Path) -> None:
+        from pass_gym.experiments import plots, tables
+
+        optimum, certified = self.optimum.tolist(), self.certified.tolist()
+        rows = (
+            [
+                method,
+                run,
+                drop,
+                optimum[index],
+                certified[index],
+                *("" if cell != cell else cell for cell in score),
+            ]
+            for method, run, drop, index, score in self._rows()
+        )
+        _output.write_csv(folder / PER_DROP, _COLUMNS, rows)
+        _output.write(folder / "table.md", tables.as_markdown(self))
+        _output.write(folder / "table.tex", tables.as_latex(self))
+        _output.write_figure(folder / "gap_distribution.png", plots.gap_distribution(self))
+        _output.write_figure(folder / "gap_against_time.png", plots.gap_against_time(self))
+        summaries = [{key: _plain(value) for key, value in vars(row).items()} for row in self.summaries]
+        # This file comes last, and so marks the folder as finished.
+        _output.write_json(
+            folder / RESULTS, {"format_version": RESULTS_FORMAT, **self.setup, "methods": summaries}
+        )
+
+    @staticmethod
+    def load(folder: str | os.PathLike[str]) -> "Report":
+        """Open a finished benchmark's folder."""
+        results, per_drop = Path(folder) / RESULTS, Path(folder) / PER_DROP
+        setup = _formats.parse(results, results.read_bytes(), RESULTS_FORMAT)
+        with _formats.damage_in(results):
+            del setup["format_version"], setup["methods"]
+            size, counts = (
+                setup["suite"]["drops"],
+                {method: len(runs) for method, runs in setup["runs"].items()},
+            )
+        with _formats.damage_in(per_drop), per_drop.open(encoding="utf-8", newline="") as file:
+            rows = list(csv.DictReader(file))
+            if len(rows) != size * sum(counts.values()):
+                raise ValueError(f"it has {len(rows)} rows instead of {size * sum(counts.values())}")
+            played = (
+                [_read_score(row) for row in rows[start : start + size]]
+                for start in range(0, len(rows), size)
+            )
+            return Report(
+                setup,
+                {method: [next(played) for _ in range(count)] for method, count in counts.items()},
+                [row["drop"] for row in rows[:size]],
+                np.array([float(row["optimum"]) for row in rows[:size]]),
+                np.array([row["optimum_certified"] == "True" for row in rows[:size]]),
+            )
+
+
+def _known_mean(values: Floats) -> float:
+    known = values[~np.isnan(values)]
+    return float(known.mean()) if known.size else math.nan
+
+
+def _plain(value: Any) -> Any:
+    """JSON has no NaN."""
+    if isinstance(value, Estimate):
+        return {key: _plain(end) for key, end in value._asdict().items()}
+    return None if isinstance(value, float) and math.isnan(value) else value
+
+
+def _read_score(row: dict[str, str]) -> Score:
+    numbers = Score(*(float(row[field] or "nan") for field in Score._fields[:-3]))  # type: ignore[arg-type]
+    return numbers._replace(certified=row["certified"] == "True", active=row["active"], error=row["error"])

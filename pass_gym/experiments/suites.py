@@ -1,0 +1,114 @@
+"""The drops that methods are scored on."""
+
+import dataclasses
+import hashlib
+import json
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pass_gym import _checks, _formats
+from pass_gym.envs.scene import Tracking
+from pass_gym.system.channel import draw_positions
+from pass_gym.system.config import Config, as_config
+from pass_gym.system.drops import MAX_DROPS, Drops
+from pass_gym.system.problem import Problem
+from pass_gym.system.streams import Stream, stream
+
+SUITE_FORMAT = 1
+FOLDER = Path(__file__).parent / "suite_data"
+
+
+def suite_names() -> list[str]:
+    return sorted(path.stem for path in FOLDER.glob("*.npz"))
+
+
+def is_built_in(name: str) -> bool:
+    """Whether this is meant as a suite's name, perhaps misspelt, rather than a file's."""
+    return name in suite_names() or not (Path(name).suffix or Path(name).exists())
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class Suite:
+    """Drops with their Config. Get one from `load`, `of` or `random`."""
+
+    name: str
+    config: Config
+    drops: Drops
+    tracking: Tracking | None = None
+    scene_seeds: NDArray[np.int64] | None = None
+    version: int | None = None
+    """Set for the suites that come with the package, as are the fields below."""
+    optimum: NDArray[np.float64] | None = None
+    """Each drop's best EE; with moving users, the mean over the slots of each slot's best."""
+    certified: NDArray[np.bool_] | None = None
+    tuned: Mapping[str, dict[str, Any]] = dataclasses.field(default_factory=dict)
+    """The tracking policies' options, tuned on other scenes."""
+
+    @staticmethod
+    def load(name: str) -> "Suite":
+        """A suite that comes with the package. Positions are stored as whole millimetres, so that they are
+        the same on every machine."""
+        path = FOLDER / f"{_checks.choice('suite', name, suite_names())}.npz"
+        with np.load(path, allow_pickle=False) as stored:
+            card = _formats.parse(path, str(stored["card"]), SUITE_FORMAT)
+            return Suite(
+                name=name,
+                config=as_config(card["config"]),
+                drops=Drops.from_array(stored["positions_mm"] / 1000, name),
+                tracking=card["tracking"] and Tracking(**card["tracking"]),
+                scene_seeds=stored["scene_seeds"] if card["tracking"] else None,
+                version=card["version"],
+                optimum=stored["optimum"],
+                certified=stored["certified"],
+                tuned=card["tuned"],
+            )
+
+    @staticmethod
+    def of(drops: Drops, config: Config | None = None, tracking: Tracking | None = None) -> "Suite":
+        """Your own drops. With `tracking`, they are where the users start."""
+        if not isinstance(drops, Drops):
+            raise ValueError(f"drops must be a pass_gym.Drops, got {type(drops).__name__}")
+        if tracking and not drops.has_positions:
+            raise ValueError(f"{drops.source} holds only channels, and moving users need positions")
+        seeds = stream(Stream.TEST, index=1).integers(2**32, size=len(drops)) if tracking else None
+        return Suite(drops.source, drops.configure(config, {}, tracking is not None), drops, tracking, seeds)
+
+    @staticmethod
+    def random(config: Config, size: int, tracking: Tracking | None = None) -> "Suite":
+        """Uniform drops from a stream that no training, validation or reset seed reaches."""
+        rng, size = stream(Stream.TEST), _checks.whole("the number of drops", size, 1, MAX_DROPS)
+        positions_m = np.array([draw_positions(config, rng) for _ in range(size)])
+        return Suite.of(Drops.from_array(positions_m, "test drops"), config, tracking)
+
+    def __len__(self) -> int:
+        return len(self.drops)
+
+    def problem(self, index: int) -> Problem:
+        return self.drops.problem(index, self.config)
+
+    def part(self, start: int, stop: int) -> "Suite":
+        """The drops from `start` up to `stop`."""
+        rows = np.arange(start, min(stop, len(self)))
+        per_drop = {name: getattr(self, name) for name in ("scene_seeds", "optimum", "certified")}
+        kept: dict[str, Any] = {
+            name: None if values is None else values[rows] for name, values in per_drop.items()
+        }
+        return dataclasses.replace(self, drops=self.drops.take(rows), **kept)
+
+    def describe(self) -> dict[str, Any]:
+        """What identifies the suite, as JSON values."""
+        arrays = (self.drops.rows, self.drops.starts, self.drops.min_rates_bps, self.scene_seeds)
+        digest = hashlib.sha256(b"".join(array.tobytes() for array in arrays if array is not None))
+        described = {
+            "name": self.name,
+            "version": self.version,
+            "drops": len(self),
+            "sha256": digest.hexdigest(),
+            "config": dataclasses.asdict(self.config),
+            "tracking": self.tracking and dataclasses.asdict(self.tracking),
+        }
+        return dict(json.loads(json.dumps(described)))

@@ -1,0 +1,5 @@
+"""Reading users' files: positions, channels and settings."""
+
+from pass_gym.files.reading import read_drops
+
+__all__ = ["read_drops"]

@@ -1,0 +1,66 @@
+"""From bytes to text."""
+
+import codecs
+import logging
+from pathlib import Path
+
+from pass_gym import _text
+from pass_gym.files import limits
+
+_LOG = logging.getLogger("pass_gym")
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF8: "utf-8",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
+
+
+def read_text(path: Path, limit_bytes: int, encoding: str | None = None) -> str:
+    """The file's text, with every kind of line end as a newline."""
+    limits.check_file(path, limit_bytes)
+    data = path.read_bytes()
+    try:
+        text = data.decode(encoding or _detect(path, data))
+    except LookupError:
+        raise ValueError(f"unknown encoding {encoding!r}; use a name such as utf-8 or cp1250") from None
+    except UnicodeDecodeError as error:
+        line = data.count(b"\n", 0, error.start) + 1
+        raise ValueError(
+            f"{path}, line {line}: this is not valid text. Save as UTF-8, or give --encoding"
+        ) from None
+    if "\0" in text.rstrip("\0"):
+        raise ValueError(f"{path} is not a text file")
+    # Joined files carry byte-order marks in the middle, and old tools end a file with Ctrl-Z.
+    return (
+        text.replace("\ufeff", "")
+        .rstrip("\0\x1a")
+        .replace("\r\r\n", "\n")
+        .replace("\r\n", "\n")
+        .replace("\r", "\n")
+    )
+
+
+def _detect(path: Path, data: bytes) -> str:
+    for mark, encoding in _MARKS.items():
+        if data.startswith(mark):
+            return encoding
+    if b"\0" in data[:4096].rstrip(b"\0"):
+        import charset_normalizer
+
+        wide = ["utf_16_le", "utf_16_be", "utf_32_le", "utf_32_be"]
+        for match in charset_normalizer.from_bytes(data[:4096], cp_isolation=wide, threshold=10):
+            if any(char in "0123456789" for char in str(match)) and "\0" not in str(match):
+                return match.encoding
+        raise ValueError(f"{path} is not a text file")
+    try:
+        data.decode("utf-8")
+    except UnicodeDecodeError:
+        # Code pages cannot be told apart from a few names, and they all agree on the numbers.
+        _LOG.warning(
+            "%s is not UTF-8, so it is read as Windows-1252. If names look wrong, give --encoding",
+            _text.printable(path),
+        )
+        return "cp1252"
+    return "utf-8"

@@ -1,0 +1,92 @@
+"""CSV, TSV and text with spaces between the columns."""
+
+import csv
+import itertools
+import re
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+
+from pass_gym.files import decoding, header, limits, table
+from pass_gym.files.numerals import is_number
+from pass_gym.files.table import HEADER_WITHIN_ROWS, Row
+from pass_gym.system.drops import Drops
+
+_DELIMITERS = "\t;|, "
+_WORD = re.compile(r'"((?:[^"]|"")*)"(?!\S)|(\S+(?:\s+[(\[][^()\[\]]*[)\]])?)')
+_LONGEST_LINE = 1_000_000
+
+
+def read(path: Path, encoding: str | None) -> Drops:
+    text = decoding.read_text(path, limits.MAX_TEXT_BYTES, encoding)
+    sample = list(itertools.islice((line for line in _lines(path, text) if line.strip()), HEADER_WITHIN_ROWS))
+    # Rows of data decide, since `numpy.savetxt` writes its header with whatever separator it is given.
+    delimiter = max(_DELIMITERS, key=lambda candidate: _fit(sample, candidate))
+    return table.to_drops(
+        str(path), _rows(path, _lines(path, text), delimiter), comma_is_likely=delimiter == ";"
+    )
+
+
+def _lines(path: Path, text: str) -> Iterator[str]:
+    for number, match in enumerate(re.finditer(r"[^\n]*\n|[^\n]+", text), 1):
+        if match.end() - match.start() > _LONGEST_LINE:
+            raise ValueError(f"{path}, line {number}: a line has at most {_LONGEST_LINE:,} characters")
+        yield match[0]
+
+
+def _split(line: str, delimiter: str) -> list[str]:
+    if delimiter == " ":
+        return [plain or quoted.replace('""', '"') for quoted, plain in _WORD.findall(line)]
+    try:
+        return next(csv.reader([line.rstrip("\n")], delimiter=delimiter, skipinitialspace=True), [])
+    except csv.Error:
+        return []
+
+
+def _fit(sample: list[str], delimiter: str) -> tuple[bool, float]:
+    """Whether the delimiter yields a header, and how well it yields numbers."""
+    rows = [table.filled(_split(line, delimiter)) for line in sample if not table.is_comment(line)]
+    counts = [(sum(map(is_number, cells)), len(cells)) for cells in rows]
+    numeric = sum(numbers / cells for numbers, cells in counts if numbers > 1)
+    headed = any(header.find_columns(cells) and not any(map(is_number, cells)) for cells in rows)
+    # Spaces also split a title such as "x and y of users", and any header with spaces after its commas.
+    if delimiter == " " and any(_fit(sample, other)[0] for other in _DELIMITERS[:-1]):
+        return False, 0.0
+    return headed and (numeric > 0 or delimiter != " "), numeric
+
+
+def _rows(path: Path, lines: Iterable[str], delimiter: str) -> Iterator[Row]:
+    numbered, in_data = enumerate(lines, 1), False
+    for number, line in numbered:
+        if table.is_comment(line) and not in_data:
+            yield number, _comment_cells(line, delimiter)
+            continue
+        if delimiter != " " and '"' in line and not table.is_comment(line):
+            rest = (more for _, more in numbered)
+            cells = _quoted_cells(f"{path}, line {number}", line, rest, delimiter)
+        else:
+            cells = _split(line, " ") if delimiter == " " else line.rstrip("\n").split(delimiter)
+        if header.find_columns(cells) if not in_data else False:
+            while not cells[-1].strip():
+                cells.pop()
+        in_data = in_data or sum(map(is_number, cells)) > 1
+        yield number, cells
+
+
+def _quoted_cells(where: str, line: str, rest: Iterator[str], delimiter: str) -> list[str]:
+    """One record, which goes on into `rest` while a quote is open."""
+    line = re.sub(rf'" +(?={re.escape(delimiter)}|$)', '"', line)
+    try:
+        return next(
+            csv.reader(itertools.chain([line], rest), delimiter=delimiter, skipinitialspace=True, strict=True)
+        )
+    except csv.Error as error:
+        raise ValueError(f"{where}: a quote is not closed properly ({error})") from None
+
+
+def _comment_cells(line: str, delimiter: str) -> list[str]:
+    """A comment above the data, split into cells if it is a header."""
+    for candidate in delimiter + _DELIMITERS if delimiter != " " else _DELIMITERS:
+        cells = _split(line.strip().lstrip("#% "), candidate)
+        if header.find_columns(cells) and not {"and", "of", "are", "is"} & set(cells):
+            return ["#" + cells[0], *cells[1:]]
+    return _split(line, delimiter) if re.match(r"#\d", line) else [line.strip()]

@@ -1,0 +1,84 @@
+"""Recognising a table's columns and their units."""
+
+import re
+import unicodedata
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+_PER_METRE = {
+    "": 1,
+    "m": 1,
+    "meter": 1,
+    "metre": 1,
+    "meters": 1,
+    "metres": 1,
+    "cm": 100,
+    "mm": 1000,
+    "km": 1e-3,
+}
+_PER_METRE |= {
+    prefix + unit: per for prefix, per in [("centi", 100), ("milli", 1000)] for unit in ("metres", "meters")
+}
+_BPS = {
+    prefix + unit: scale
+    for prefix, scale in {"": 1, "k": 1e3, "m": 1e6, "g": 1e9}.items()
+    for unit in ("bps", "bit/s", "bits/s", "b/s", "bit", "bits", "bitps")
+} | {"": 1}
+_OTHER_UNITS = r"ft|feet|inch|inches|in|yd|dm|um|px"
+_UNIT = "|".join(sorted((unit for unit in (*_PER_METRE, *_BPS) if unit), key=len, reverse=True))
+_BRACKETED = re.compile(r"(.*?)[\s_]*[(\[{]\s*(?:in\s+)?([^()\[\]{}]*?)\s*[)\]}]", re.S | re.I)
+_SUFFIXED = re.compile(rf"(.+?)[\s_/,.-]+(?:in[\s_])?({_UNIT}|{_OTHER_UNITS}|[kmg]?bit_s)", re.S | re.I)
+
+_PLACE = "(?:pos|position|coord|coordinate|loc|location)"
+# Each role's names without spaces or punctuation. An earlier pattern wins over a later one.
+_PATTERNS = {
+    "x": ["x", rf"(?:user|ue)?{_PLACE}?x{_PLACE}?"],
+    "y": ["y", rf"(?:user|ue)?{_PLACE}?y{_PLACE}?"],
+    "rate": ["(?:min|minimum|required|target)(?:data|bit)?rate|(?:r|rate)min", "(?:data|bit)?rate"],
+    "drop": ["drop(?:number|num|no|nr|id|index|idx)?"],
+    "name": ["(?:user|ue)?name", "label", "user|ue", "(?:user|ue)?id"],
+}
+_LONGEST_TITLE = 100
+
+
+class Column(NamedTuple):
+    index: int
+    title: str
+    unit: str = ""
+
+
+def find_columns(cells: Sequence[Any]) -> dict[str, list[Column]] | None:
+    """The best candidates for each role, or None if the row names no x and y."""
+    ranked: dict[str, list[tuple[int, Column]]] = {}
+    for index, cell in enumerate(cells):
+        if not isinstance(cell, str) or len(cell) > _LONGEST_TITLE:
+            continue
+        title = unicodedata.normalize("NFKC", cell).strip(" \t\n#%\"'")
+        parts = _BRACKETED.fullmatch(title) or _SUFFIXED.fullmatch(title)
+        stem, unit = parts.groups() if parts else (title, "")
+        word = re.sub(r"[\W_]+", "", stem.lower())
+        for role, patterns in _PATTERNS.items():
+            for rank, pattern in enumerate(patterns):
+                if re.fullmatch(pattern, word):
+                    ranked.setdefault(role, []).append((rank, Column(index, title, unit)))
+                    break
+    if "x" not in ranked or "y" not in ranked:
+        return None
+    return {
+        role: [column for rank, column in found if rank == min(found)[0]] for role, found in ranked.items()
+    }
+
+
+def units_per_metre(column: Column) -> float:
+    if column.unit.lower() not in _PER_METRE:
+        raise ValueError(f"the unit of {column.title!r} is unknown. Use m, cm, mm or km")
+    return _PER_METRE[column.unit.lower()]
+
+
+def bps_per_unit(column: Column) -> float:
+    unit = column.unit.replace("_", "/").replace(" ", "")
+    if unit.lower() not in _BPS or re.search("B(/s|ps)", unit):
+        raise ValueError(
+            f"the unit of {column.title!r} is unknown, or bytes. Use bit/s, kbit/s, Mbit/s or Gbit/s"
+        )
+    return _BPS[unit.lower()]

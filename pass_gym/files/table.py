@@ -1,0 +1,225 @@
+"""From the rows of a text file or sheet to drops."""
+
+import array
+import itertools
+import logging
+import re
+from collections.abc import Iterable, Iterator
+from typing import Any
+
+import numpy as np
+
+from pass_gym import _text
+from pass_gym.files import header, limits
+from pass_gym.files.header import Column
+from pass_gym.files.numerals import Numerals, is_number
+from pass_gym.system.config import MAX_RATE_BPS, MAX_USERS
+from pass_gym.system.drops import MAX_DROPS, Drops
+
+Row = tuple[int, list[Any]]
+"""A line number and its cells."""
+
+HEADER_WITHIN_ROWS = 100
+_LOG = logging.getLogger("pass_gym")
+_SMALL_UNIT = re.compile(r"(?:\bin |[(\[]|units?\W{1,3})(cm|mm|centimet|millimet)(?![\s-]?wave)", re.I)
+_LOWEST_PLAIN_RATE_BPS = 1000
+_ASK_FOR_HEADER = (
+    "Add a header that names the columns: x and y, and optionally name, min_rate (Mbit/s) and drop"
+)
+
+
+def is_comment(cell: Any) -> bool:
+    return isinstance(cell, str) and cell.lstrip().startswith(("#", "%"))
+
+
+def filled(cells: list[Any]) -> list[Any]:
+    return [cell for cell in cells if cell != "" and not (isinstance(cell, str) and cell.isspace())]
+
+
+def to_drops(source: str, rows: Iterable[Row], ragged: bool = False, comma_is_likely: bool = False) -> Drops:
+    """Read a table. With `ragged`, as in a sheet, a row's length says nothing about lost separators."""
+    remaining = (row for row in rows if filled(row[1]))
+    first = list(itertools.islice(remaining, HEADER_WITHIN_ROWS))
+    columns, width, start = _find_layout(source, first)
+    if all(not columns[role].unit for role in "xy"):
+        for line, cells in first[:start]:
+            if _SMALL_UNIT.search(" ".join(map(str, cells))):
+                raise ValueError(
+                    f"{source}, line {line}: this mentions a unit. Put it in the header, as in 'x (cm)'"
+                )
+    data = _data_rows(source, itertools.chain(first[start:], remaining), columns, None if ragged else width)
+    return _collect(source, data, columns, comma_is_likely)
+
+
+def _find_layout(source: str, rows: list[Row]) -> tuple[dict[str, Column], int, int]:
+    """The columns, the number of cells in a row, and the index of the first row of data."""
+    headers = [
+        (index, found) for index, (_, cells) in enumerate(rows) if (found := header.find_columns(cells))
+    ]
+    for index, found in headers:
+        # A comment may describe the columns just above the real header.
+        if not (is_comment(rows[index][1][0]) and any(later == index + 1 for later, _ in headers)):
+            for line, cells in rows[:index]:
+                if len(filled(cells)) > 1 and all(map(is_number, filled(cells))):
+                    raise ValueError(
+                        f"{source}, line {line}: numbers stand above the header on line {rows[index][0]}"
+                    )
+            return _checked_columns(source, rows[index], found), len(rows[index][1]), index + 1
+    for index, (line, cells) in enumerate(rows):
+        values = filled(cells)
+        if is_comment(values[0]) and not re.match(r"#\d+$", values[0]):
+            continue
+        if len(values) == 1 and not re.match(r"\s*[+-]?[.,]?\d+(?![\s\w-]*[^\W\d])", str(values[0])):
+            continue
+        numeric = [place for place, cell in enumerate(cells) if is_number(cell)]
+        words = [
+            place
+            for place, cell in enumerate(cells)
+            if re.search(r"[^\W\d]|#", str(cell)) and place not in numeric
+        ]
+        if len(numeric) == 2 and numeric[1] == numeric[0] + 1 and len(words) == len(values) - 2 <= 1:
+            names = {"name": Column(words[0], "name")} if words else {}
+            return {"x": Column(numeric[0], "x"), "y": Column(numeric[1], "y"), **names}, len(cells), index
+        shown = ", ".join(repr(str(cell)[:20]) for cell in values[:6])
+        raise ValueError(
+            f"{source}, line {line}: this is neither a header with x and y nor just two numbers: {shown}. "
+            + _ASK_FOR_HEADER
+        )
+    raise ValueError(f"{source} holds no positions. {_ASK_FOR_HEADER}")
+
+
+def _checked_columns(source: str, row: Row, found: dict[str, list[Column]]) -> dict[str, Column]:
+    line, cells = row
+    columns = {role: candidates[0] for role, candidates in found.items()}
+    try:
+        for role, candidates in found.items():
+            if len(candidates) > 1 and role != "name":
+                raise ValueError(
+                    f"both {candidates[0].title!r} and {candidates[1].title!r} could be the {role} column"
+                )
+        x, y = columns["x"], columns["y"]
+        if header.units_per_metre(x) != header.units_per_metre(y) and not (x.unit and y.unit):
+            raise ValueError(f"only one of {x.title!r} and {y.title!r} has a unit. Give both theirs")
+        if "rate" in columns:
+            header.bps_per_unit(columns["rate"])
+    except ValueError as error:
+        raise ValueError(f"{source}, line {line}: {error}") from None
+    used = {column.index for column in columns.values()}
+    if ignored := filled([cell for index, cell in enumerate(cells) if index not in used]):
+        _LOG.warning(
+            _text.printable(
+                f"{source}: ignoring the columns {', '.join(str(cell)[:30] for cell in ignored[:12])}"
+            )
+        )
+    return columns
+
+
+def _data_rows(
+    source: str, rows: Iterable[Row], columns: dict[str, Column], width: int | None
+) -> Iterator[Row]:
+    needed = max(column.index for column in columns.values()) + 1
+    text_first = all(column.index > 0 for role, column in columns.items() if role != "name")
+    for count, (line, cells) in enumerate(rows):
+        if count >= limits.MAX_ROWS:
+            raise ValueError(f"{source}, line {line}: the limit is {limits.MAX_ROWS:,} rows")
+        if is_comment(cells[0]) and not str(cells[0]).startswith(
+            ("#N/A", "#REF", "#DIV", "#VALUE", "#NUM", "#NAME", "##")
+        ):
+            if not (text_first and len(cells) >= needed and is_number(cells[columns["x"].index])):
+                continue
+            if width is not None and not re.match(r"#\d+$", cells[0]):
+                raise ValueError(
+                    f"{source}, line {line}: this may be a user or a comment. Delete it, or its {cells[0].lstrip()[0]}"
+                )
+        if width is not None and len(cells) > width and filled(cells[width:]):
+            raise ValueError(
+                f"{source}, line {line}: {len(cells)} cells where {width} are expected. Is there a decimal comma "
+                "between commas, or a name that needs quotes?"
+            )
+        if width is not None and needed <= len(cells) < width:
+            raise ValueError(
+                f"{source}, line {line}: cells are missing: {len(cells)} where {width} are expected"
+            )
+        yield line, cells + [""] * (needed - len(cells))
+
+
+def _collect(source: str, rows: Iterable[Row], columns: dict[str, Column], comma_is_likely: bool) -> Drops:
+    numerals, doubts = Numerals(), dict[tuple[str, str], tuple[int, Any]]()
+    values = {role: array.array("d") for role in ("x", "y", "rate") if role in columns}
+    lines, drop_of, names, labels = array.array("q"), array.array("q"), list[str](), dict[str, int]()
+    for line, cells in rows:
+        for role, column_values in values.items():
+            cell = cells[columns[role].index]
+            try:
+                value, doubt = numerals.read(cell)
+            except ValueError as error:
+                raise ValueError(f"{source}, line {line}: {columns[role].title} {error}") from None
+            column_values.append(value)
+            if doubt:
+                doubts.setdefault((role, doubt), (line, cell))
+        label = _label(cells[columns["drop"].index]) if "drop" in columns else "0"
+        if not label:
+            raise ValueError(f"{source}, line {line}: {columns['drop'].title} is missing")
+        drop_of.append(labels.setdefault(label, len(labels)))
+        if len(labels) > MAX_DROPS:
+            raise ValueError(f"{source}, line {line}: the limit is {MAX_DROPS:,} drops")
+        lines.append(line)
+        if "name" in columns:
+            names.append(str(cells[columns["name"].index]).strip()[: limits.MAX_NAME_CHARACTERS])
+        if "drop" not in columns and len(lines) > MAX_USERS:
+            raise ValueError(
+                f"{source}, line {line}: the limit is {MAX_USERS} users. Many drops need a 'drop' column"
+            )
+    if not lines:
+        raise ValueError(f"{source} has a header but no users")
+    for (role, mark), (line, cell) in doubts.items():
+        in_metres = role != "rate" and header.units_per_metre(columns[role]) == 1
+        if not numerals.is_decimal(mark, in_metres, comma_is_likely):
+            raise ValueError(
+                f"{source}, line {line}: in {cell.strip()!r}, the {mark!r} may be decimal or group thousands. "
+                "Write numbers without grouping, and with one decimal mark throughout"
+            )
+    order, counts = np.argsort(drop_of, kind="stable"), np.bincount(drop_of)
+    line_of = np.array(lines)[order]
+    starts = np.concatenate([[0], counts.cumsum()])
+    if counts.max() > MAX_USERS:
+        raise ValueError(
+            f"{source}, line {line_of[starts[counts.argmax()] + MAX_USERS]}: a drop has at most {MAX_USERS} users"
+        )
+    positions_m = np.stack(
+        [np.array(values[role]) / header.units_per_metre(columns[role]) for role in "xy"], axis=1
+    )
+    return Drops(
+        rows=positions_m[order],
+        starts=starts,
+        labels=np.array(list(labels), object),
+        source=source,
+        names=np.array(names, object)[order] if names else None,
+        min_rates_bps=_rates_bps(source, np.array(values["rate"])[order], columns["rate"], line_of)
+        if "rate" in values
+        else None,
+        lines=line_of,
+    )
+
+
+def _label(cell: Any) -> str:
+    """Drop 3 is the same drop when written 3.0 or 3.000e+00."""
+    text = str(cell).strip()[: limits.MAX_NAME_CHARACTERS]
+    if not text.isdecimal() and re.fullmatch(r"\d+[.,]\d+(e[+-]?\d{1,2})?", text, re.I):
+        value = float(text.replace(",", "."))
+        return str(int(value)) if value.is_integer() else text
+    return text.lstrip("0") or "0" if text.isdecimal() else text
+
+
+def _rates_bps(source: str, values: Any, column: Column, lines: Any) -> Any:
+    rates_bps = values * header.bps_per_unit(column)
+    if (wrong := (rates_bps < 0) | (rates_bps > MAX_RATE_BPS)).any():
+        raise ValueError(
+            f"{source}, line {lines[wrong.argmax()]}: {column.title} must be from 0 to {MAX_RATE_BPS:g} bit/s"
+        )
+    if not column.unit and (low := (values > 0) & (values < _LOWEST_PLAIN_RATE_BPS)).any():
+        raise ValueError(
+            f"{source}, line {lines[low.argmax()]}: a rate of {values[low.argmax()]:g} is unlikely to be in bit/s. "
+            f"Give the unit in the header, as in '{column.title} (Mbit/s)'"
+        )
+    return rates_bps
