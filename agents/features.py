@@ -14,6 +14,7 @@ from pass_gym.envs.observation import MAX_DELAY_SLOTS, Layout
 HARMONICS = 3
 HORIZONS_SLOTS = (0, 2, 4, 7, 11)
 _NEPERS_PER_LEVEL = 10 * math.log(10)
+ANTENNA_COUNT_FEATURE = 5
 _FLOOR = 1e-3
 
 

@@ -70,6 +70,8 @@ class GridTrunk(nn.Module):
         super().__init__()
         per_cell, per_user = features.sizes(tracking)
         self.cell, self.user = nn.Linear(per_cell, width, bias=False), nn.Linear(per_user, width)
+        # Training at one L says nothing about this input, so a random start would only be noise at others.
+        nn.init.zeros_(self.user.weight[:, features.ANTENNA_COUNT_FEATURE])
         self.blocks = nn.ModuleList(_Block(width) for _ in range(depth))
         self.attention = nn.Linear(width, 1, bias=False)
         self.antenna = nn.Sequential(

@@ -85,7 +85,8 @@ def _draw_room(axes: Axes, bar: Axes, problem: Problem, active: Mask, labels: li
     )
     box = {"boxstyle": "round,pad=0.15", "facecolor": "white", "alpha": 0.85, "lw": 0}
     for label, (x, y) in zip(labels if len(labels) <= _MAX_LABELS else [], users_m, strict=False):
-        offset = (-7 if x > 0 else 7, -11 if y > 0 else 7)
+        above = (y > 0) == (abs(y) < 0.7 * y_m)  # Away from the waveguide, unless a wall is near.
+        offset = (-7 if x > 0 else 7, 8 if above else -14)
         align = "right" if x > 0 else "left"
         axes.annotate(
             label, (x, y), offset, textcoords="offset points", ha=align, fontsize=8, bbox=box, zorder=7

@@ -1,0 +1,59 @@
+"""Create the built-in suites that do not exist yet: python benchmarks/make_suites.py
+
+A released suite never changes. To alter one, add it under a new name with a higher version.
+"""
+
+import dataclasses
+import io
+import json
+
+import numpy as np
+
+from pass_gym import Config, Drops, Tracking, _output, baselines
+from pass_gym.baselines.tracking.policies import POLICIES
+from pass_gym.envs import PassTrackingEnv
+from pass_gym.experiments import Suite, benchmark
+from pass_gym.experiments.suites import FOLDER, SUITE_FORMAT
+from pass_gym.system.streams import Stream, stream
+
+NOISY = Tracking(blockage=True, estimate_noise_db=-10, estimate_delay_slots=2)
+SUITES = {
+    "paper": (Config(), 1000, None),
+    "tight": (Config(tx_power_dbm=-15), 1000, None),
+    "dense": (Config(n_antennas=200), 200, None),
+    "crowded": (Config(n_users=8, tx_power_dbm=-6), 500, None),
+    "small": (Config(n_antennas=16), 500, None),
+    "tracking": (Config(), 200, Tracking()),
+    "tracking-noisy": (Config(), 200, NOISY),
+}
+
+
+def make(index, name, config, size, tracking):
+    rng = stream(Stream.SUITE, index=index)
+    half_mm = (500 * np.array([config.length_m, config.width_m])).astype(int)
+    positions_mm = rng.integers(-half_mm, half_mm, (size, config.n_users, 2), np.int16, endpoint=True)
+    scene_seeds = rng.integers(2**32, size=size if tracking else 0)
+    tuned = {}
+    if tracking:
+        env = PassTrackingEnv(config, **dataclasses.asdict(tracking))
+        tuned = {policy: baselines.tune(policy, env, episodes=64) for policy in POLICIES}
+    drops = Drops.from_array(positions_mm / 1000)
+    report = benchmark([], Suite(name, config, drops, tracking, scene_seeds if tracking else None, tuned=tuned))
+    card = {
+        "format_version": SUITE_FORMAT,
+        "version": 1,
+        "config": dataclasses.asdict(config),
+        "tracking": tracking and dataclasses.asdict(tracking),
+        "tuned": tuned,
+    }
+    data = io.BytesIO()
+    arrays = {"positions_mm": positions_mm, "scene_seeds": scene_seeds}
+    np.savez_compressed(data, card=json.dumps(card), optimum=report.optimum, certified=report.certified, **arrays)
+    _output.write(FOLDER / f"{name}.npz", data.getvalue())
+    print(report.table(), tuned, sep="\n", flush=True)
+
+
+if __name__ == "__main__":
+    for index, (name, recipe) in enumerate(SUITES.items()):
+        if not (FOLDER / f"{name}.npz").exists():
+            make(index, name, *recipe)

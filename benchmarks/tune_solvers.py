@@ -1,0 +1,35 @@
+"""The gap of each heuristic's options, on drops that are in no suite: python benchmarks/tune_solvers.py"""
+
+import itertools
+
+import numpy as np
+
+from pass_gym import Problem, _text, baselines
+from pass_gym.experiments import Suite
+from pass_gym.system.streams import Stream, stream
+
+DROPS = {"paper": 200, "tight": 200, "crowded": 100, "dense": 20}
+GRIDS = {
+    "tabu": {"stay_on": [1, 2, 4, 8], "stay_off": [10, 20, 40, 80]},
+    "random": {"max_active": [2, 3, 4, 6, 8]},
+    "phase-sweep": {"directions": [8, 16, 24, 32, 64]},
+    "polished-sweep": {"directions": [4, 8, 16]},
+}
+
+
+def mean_efficiency(name, problems, **options):
+    solutions = [baselines.solve(name, problem, seed, **options) for seed, problem in enumerate(problems)]
+    return np.mean([solution.energy_efficiency for solution in solutions])
+
+
+if __name__ == "__main__":
+    rng, configs = stream(Stream.TUNING), {name: Suite.load(name).config for name in DROPS}
+    problems = {name: [Problem.random(configs[name], rng) for _ in range(size)] for name, size in DROPS.items()}
+    optimum = {name: mean_efficiency("optimal", problems[name]) for name in DROPS}
+    rows = [["gap (%)", *DROPS]]
+    for solver, grid in GRIDS.items():
+        for values in itertools.product(*grid.values()):
+            options = dict(zip(grid, values, strict=True))
+            gaps = [1 - mean_efficiency(solver, problems[name], **options) / optimum[name] for name in DROPS]
+            rows.append([f"{solver} {options}", *(f"{100 * gap:z.4f}" for gap in gaps)])
+    print(_text.columns(rows))

@@ -1,0 +1,29 @@
+"""A shipped agent at work, as a GIF: python examples/record_animation.py --out agent.gif"""
+
+from pathlib import Path
+
+import gymnasium as gym
+import tyro
+from PIL import Image
+
+from pass_gym import agents
+
+
+def main(out: Path = Path("agent.gif"), episodes: int = 3):
+    env = gym.make("pass_gym:PassActivation-v0", reward="gain", render_mode="rgb_array")
+    agent, frames = agents.load("paper"), []
+    for seed in range(episodes):
+        (obs, _), ended = env.reset(seed=seed), False
+        frames.append(env.render())
+        while not ended:
+            obs, _, terminated, truncated, _ = env.step(agent.predict(obs, deterministic=True)[0])
+            frames.append(env.render())
+            ended = terminated or truncated
+    first, *rest = (Image.fromarray(frame).quantize(64, Image.Quantize.FASTOCTREE) for frame in frames)
+    with out.open("xb") as file:
+        first.save(file, "GIF", save_all=True, append_images=rest, duration=700, loop=0)
+    print(f"{len(frames)} frames in {out}")
+
+
+if __name__ == "__main__":
+    tyro.cli(main)
