@@ -58,9 +58,7 @@ class Agent:
         if action_masks is not None:
             allowed = _checks.mask("action_masks", np.atleast_2d(action_masks), *logits.shape)
             logits = np.where(allowed, logits, -np.inf)
-        actions = rollout.choose(
-            logits, self.network.architecture.temperature, None if deterministic else self._rng
-        )
+        actions = rollout.choose(logits, self.network.architecture.temperature, None if deterministic else self._rng)
         return (actions if np.ndim(observation) == 2 else actions[0, ...]), state
 
     def solve(self, problem: Problem, samples: int = 1, seed: int | np.random.Generator = 0) -> Solution:
@@ -88,11 +86,9 @@ class Agent:
                 solutions += self._best_rollouts(problems[start : start + size], samples, rng)
         return solutions
 
-    def _best_rollouts(
-        self, problems: Sequence[Problem], samples: int, rng: np.random.Generator
-    ) -> list[Solution]:
+    def _best_rollouts(self, problems: Sequence[Problem], samples: int, rng: np.random.Generator) -> list[Solution]:
         batch = Batch.of(problems, samples)
-        noise = (batch.everyone % samples > 0) * self.network.architecture.temperature
+        noise = np.where(batch.everyone % samples > 0, self.network.architecture.temperature, 0.0)
         toggles = np.zeros(len(noise), np.int64)
         for step in rollout.play(self.network, batch, samples, noise, rng if samples > 1 else None):
             toggles[step.rows] += step.actions < batch.config.n_antennas

@@ -81,10 +81,7 @@ def extract(obs: Tensor, layout: Layout) -> Features:
             lead = (now + edge).amax(1, keepdim=True)
             cells += [torch.tanh((after - now) / 2), 2 * torch.tanh((after + edge - lead) / 2)]
             users += [(now + edge).clamp(min=-6) / 2, torch.tanh(now + edge - lead)]
-        whole += [
-            torch.tanh((seen["switch_power"] - seen["static_power"])[..., None] * 5 + 0.5),
-            torch.tanh(age / 8),
-        ]
+        whole += [torch.tanh((seen["switch_power"] - seen["static_power"])[..., None] * 5 + 0.5), torch.tanh(age / 8)]
     users += [value.expand_as(edge) for value in whole]
     return Features(torch.stack(cells, -1), torch.cat(users, -1), _waves(re, im, amplitude))
 

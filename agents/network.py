@@ -74,12 +74,8 @@ class GridTrunk(nn.Module):
         nn.init.zeros_(self.user.weight[:, features.ANTENNA_COUNT_FEATURE])
         self.blocks = nn.ModuleList(_Block(width) for _ in range(depth))
         self.attention = nn.Linear(width, 1, bias=False)
-        self.antenna = nn.Sequential(
-            nn.Linear(2 * width, 2 * width), nn.ReLU(), nn.Linear(2 * width, width), nn.ReLU()
-        )
-        self.whole = nn.Sequential(
-            nn.Linear(4 * width, 2 * width), nn.ReLU(), nn.Linear(2 * width, width), nn.ReLU()
-        )
+        self.antenna = nn.Sequential(nn.Linear(2 * width, 2 * width), nn.ReLU(), nn.Linear(2 * width, width), nn.ReLU())
+        self.whole = nn.Sequential(nn.Linear(4 * width, 2 * width), nn.ReLU(), nn.Linear(2 * width, width), nn.ReLU())
 
     def forward(self, obs: Tensor) -> Tensor:
         inputs = features.extract(obs, Layout.of(obs))
@@ -131,7 +127,7 @@ class Network(nn.Module):
             self.trunk, self.actions = GridTrunk(width, depth, architecture.tracking), GridActions(width)
         else:
             size = Layout(architecture.n_users, architecture.n_antennas, architecture.tracking).size
-            layers = [(nn.Linear(width if layer else size, width), nn.Tanh()) for layer in range(depth)]
+            layers = [(nn.Linear(width if layer else size, width), nn.ReLU()) for layer in range(depth)]
             self.trunk = nn.Sequential(*(module for layer in layers for module in layer))
             self.actions = nn.Linear(width, architecture.n_antennas + 1)
         self.value = Value(width)

@@ -19,7 +19,7 @@ _TUNED = {
 }
 _WIDTH_AND_DEPTH = {"shared": (24, 1), "mlp": (256, 2)}
 _FINE_TUNING_SLOWDOWN = 5
-_RANGES = {
+_RANGES: dict[str, tuple[Any, int, int]] = {
     "users_range": (_checks.whole, 1, MAX_USERS),
     "antennas_range": (_checks.whole, 1, MAX_ANTENNAS),
     "tx_power_range_dbm": (_checks.number, -300, 300),
@@ -86,19 +86,15 @@ class Training:
                 if not isinstance(ends, tuple | list) or len(ends) != 2:
                     raise ValueError(f"{name} must be a lowest and a highest value, got {ends!r}")
                 first = check(name, ends[0], low, high)
-                clean[name] = (first, check(f"the upper end of {name}", ends[1], first, high))  # type: ignore[operator]
+                clean[name] = (first, check(f"the upper end of {name}", ends[1], first, high))
         if self.init is not None:
             clean["init"] = str(self.init)
         for name, value in clean.items():
             object.__setattr__(self, name, value)
         if (self.users_range or self.antennas_range) and (self.policy == "mlp" or self.algo == "dqn"):
-            raise ValueError(
-                "users_range and antennas_range need the shared policy, and an algo other than dqn"
-            )
+            raise ValueError("users_range and antennas_range need the shared policy, and an algo other than dqn")
         if self.teacher is not None and self.algo != "imitation":
-            raise ValueError(
-                "teacher goes with algo 'imitation'. To go on from that run with PPO, pass it as init"
-            )
+            raise ValueError("teacher goes with algo 'imitation'. To go on from that run with PPO, pass it as init")
 
     def resolved(self, tracking: bool) -> "Training":
         """These options with every tuned value filled in."""
@@ -114,6 +110,4 @@ class Training:
             "validation_drops": 32 if tracking else 500,
             "teacher": ("lookahead" if tracking else "optimal") if self.algo == "imitation" else None,
         }
-        return dataclasses.replace(
-            self, **{name: tuned[name] for name in tuned if getattr(self, name) is None}
-        )
+        return dataclasses.replace(self, **{name: tuned[name] for name in tuned if getattr(self, name) is None})

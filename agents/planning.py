@@ -53,16 +53,10 @@ def describe(drops: OwnDrops) -> dict[str, Any] | None:
     if not isinstance(drops, Drops):
         return {"source": "drops from a function", "sha256": ""}
     rates = b"" if drops.min_rates_bps is None else drops.min_rates_bps.tobytes()
-    return {
-        "source": drops.source,
-        "sha256": hashlib.sha256(drops.rows.tobytes() + rates).hexdigest(),
-        **drops.origin,
-    }
+    return {"source": drops.source, "sha256": hashlib.sha256(drops.rows.tobytes() + rates).hexdigest(), **drops.origin}
 
 
-def start(
-    config: Config, training: Training, tracking: Tracking | None, drops: OwnDrops
-) -> tuple[Training, Agent]:
+def start(config: Config, training: Training, tracking: Tracking | None, drops: OwnDrops) -> tuple[Training, Agent]:
     """The full options and the agent at step 0. A bad request is refused here, before anything is written."""
     checked_device(training.device)
     if training.tensorboard and importlib.util.find_spec("tensorboard") is None:
@@ -78,10 +72,7 @@ def start(
                 raise ValueError(f"{name} is {value} in {training.init}, and cannot change")
         training = dataclasses.replace(training, **kept)
     training = training.resolved(tracking is not None)
-    task, learner = (
-        Task(config, tracking, drops, training),
-        learner_class(training.algo, tracking is not None),
-    )
+    task, learner = (Task(config, tracking, drops, training), learner_class(training.algo, tracking is not None))
     task.env().reset(seed=0)
     learner.check(task, training)
     assert training.width and training.depth

@@ -36,9 +36,7 @@ def _with_grid(action_space: spaces.Space[Any], kwargs: dict[str, Any]) -> dict[
     if not isinstance(action_space, spaces.Discrete):
         raise ValueError("the shared-weight policy toggles antennas, so it needs a Discrete action space")
     if kwargs.get("net_arch"):
-        raise ValueError(
-            "the shared-weight policy has no net_arch; set width and depth in features_extractor_kwargs"
-        )
+        raise ValueError("the shared-weight policy has no net_arch; set width and depth in features_extractor_kwargs")
     return {"features_extractor_class": GridExtractor, **kwargs, "net_arch": []}
 
 
@@ -46,17 +44,13 @@ def _build_heads(policy: Any, lr_schedule: Schedule) -> None:
     policy._build_mlp_extractor()
     width = policy.features_extractor.width
     policy.action_net, policy.value_net = GridActions(width), Value(width)
-    policy.optimizer = policy.optimizer_class(
-        policy.parameters(), lr=lr_schedule(1), **policy.optimizer_kwargs
-    )
+    policy.optimizer = policy.optimizer_class(policy.parameters(), lr=lr_schedule(1), **policy.optimizer_kwargs)
 
 
 class SharedPolicy(ActorCriticPolicy):
     """For PPO and A2C."""
 
-    def __init__(
-        self, observation_space: Any, action_space: Any, lr_schedule: Schedule, **kwargs: Any
-    ) -> None:
+    def __init__(self, observation_space: Any, action_space: Any, lr_schedule: Schedule, **kwargs: Any) -> None:
         super().__init__(observation_space, action_space, lr_schedule, **_with_grid(action_space, kwargs))
 
     _build = _build_heads
@@ -65,9 +59,7 @@ class SharedPolicy(ActorCriticPolicy):
 class MaskableSharedPolicy(MaskableActorCriticPolicy):
     """For sb3-contrib's MaskablePPO."""
 
-    def __init__(
-        self, observation_space: Any, action_space: Any, lr_schedule: Schedule, **kwargs: Any
-    ) -> None:
+    def __init__(self, observation_space: Any, action_space: Any, lr_schedule: Schedule, **kwargs: Any) -> None:
         super().__init__(observation_space, action_space, lr_schedule, **_with_grid(action_space, kwargs))
 
     _build = _build_heads
@@ -76,13 +68,11 @@ class MaskableSharedPolicy(MaskableActorCriticPolicy):
 class SharedDQNPolicy(DQNPolicy):
     """For DQN."""
 
-    def __init__(
-        self, observation_space: Any, action_space: Any, lr_schedule: Schedule, **kwargs: Any
-    ) -> None:
+    def __init__(self, observation_space: Any, action_space: Any, lr_schedule: Schedule, **kwargs: Any) -> None:
         super().__init__(observation_space, action_space, lr_schedule, **_with_grid(action_space, kwargs))
 
     def make_q_net(self) -> QNetwork:
         extractor: Any = self.make_features_extractor()
-        network = QNetwork(**self.net_args, features_extractor=extractor, features_dim=1)
+        network = QNetwork(self.observation_space, self.net_args["action_space"], extractor, 1, net_arch=[])  # type: ignore[arg-type]
         network.q_net = nn.Sequential(GridActions(extractor.width))
         return network.to(self.device)

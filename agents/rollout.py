@@ -21,9 +21,7 @@ class Move(NamedTuple):
     actions: Ints
 
 
-def choose(
-    logits: NDArray[np.float32], noise: NDArray[np.float64] | float, rng: np.random.Generator | None
-) -> Ints:
+def choose(logits: NDArray[np.float32], noise: NDArray[np.float64] | float, rng: np.random.Generator | None) -> Ints:
     """Sample each row at its temperature `noise`, where 0 takes the most likely action."""
     if rng is not None:
         logits = logits + np.reshape(noise, (-1, 1)) * rng.gumbel(size=logits.shape)
@@ -41,12 +39,8 @@ def move(
     """Step `rows`. Each drop fills `repeats` rows, and those in the same state share one network pass."""
     first = state_of = np.arange(len(rows))
     if repeats > 1:
-        keys = np.concatenate(
-            [(rows // repeats)[:, None].view(np.uint8), np.packbits(batch.active[rows], 1)], 1
-        )
-        _, first, state_of = np.unique(
-            keys.view(f"V{keys.shape[1]}")[:, 0], return_index=True, return_inverse=True
-        )
+        keys = np.concatenate([(rows // repeats)[:, None].view(np.uint8), np.packbits(batch.active[rows], 1)], 1)
+        _, first, state_of = np.unique(keys.view(f"V{keys.shape[1]}")[:, 0], return_index=True, return_inverse=True)
     obs, actions = batch.obs[rows[first]], np.full(len(batch.obs), SKIP)
     actions[rows] = choose(network.logits(obs)[state_of], noise, rng)
     batch.step(actions)

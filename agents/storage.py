@@ -54,9 +54,7 @@ def read(path: Path) -> tuple[Agent, dict[str, Tensor], Any]:
     with _formats.damage_in(path):
         network = Network.seeded(Architecture(**card["architecture"]), 0)
         network.load_state_dict(_under(_WEIGHTS, stored))
-        agent = Agent(
-            network, as_config(card["config"]), card["history"], stored["trained_on"].numpy().view(np.uint64)
-        )
+        agent = Agent(network, as_config(card["config"]), card["history"], stored["trained_on"].numpy().view(np.uint64))
         return agent, _under(_EXTRA, stored), card["notes"]
 
 

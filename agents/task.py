@@ -22,14 +22,10 @@ OwnDrops = Drops | Callable[[np.random.Generator], ArrayLike] | None
 class Task:
     """Hands out environments over the training drops and, apart from them, the validation drops."""
 
-    def __init__(
-        self, config: Config, tracking: Tracking | None, drops: OwnDrops, training: Training
-    ) -> None:
+    def __init__(self, config: Config, tracking: Tracking | None, drops: OwnDrops, training: Training) -> None:
         self.config, self.tracking, self.drops, self._training = config, tracking, drops, training
         if drops is not None and (training.users_range or training.antennas_range):
-            raise ValueError(
-                "users_range and antennas_range draw their own drops, so they cannot go with drops"
-            )
+            raise ValueError("users_range and antennas_range draw their own drops, so they cannot go with drops")
         self._parts = {
             part: drops.split(part) if isinstance(drops, Drops) else drops for part in ("train", "validation")
         }
@@ -55,9 +51,7 @@ class Task:
         source = self.source(part, rng)
         if self.tracking is None:
             return PassActivationEnv(source.config, reward="gain", drops=source.drops, split="all")
-        return PassTrackingEnv(
-            source.config, drops=source.drops, split="all", **dataclasses.asdict(self.tracking)
-        )
+        return PassTrackingEnv(source.config, drops=source.drops, split="all", **dataclasses.asdict(self.tracking))
 
     def seen_keys(self) -> NDArray[np.uint64]:
         """The keys of the user's drops that training or validation looks at."""

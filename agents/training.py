@@ -59,25 +59,14 @@ def resume(folder: str | os.PathLike[str], *, drops: OwnDrops = None, report: Re
         tracking = record["tracking"] and Tracking(**record["tracking"])
         before = record["drops"]
     if (before or {}).get("sha256") != (planning.describe(drops) or {}).get("sha256"):
-        raise ValueError(
-            f"{folder} trained on {before['source'] if before else 'random drops'}; these drops differ"
-        )
-    agent = (
-        None
-        if (folder / places.CHECKPOINT).exists()
-        else planning.start(config, training, tracking, drops)[1]
-    )
+        raise ValueError(f"{folder} trained on {before['source'] if before else 'random drops'}; these drops differ")
+    agent = None if (folder / places.CHECKPOINT).exists() else planning.start(config, training, tracking, drops)[1]
     _run(folder, record, Task(config, tracking, drops, training), training, agent, report)
     return folder
 
 
 def _run(
-    folder: Path,
-    record: dict[str, Any],
-    task: Task,
-    training: Training,
-    agent: Agent | None,
-    report: Report | None,
+    folder: Path, record: dict[str, Any], task: Task, training: Training, agent: Agent | None, report: Report | None
 ) -> None:
     """Train `agent` from its first step or, if it is None, go on from the checkpoint."""
     assert training.steps and training.validation_drops and training.learning_rate
@@ -111,9 +100,7 @@ def _run(
             for group in optimizer.param_groups:
                 group["lr"] = rate
             # Each round has its own stream, so a resumed run repeats an unbroken one exactly.
-            progress.steps += learner.advance(
-                progress, stream(Stream.TRAINING, training.seed, progress.rounds)
-            )
+            progress.steps += learner.advance(progress, stream(Stream.TRAINING, training.seed, progress.rounds))
             progress.rounds += 1
             progress.seconds += time.perf_counter() - started
             validate = progress.steps * training.validations // total > before * training.validations // total
@@ -121,9 +108,7 @@ def _run(
     runs.draw_curve(folder, progress)
 
 
-def _validate(
-    folder: Path, agent: Agent, validation: Validation, progress: Progress
-) -> tuple[int, float, float]:
+def _validate(folder: Path, agent: Agent, validation: Validation, progress: Progress) -> tuple[int, float, float]:
     """Add a point to the curve, and keep the agent if it is the best so far."""
     if not all(weights.isfinite().all() for weights in agent.network.parameters()):
         raise ValueError("training diverged: some weights are no longer finite. Lower the learning_rate")

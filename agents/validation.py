@@ -21,9 +21,7 @@ class Validation:
     def __init__(self, task: Task, size: int) -> None:
         rng, source = stream(Stream.VALIDATION), task.source("validation")
         if isinstance(source.drops, Drops):
-            self._problems = [
-                source.drops.problem(i, source.config) for i in range(min(size, len(source.drops)))
-            ]
+            self._problems = [source.drops.problem(i, source.config) for i in range(min(size, len(source.drops)))]
         else:
             self._problems = [source.draw(rng) for _ in range(size)]
         self._env = task.env("validation") if task.tracking else None
@@ -34,13 +32,11 @@ class Validation:
             options = {"optimal": {"max_evaluations": _OPTIMAL_EVALUATIONS}, "matching": {}}
             rng = stream(Stream.SOLVING)
             return {
-                name: _mean(
-                    [baselines.solve(name, problem, rng, **options[name]) for problem in self._problems]
-                )
+                name: _mean([baselines.solve(name, problem, rng, **options[name]) for problem in self._problems])
                 for name in options
             }
         batch = self._episodes()
-        levels = {"optimal": _mean([best for row in batch.everyone for best in slot_optima(batch, row)])}
+        levels = {"optimal": _mean([best for row in range(len(batch.obs)) for best in slot_optima(batch, row)])}
         for name in ("lookahead", "matching"):
             policy = baselines.as_policy(name, self._env, **baselines.tune(name, self._env, episodes=8))
             levels[name] = mean_efficiency(self._episodes(), policy)

@@ -123,17 +123,7 @@ def branch_and_bound(
                 order, prefix = orders[lead, sector], prefixes[lead, sector]
                 if prefix[size] >= least and caps[lead, size] >= low:
                     best, used, finished = _search_sector(
-                        channel,
-                        link,
-                        caps,
-                        order,
-                        prefix,
-                        n_sectors,
-                        size,
-                        least,
-                        active,
-                        best,
-                        budget - spent,
+                        channel, link, caps, order, prefix, n_sectors, size, least, active, best, budget - spent
                     )
                     spent += used
                     if not finished:

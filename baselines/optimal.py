@@ -29,9 +29,7 @@ def solve(problem: Problem, rng: np.random.Generator, max_evaluations: int = 50_
     def search(floor: float, limit: int) -> bool:
         nonlocal best, spent
         level = max(best, floor)
-        found, used, finished = branch_and_bound(
-            channel, link, *tables, active, level, min(limit, budget - spent)
-        )
+        found, used, finished = branch_and_bound(channel, link, *tables, active, level, min(limit, budget - spent))
         best, spent = found if found > level else best, spent + used
         return finished
 

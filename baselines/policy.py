@@ -29,9 +29,7 @@ def as_policy(name: str, env: Any, seed: int = 0, **options: Any) -> ReferencePo
         return tracking_policy(name, single, seed, options)
     registry.find(name)
     if name in registry.NOT_POLICIES:
-        raise ValueError(
-            f"{name} is not a policy: its EE is not the environment's reward. Use baselines.solve"
-        )
+        raise ValueError(f"{name} is not a policy: its EE is not the environment's reward. Use baselines.solve")
     return _SolverPolicy(single, name, seed, options)
 
 

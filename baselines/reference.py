@@ -32,7 +32,8 @@ class ReferencePolicy(abc.ABC):
         batch, layout = checked_observations(observation)
         if layout != self.layout:
             raise ValueError(f"this policy was made for {self.layout}, and the observation has {layout}")
-        actions = np.array([self.act(row, layout.split(obs)) for row, obs in enumerate(batch)])
+        fields = layout.split(batch).items()
+        actions = np.array([self.act(row, {name: part[row] for name, part in fields}) for row in range(len(batch))])
         return (actions if np.ndim(observation) == 2 else actions[0, ...]), state
 
     @abc.abstractmethod

@@ -49,9 +49,7 @@ def kernel_inputs(problem: Problem) -> tuple[NDArray[np.complex128], NDArray[np.
     return problem.channel, pack_link(problem.config)
 
 
-def scored(
-    problem: Problem, active: NDArray[np.bool_], evaluations: int, certified: bool = False
-) -> Solution:
+def scored(problem: Problem, active: NDArray[np.bool_], evaluations: int, certified: bool = False) -> Solution:
     """A Solution whose EE is computed afresh from `active`, free of the search's running sums."""
     return Solution(active, problem.evaluate(active), evaluations, certified)
 

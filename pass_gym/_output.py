@@ -67,8 +67,6 @@ def new_folder(path: str | os.PathLike[str] | None, default: str, advice: str = 
                 return Path(f"{default}-{number}")
     folder = Path(path)
     if folder.exists() and not (folder.is_dir() and is_empty(folder)):
-        raise FileExistsError(
-            f"{folder} already exists and is never overwritten. Choose another folder{advice}"
-        )
+        raise FileExistsError(f"{folder} already exists and is never overwritten. Choose another folder{advice}")
     folder.mkdir(parents=True, exist_ok=True)
     return folder

@@ -51,7 +51,5 @@ def columns(rows: Sequence[Sequence[str]]) -> str:
     lines = []
     for row in shown:
         gaps = [" " * (width - cell_len(cell)) for cell, width in zip(row, widths, strict=True)]
-        lines.append(
-            "  ".join([row[0] + gaps[0], *(gap + cell for gap, cell in zip(gaps[1:], row[1:], strict=True))])
-        )
+        lines.append("  ".join([row[0] + gaps[0], *(gap + cell for gap, cell in zip(gaps[1:], row[1:], strict=True))]))
     return "\n".join(line.rstrip() for line in lines)

@@ -60,15 +60,23 @@ def test_one_shot_scores_the_mask():
     env, mask = gym.make("PassOneShot-v0"), np.arange(40) % 9 == 0
     env.reset(seed=0)
     _, reward, terminated, truncated, _ = env.step(mask)
-    assert (reward, terminated, truncated) == (env.unwrapped.problem.evaluate(mask).energy_efficiency / 1e9, True, False)
+    assert (reward, terminated, truncated) == (
+        env.unwrapped.problem.evaluate(mask).energy_efficiency / 1e9,
+        True,
+        False,
+    )
 
 
-@pytest.mark.parametrize("draw", [lambda rng: rng.uniform(-1, 1, (2, 2)), lambda rng: 1e-4 * rng.normal(size=(2, 6, 2)) @ [1, 1j]])
+@pytest.mark.parametrize(
+    "draw", [lambda rng: rng.uniform(-1, 1, (2, 2)), lambda rng: 1e-4 * rng.normal(size=(2, 6, 2)) @ [1, 1j]]
+)
 def test_drops_from_a_function_follow_the_seed(draw):
     env = gym.make("PassActivation-v0", drops=draw, **TINY)
     env.reset(seed=5)
     problem = env.unwrapped.problem
-    np.testing.assert_equal(problem.channel if problem.positions_m is None else problem.positions_m, draw(np.random.default_rng(5)))
+    np.testing.assert_equal(
+        problem.channel if problem.positions_m is None else problem.positions_m, draw(np.random.default_rng(5))
+    )
 
 
 def test_a_files_parts_never_share_a_drop():

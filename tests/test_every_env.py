@@ -139,7 +139,10 @@ def test_spec_survives_json(env_id):
 
 
 def test_masks_come_through_wrappers_and_subprocesses(env_id):
-    env, envs = gym.wrappers.RecordEpisodeStatistics(gym.make(env_id, **TINY)), gym.make_vec(env_id, 2, "async", **TINY)
+    env, envs = (
+        gym.wrappers.RecordEpisodeStatistics(gym.make(env_id, **TINY)),
+        gym.make_vec(env_id, 2, "async", **TINY),
+    )
     options = {"active": np.arange(6) == 2}
     env.reset(seed=0, options=options)
     envs.reset(seed=0, options=options)

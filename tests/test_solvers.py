@@ -10,7 +10,17 @@ from support import plain_channel, play, problems, reference_cases
 
 from pass_gym import Config, Problem, baselines
 
-POLICIES = ["matching", "optimal", "nearest", "greedy", "tabu", "random", "phase-sweep", "polished-sweep", "best-single"]
+POLICIES = [
+    "matching",
+    "optimal",
+    "nearest",
+    "greedy",
+    "tabu",
+    "random",
+    "phase-sweep",
+    "polished-sweep",
+    "best-single",
+]
 
 
 def rank(problem, antennas):
@@ -116,7 +126,9 @@ def test_simple_schemes():
 
 def test_a_registered_solver_is_scored_and_counted(monkeypatch):
     monkeypatch.setattr(baselines.registry, "_registered", {})
-    baselines.register("first-three", lambda problem, rng: max(np.eye(40)[:3], key=lambda m: problem.evaluate(m).energy_efficiency))
+    baselines.register(
+        "first-three", lambda problem, rng: max(np.eye(40)[:3], key=lambda m: problem.evaluate(m).energy_efficiency)
+    )
     problem = Problem.random(Config(), 0)
     solution = baselines.solve("first-three", problem)
     assert (solution.evaluations, solution.energy_efficiency) == (3, max(rank(problem, [one]) for one in range(3)))

@@ -23,7 +23,9 @@ def test_reference_allocation(case):
     assert result.energy_efficiency == pytest.approx(case["energy_efficiency"], rel=1e-9)
 
 
-@pytest.mark.parametrize("fields", [{}, {"feed_x_m": -10, "carrier_hz": 3e9}, {"n_antennas": 2, "antenna_x_m": [4, -1]}])
+@pytest.mark.parametrize(
+    "fields", [{}, {"feed_x_m": -10, "carrier_hz": 3e9}, {"n_antennas": 2, "antenna_x_m": [4, -1]}]
+)
 def test_channel_is_equation_one(fields):
     problem = Problem.random(Config(**fields), 1)
     np.testing.assert_allclose(problem.channel, plain_channel(problem.config, problem.positions_m), rtol=1e-10)
@@ -96,7 +98,9 @@ def test_tied_users_are_decoded_in_index_order():
 def test_edge_of_feasibility():
     problem, active = Problem.random(Config(), 0), np.arange(40) == 20
     edge_dbm = 10 * np.log10(problem.evaluate(active).required_power_w) + 30
-    inside, outside = (Problem(Config(tx_power_dbm=edge_dbm + db), problem.channel).evaluate(active) for db in (1e-9, -1e-9))
+    inside, outside = (
+        Problem(Config(tx_power_dbm=edge_dbm + db), problem.channel).evaluate(active) for db in (1e-9, -1e-9)
+    )
     np.testing.assert_allclose(inside.rates_bps, 10e6, rtol=1e-6)
     assert (outside.feasible, outside.energy_efficiency) == (False, 0)
 

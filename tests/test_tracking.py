@@ -32,7 +32,9 @@ def test_reward_counts_switching_inside_the_allocation_on_the_true_channel():
     for users, action in zip(straight(4), [2, 6, 4, 6], strict=True):
         _, reward, _, _, info = env.step(action)
         config = Config(static_power_w=0.1 + 0.01 * (action < 6), **TINY)
-        assert reward * 1e9 == pytest.approx(Problem.from_positions(config, users).evaluate(info["active"]).energy_efficiency)
+        assert reward * 1e9 == pytest.approx(
+            Problem.from_positions(config, users).evaluate(info["active"]).energy_efficiency
+        )
     with pytest.raises(gym.error.ResetNeeded):
         env.step(0)
 
@@ -51,7 +53,9 @@ def test_actions_do_not_change_the_scene():
 def test_observation_never_shows_the_future(delay):
     turned = straight(12)
     turned[5:] += 0.1
-    envs = [gym.make(ID, movement=path, max_steps=12, estimate_delay_slots=delay, **TINY) for path in (straight(12), turned)]
+    envs = [
+        gym.make(ID, movement=path, max_steps=12, estimate_delay_slots=delay, **TINY) for path in (straight(12), turned)
+    ]
     histories = [[env.reset(seed=0)[0]] + [env.step(6)[0] for _ in range(11)] for env in envs]
     assert (np.array(histories[0]) != histories[1]).any(axis=1).tolist().index(True) == 5 + delay
 
@@ -79,7 +83,7 @@ def test_blockage_and_noise_follow_their_laws():
     clear, length = scene.channel != 0, np.sqrt((2 - config.antenna_positions_m) ** 2 + 1 + 9)
     np.testing.assert_allclose(clear.mean(axis=0)[0], np.exp(-0.1 * length), atol=0.03)
     assert 0.02 < (clear[1:] != clear[:-1]).mean() < 0.06
-    error = (abs(scene.estimate - scene.channel) ** 2).mean(axis=0) / abs(plain_channel(config, start)) ** 2
+    error = (abs(scene.estimate - scene.channel) ** 2).mean(axis=0) / (abs(scene.channel) ** 2).mean(axis=0)
     np.testing.assert_allclose(error, 0.1, rtol=0.03)
 
 
@@ -114,7 +118,9 @@ def test_a_tracking_policy_acts_alike_alone_and_in_a_batch():
 
 
 def test_tuning_follows_the_switching_cost():
-    thresholds = [baselines.tune("hysteresis", gym.make(ID, max_steps=40, switch_energy_j=cost), 4) for cost in (0, 1e-4)]
+    thresholds = [
+        baselines.tune("hysteresis", gym.make(ID, max_steps=40, switch_energy_j=cost), 4) for cost in (0, 1e-4)
+    ]
     assert thresholds[0]["threshold"] < thresholds[1]["threshold"]
 
 

@@ -22,9 +22,7 @@ class Learner(abc.ABC):
     masked = True
     temperature = 1.0
 
-    def __init__(
-        self, network: Network, optimizer: torch.optim.Optimizer, task: Task, training: Training
-    ) -> None:
+    def __init__(self, network: Network, optimizer: torch.optim.Optimizer, task: Task, training: Training) -> None:
         self.network, self.optimizer, self.task, self.training = network, optimizer, task, training
 
     @classmethod  # noqa: B027

@@ -51,9 +51,7 @@ class GroupGradient(Learner):
         for part in self.network.passes(obs):
             log_p = self.network(self.network.tensor(obs[part])).log_softmax(1).clamp(min=-50)
             entropy = -(log_p.exp() * log_p).sum(1)
-            gain = (self.network.tensor(weights[part]) * log_p).sum() + self.network.tensor(
-                visits[part]
-            ) @ entropy
+            gain = (self.network.tensor(weights[part]) * log_p).sum() + self.network.tensor(visits[part]) @ entropy
             (-gain / advantages.size).backward()
         self.update()
 
@@ -74,9 +72,7 @@ class TrackingGroupGradient(GroupGradient):
             moves, returns = [], np.zeros(len(batch.obs))
             for slot in range(min(_JUDGED_SLOTS, batch.max_steps - start)):
                 sampled = slot < _SAMPLED_SLOTS
-                move = rollout.move(
-                    self.network, batch, batch.everyone, _GROUP, 1.0, rng if sampled else None
-                )
+                move = rollout.move(self.network, batch, batch.everyone, _GROUP, 1.0, rng if sampled else None)
                 moves += [move] * sampled
                 returns += batch.status[EFFICIENCY]
             shares = returns.reshape(-1, _GROUP) / max(returns.mean(), 1e-300)

@@ -43,15 +43,11 @@ class Imitation(Learner):
         problems = [source.draw(rng) for _ in range(_DROPS_PER_ROUND)]
         if index not in self._answers:
             teacher = str(self.training.teacher)
-            self._answers[index] = np.array(
-                [baselines.solve(teacher, problem, rng).active for problem in problems]
-            )
+            self._answers[index] = np.array([baselines.solve(teacher, problem, rng).active for problem in problems])
         return problems, self._answers[index]
 
     def advance(self, progress: Progress, rng: np.random.Generator) -> int:
-        problems, answers = self._lesson(
-            progress.rounds % -(-self.training.teacher_drops // _DROPS_PER_ROUND)
-        )
+        problems, answers = self._lesson(progress.rounds % -(-self.training.teacher_drops // _DROPS_PER_ROUND))
         n_drops, n_antennas = answers.shape
         kept = rng.random((n_drops, _STATES, n_antennas)) < rng.random((n_drops, _STATES, 1))
         kept[:, _EMPTY], kept[:, _WHOLE], kept[:, _STRAY] = False, True, True
@@ -63,9 +59,7 @@ class Imitation(Learner):
         batch = Batch.of(problems, _STATES)
         batch.begin(batch.everyone, states.reshape(-1, n_antennas))
         differs = batch.active != answers.repeat(_STATES, axis=0)
-        wanted = np.concatenate([differs, ~differs.any(axis=1, keepdims=True)], axis=1) & allowed_actions(
-            batch.active
-        )
+        wanted = np.concatenate([differs, ~differs.any(axis=1, keepdims=True)], axis=1) & allowed_actions(batch.active)
         usable = wanted.any(axis=1)
         if usable.any():
             self.imitate(batch.obs[usable], wanted[usable], rng)
@@ -74,8 +68,6 @@ class Imitation(Learner):
     def _own_states(self, problems: list[Problem], answers: Mask, rng: np.random.Generator) -> Mask:
         """Where one of the learner's own toggles leads from a part of the answer: its likely mistakes."""
         batch = Batch.of(problems)
-        batch.begin(
-            batch.everyone, answers & (rng.random(answers.shape) < 1.3 * rng.random((len(answers), 1)))
-        )
+        batch.begin(batch.everyone, answers & (rng.random(answers.shape) < 1.3 * rng.random((len(answers), 1))))
         rollout.move(self.network, batch, batch.everyone, noise=1.0, rng=rng)
         return batch.active

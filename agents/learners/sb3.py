@@ -28,7 +28,7 @@ from pass_gym.system.streams import Stream, stream
 _REWARD_SCALE = 10.0
 # Without a small cost per step, toggling back and forth would be as good as holding.
 _STEP_COST = 0.002
-_TRACKING_DISCOUNT = 0.9
+_DISCOUNT = 0.9
 
 
 class _Centred(VecEnvWrapper):
@@ -79,16 +79,14 @@ class _Sb3(Learner):
         if single.config not in self._levels:
             # Only this one number comes from a solver: the unit in which rewards are measured.
             source, own = Source(single.config, self.task.source().drops), stream(Stream.TUNING)
-            typical = np.mean(
-                [baselines.solve("greedy", source.draw(own)).energy_efficiency for _ in range(64)]
-            )
+            typical = np.mean([baselines.solve("greedy", source.draw(own)).energy_efficiency for _ in range(64)])
             self._levels[single.config] = float(typical) or GBIT
         return _Centred(PassVecEnv(single, n_envs), self._levels[single.config])
 
-    def settings(self, rng: np.random.Generator) -> dict[str, Any]:
+    def settings(self, rng: np.random.Generator, discount: float) -> dict[str, Any]:
         return {
             "learning_rate": self.optimizer.param_groups[0]["lr"],
-            "gamma": _TRACKING_DISCOUNT if self.task.tracking else 1.0,
+            "gamma": discount,
             "device": self.training.device,
             "seed": int(rng.integers(2**31)),
         }
@@ -118,7 +116,7 @@ class Ppo(_Sb3):
                 n_epochs=2,
                 gae_lambda=0.8,
                 ent_coef=self.training.entropy,
-                **self.settings(rng),
+                **self.settings(rng, _DISCOUNT if self.task.tracking else 1.0),
             )
             policy, network = model.policy, self.network
             policy.features_extractor.trunk, policy.optimizer = network.trunk, self.optimizer
@@ -156,13 +154,10 @@ class Dqn(_Sb3):
                 target_update_interval=self._ROUND_STEPS,
                 exploration_initial_eps=exploration,
                 exploration_final_eps=exploration,
-                **self.settings(rng) | ({} if self.task.tracking else {"gamma": 0.9}),
+                **self.settings(rng, _DISCOUNT),
             )
             self._buffer = model.replay_buffer = self._buffer or model.replay_buffer
-            for q_net, network in [
-                (model.q_net, self.network),
-                (model.q_net_target, copy.deepcopy(self.network)),
-            ]:
+            for q_net, network in [(model.q_net, self.network), (model.q_net_target, copy.deepcopy(self.network))]:
                 q_net.features_extractor.trunk, q_net.q_net = network.trunk, network.actions
             model.policy.optimizer = self.optimizer
             _learn(model, self._ROUND_STEPS, rng)

@@ -24,9 +24,7 @@ def slot_optima(batch: TrackingBatch, row: int) -> list[Solution]:
     return [optimal.solve(Problem(config, channel), rng) for channel in batch.scenes[row].channel[:-1]]
 
 
-def plan(
-    batch: TrackingBatch, row: int, width: int = BEAM_WIDTH, horizon: int | None = None
-) -> NDArray[np.int64]:
+def plan(batch: TrackingBatch, row: int, width: int = BEAM_WIDTH, horizon: int | None = None) -> NDArray[np.int64]:
     """Beam search over the true future: actions for the rest of the episode, or for `horizon` slots."""
     future = batch.scenes[row].channel[int(batch.status[STEPS, row]) : batch.max_steps][:horizon]
     keys = np.random.RandomState(0).randint(2**62, size=batch.config.n_antennas + 1, dtype=np.int64)
@@ -79,13 +77,7 @@ def _beam(
 
 @kernel
 def _score_actions(
-    channel: Complexes,
-    active: Mask,
-    toggling: Floats,
-    holding: Floats,
-    sums: Complexes,
-    gains: Floats,
-    out: Floats,
+    channel: Complexes, active: Mask, toggling: Floats, holding: Floats, sums: Complexes, gains: Floats, out: Floats
 ) -> None:
     n_on = add_up(channel, active, sums)
     for antenna in range(channel.shape[1]):

@@ -20,7 +20,7 @@ class Lookahead(ReferencePolicy):
     """Turn each link's phase on at its observed rate for `horizon` slots. Take the best toggle if, after
     its switching energy, it gains more over those slots than `threshold` times one slot's EE."""
 
-    def __init__(self, env: PassTrackingEnv, horizon: int = 8, threshold: float = 0.02) -> None:
+    def __init__(self, env: PassTrackingEnv, horizon: int = 5, threshold: float = 0.0) -> None:
         super().__init__(env)
         self._horizon = _checks.whole("horizon", horizon, 1, 1000)
         self._threshold = _checks.number("threshold", threshold, -1e6, 1e6)
@@ -46,7 +46,7 @@ class Lookahead(ReferencePolicy):
 class Hysteresis(ReferencePolicy):
     """Take the best toggle if it raises the present estimate's EE by more than the share `threshold`."""
 
-    def __init__(self, env: PassTrackingEnv, threshold: float = 0.03) -> None:
+    def __init__(self, env: PassTrackingEnv, threshold: float = 0.02) -> None:
         super().__init__(env)
         self._threshold = _checks.number("threshold", threshold, 0, 1e6)
 
@@ -54,9 +54,7 @@ class Hysteresis(ReferencePolicy):
         config, channel = self.decode(seen)
         self.evaluations += config.n_antennas + 1
         still = np.zeros(channel.shape)
-        return best_action(
-            channel, still, 0.0, pack_link(config), seen["active"] > 0, 1, 0.0, self._threshold
-        )
+        return best_action(channel, still, 0.0, pack_link(config), seen["active"] > 0, 1, 0.0, self._threshold)
 
 
 @kernel

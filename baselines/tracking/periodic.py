@@ -16,7 +16,7 @@ class PeriodicMatching(ReferencePolicy):
     """Match every `period` slots, from the present activation or, with `restart`, from a random one.
     Each slot then takes whichever toggle toward the answer is best now."""
 
-    def __init__(self, env: PassTrackingEnv, seed: int, period: int = 60, restart: bool = False) -> None:
+    def __init__(self, env: PassTrackingEnv, seed: int, period: int = 1, restart: bool = False) -> None:
         super().__init__(env)
         self._period, self._restart = _checks.whole("period", period, 1), bool(restart)
         self._seed, self._n_slots = seed, env.max_steps

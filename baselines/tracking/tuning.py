@@ -14,9 +14,7 @@ from pass_gym.system.streams import Stream, stream
 # Each option's candidates in order, with the one that the search starts from.
 _CANDIDATES: dict[str, dict[str, tuple[list[Any], Any]]] = {
     "hold": {},
-    "hysteresis": {
-        "threshold": ([0, 0.002, 0.005, 0.01, 0.02, 0.03, 0.04, 0.06, 0.08, 0.12, 0.2, 0.4, 1], 0.03)
-    },
+    "hysteresis": {"threshold": ([0, 0.002, 0.005, 0.01, 0.02, 0.03, 0.04, 0.06, 0.08, 0.12, 0.2, 0.4, 1], 0.03)},
     "lookahead": {
         "horizon": ([1, 2, 3, 4, 5, 6, 8, 10, 12, 16, 24, 32, 48, 64], 8),
         "threshold": ([-0.06, -0.04, -0.02, 0, 0.02, 0.04, 0.07, 0.1, 0.15, 0.25, 0.4, 0.7, 1.5], 0.02),
@@ -52,9 +50,7 @@ def tune(name: str, env: Any, episodes: int = 32, seed: int = 0) -> dict[str, An
         before = best
         for index, (values, _) in enumerate(candidates.values()):
             place = values.index(best[index])
-            near = [
-                (*best[:index], value, *best[index + 1 :]) for value in values[max(place - 2, 0) : place + 3]
-            ]
+            near = [(*best[:index], value, *best[index + 1 :]) for value in values[max(place - 2, 0) : place + 3]]
             best = max([best, *near], key=score)
     return dict(zip(candidates, best, strict=True))
 

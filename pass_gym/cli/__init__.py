@@ -51,9 +51,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     except MemoryError as error:
         return _fail(f"error: out of memory. {error}", 1)
     except BrokenExecutor:
-        return _fail(
-            "error: a worker process died, by a crash or for lack of memory. Finished work is kept", 1
-        )
+        return _fail("error: a worker process died, by a crash or for lack of memory. Finished work is kept", 1)
 
 
 def _fail(message: str, status: int = _BAD_INPUT) -> int:

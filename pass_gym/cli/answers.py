@@ -98,14 +98,7 @@ def as_text(whole: Record) -> str:
                 f"{100 * mean['outage']:.1f}",
                 f"{mean['n_active']:.3g}",
             ]
-            rows.append(
-                [
-                    mean["solver"],
-                    *numbers,
-                    f"{mean['evaluations']:,.0f}",
-                    "yes" if mean["certified"] else "no",
-                ]
-            )
+            rows.append([mean["solver"], *numbers, f"{mean['evaluations']:,.0f}", "yes" if mean["certified"] else "no"])
         blocks.append(_text.columns(rows))
     if many:
         blocks.append(
@@ -116,10 +109,7 @@ def as_text(whole: Record) -> str:
 
 def _describe(one: Record, budget_dbm: float) -> str:
     at = " at x = " + ", ".join(f"{x_m:.2f}" for x_m in one["active_x_m"]) + " m" if one["active_x_m"] else ""
-    lines = [
-        _text.printable(title(one)),
-        f"antennas on (from 0): {', '.join(map(str, one['active'])) or 'none'}{at}",
-    ]
+    lines = [_text.printable(title(one)), f"antennas on (from 0): {', '.join(map(str, one['active'])) or 'none'}{at}"]
     if not one["feasible"]:
         needed_w = one["required_power_w"]
         if needed_w is None:

@@ -24,10 +24,7 @@ def parse(command: str, argv: Sequence[str]) -> tuple[Any, dict[str, Any]]:
     names = _names(COMMANDS[command])
     positional, flags = _split(argv, [name for name in names if name not in _POSITIONAL])
     if "config" in flags and len(flags["config"]) == 2 and "help" not in flags:
-        keys = {
-            name: [key for key in _names(kind) if key not in ("config", "file")]
-            for name, kind in COMMANDS.items()
-        }
+        keys = {name: [key for key in _names(kind) if key not in ("config", "file")] for name, kind in COMMANDS.items()}
         for name, value in read_settings(Path(flags["config"][1]), command, keys).items():
             if name == "methods":
                 positional = positional or _words(name, value)[1:]
@@ -59,9 +56,7 @@ def flag_of(name: str) -> str:
 
 def _names(kind: Any) -> list[str]:
     fields = dataclasses.fields(kind)
-    return [
-        name for field in fields for name in (_names(field.type) if field.name in _GROUPS else [field.name])
-    ]
+    return [name for field in fields for name in (_names(field.type) if field.name in _GROUPS else [field.name])]
 
 
 def _split(argv: Sequence[str], names: list[str]) -> tuple[list[str], dict[str, list[str]]]:
@@ -79,13 +74,7 @@ def _split(argv: Sequence[str], names: list[str]) -> tuple[list[str], dict[str, 
             if name not in (*names, "help"):
                 _checks.choice("flag", flag, map(flag_of, names))
             open_flag = flags[name] = flags[name] if flag in _LISTS and name in flags else [flag]
-            room = (
-                float("inf")
-                if flag in _LISTS
-                else 2
-                if "_range" in name
-                else int(name not in (*_SWITCHES, "help"))
-            )
+            room = float("inf") if flag in _LISTS else 2 if "_range" in name else int(name not in (*_SWITCHES, "help"))
             if has_value:
                 open_flag.append(value)
                 room -= 1

@@ -30,9 +30,7 @@ def bar(title: str) -> Iterator[Callable[..., None]]:
 
         def update(done: int, total: int, energy_efficiency: float | None = None) -> None:
             nonlocal shown
-            status = (
-                "" if energy_efficiency is None else f"validation EE {energy_efficiency / 1e6:.1f} Mbit/J"
-            )
+            status = "" if energy_efficiency is None else f"validation EE {energy_efficiency / 1e6:.1f} Mbit/J"
             if status != shown and not console.is_terminal:  # A log file shows no moving bar.
                 note(f"{title}: {done:,} of {total:,} steps, {status}")
             display.update(task, completed=done, total=total, description=(shown := status))

@@ -40,9 +40,7 @@ def run(argv: Sequence[str]) -> int:
             for name, solver in solvers.items():
                 solution = solver(problem)
                 records.append(answers.record(name, str(drops.labels[index]), problem, solution, names))
-                first += [(problem, solution, answers.title(records[-1], len(drops) > 1), names)] * (
-                    index == 0
-                )
+                first += [(problem, solution, answers.title(records[-1], len(drops) > 1), names)] * (index == 0)
             update(index + 1, len(drops))
 
     whole = answers.document(drops.source, config, records)
@@ -88,9 +86,7 @@ def _chosen(drops: Drops, label: str | None) -> Drops:
         return drops
     found = np.flatnonzero([str(each) == label for each in drops.labels])
     if not len(found):
-        raise ValueError(
-            f"{drops.source} has no drop {label!r}. It has {drops.labels[0]} to {drops.labels[-1]}"
-        )
+        raise ValueError(f"{drops.source} has no drop {label!r}. It has {drops.labels[0]} to {drops.labels[-1]}")
     return drops.take(found)
 
 

@@ -36,15 +36,10 @@ def run(argv: Sequence[str]) -> int:
             folder, drops = _reopen(options, given)
         seeds = places.seed_folders(folder)
         note(f"Training into {folder}")
-        with (
-            on_interrupt(f"Go on with: pass-gym train --resume {shlex.quote(str(folder))}"),
-            bar("training") as update,
-        ):
+        with on_interrupt(f"Go on with: pass-gym train --resume {shlex.quote(str(folder))}"), bar("training") as update:
             if len(seeds) > 1 or options.scheduler:
                 update(0, len(seeds) or 1)
-                for done, _ in enumerate(
-                    spread(_resume, [(run.resolve(), drops) for run in seeds or [folder]]), 1
-                ):
+                for done, _ in enumerate(spread(_resume, [(run.resolve(), drops) for run in seeds or [folder]]), 1):
                     update(done, len(seeds) or 1)
             else:
                 agents.resume((seeds or [folder])[0], drops=drops, report=update)
@@ -71,10 +66,7 @@ def _create(options: Train, given: dict[str, Any], command: str) -> tuple[Path, 
 
     if not options.seeds:
         return planning.create(config, training, tracking, drops, options.out, command), drops
-    plans = [
-        dataclasses.replace(training, seed=seed, init=_init_for(training.init, seed))
-        for seed in options.seeds
-    ]
+    plans = [dataclasses.replace(training, seed=seed, init=_init_for(training.init, seed)) for seed in options.seeds]
     for plan in plans:
         planning.start(config, plan, tracking, drops)
     folder = _output.new_folder(options.out, f"runs/{training.algo}", ", or resume it")
@@ -96,21 +88,14 @@ def _reopen(options: Train, given: dict[str, Any]) -> tuple[Path, Drops | None]:
     folder = Path(str(options.resume))
     record = _record(folder)
     with _formats.damage_in(folder / places.RUN):
-        fixed = {
-            **record["config"],
-            **record["training"],
-            **(record["tracking"] or {}),
-            "out": options.resume,
-        }
+        fixed = {**record["config"], **record["training"], **(record["tracking"] or {}), "out": options.resume}
         fixed["env"] = "tracking" if record["tracking"] else "activation"
-        origin = {key: (record["drops"] or {}).get(key) for key in ("path", "variable", "encoding")}
+        origin: dict[str, Any] = {key: (record["drops"] or {}).get(key) for key in ("path", "variable", "encoding")}
     if seeds := places.seed_folders(folder):
         fixed |= {"seeds": [int(run.name[5:]) for run in seeds], "init": given.get("init")}
     free = ("resume", "config", "jobs", "scheduler", "test_drops", "drops", "variable", "encoding")
     for name, value in given.items():
-        if name not in free and json.loads(
-            json.dumps(sorted(value) if name == "seeds" else value)
-        ) != fixed.get(name):
+        if name not in free and json.loads(json.dumps(sorted(value) if name == "seeds" else value)) != fixed.get(name):
             raise ValueError(
                 f"{folder} has {name} = {fixed.get(name)}, and --resume cannot change it. "
                 "To train on with other options, start a new run with --init"
@@ -126,17 +111,10 @@ def _compare(folder: Path, drops: Drops | None, options: Train) -> Report:
     record = _record(folder)
     config, tracking = as_config(record["config"]), record["tracking"] and Tracking(**record["tracking"])
     size = options.test_drops or _test_drops(config, tracking)
-    suite = (
-        Suite.random(config, size, tracking)
-        if drops is None
-        else Suite.of(drops.split("test"), config, tracking)
-    )
+    suite = Suite.random(config, size, tracking) if drops is None else Suite.of(drops.split("test"), config, tracking)
     suite = suite.part(0, size)
     others = list(POLICIES) if tracking else methods.applicable(methods.PAPER_SCHEMES, suite)
-    with (
-        on_interrupt(f"Go on with: pass-gym train --resume {shlex.quote(str(folder))}"),
-        bar("scoring") as update,
-    ):
+    with on_interrupt(f"Go on with: pass-gym train --resume {shlex.quote(str(folder))}"), bar("scoring") as update:
         return benchmark(
             {"agent": folder, **{name: name for name in others}},
             suite,

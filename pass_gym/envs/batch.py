@@ -31,12 +31,7 @@ class Batch:
     tracking = False
 
     def __init__(self, size: int, source: Source, max_steps: int, gain_reward: bool = False) -> None:
-        self.source, self.config, self.max_steps, self.gain_reward = (
-            source,
-            source.config,
-            max_steps,
-            gain_reward,
-        )
+        self.source, self.config, self.max_steps, self.gain_reward = (source, source.config, max_steps, gain_reward)
         n_users, n_antennas = self.config.n_users, self.config.n_antennas
         self.layout = Layout(n_users, n_antennas, self.tracking)
         self.positions_m = np.zeros((size, n_users, 2))
@@ -63,9 +58,7 @@ class Batch:
     def action_space(self) -> spaces.Space[Any]:
         return spaces.Discrete(self.config.n_antennas + 1)
 
-    def reset(
-        self, rows: Ints, rngs: Sequence[np.random.Generator], options: Mapping[str, Any] | None = None
-    ) -> None:
+    def reset(self, rows: Ints, rngs: Sequence[np.random.Generator], options: Mapping[str, Any] | None = None) -> None:
         """Start new episodes in `rows`, each from its own entry of `rngs`."""
         problem, active = self.read_options(options) if options else (None, None)
         self.draw(rows, rngs, problem)
@@ -211,13 +204,7 @@ def record(gains: Floats, n_on: int, link: Floats, status: Floats, row: int) -> 
 
 @kernel
 def _begin(
-    rows: Ints,
-    channel: Complexes,
-    link: Floats,
-    sums: Complexes,
-    active: Mask,
-    status: Floats,
-    obs: Observations,
+    rows: Ints, channel: Complexes, link: Floats, sums: Complexes, active: Mask, status: Floats, obs: Observations
 ) -> None:
     _, n_users, n_antennas = channel.shape
     gains = np.empty(n_users)

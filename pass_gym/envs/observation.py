@@ -91,7 +91,7 @@ class Layout:
     def size(self) -> int:
         return int(self.fields["n_antennas"].where.stop)
 
-    def space(self) -> spaces.Box:
+    def space(self) -> spaces.Space[Any]:
         low, high = np.empty((2, self.size), np.float32)
         for field in self.fields.values():
             low[field.where], high[field.where] = field.low, field.high
@@ -100,8 +100,7 @@ class Layout:
     def split(self, obs: Any) -> dict[str, Any]:
         """Views of each field of an array or tensor whose last axis is the observation."""
         return {
-            name: obs[..., field.where].reshape(*obs.shape[:-1], *field.shape)
-            for name, field in self.fields.items()
+            name: obs[..., field.where].reshape(*obs.shape[:-1], *field.shape) for name, field in self.fields.items()
         }
 
     @staticmethod
@@ -136,9 +135,7 @@ def checked_observations(obs: Any) -> tuple[Observations, Layout]:
 
 def seen_channel(parts: dict[str, Any], config: Config) -> Complexes:
     """The channel that split observations show, to float32 precision."""
-    peak = (
-        10 ** (5 * parts["peak_snr"].astype(np.float64)) * (config.noise_power_w / config.tx_power_w) ** 0.5
-    )
+    peak = 10 ** (5 * parts["peak_snr"].astype(np.float64)) * (config.noise_power_w / config.tx_power_w) ** 0.5
     return np.asarray((parts["channel_re"] + 1j * parts["channel_im"]) * peak[..., None], np.complex128)
 
 
@@ -184,9 +181,7 @@ def show_channel(channel: Complexes, active: Mask, link: Floats, obs: Observatio
 
 
 @kernel
-def show_state(
-    gains: Floats, n_antennas: int, n_on: int, needed: float, link: Floats, obs: Observations
-) -> None:
+def show_state(gains: Floats, n_antennas: int, n_on: int, needed: float, link: Floats, obs: Observations) -> None:
     """Write each user's SNR and the distance from feasibility."""
     n_users = gains.shape[0]
     start = (2 * n_users + 1) * n_antennas + 2 * n_users

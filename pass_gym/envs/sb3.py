@@ -29,7 +29,7 @@ class PassVecEnv(VecEnv):
         self._actions: Any = None
 
     def reset(self) -> Observations:
-        obs, infos = self.vector.reset(seed=self._seeds)
+        obs, _ = self.vector.reset(seed=self._seeds)
         for row, options in enumerate(self._options):
             if options:
                 only = np.arange(self.num_envs) == row
@@ -75,9 +75,7 @@ class PassVecEnv(VecEnv):
     def set_attr(self, attr_name: str, value: Any, indices: VecEnvIndices = None) -> None:
         raise AttributeError(f"cannot set {attr_name}: an environment's settings are fixed when it is made")
 
-    def env_method(
-        self, method_name: str, *args: Any, indices: VecEnvIndices = None, **kwargs: Any
-    ) -> list[Any]:
+    def env_method(self, method_name: str, *args: Any, indices: VecEnvIndices = None, **kwargs: Any) -> list[Any]:
         values = self.vector.call(method_name, *args, **kwargs)
         return [values[row] for row in self._get_indices(indices)]
 

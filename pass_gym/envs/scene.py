@@ -40,7 +40,7 @@ class Tracking:
     blockage_time_s: float = 0.1
     """Mean time until a link's blockage is drawn anew."""
     estimate_noise_db: float | None = None
-    """Power of the estimation error over that of the unblocked link. None is exact."""
+    """Power of the estimation error over that of the link. None is exact."""
     estimate_delay_slots: int = 0
     """Age of the channel estimate."""
 
@@ -88,21 +88,17 @@ def make_scene(
     else:
         path_m = movement[seed % len(movement)] if isinstance(movement, np.ndarray) else None
         if callable(movement):
-            times_s = np.arange(tracking.max_steps + 1) * tracking.slot_s
+            times_s = np.arange(tracking.max_steps + 1, dtype=np.float64) * tracking.slot_s
             drawn = movement(start_m.copy(), times_s, np.random.default_rng(seed))
             path_m = checked_paths("the result of the movement function", config, tracking, drawn)[0]
         positions_m = np.array(path_m)
-    channel = estimate = channel_at(config, positions_m)
-    error = (
-        None
-        if tracking.estimate_noise_db is None
-        else np.abs(channel) * 10 ** (tracking.estimate_noise_db / 20)
-    )
+    channel = channel_at(config, positions_m)
     if tracking.blockage:
-        channel = estimate = channel * _clear(config, tracking, positions_m, random)
-    if error is not None:
+        channel *= _clear(config, tracking, positions_m, random)
+    estimate = channel
+    if tracking.estimate_noise_db is not None:
         noise = random.standard_normal((*channel.shape, 2)).view(np.complex128)[..., 0]
-        estimate = channel + noise * (error * math.sqrt(0.5))
+        estimate = channel * (1 + noise * math.sqrt(0.5 * 10 ** (tracking.estimate_noise_db / 10)))
     return Scene(positions_m, channel, estimate)
 
 
@@ -131,9 +127,7 @@ def _walk(config: Config, tracking: Tracking, start_m: Floats, random: np.random
     """Constant speed, a direction that drifts as Brownian motion, and reflection at the walls."""
     first_rad = random.uniform(0, 2 * np.pi, config.n_users)
     turns_rad = random.standard_normal((tracking.max_steps, config.n_users))
-    heading_rad = first_rad + turns_rad.cumsum(axis=0) * tracking.turn_rad_per_sqrt_s * math.sqrt(
-        tracking.slot_s
-    )
+    heading_rad = first_rad + turns_rad.cumsum(axis=0) * tracking.turn_rad_per_sqrt_s * math.sqrt(tracking.slot_s)
     strides_m = np.stack([np.cos(heading_rad), np.sin(heading_rad)], axis=-1)
     walked_m = strides_m.cumsum(axis=0) * tracking.speed_m_per_s * tracking.slot_s
     free_m = np.concatenate([start_m[None], start_m + walked_m])

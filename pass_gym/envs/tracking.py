@@ -54,7 +54,7 @@ class PassTrackingEnv(PassEnv):
     - `slot_s=1e-3`, `switch_energy_j=1e-5`, `max_steps=200`.
     - `blockage=False`, `blockage_time_s=0.1`: a link of length r is clear with probability exp(-0.1 r / m),
       and otherwise carries nothing. Its state is drawn anew after a random time with this mean.
-    - `estimate_noise_db=None`: complex Gaussian error with this power relative to the unblocked link.
+    - `estimate_noise_db=None`: complex Gaussian error with this power relative to the link's own.
     - `estimate_delay_slots=0`: the estimate's age. Until one is that old, the first slot's is shown.
     - `movement=None`: recorded positions of shape (slots, K, 2) or (episodes, slots, K, 2), of which
       episode `scene_seed % episodes` is played; or a function `(start_m, times_s, rng)` that returns

@@ -34,18 +34,14 @@ class TrackingBatch(Batch):
     ) -> None:
         links = (settings.max_steps + 1) * source.config.n_users * source.config.n_antennas
         if links > MAX_SCENE_LINKS:
-            raise ValueError(
-                f"max_steps x n_users x n_antennas must be at most {MAX_SCENE_LINKS:,}, got {links:,}"
-            )
+            raise ValueError(f"max_steps x n_users x n_antennas must be at most {MAX_SCENE_LINKS:,}, got {links:,}")
         super().__init__(size, source, settings.max_steps)
         self.settings, self.movement = settings, movement
         self.scenes: dict[int, Scene] = {}
         self.turning = np.zeros_like(self.channel)
         self.toggled = np.zeros(size, np.bool_)
 
-    def reset(
-        self, rows: Ints, rngs: Sequence[np.random.Generator], options: Mapping[str, Any] | None = None
-    ) -> None:
+    def reset(self, rows: Ints, rngs: Sequence[np.random.Generator], options: Mapping[str, Any] | None = None) -> None:
         problem, active = self.read_options(options or {})
         if problem is not None and isinstance(self.movement, np.ndarray):
             raise ValueError("the reset option 'users' cannot move recorded trajectories; leave it out")
@@ -84,9 +80,7 @@ class TrackingBatch(Batch):
         for row in rows.tolist():
             scene, slot = self.scenes[row], int(self.status[STEPS, row])
             self.positions_m[row], self.channel[row] = scene.positions_m[slot], scene.channel[slot]
-            _play(
-                actions[row], self.channel[row], self.link[row], self.active[row], switch_w, self.status, row
-            )
+            _play(actions[row], self.channel[row], self.link[row], self.active[row], switch_w, self.status, row)
             self.observe(row, advanced=True)
         self.toggled[rows] = actions[rows] < self.config.n_antennas
         self.status[TRUNCATED] = self.status[STEPS] >= self.max_steps
@@ -105,15 +99,7 @@ class TrackingBatch(Batch):
         if advanced and measured > 0:
             _average_turn(estimate[measured - 1], estimate[measured], self.turning[row])
         delay, progress = (slot - measured) / MAX_DELAY_SLOTS, slot / self.max_steps
-        _show(
-            estimate[measured],
-            self.turning[row],
-            self.active[row],
-            self.link[row],
-            delay,
-            progress,
-            self.obs[row],
-        )
+        _show(estimate[measured], self.turning[row], self.active[row], self.link[row], delay, progress, self.obs[row])
 
 
 @kernel

@@ -42,9 +42,7 @@ class PassVectorEnv(VectorEnv[Observations, Any, NDArray[Any]]):
         self.autoreset_mode = _MODES[
             _checks.choice("autoreset_mode", getattr(autoreset_mode, "value", autoreset_mode), _MODES)
         ]
-        self._limit = (
-            None if max_episode_steps is None else _checks.whole("max_episode_steps", max_episode_steps, 1)
-        )
+        self._limit = None if max_episode_steps is None else _checks.whole("max_episode_steps", max_episode_steps, 1)
         self.template, self.config, self.layout = env, env.config, env.layout
         self.batch = env.make_batch(self.num_envs)
         self.metadata = {**env.metadata, "autoreset_mode": self.autoreset_mode}
@@ -94,9 +92,7 @@ class PassVectorEnv(VectorEnv[Observations, Any, NDArray[Any]]):
         batch, checked = self.batch, self.batch.checked_actions(actions)
         if len(self._ended):
             if self.autoreset_mode is AutoresetMode.DISABLED:
-                raise ResetNeeded(
-                    f"environments {self._ended.tolist()} have ended; reset them with 'reset_mask'"
-                )
+                raise ResetNeeded(f"environments {self._ended.tolist()} have ended; reset them with 'reset_mask'")
             checked[self._ended] = SKIP
             batch.reset(self._ended, self._rngs)
         batch.step(checked)
@@ -159,9 +155,7 @@ class PassVectorEnv(VectorEnv[Observations, Any, NDArray[Any]]):
         if not self._started:
             raise ResetNeeded("call reset() first")
         shown = 1 if self.render_mode == "human" else self.num_envs
-        return tuple(
-            self._renderer.render(self.batch, row) if row < shown else None for row in range(self.num_envs)
-        )
+        return tuple(self._renderer.render(self.batch, row) if row < shown else None for row in range(self.num_envs))
 
     def close_extras(self, **kwargs: Any) -> None:
         if hasattr(self, "_renderer"):  # Gymnasium also closes an object whose arguments were refused.
@@ -169,11 +163,7 @@ class PassVectorEnv(VectorEnv[Observations, Any, NDArray[Any]]):
 
 
 def _make(env_class: Any, kwargs: dict[str, Any]) -> PassVectorEnv:
-    own = {
-        name: kwargs.pop(name)
-        for name in ("num_envs", "autoreset_mode", "max_episode_steps")
-        if name in kwargs
-    }
+    own = {name: kwargs.pop(name) for name in ("num_envs", "autoreset_mode", "max_episode_steps") if name in kwargs}
     return PassVectorEnv(env_class(**kwargs), **own)
 
 

@@ -56,11 +56,7 @@ def _draw_room(axes: Axes, bar: Axes, problem: Problem, active: Mask, labels: li
         for row, points_m in enumerate(np.stack(np.meshgrid(xs_m, ys_m), axis=-1)):
             gain[row] = np.abs(channel_at(lit, points_m).sum(axis=-1)) ** 2 / active.sum()
     top_db = (
-        20
-        * np.log10(
-            np.abs(channel_at(config.replace(n_antennas=1, antenna_x_m=[0], feed_x_m=0), np.zeros(2)))[0]
-        )
-        + 5
+        20 * np.log10(np.abs(channel_at(config.replace(n_antennas=1, antenna_x_m=[0], feed_x_m=0), np.zeros(2)))[0]) + 5
     )
     image = axes.imshow(
         10 * np.log10(gain + 1e-300),
@@ -73,24 +69,26 @@ def _draw_room(axes: Axes, bar: Axes, problem: Problem, active: Mask, labels: li
     axes.figure.colorbar(image, cax=bar, label="channel gain / antennas on (dB)")
     axes.plot([-x_m, x_m], [0, 0], color="0.75", lw=1.5, label="waveguide")
     off_m, on_m = antennas_m[~active], antennas_m[active]
-    axes.scatter(
-        off_m, 0 * off_m, s=10, c="white", edgecolors="0.3", lw=0.5, zorder=3, clip_on=False, label="off"
-    )
+    axes.scatter(off_m, 0 * off_m, s=10, c="white", edgecolors="0.3", lw=0.5, zorder=3, clip_on=False, label="off")
     axes.scatter(on_m, 0 * on_m, s=60, c=_ON, edgecolors="white", zorder=5, clip_on=False, label="on")
+    axes.scatter([config.feed_x_m], [0], marker="s", s=25, c="black", edgecolors="white", zorder=4, label="feed")
     axes.scatter(
-        [config.feed_x_m], [0], marker="s", s=25, c="black", edgecolors="white", zorder=4, label="feed"
-    )
-    axes.scatter(
-        *users_m.T, marker="^", s=70, c="white", edgecolors="black", zorder=6, clip_on=False, label="user"
+        users_m[:, 0],
+        users_m[:, 1],
+        marker="^",
+        s=70,
+        c="white",
+        edgecolors="black",
+        zorder=6,
+        clip_on=False,
+        label="user",
     )
     box = {"boxstyle": "round,pad=0.15", "facecolor": "white", "alpha": 0.85, "lw": 0}
     for label, (x, y) in zip(labels if len(labels) <= _MAX_LABELS else [], users_m, strict=False):
         above = (y > 0) == (abs(y) < 0.7 * y_m)  # Away from the waveguide, unless a wall is near.
         offset = (-7 if x > 0 else 7, 8 if above else -14)
         align = "right" if x > 0 else "left"
-        axes.annotate(
-            label, (x, y), offset, textcoords="offset points", ha=align, fontsize=8, bbox=box, zorder=7
-        )
+        axes.annotate(label, (x, y), offset, textcoords="offset points", ha=align, fontsize=8, bbox=box, zorder=7)
     axes.set(xlim=(-x_m, x_m), ylim=(-y_m, y_m), xlabel="x (m)", ylabel="y (m)")
 
 

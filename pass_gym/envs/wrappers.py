@@ -10,9 +10,7 @@ from pass_gym.envs.base import unwrap
 from pass_gym.envs.observation import Observations
 
 
-class DictObservation(
-    gym.ObservationWrapper[dict[str, Observations], Any, Observations], gym.utils.RecordConstructorArgs
-):
+class DictObservation(gym.ObservationWrapper[Any, Any, Observations], gym.utils.RecordConstructorArgs):
     """Offer the observation as a `Dict` of its named fields, each in its own shape."""
 
     def __init__(self, env: gym.Env[Observations, Any]) -> None:

@@ -102,27 +102,18 @@ def run(
         for number, one in enumerate(runs):
             # Users' code may have changed since the stop, so a kept part must come out the same again.
             kept = next(((key, part) for key in keys if key[0] == number and (part := parts.read(key))), None)
-            if (
-                kept
-                and one.identity is None
-                and _outcomes(_play_part(*task(kept[0]))[1]) != _outcomes(kept[1])
-            ):
+            if kept and one.identity is None and _outcomes(_play_part(*task(kept[0]))[1]) != _outcomes(kept[1]):
                 parts.forget(number)
-        done = {
-            key: part for key in keys if (part := parts.read(key)) and not any(score.error for score in part)
-        }
+        done = {key: part for key in keys if (part := parts.read(key)) and not any(score.error for score in part)}
         for key, part in spread(_play_part, (task(key) for key in [key for key in keys if key not in done])):
             parts.write(key, part)
             done[key] = part
             if report is not None:
                 report(len(done), len(keys))
     scores = (
-        [score for start in range(0, len(suite), size) for score in done[number, start]]
-        for number in range(len(runs))
+        [score for start in range(0, len(suite), size) for score in done[number, start]] for number in range(len(runs))
     )
-    result = Report.of(
-        suite, methods, {label: [next(scores) for _ in methods[label]] for label in methods}, plan
-    )
+    result = Report.of(suite, methods, {label: [next(scores) for _ in methods[label]] for label in methods}, plan)
     if parts.folder is not None:
         result.write_into(parts.folder)
         parts.clear()
@@ -146,9 +137,7 @@ def _pack(run: Run, must: bool) -> bytes | Player:
 def _play_part(key: Key, packed: bytes | Player, suite: Suite, seed: int) -> tuple[Key, list[Score]]:
     def case(index: int) -> Case:
         scene_seed = 0 if suite.scene_seeds is None else int(suite.scene_seeds[index])
-        return Case(
-            suite.problem(index), stream(Stream.SOLVING, seed, key[1] + index), suite.tracking, scene_seed
-        )
+        return Case(suite.problem(index), stream(Stream.SOLVING, seed, key[1] + index), suite.tracking, scene_seed)
 
     try:
         spare, player = (pickle.loads(packed) if isinstance(packed, bytes) else packed for _ in range(2))

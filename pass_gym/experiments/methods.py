@@ -17,7 +17,7 @@ from pass_gym.baselines.tracking.policies import POLICIES
 from pass_gym.envs import Layout, PassTrackingEnv
 from pass_gym.experiments import outside, players
 from pass_gym.experiments.players import Player
-from pass_gym.experiments.suites import Suite
+from pass_gym.experiments.suites import Suite, suite_names
 
 SLOT_OPTIMUM = "slot-optimum"
 YARDSTICKS: dict[str, Player] = {SLOT_OPTIMUM: players.play_slot_optima, "foresight": players.play_foresight}
@@ -105,10 +105,7 @@ def _runs(spec: Any, suite: Suite, reward: str) -> list[Run]:
     if isinstance(spec, str) and name in places.shipped():
         return [_agent_run(name, agents.load(name), samples, suite)]
     if path.exists():
-        return [
-            _agent_run(str(run), agents.load(run), samples, suite)
-            for run in places.seed_folders(path) or [path]
-        ]
+        return [_agent_run(str(run), agents.load(run), samples, suite) for run in places.seed_folders(path) or [path]]
     if re.fullmatch(r"[\w.]+:[\w.]+", name) and samples == 1:
         return [_object_run(name, outside.import_object(name), suite, reward)]
     if name in known:
@@ -121,23 +118,19 @@ def _runs(spec: Any, suite: Suite, reward: str) -> list[Run]:
 
 
 def _solver_run(name: str, suite: Suite) -> Run:
-    if (
-        (name == "exhaustive"
-        and suite.config.n_antennas > exhaustive.MAX_ANTENNAS)
-        or name in registry.NEED_POSITIONS
-    ):
+    if (name == "exhaustive" and suite.config.n_antennas > exhaustive.MAX_ANTENNAS) or name in registry.NEED_POSITIONS:
         baselines.solve(name, suite.problem(0))  # Refuses once, instead of on every drop.
     details = {"is_policy": name not in registry.NOT_POLICIES}
-    return Run(
-        name, players.SolverPlayer(registry.find(name)), name if name in registry.BUILT_IN else None, details
-    )
+    return Run(name, players.SolverPlayer(registry.find(name)), name if name in registry.BUILT_IN else None, details)
 
 
 def _tracking_run(name: str, suite: Suite) -> Run:
     if name in YARDSTICKS:
         return Run(name, YARDSTICKS[name], name)
     assert suite.tracking
-    options = suite.tuned.get(name)
+    built_in = [Suite.load(other) for other in suite_names()]
+    alike = [other for other in built_in if (other.config, other.tracking) == (suite.config, suite.tracking)]
+    options = next((each.tuned[name] for each in [suite, *alike] if name in each.tuned), None)
     if options is None:
         options = baselines.tune(name, PassTrackingEnv(suite.config, **dataclasses.asdict(suite.tracking)))
     return Run(name, players.TrackingReference(name, options), f"{name} {options}", {"options": options})
@@ -168,9 +161,7 @@ def _agent_run(name: str, agent: Any, samples: int, suite: Suite) -> Run:
     except ValueError as error:
         raise ValueError(f"{name}: {error}") from None
     if len(agent.trained_on) and (seen := int(np.isin(suite.drops.keys(), agent.trained_on).sum())):
-        raise ValueError(
-            f"{name} was trained or validated on {seen} of these drops. Score it with --split test"
-        )
+        raise ValueError(f"{name} was trained or validated on {seen} of these drops. Score it with --split test")
     weights = b"".join(value.cpu().numpy().tobytes() for value in agent.network.state_dict().values())
     teachers = [stage["training"]["teacher"] or "reward" for stage in agent.history]
     details = {
@@ -179,6 +170,4 @@ def _agent_run(name: str, agent: Any, samples: int, suite: Suite) -> Run:
         "training_seconds": sum(stage["seconds"] for stage in agent.history),
         "commands": [stage["command"] for stage in agent.history],
     }
-    return Run(
-        name, players.AgentPlayer(agent, samples), f"{hashlib.sha256(weights).hexdigest()}@{samples}", details
-    )
+    return Run(name, players.AgentPlayer(agent, samples), f"{hashlib.sha256(weights).hexdigest()}@{samples}", details)

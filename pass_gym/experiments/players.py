@@ -126,12 +126,8 @@ def play_foresight(case: Case) -> Score:
 def play_slot_optima(case: Case) -> Score:
     batch, started = _scene(case), time.perf_counter()
     slots = foresight.slot_optima(batch, 0)
-    seconds, states = (
-        time.perf_counter() - started,
-        np.array([batch.active[0], *(slot.active for slot in slots)]),
-    )
-    return Score(
-        *np.mean([_score(slot, 0)[:5] for slot in slots], axis=0).tolist(),
+    seconds, states = (time.perf_counter() - started, np.array([batch.active[0], *(slot.active for slot in slots)]))
+    return Score(*np.mean([_score(slot, 0)[:5] for slot in slots], axis=0).tolist())._replace(
         toggles=float((states[1:] != states[:-1]).sum()),
         evaluations=sum(slot.evaluations for slot in slots),
         seconds=seconds,
@@ -174,8 +170,8 @@ def _track(case: Case, policy: Any) -> Score:
         for info in infos
     ]
     means = np.mean(slots, axis=0).tolist()
-    return Score(
-        *means, toggles=toggles, evaluations=own, seconds=seconds, active=_indices(infos[-1]["active"])
+    return Score(*means)._replace(
+        toggles=toggles, evaluations=own, seconds=seconds, active=_indices(infos[-1]["active"])
     )
 
 
@@ -202,9 +198,4 @@ def _episode(base: Any, policy: Any, options: dict[str, Any]) -> tuple[list[dict
         obs, _, terminated, truncated, info = env.step(action)
         infos.append(info)
         toggles, ended = toggles + int((info["active"] != before).sum()), terminated or truncated
-    return (
-        infos,
-        toggles,
-        policy.evaluations - spent_before if isinstance(policy, ReferencePolicy) else 0,
-        seconds,
-    )
+    return (infos, toggles, policy.evaluations - spent_before if isinstance(policy, ReferencePolicy) else 0, seconds)

@@ -19,17 +19,13 @@ def gap_distribution(report: Report) -> Figure:
     figure, axes = _frame(report)
     solvable, lines = report.optimum > 0, []
     for index, row in enumerate(report.summaries):
-        gaps = np.sort(
-            100 * (1 - report.values(row.method)[:, solvable] / report.optimum[solvable]).clip(0), axis=None
-        )
+        gaps = np.sort(100 * (1 - report.values(row.method)[:, solvable] / report.optimum[solvable]).clip(0), axis=None)
         shares = np.linspace(0, 100, len(gaps) + 1)
-        style = {"color": f"C{index}", "linestyle": _DASHES[index // 10 % len(_DASHES)]}
+        style: dict[str, Any] = {"color": f"C{index}", "linestyle": _DASHES[index // 10 % len(_DASHES)]}
         lines += axes.plot([0, *gaps, 100], [*shares, shares[-1]], drawstyle="steps-post", **style)
     axes.set_xscale("symlog", linthresh=_LINEAR_BELOW_PERCENT, linscale=0.5)
     axes.xaxis.set_major_formatter("{x:g}")
-    axes.set(
-        xlabel="gap to the optimum on a drop (%)", ylabel="drops with at most this gap (%)", xlim=(0, 100)
-    )
+    axes.set(xlabel="gap to the optimum on a drop (%)", ylabel="drops with at most this gap (%)", xlim=(0, 100))
     return _with_legend(figure, lines, report)
 
 
@@ -38,12 +34,7 @@ def gap_against_time(report: Report) -> Figure:
     points = []
     for index, row in enumerate(report.summaries):
         mean, low, high = np.clip(row.gap.times(100), 0, None)
-        style = {
-            "color": f"C{index}",
-            "marker": _MARKERS[index % len(_MARKERS)],
-            "linestyle": "",
-            "capsize": 3,
-        }
+        style = {"color": f"C{index}", "marker": _MARKERS[index % len(_MARKERS)], "linestyle": "", "capsize": 3}
         points.append(axes.errorbar(1000 * row.seconds, mean, [[mean - low], [high - mean]], **style))  # type: ignore[arg-type]
     axes.set_xscale("log")
     if not report.tracking:
@@ -51,10 +42,7 @@ def gap_against_time(report: Report) -> Figure:
         axes.set_ylim(-_LINEAR_BELOW_PERCENT / 3, 120)
     for axis in (axes.xaxis, axes.yaxis):
         axis.set_major_formatter("{x:g}")
-    axes.set(
-        xlabel=f"time per {'episode' if report.tracking else 'drop'} (ms)",
-        ylabel="mean gap to the optimum (%)",
-    )
+    axes.set(xlabel=f"time per {'episode' if report.tracking else 'drop'} (ms)", ylabel="mean gap to the optimum (%)")
     return _with_legend(figure, points, report)
 
 

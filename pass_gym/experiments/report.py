@@ -68,28 +68,19 @@ class Report:
     """Where this is false, the optimum is only the best known."""
 
     @staticmethod
-    def of(
-        suite: Suite, methods: Methods, scores: dict[str, list[list[Score]]], plan: dict[str, Any]
-    ) -> "Report":
+    def of(suite: Suite, methods: Methods, scores: dict[str, list[list[Score]]], plan: dict[str, Any]) -> "Report":
         if suite.optimum is None:
             best = scores[optimum_name(suite)][0]
-            optimum, certified = (
-                np.array([s.energy_efficiency for s in best]),
-                np.array([s.certified for s in best]),
-            )
+            optimum, certified = (np.array([s.energy_efficiency for s in best]), np.array([s.certified for s in best]))
         else:
             optimum, certified = suite.optimum, np.asarray(suite.certified)
         for label, runs in methods.items():
             for run, played in zip(runs, scores[label], strict=True):
                 if run.details.get("is_policy", True):
-                    optimum = np.where(
-                        certified, optimum, np.maximum(optimum, [s.energy_efficiency for s in played])
-                    )
+                    optimum = np.where(certified, optimum, np.maximum(optimum, [s.energy_efficiency for s in played]))
         setup = {key: plan[key] for key in ("suite", "seed", "reward", "versions")} | {
             "machine": f"{platform.machine()}, {os.cpu_count()} cores, {platform.system()}",
-            "runs": {
-                label: [{"name": run.name, **run.details} for run in runs] for label, runs in methods.items()
-            },
+            "runs": {label: [{"name": run.name, **run.details} for run in runs] for label, runs in methods.items()},
         }
         return Report(setup, scores, [str(label) for label in suite.drops.labels], optimum, certified)
 
@@ -122,14 +113,10 @@ class Report:
     @functools.cached_property
     def summaries(self) -> list[Summary]:
         """The best method first."""
-        return sorted(
-            map(self._summarise, self.scores), key=lambda row: -round(row.energy_efficiency.mean, 3)
-        )
+        return sorted(map(self._summarise, self.scores), key=lambda row: -round(row.energy_efficiency.mean, 3))
 
     def __getitem__(self, method: str) -> Summary:
-        return next(
-            row for row in self.summaries if row.method == _checks.choice("method", method, self.scores)
-        )
+        return next(row for row in self.summaries if row.method == _checks.choice("method", method, self.scores))
 
     def _summarise(self, method: str) -> Summary:
         values, runs, best = self.values(method), self.setup["runs"][method], self.optimum.mean()
@@ -146,9 +133,7 @@ class Report:
             gap=estimate(self.optimum - values).times(1 / best if best > 0 else math.nan),
             versus_matching=self.difference(method, "matching"),
             seed_deviation=float(values.mean(axis=1).std(ddof=1)) if len(values) > 1 else math.nan,
-            exact=float(np.mean(played & (values >= self.optimum * (1 - _EXACT))))
-            if comparable
-            else math.nan,
+            exact=float(np.mean(played & (values >= self.optimum * (1 - _EXACT)))) if comparable else math.nan,
             outage=mean("outage"),
             n_active=mean("n_active"),
             evaluations=mean("evaluations"),
@@ -156,9 +141,7 @@ class Report:
             toggles=mean("toggles"),
             bits_per_joule=mean("sum_rate_bps") / mean("total_power_w") if mean("total_power_w") else 0.0,
             failures=int((~played).sum()),
-            learned_from=" / ".join(
-                dict.fromkeys(run["learned_from"] for run in runs if "learned_from" in run)
-            )
+            learned_from=" / ".join(dict.fromkeys(run["learned_from"] for run in runs if "learned_from" in run))
             or None,
             training_steps=_known_mean(np.array([run.get("training_steps", math.nan) for run in runs])),
             training_seconds=_known_mean(np.array([run.get("training_seconds", math.nan) for run in runs])),
@@ -185,14 +168,7 @@ class Report:
 
         optimum, certified = self.optimum.tolist(), self.certified.tolist()
         rows = (
-            [
-                method,
-                run,
-                drop,
-                optimum[index],
-                certified[index],
-                *("" if cell != cell else cell for cell in score),
-            ]
+            [method, run, drop, optimum[index], certified[index], *("" if cell != cell else cell for cell in score)]
             for method, run, drop, index, score in self._rows()
         )
         _output.write_csv(folder / PER_DROP, _COLUMNS, rows)
@@ -202,9 +178,7 @@ class Report:
         _output.write_figure(folder / "gap_against_time.png", plots.gap_against_time(self))
         summaries = [{key: _plain(value) for key, value in vars(row).items()} for row in self.summaries]
         # This file comes last, and so marks the folder as finished.
-        _output.write_json(
-            folder / RESULTS, {"format_version": RESULTS_FORMAT, **self.setup, "methods": summaries}
-        )
+        _output.write_json(folder / RESULTS, {"format_version": RESULTS_FORMAT, **self.setup, "methods": summaries})
 
     @staticmethod
     def load(folder: str | os.PathLike[str]) -> "Report":
@@ -213,18 +187,12 @@ class Report:
         setup = _formats.parse(results, results.read_bytes(), RESULTS_FORMAT)
         with _formats.damage_in(results):
             del setup["format_version"], setup["methods"]
-            size, counts = (
-                setup["suite"]["drops"],
-                {method: len(runs) for method, runs in setup["runs"].items()},
-            )
+            size, counts = (setup["suite"]["drops"], {method: len(runs) for method, runs in setup["runs"].items()})
         with _formats.damage_in(per_drop), per_drop.open(encoding="utf-8", newline="") as file:
             rows = list(csv.DictReader(file))
             if len(rows) != size * sum(counts.values()):
                 raise ValueError(f"it has {len(rows)} rows instead of {size * sum(counts.values())}")
-            played = (
-                [_read_score(row) for row in rows[start : start + size]]
-                for start in range(0, len(rows), size)
-            )
+            played = ([_read_score(row) for row in rows[start : start + size]] for start in range(0, len(rows), size))
             return Report(
                 setup,
                 {method: [next(played) for _ in range(count)] for method, count in counts.items()},

@@ -23,10 +23,7 @@ class Estimate(NamedTuple):
 
     def widened(self, half_width: float) -> "Estimate":
         """With an independent source of error added in quadrature."""
-        below, above = (
-            math.hypot(self.mean - self.low, half_width),
-            math.hypot(self.high - self.mean, half_width),
-        )
+        below, above = (math.hypot(self.mean - self.low, half_width), math.hypot(self.high - self.mean, half_width))
         return Estimate(self.mean, self.mean - below, self.mean + above)
 
 
@@ -58,6 +55,4 @@ def seed_half_width(table: Floats) -> float:
     """Half the 95% interval that the spread between the rows' means gives."""
     from scipy import stats
 
-    return (
-        float(stats.t.ppf(0.975, len(table) - 1) * stats.sem(table.mean(axis=1))) if len(table) > 1 else 0.0
-    )
+    return float(stats.t.ppf(0.975, len(table) - 1) * stats.sem(table.mean(axis=1))) if len(table) > 1 else 0.0

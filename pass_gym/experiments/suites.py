@@ -94,9 +94,7 @@ class Suite:
         """The drops from `start` up to `stop`."""
         rows = np.arange(start, min(stop, len(self)))
         per_drop = {name: getattr(self, name) for name in ("scene_seeds", "optimum", "certified")}
-        kept: dict[str, Any] = {
-            name: None if values is None else values[rows] for name, values in per_drop.items()
-        }
+        kept: dict[str, Any] = {name: None if values is None else values[rows] for name, values in per_drop.items()}
         return dataclasses.replace(self, drops=self.drops.take(rows), **kept)
 
     def describe(self) -> dict[str, Any]:

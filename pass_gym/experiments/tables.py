@@ -30,9 +30,7 @@ def cells(report: Report) -> list[list[str]]:
         "vs matching (Mbit/J)": lambda row: (
             _NONE if row.method == "matching" else _interval(row.versus_matching.times(1e-6), "+z.1f")
         ),
-        "bits/joules (Mbit/J)": lambda row: (
-            _number(row.bits_per_joule / 1e6, ".1f") if report.tracking else _NONE
-        ),
+        "bits/joules (Mbit/J)": lambda row: _number(row.bits_per_joule / 1e6, ".1f") if report.tracking else _NONE,
         "exact (%)": lambda row: _number(100 * row.exact, ".1f"),
         "outage (%)": lambda row: _number(100 * row.outage, ".2f" if report.tracking else ".1f"),
         "antennas on": lambda row: _number(row.n_active, ".2f"),
@@ -44,25 +42,17 @@ def cells(report: Report) -> list[list[str]]:
         "seeds": lambda row: str(row.runs) if row.runs > 1 else _NONE,
         "learned from": lambda row: row.learned_from or _NONE,
         "training": lambda row: (
-            f"{row.training_steps / 1000:,.0f}k steps, {row.training_seconds:.0f} s"
-            if row.learned_from
-            else _NONE
+            f"{row.training_steps / 1000:,.0f}k steps, {row.training_seconds:.0f} s" if row.learned_from else _NONE
         ),
     }
     filled = [[title, *map(cell, report.summaries)] for title, cell in columns.items()]
-    return [
-        list(row) for row in zip(*(column for column in filled if set(column[1:]) != {_NONE}), strict=True)
-    ]
+    return [list(row) for row in zip(*(column for column in filled if set(column[1:]) != {_NONE}), strict=True)]
 
 
 def caption(report: Report) -> str:
     suite, unproven = report.setup["suite"], int((~report.certified).sum())
     name = f"{suite['name']} (version {suite['version']})" if suite["version"] else suite["name"]
-    target = (
-        "each slot's optimum with free switching, an upper bound"
-        if report.tracking
-        else "the certified optimum"
-    )
+    target = "each slot's optimum with free switching, an upper bound" if report.tracking else "the certified optimum"
     if unproven:
         target = f"the optimum, which is only best-known on {unproven} of them"
     unit = "episodes" if report.tracking else "drops"
@@ -75,14 +65,8 @@ def as_text(report: Report) -> str:
 
 def as_markdown(report: Report) -> str:
     header, *rows = cells(report)
-    lines = [
-        header,
-        [":--", *["--:"] * (len(header) - 1)],
-        *([_text.for_markdown(row[0]), *row[1:]] for row in rows),
-    ]
-    return (
-        "".join(f"| {' | '.join(line)} |\n" for line in lines) + f"\n{_text.for_markdown(caption(report))}\n"
-    )
+    lines = [header, [":--", *["--:"] * (len(header) - 1)], *([_text.for_markdown(row[0]), *row[1:]] for row in rows)]
+    return "".join(f"| {' | '.join(line)} |\n" for line in lines) + f"\n{_text.for_markdown(caption(report))}\n"
 
 
 def as_latex(report: Report) -> str:

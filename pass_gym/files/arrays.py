@@ -14,11 +14,7 @@ from pass_gym.files import limits
 from pass_gym.system.drops import Drops, check_size
 
 _LOG = logging.getLogger("pass_gym")
-_MATLAB_NUMBERS = (
-    "double",
-    "single",
-    *(f"{sign}int{bits}" for sign in ("", "u") for bits in (8, 16, 32, 64)),
-)
+_MATLAB_NUMBERS = ("double", "single", *(f"{sign}int{bits}" for sign in ("", "u") for bits in (8, 16, 32, 64)))
 _COMPLEX_BYTES = 16
 
 
@@ -59,9 +55,7 @@ def read_mat(path: Path, variable: str | None) -> Drops:
 def _npy_entry(opener: Callable[[], IO[bytes]]) -> _Entry:
     with opener() as file:
         old = np.lib.format.read_magic(file) == (1, 0)
-        shape, _, dtype = (
-            np.lib.format.read_array_header_1_0 if old else np.lib.format.read_array_header_2_0
-        )(file)
+        shape, _, dtype = (np.lib.format.read_array_header_1_0 if old else np.lib.format.read_array_header_2_0)(file)
 
     def load() -> Any:
         with opener() as file:
@@ -111,29 +105,20 @@ def _mat5_entries(path: Path, variable: str | None) -> dict[str, _Entry]:
 
 
 def _usable(entry: _Entry) -> bool:
-    return len(entry.shape) in (2, 3) and (
-        entry.kind == "complex" or (entry.kind == "real" and entry.shape[-1] == 2)
-    )
+    return len(entry.shape) in (2, 3) and (entry.kind == "complex" or (entry.kind == "real" and entry.shape[-1] == 2))
 
 
 def _choose(path: Path, entries: dict[str, _Entry], variable: str | None) -> Drops:
     def listed(names: Any) -> str:
-        return (
-            "; ".join(f"{name} {entries[name].shape} {entries[name].kind}" for name in list(names)[:30])
-            or "nothing"
-        )
+        return "; ".join(f"{name} {entries[name].shape} {entries[name].kind}" for name in list(names)[:30]) or "nothing"
 
     if variable is None:
         usable = [name for name, entry in entries.items() if _usable(entry) and math.prod(entry.shape) > 1]
         candidates = [name for name in usable if entries[name].kind == "complex"] or usable
         if len(candidates) > 1:
-            raise ValueError(
-                f"{path} holds several candidates: {listed(candidates)}. Choose one with --variable"
-            )
+            raise ValueError(f"{path} holds several candidates: {listed(candidates)}. Choose one with --variable")
         if not candidates:
-            raise ValueError(
-                f"{path} holds no complex (K, L) or (drops, K, L) array. It holds: {listed(entries)}"
-            )
+            raise ValueError(f"{path} holds no complex (K, L) or (drops, K, L) array. It holds: {listed(entries)}")
         variable = candidates[0]
     if variable not in entries:
         raise ValueError(f"{path} has no variable {variable!r}. It holds: {listed(entries)}")
@@ -147,13 +132,9 @@ def _load(source: str, entry: _Entry) -> Drops:
             f"(K, 2) or (drops, K, 2). It has shape {entry.shape} and is {entry.kind}"
         )
     n_drops, n_users, n_columns = check_size(source, entry.shape)
-    limits.check_bytes(
-        f"{source}, in memory,", math.prod(entry.shape) * _COMPLEX_BYTES, limits.MAX_UNPACKED_BYTES
-    )
+    limits.check_bytes(f"{source}, in memory,", math.prod(entry.shape) * _COMPLEX_BYTES, limits.MAX_UNPACKED_BYTES)
     if entry.kind == "real":
-        _LOG.warning(
-            _text.printable(f"{source} is real, so it is read as x and y in metres, not as a channel")
-        )
+        _LOG.warning(_text.printable(f"{source} is real, so it is read as x and y in metres, not as a channel"))
     elif n_users > n_columns or 1 < n_drops < n_users:
         sizes = f"{n_drops} drop(s), {n_users} users and {n_columns} antennas"
         _LOG.warning(_text.printable(f"{source} is read as {sizes}. If that is wrong, reorder its axes"))

@@ -27,19 +27,11 @@ def read_text(path: Path, limit_bytes: int, encoding: str | None = None) -> str:
         raise ValueError(f"unknown encoding {encoding!r}; use a name such as utf-8 or cp1250") from None
     except UnicodeDecodeError as error:
         line = data.count(b"\n", 0, error.start) + 1
-        raise ValueError(
-            f"{path}, line {line}: this is not valid text. Save as UTF-8, or give --encoding"
-        ) from None
+        raise ValueError(f"{path}, line {line}: this is not valid text. Save as UTF-8, or give --encoding") from None
     if "\0" in text.rstrip("\0"):
         raise ValueError(f"{path} is not a text file")
     # Joined files carry byte-order marks in the middle, and old tools end a file with Ctrl-Z.
-    return (
-        text.replace("\ufeff", "")
-        .rstrip("\0\x1a")
-        .replace("\r\r\n", "\n")
-        .replace("\r\n", "\n")
-        .replace("\r", "\n")
-    )
+    return text.replace("\ufeff", "").rstrip("\0\x1a").replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
 
 
 def _detect(path: Path, data: bytes) -> str:

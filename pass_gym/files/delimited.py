@@ -21,9 +21,7 @@ def read(path: Path, encoding: str | None) -> Drops:
     sample = list(itertools.islice((line for line in _lines(path, text) if line.strip()), HEADER_WITHIN_ROWS))
     # Rows of data decide, since `numpy.savetxt` writes its header with whatever separator it is given.
     delimiter = max(_DELIMITERS, key=lambda candidate: _fit(sample, candidate))
-    return table.to_drops(
-        str(path), _rows(path, _lines(path, text), delimiter), comma_is_likely=delimiter == ";"
-    )
+    return table.to_drops(str(path), _rows(path, _lines(path, text), delimiter), comma_is_likely=delimiter == ";")
 
 
 def _lines(path: Path, text: str) -> Iterator[str]:
@@ -76,9 +74,7 @@ def _quoted_cells(where: str, line: str, rest: Iterator[str], delimiter: str) ->
     """One record, which goes on into `rest` while a quote is open."""
     line = re.sub(rf'" +(?={re.escape(delimiter)}|$)', '"', line)
     try:
-        return next(
-            csv.reader(itertools.chain([line], rest), delimiter=delimiter, skipinitialspace=True, strict=True)
-        )
+        return next(csv.reader(itertools.chain([line], rest), delimiter=delimiter, skipinitialspace=True, strict=True))
     except csv.Error as error:
         raise ValueError(f"{where}: a quote is not closed properly ({error})") from None
 

@@ -5,20 +5,8 @@ import unicodedata
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
-_PER_METRE = {
-    "": 1,
-    "m": 1,
-    "meter": 1,
-    "metre": 1,
-    "meters": 1,
-    "metres": 1,
-    "cm": 100,
-    "mm": 1000,
-    "km": 1e-3,
-}
-_PER_METRE |= {
-    prefix + unit: per for prefix, per in [("centi", 100), ("milli", 1000)] for unit in ("metres", "meters")
-}
+_PER_METRE = {"": 1, "m": 1, "meter": 1, "metre": 1, "meters": 1, "metres": 1, "cm": 100, "mm": 1000, "km": 1e-3}
+_PER_METRE |= {prefix + unit: per for prefix, per in [("centi", 100), ("milli", 1000)] for unit in ("metres", "meters")}
 _BPS = {
     prefix + unit: scale
     for prefix, scale in {"": 1, "k": 1e3, "m": 1e6, "g": 1e9}.items()
@@ -42,7 +30,7 @@ _LONGEST_TITLE = 100
 
 
 class Column(NamedTuple):
-    index: int
+    place: int
     title: str
     unit: str = ""
 
@@ -64,9 +52,7 @@ def find_columns(cells: Sequence[Any]) -> dict[str, list[Column]] | None:
                     break
     if "x" not in ranked or "y" not in ranked:
         return None
-    return {
-        role: [column for rank, column in found if rank == min(found)[0]] for role, found in ranked.items()
-    }
+    return {role: [column for rank, column in found if rank == min(found)[0]] for role, found in ranked.items()}
 
 
 def units_per_metre(column: Column) -> float:
@@ -78,7 +64,5 @@ def units_per_metre(column: Column) -> float:
 def bps_per_unit(column: Column) -> float:
     unit = column.unit.replace("_", "/").replace(" ", "")
     if unit.lower() not in _BPS or re.search("B(/s|ps)", unit):
-        raise ValueError(
-            f"the unit of {column.title!r} is unknown, or bytes. Use bit/s, kbit/s, Mbit/s or Gbit/s"
-        )
+        raise ValueError(f"the unit of {column.title!r} is unknown, or bytes. Use bit/s, kbit/s, Mbit/s or Gbit/s")
     return _BPS[unit.lower()]

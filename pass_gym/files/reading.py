@@ -17,9 +17,7 @@ _OTHER_FORMATS = {
 }
 
 
-def read_drops(
-    path: str | os.PathLike[str], variable: str | None = None, encoding: str | None = None
-) -> Drops:
+def read_drops(path: str | os.PathLike[str], variable: str | None = None, encoding: str | None = None) -> Drops:
     """Read positions (CSV, TSV, text, xlsx) or channels (.npy, .npz, .mat). It never unpickles.
 
     `variable` names the array or sheet if there are several. `encoding` is for text that is neither

@@ -24,9 +24,7 @@ def read_settings(path: Path, command: str, keys: Mapping[str, Collection[str]])
     _formats.check_version(path, content.pop("format_version", SETTINGS_FORMAT), SETTINGS_FORMAT)
     try:
         tables = {name: content.pop(name) for name in list(content) if isinstance(content[name], dict)}
-        checked = {
-            name: _checked(table, keys[_checks.choice("table", name, keys)]) for name, table in tables.items()
-        }
+        checked = {name: _checked(table, keys[_checks.choice("table", name, keys)]) for name, table in tables.items()}
         return _checked(content, keys[command]) | checked.get(command, {})
     except ValueError as error:
         raise ValueError(f"{path}: {error}") from None
@@ -38,9 +36,7 @@ def _checked(table: dict[str, Any], allowed: Collection[str]) -> dict[str, Any]:
         name = _checks.choice("key", key.replace("-", "_"), allowed)
         if name in settings:
             raise ValueError(f"{name} is set twice")
-        if not all(
-            isinstance(item, str | int | float) for item in (value if isinstance(value, list) else [value])
-        ):
+        if not all(isinstance(item, str | int | float) for item in (value if isinstance(value, list) else [value])):
             raise ValueError(f"{name} must be a number, text, true, false or a list of those, got {value!r}")
         settings[name] = value
     return settings

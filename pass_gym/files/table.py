@@ -23,9 +23,7 @@ HEADER_WITHIN_ROWS = 100
 _LOG = logging.getLogger("pass_gym")
 _SMALL_UNIT = re.compile(r"(?:\bin |[(\[]|units?\W{1,3})(cm|mm|centimet|millimet)(?![\s-]?wave)", re.I)
 _LOWEST_PLAIN_RATE_BPS = 1000
-_ASK_FOR_HEADER = (
-    "Add a header that names the columns: x and y, and optionally name, min_rate (Mbit/s) and drop"
-)
+_ASK_FOR_HEADER = "Add a header that names the columns: x and y, and optionally name, min_rate (Mbit/s) and drop"
 
 
 def is_comment(cell: Any) -> bool:
@@ -44,26 +42,20 @@ def to_drops(source: str, rows: Iterable[Row], ragged: bool = False, comma_is_li
     if all(not columns[role].unit for role in "xy"):
         for line, cells in first[:start]:
             if _SMALL_UNIT.search(" ".join(map(str, cells))):
-                raise ValueError(
-                    f"{source}, line {line}: this mentions a unit. Put it in the header, as in 'x (cm)'"
-                )
+                raise ValueError(f"{source}, line {line}: this mentions a unit. Put it in the header, as in 'x (cm)'")
     data = _data_rows(source, itertools.chain(first[start:], remaining), columns, None if ragged else width)
     return _collect(source, data, columns, comma_is_likely)
 
 
 def _find_layout(source: str, rows: list[Row]) -> tuple[dict[str, Column], int, int]:
     """The columns, the number of cells in a row, and the index of the first row of data."""
-    headers = [
-        (index, found) for index, (_, cells) in enumerate(rows) if (found := header.find_columns(cells))
-    ]
+    headers = [(index, found) for index, (_, cells) in enumerate(rows) if (found := header.find_columns(cells))]
     for index, found in headers:
         # A comment may describe the columns just above the real header.
         if not (is_comment(rows[index][1][0]) and any(later == index + 1 for later, _ in headers)):
             for line, cells in rows[:index]:
                 if len(filled(cells)) > 1 and all(map(is_number, filled(cells))):
-                    raise ValueError(
-                        f"{source}, line {line}: numbers stand above the header on line {rows[index][0]}"
-                    )
+                    raise ValueError(f"{source}, line {line}: numbers stand above the header on line {rows[index][0]}")
             return _checked_columns(source, rows[index], found), len(rows[index][1]), index + 1
     for index, (line, cells) in enumerate(rows):
         values = filled(cells)
@@ -73,9 +65,7 @@ def _find_layout(source: str, rows: list[Row]) -> tuple[dict[str, Column], int, 
             continue
         numeric = [place for place, cell in enumerate(cells) if is_number(cell)]
         words = [
-            place
-            for place, cell in enumerate(cells)
-            if re.search(r"[^\W\d]|#", str(cell)) and place not in numeric
+            place for place, cell in enumerate(cells) if re.search(r"[^\W\d]|#", str(cell)) and place not in numeric
         ]
         if len(numeric) == 2 and numeric[1] == numeric[0] + 1 and len(words) == len(values) - 2 <= 1:
             names = {"name": Column(words[0], "name")} if words else {}
@@ -94,9 +84,7 @@ def _checked_columns(source: str, row: Row, found: dict[str, list[Column]]) -> d
     try:
         for role, candidates in found.items():
             if len(candidates) > 1 and role != "name":
-                raise ValueError(
-                    f"both {candidates[0].title!r} and {candidates[1].title!r} could be the {role} column"
-                )
+                raise ValueError(f"both {candidates[0].title!r} and {candidates[1].title!r} could be the {role} column")
         x, y = columns["x"], columns["y"]
         if header.units_per_metre(x) != header.units_per_metre(y) and not (x.unit and y.unit):
             raise ValueError(f"only one of {x.title!r} and {y.title!r} has a unit. Give both theirs")
@@ -104,28 +92,24 @@ def _checked_columns(source: str, row: Row, found: dict[str, list[Column]]) -> d
             header.bps_per_unit(columns["rate"])
     except ValueError as error:
         raise ValueError(f"{source}, line {line}: {error}") from None
-    used = {column.index for column in columns.values()}
+    used = {column.place for column in columns.values()}
     if ignored := filled([cell for index, cell in enumerate(cells) if index not in used]):
         _LOG.warning(
-            _text.printable(
-                f"{source}: ignoring the columns {', '.join(str(cell)[:30] for cell in ignored[:12])}"
-            )
+            _text.printable(f"{source}: ignoring the columns {', '.join(str(cell)[:30] for cell in ignored[:12])}")
         )
     return columns
 
 
-def _data_rows(
-    source: str, rows: Iterable[Row], columns: dict[str, Column], width: int | None
-) -> Iterator[Row]:
-    needed = max(column.index for column in columns.values()) + 1
-    text_first = all(column.index > 0 for role, column in columns.items() if role != "name")
+def _data_rows(source: str, rows: Iterable[Row], columns: dict[str, Column], width: int | None) -> Iterator[Row]:
+    needed = max(column.place for column in columns.values()) + 1
+    text_first = all(column.place > 0 for role, column in columns.items() if role != "name")
     for count, (line, cells) in enumerate(rows):
         if count >= limits.MAX_ROWS:
             raise ValueError(f"{source}, line {line}: the limit is {limits.MAX_ROWS:,} rows")
         if is_comment(cells[0]) and not str(cells[0]).startswith(
             ("#N/A", "#REF", "#DIV", "#VALUE", "#NUM", "#NAME", "##")
         ):
-            if not (text_first and len(cells) >= needed and is_number(cells[columns["x"].index])):
+            if not (text_first and len(cells) >= needed and is_number(cells[columns["x"].place])):
                 continue
             if width is not None and not re.match(r"#\d+$", cells[0]):
                 raise ValueError(
@@ -137,19 +121,17 @@ def _data_rows(
                 "between commas, or a name that needs quotes?"
             )
         if width is not None and needed <= len(cells) < width:
-            raise ValueError(
-                f"{source}, line {line}: cells are missing: {len(cells)} where {width} are expected"
-            )
+            raise ValueError(f"{source}, line {line}: cells are missing: {len(cells)} where {width} are expected")
         yield line, cells + [""] * (needed - len(cells))
 
 
 def _collect(source: str, rows: Iterable[Row], columns: dict[str, Column], comma_is_likely: bool) -> Drops:
     numerals, doubts = Numerals(), dict[tuple[str, str], tuple[int, Any]]()
-    values = {role: array.array("d") for role in ("x", "y", "rate") if role in columns}
+    values: dict[str, Any] = {role: array.array("d") for role in ("x", "y", "rate") if role in columns}
     lines, drop_of, names, labels = array.array("q"), array.array("q"), list[str](), dict[str, int]()
     for line, cells in rows:
         for role, column_values in values.items():
-            cell = cells[columns[role].index]
+            cell = cells[columns[role].place]
             try:
                 value, doubt = numerals.read(cell)
             except ValueError as error:
@@ -157,7 +139,7 @@ def _collect(source: str, rows: Iterable[Row], columns: dict[str, Column], comma
             column_values.append(value)
             if doubt:
                 doubts.setdefault((role, doubt), (line, cell))
-        label = _label(cells[columns["drop"].index]) if "drop" in columns else "0"
+        label = _label(cells[columns["drop"].place]) if "drop" in columns else "0"
         if not label:
             raise ValueError(f"{source}, line {line}: {columns['drop'].title} is missing")
         drop_of.append(labels.setdefault(label, len(labels)))
@@ -165,11 +147,9 @@ def _collect(source: str, rows: Iterable[Row], columns: dict[str, Column], comma
             raise ValueError(f"{source}, line {line}: the limit is {MAX_DROPS:,} drops")
         lines.append(line)
         if "name" in columns:
-            names.append(str(cells[columns["name"].index]).strip()[: limits.MAX_NAME_CHARACTERS])
+            names.append(str(cells[columns["name"].place]).strip()[: limits.MAX_NAME_CHARACTERS])
         if "drop" not in columns and len(lines) > MAX_USERS:
-            raise ValueError(
-                f"{source}, line {line}: the limit is {MAX_USERS} users. Many drops need a 'drop' column"
-            )
+            raise ValueError(f"{source}, line {line}: the limit is {MAX_USERS} users. Many drops need a 'drop' column")
     if not lines:
         raise ValueError(f"{source} has a header but no users")
     for (role, mark), (line, cell) in doubts.items():
@@ -186,9 +166,7 @@ def _collect(source: str, rows: Iterable[Row], columns: dict[str, Column], comma
         raise ValueError(
             f"{source}, line {line_of[starts[counts.argmax()] + MAX_USERS]}: a drop has at most {MAX_USERS} users"
         )
-    positions_m = np.stack(
-        [np.array(values[role]) / header.units_per_metre(columns[role]) for role in "xy"], axis=1
-    )
+    positions_m = np.stack([np.array(values[role]) / header.units_per_metre(columns[role]) for role in "xy"], axis=1)
     return Drops(
         rows=positions_m[order],
         starts=starts,

@@ -99,8 +99,8 @@ def climb(channel: Complexes, link: Floats, active: Mask, swaps: bool) -> tuple[
                 best, first = value, antenna
         evaluations += n_antennas
         if first < 0 and swaps:
-            for off in np.flatnonzero(active):
-                for on in range(n_antennas):
+            for off in range(n_antennas):
+                for on in range(n_antennas if active[off] else 0):
                     if not active[on]:
                         value = score_after(channel, sums, n_on, link, gains, off, on)
                         if value > above(best):

@@ -71,9 +71,7 @@ def _reduce(gains: Floats, n_on: int, link: Floats) -> tuple[float, float, float
 
 
 @kernel
-def _operate(
-    snr: float, base: float, slope: float, others_bps: float, n_on: int, link: Floats
-) -> tuple[float, float]:
+def _operate(snr: float, base: float, slope: float, others_bps: float, n_on: int, link: Floats) -> tuple[float, float]:
     """Sum rate and total power when the strongest user gets this SNR."""
     # log is twice as fast as log1p, and as exact once the SNR is not tiny.
     nats = math.log(1 + snr) if snr > 0.5 else math.log1p(snr)

@@ -57,9 +57,7 @@ def fill_channel(
                 cosine = cosine * (half * half) + _COSINE[term]
             sine *= half
             amplitude = antennas[1, antenna] / air_m
-            out[user, antenna] = complex(
-                amplitude * (cosine * cosine - sine * sine), -2 * amplitude * sine * cosine
-            )
+            out[user, antenna] = complex(amplitude * (cosine * cosine - sine * sine), -2 * amplitude * sine * cosine)
 
 
 def channel_at(config: Config, positions_m: NDArray[np.float64]) -> NDArray[np.complex128]:
@@ -96,9 +94,7 @@ def checked_positions(config: Config, value: Any, name: str = "positions") -> ND
     """A new (K, 2) array of positions inside the room."""
     positions_m = _checks.numeric_array(name, value).astype(np.float64, order="C")
     if positions_m.shape != (config.n_users, 2):
-        raise ValueError(
-            f"{name} must have shape (n_users, 2) = {(config.n_users, 2)}, got shape {positions_m.shape}"
-        )
+        raise ValueError(f"{name} must have shape (n_users, 2) = {(config.n_users, 2)}, got shape {positions_m.shape}")
     outside = outside_room(config, positions_m)
     if outside.any():
         user = int(outside.argmax())
@@ -111,9 +107,7 @@ def checked_channel(config: Config, value: Any) -> NDArray[np.complex128]:
     channel = _checks.numeric_array("channel", value, "iufc").astype(np.complex128, order="C")
     shape = (config.n_users, config.n_antennas)
     if channel.shape != shape:
-        raise ValueError(
-            f"channel must have shape (n_users, n_antennas) = {shape}, got shape {channel.shape}"
-        )
+        raise ValueError(f"channel must have shape (n_users, n_antennas) = {shape}, got shape {channel.shape}")
     if np.abs(channel).max() > MAX_AMPLITUDE:
         raise ValueError(f"channel amplitudes must be at most {MAX_AMPLITUDE:g}")
     return channel

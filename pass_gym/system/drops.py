@@ -119,9 +119,7 @@ class Drops:
     def keys(self) -> NDArray[np.uint64]:
         """A hash of each drop's positions or channel, whatever the order of its users."""
         digests = (
-            hashlib.blake2b(
-                b"".join(sorted(row.tobytes() for row in self.rows[start:end] + 0.0)), digest_size=8
-            )
+            hashlib.blake2b(b"".join(sorted(row.tobytes() for row in self.rows[start:end] + 0.0)), digest_size=8)
             for start, end in zip(self.starts[:-1], self.starts[1:], strict=True)
         )
         return np.frombuffer(b"".join(digest.digest() for digest in digests), dtype="<u8")
@@ -152,7 +150,5 @@ def check_size(source: str, shape: Sequence[int]) -> tuple[int, int, int]:
         _checks.whole("the number of users", n_users, 1, MAX_USERS)
         _checks.whole("the number of antennas", n_columns, 1, MAX_ANTENNAS)
     except ValueError as error:
-        raise ValueError(
-            f"{source} has shape {tuple(shape)}, read as (drops, users, antennas): {error}"
-        ) from None
+        raise ValueError(f"{source} has shape {tuple(shape)}, read as (drops, users, antennas): {error}") from None
     return n_drops, n_users, n_columns

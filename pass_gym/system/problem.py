@@ -95,9 +95,7 @@ def result_of(
     if needed > 1:
         alpha, rates_bps = np.zeros(config.n_users), np.zeros(config.n_users)
     elif least_power:
-        alpha, rates_bps = allocation.split_power(
-            gains, order, n_on, link, link[allocation.TARGETS + order[-1]]
-        )
+        alpha, rates_bps = allocation.split_power(gains, order, n_on, link, link[allocation.TARGETS + order[-1]])
         rate_bps = float(rates_bps.sum())
         idle_w = config.static_power_w + n_on * config.activation_power_w
         power_w = idle_w + needed * float(link[allocation.BUDGET_DRAW_W])

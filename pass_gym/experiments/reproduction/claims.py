@@ -52,9 +52,7 @@ def _transmit_power(data: Data) -> Iterator[Claim]:
     yield _higher("EE is higher with 4 users than with 2", matching[1] - matching[0])
     yield _higher("Matching beats nearest", matching - schemes["nearest"])
     share = (schemes["min-power"].mean(axis=-1) / means).max()
-    yield Claim(
-        "Min power does poorly (under 80% of matching)", share < 0.8, f"it reaches at most {share:.0%}"
-    )
+    yield Claim("Min power does poorly (under 80% of matching)", share < 0.8, f"it reaches at most {share:.0%}")
 
 
 def _activation_power(data: Data) -> Iterator[Claim]:
@@ -66,11 +64,7 @@ def _activation_power(data: Data) -> Iterator[Claim]:
         f"{ACTIVATION_POWERS_DBM[np.argmax(row < 0)]} dBm" if row[-1] < 0 else "never" for row in lead
     )
     crosses = (lead[:, 0] > 0).all() and (lead[:, -1] < 0).all()
-    yield Claim(
-        "Conventional wins past some activation power",
-        crosses,
-        f"first ahead at {behind} for the two budgets",
-    )
+    yield Claim("Conventional wins past some activation power", crosses, f"first ahead at {behind} for the two budgets")
     density = efficiency[:, -1] - efficiency[:, 0]
     yield _higher("Density matters more at low activation power", density[:, 0] - density[:, -1])
     rise, last = np.diff(counts, axis=2).max(), counts[..., -1].max()
@@ -98,9 +92,7 @@ def _coefficients(data: Data) -> Iterator[Claim]:
     alpha = data["alpha"][:, -1]
     tight, loose = np.nansum(alpha, axis=-1) / np.isfinite(alpha).sum(axis=-1)
     moved = np.abs(tight - tight[0]).max()
-    yield Claim(
-        "At 0 dBm the coefficients stay put (within 0.05)", moved < 0.05, f"they move by at most {moved:.3f}"
-    )
+    yield Claim("At 0 dBm the coefficients stay put (within 0.05)", moved < 0.05, f"they move by at most {moved:.3f}")
     total = loose.sum(axis=-1)
     evidence = f"their sum goes from {total[0]:.3f} to {total[-1]:.3f}"
     yield Claim("At 20 dBm they rise with activation power", (loose[-1] > loose[0]).all(), evidence)
@@ -111,18 +103,14 @@ def _coefficients(data: Data) -> Iterator[Claim]:
 def _convergence(data: Data) -> Iterator[Claim]:
     trace, counts = data["trace"], data["trace_active"].mean(axis=-1)
     share = (trace[:, -1].mean(axis=-1) / data["optimum"].mean(axis=-1)).min()
-    holds = (np.diff(trace, axis=1) >= 0).all() and share > 0.97
-    yield Claim(
-        "Matching climbs steadily to near the optimum (97%)", holds, f"it ends on at least {share:.1%}"
-    )
+    holds = bool((np.diff(trace, axis=1) >= 0).all() and share > 0.97)
+    yield Claim("Matching climbs steadily to near the optimum (97%)", holds, f"it ends on at least {share:.1%}")
     sizes = " < ".join(map(str, ANTENNA_COUNTS))
     yield _higher(f"More antennas give a higher EE (L = {sizes})", np.diff(trace[:, -1], axis=0))
     yield _higher("More antennas converge more slowly", np.diff(data["settled"], axis=0), "evaluations")
     best = data["optimum_active"].mean(axis=-1)
     off = np.abs(counts[:, -1] - best).max()
-    holds = (counts[:, -1] < counts[:, 0]).all() and off < 0.5
-    yield Claim(
-        "Antennas on fall to near the optimum's (within 0.5)", holds, f"they end at most {off:.2f} away"
-    )
+    holds = bool((counts[:, -1] < counts[:, 0]).all() and off < 0.5)
+    yield Claim("Antennas on fall to near the optimum's (within 0.5)", holds, f"they end at most {off:.2f} away")
     evidence = f"the optimum uses at most {best.max():.2f} on average for {CONVERGENCE_USERS} users"
     yield Claim("Fewer antennas than users suffice", best.max() < CONVERGENCE_USERS, evidence)

@@ -61,31 +61,22 @@ def activation_power(data: Data) -> Drawing:
     drawing, xs = Drawing("activation power (dBm)", [_EE, _ON, shares], 4.8), sweeps.ACTIVATION_POWERS_DBM
     for budget, (budget_dbm, color) in enumerate(zip(sweeps.BUDGETS_DBM, _BUDGET_COLORS, strict=True)):
         for size, n_antennas in enumerate(sweeps.ANTENNA_COUNTS):
-            series, style = (
-                f"{budget_dbm} dBm, L = {n_antennas}",
-                {"color": color, "linestyle": _DASHES[size]},
-            )
+            series, style = (f"{budget_dbm} dBm, L = {n_antennas}", {"color": color, "linestyle": _DASHES[size]})
             drawing.curve(0, series, xs, data["efficiency"][budget, size] / 1e6, **style)
             drawing.curve(1, series, xs, data["n_active"][budget, size], **style)
         level = data["conventional"][budget] / 1e6
         drawing.curve(0, f"{budget_dbm} dBm, conventional", xs, level, color=color, marker="D", linewidth=0.7)
         for place in range(sweeps.ACTIVATION_USERS):
             series = f"{budget_dbm} dBm, SIC position {place + 1}"
-            drawing.curve(
-                2, series, xs, data["alpha"][budget, -1, :, place], color=color, marker="vs^o"[place]
-            )
+            drawing.curve(2, series, xs, data["alpha"][budget, -1, :, place], color=color, marker="vs^o"[place])
     return drawing.legends()
 
 
 def convergence(data: Data) -> Drawing:
     drawing, xs = Drawing("EE evaluations", [_EE, _ON]), sweeps.EVALUATIONS
     for size, n_antennas in enumerate(sweeps.ANTENNA_COUNTS):
-        for panel, (trace, best, unit) in enumerate(
-            [("trace", "optimum", 1e6), ("trace_active", "optimum_active", 1)]
-        ):
-            drawing.curve(
-                panel, f"matching, L = {n_antennas}", xs, data[trace][size] / unit, color=f"C{size}"
-            )
+        for panel, (trace, best, unit) in enumerate([("trace", "optimum", 1e6), ("trace_active", "optimum_active", 1)]):
+            drawing.curve(panel, f"matching, L = {n_antennas}", xs, data[trace][size] / unit, color=f"C{size}")
             level = data[best][size] / unit
             drawing.curve(panel, f"optimum, L = {n_antennas}", xs, level, color=f"C{size}", linestyle="--")
             drawing.panels[panel].set(xscale="log")

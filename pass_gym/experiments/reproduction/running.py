@@ -40,15 +40,10 @@ class Reproduction:
 
     def text(self) -> str:
         base = self.claims[_BASE]
-        verdicts = [
-            f"{'holds' if claim.holds else 'FAILS'}  {claim.statement}: {claim.evidence}" for claim in base
-        ]
+        verdicts = [f"{'holds' if claim.holds else 'FAILS'}  {claim.statement}: {claim.evidence}" for claim in base]
         rows = [["With other assumed parameters", *self.claims]]
         rows.append(
-            [
-                "Matching's EE at K = 4, 20 dBm (Mbit/J)",
-                *(f"{ee / 1e6:.0f}" for ee in self.efficiency.values()),
-            ]
+            ["Matching's EE at K = 4, 20 dBm (Mbit/J)", *(f"{ee / 1e6:.0f}" for ee in self.efficiency.values())]
         )
         for across in zip(*self.claims.values(), strict=True):
             if len({claim.holds for claim in across}) > 1:
@@ -88,9 +83,7 @@ def reproduce(
                 done[drop] = values
                 if report is not None:
                     report(len(data) * n_drops + len(done), len(_VARIANTS) * n_drops)
-            data[name] = {
-                key: np.stack([done[drop][key] for drop in range(n_drops)], axis=-1) for key in done[0]
-            }
+            data[name] = {key: np.stack([done[drop][key] for drop in range(n_drops)], axis=-1) for key in done[0]}
     for draw in (figures.transmit_power, figures.activation_power, figures.convergence):
         drawing = draw(data[_BASE])
         _output.write_csv(folder / f"{draw.__name__}.csv", figures.COLUMNS, drawing.rows)
@@ -103,14 +96,7 @@ def reproduce(
         {name: float(values["power"][headline].mean()) for name, values in data.items()},
     )
     _output.write(folder / "claims.txt", result.text() + "\n")
-    record = {
-        "config": dataclasses.asdict(config),
-        "n_drops": n_drops,
-        "seed": seed,
-        "versions": _formats.versions(),
-    }
+    record = {"config": dataclasses.asdict(config), "n_drops": n_drops, "seed": seed, "versions": _formats.versions()}
     verdicts = {name: [claim._asdict() for claim in checked] for name, checked in result.claims.items()}
-    _output.write_json(
-        folder / "claims.json", {"format_version": REPRODUCTION_FORMAT, **record, "claims": verdicts}
-    )
+    _output.write_json(folder / "claims.json", {"format_version": REPRODUCTION_FORMAT, **record, "claims": verdicts})
     return result

@@ -33,9 +33,7 @@ settled, optimum, optimum_active: antennas.
 
 def one_drop(config: Config, seed: int, drop: int) -> tuple[int, Data]:
     """Everything for one drop of users, without the drops' axis."""
-    users_m = draw_positions(
-        config.replace(n_users=CONVERGENCE_USERS), stream(Stream.REPRODUCTION, seed, drop)
-    )
+    users_m = draw_positions(config.replace(n_users=CONVERGENCE_USERS), stream(Stream.REPRODUCTION, seed, drop))
 
     def problem(n_users: int, **changes: float) -> Problem:
         return Problem.from_positions(config.replace(n_users=n_users, **changes), users_m[:n_users])
@@ -51,24 +49,17 @@ def one_drop(config: Config, seed: int, drop: int) -> tuple[int, Data]:
 
     power = [[schemes(problem(count, tx_power_dbm=dbm)) for dbm in TX_POWERS_DBM] for count in USER_COUNTS]
     matched = [
-        solve(
-            "matching",
-            problem(ACTIVATION_USERS, tx_power_dbm=budget, n_antennas=count, activation_power_dbm=dbm),
-        )
+        solve("matching", problem(ACTIVATION_USERS, tx_power_dbm=budget, n_antennas=count, activation_power_dbm=dbm))
         for budget in BUDGETS_DBM
         for count in ANTENNA_COUNTS
         for dbm in ACTIVATION_POWERS_DBM
     ]
     grid = (len(BUDGETS_DBM), len(ANTENNA_COUNTS), len(ACTIVATION_POWERS_DBM))
     alpha = [one.result.alpha[one.result.sic_order] * (1 if one.feasible else np.nan) for one in matched]
-    conventional = [
-        solve("conventional", problem(ACTIVATION_USERS, tx_power_dbm=budget)) for budget in BUDGETS_DBM
-    ]
+    conventional = [solve("conventional", problem(ACTIVATION_USERS, tx_power_dbm=budget)) for budget in BUDGETS_DBM]
     posed = [problem(CONVERGENCE_USERS, n_antennas=count, tx_power_dbm=20) for count in ANTENNA_COUNTS]
     traces, best = [solve("matching", one).trace for one in posed], [solve("optimal", one) for one in posed]
-    reached = [
-        (trace, np.searchsorted(trace.evaluations, EVALUATIONS, "right") - 1) for trace in traces if trace
-    ]
+    reached = [(trace, np.searchsorted(trace.evaluations, EVALUATIONS, "right") - 1) for trace in traces if trace]
     return drop, {
         "power": np.swapaxes(power, 1, 2),
         "efficiency": np.reshape([one.energy_efficiency for one in matched], grid),

@@ -1,0 +1,133 @@
+"""The environments' speed, as ratios within one run on an idle machine: python benchmarks/speed.py"""
+
+import statistics
+import subprocess
+import sys
+import time
+import tracemalloc
+
+import gymnasium as gym
+import numpy as np
+
+from pass_gym import _text
+
+ID, BATCH, REPEATS = "pass_gym:PassActivation-v0", 256, 7
+
+
+def single(env_id, n_steps=20_000, **kwargs):
+    """A function that takes random actions, resets included, and returns its number of steps."""
+    env = gym.make(env_id, **kwargs)
+    env.reset(seed=0)
+    actions = np.random.default_rng(0).integers(env.action_space.n, size=n_steps).tolist()
+
+    def run():
+        for action in actions:
+            _, _, terminated, truncated, _ = env.step(action)
+            if terminated or truncated:
+                env.reset()
+        return n_steps
+
+    return run
+
+
+def vector(env_id, size=BATCH, n_steps=820, **kwargs):
+    envs = gym.make_vec(env_id, size, **kwargs)
+    envs.reset(seed=0)
+    actions = np.random.default_rng(0).integers(envs.single_action_space.n, size=(n_steps, size))
+
+    def run():
+        for action in actions:
+            envs.step(action)
+        return actions.size
+
+    return run
+
+
+def copying(n_steps=820):
+    obs, _ = gym.make_vec(ID, BATCH).reset(seed=0)
+    return lambda: sum(len(obs.copy()) for _ in range(n_steps))
+
+
+def rates(cases):
+    """Median steps per second. The cases take turns, so a slow moment of the machine hits them alike."""
+    seen = {name: [] for name in cases}
+    for _ in range(REPEATS + 1):
+        for name, run in cases.items():
+            started = time.perf_counter()
+            seen[name].append(run() / (time.perf_counter() - started))
+    return {name: statistics.median(values[1:]) for name, values in seen.items()}
+
+
+def bytes_per_env():
+    tracemalloc.start()
+    envs = gym.make_vec(ID, 10 * BATCH)
+    envs.reset(seed=0)
+    held, _ = tracemalloc.get_traced_memory()
+    tracemalloc.stop()
+    return held / envs.num_envs
+
+
+def start_up():
+    """Seconds from import to first step in a new process, with the kernels cached, and its peak memory."""
+    code = f"""
+import time
+started = time.perf_counter()
+import gymnasium
+env = gymnasium.make({ID!r})
+env.reset(seed=0), env.step(0)
+seconds = time.perf_counter() - started
+print(seconds, next(line.split()[1] for line in open("/proc/self/status") if line.startswith("VmHWM")))
+"""
+    runs = [subprocess.check_output([sys.executable, "-c", code], text=True).split() for _ in range(REPEATS)]
+    return statistics.median(float(seconds) for seconds, _ in runs), int(runs[-1][1]) / 1000
+
+
+def share_of_ppo(policy_name):
+    import torch
+    from stable_baselines3 import PPO
+
+    from pass_gym import agents
+    from pass_gym.envs import PassVecEnv
+
+    class Timed(PassVecEnv):
+        seconds = 0.0
+
+        def step_wait(self):
+            started = time.perf_counter()
+            result = super().step_wait()
+            self.seconds += time.perf_counter() - started
+            return result
+
+    torch.set_num_threads(1)
+    env, policy = Timed(ID, 128, reward="gain"), getattr(agents, policy_name, policy_name)
+    model = PPO(policy, env, n_steps=16, batch_size=128, n_epochs=2, seed=0).learn(2048)
+    env.seconds, started = 0.0, time.perf_counter()
+    model.learn(20_000)
+    return env.seconds / (time.perf_counter() - started)
+
+
+if __name__ == "__main__":
+    measured = rates(
+        {
+            "CartPole-v1": single("CartPole-v1"),
+            "PassActivation-v0": single(ID),
+            "  K = 40": single(ID, 5000, n_users=40),
+            "  L = 400": single(ID, n_antennas=400),
+            "PassTracking-v0": single("PassTracking-v0", 4000),
+            "256 CartPole-v1, native": vector("CartPole-v1"),
+            "256 PassActivation-v0": vector(ID),
+            "  256, K = 40": vector(ID, n_steps=82, n_users=40),
+            "  256, L = 400": vector(ID, n_steps=401, n_antennas=400),
+            "  2,560": vector(ID, 10 * BATCH, 82),
+            "256 PassTracking-v0": vector("PassTracking-v0", n_steps=201),
+            "copying 256 observations": copying(),
+        }
+    )
+    rows = [["", "steps/s", "us/step", "times CartPole-v1"]]
+    for name, rate in measured.items():
+        rows.append([name, f"{rate:,.0f}", f"{1e6 / rate:.2f}", f"{rate / measured['CartPole-v1']:.2f}"])
+    print(_text.columns(rows))
+    print("import to first step: {:.2f} s, {:.0f} MB".format(*start_up()))
+    print(f"memory per environment of a batch: {bytes_per_env() / 1000:.1f} kB")
+    for name in ("SharedPolicy", "MlpPolicy"):
+        print(f"the environment's share of PPO's time with {name}: {share_of_ppo(name):.1%}")

@@ -1,0 +1,160 @@
+import csv
+import json
+import signal
+import sys
+from pathlib import Path
+
+import gymnasium as gym
+import numpy as np
+import pytest
+from sb3_contrib import MaskablePPO
+from scipy import stats
+from stable_baselines3 import DQN, PPO
+from support import TINY, play, start_command, wait_for
+
+from pass_gym import Config, agents, baselines
+from pass_gym.experiments import Report, Suite, benchmark
+from pass_gym.experiments.statistics import estimate
+
+DIGESTS = {}
+SMALL = Suite.random(Config(**TINY), 12)
+
+
+class SwitchOn:
+    """Switches on one antenna, and claims a perfect score."""
+
+    energy_efficiency = 1e99
+
+    def __init__(self, antenna=2):
+        self.antenna = antenna
+
+    def predict(self, obs):
+        return (6 if obs[24 + self.antenna] else self.antenna), None
+
+
+@pytest.mark.parametrize("name", DIGESTS)
+def test_suites_never_change_and_their_optima_hold(name):
+    suite = Suite.load(name)
+    assert suite.describe()["sha256"][:12] == DIGESTS[name] and suite.certified.all()
+    part = suite.part(0, 1 if suite.tracking else 10)
+    solver = "slot-optimum" if suite.tracking else "exhaustive" if name == "small" else "optimal"
+    np.testing.assert_allclose(benchmark([solver], part).values(solver)[0], part.optimum, rtol=1e-9)
+
+
+def test_summary_is_recomputed_from_the_activation():
+    report = benchmark({"mine": SwitchOn()}, SMALL)
+    problems = [SMALL.problem(index) for index in range(12)]
+    own = np.array([problem.evaluate(np.arange(6) == 2).energy_efficiency for problem in problems])
+    best = np.array([baselines.solve("exhaustive", problem).energy_efficiency for problem in problems])
+    row = report["mine"]
+    assert row.energy_efficiency.mean == pytest.approx(own.mean())
+    assert row.gap.mean == pytest.approx(1 - own.mean() / best.mean())
+    assert (row.exact, row.outage, row.n_active, row.evaluations) == (np.mean(own == best), 0, 1, 1)
+    assert row.versus_matching.mean == pytest.approx(own.mean() - report.values("matching").mean())
+
+
+def test_intervals_match_theory_and_include_the_seeds():
+    values = np.random.default_rng(0).normal(size=400)
+    expected = stats.t.interval(0.95, 399, values.mean(), stats.sem(values))
+    np.testing.assert_allclose(estimate(values)[1:], expected, atol=0.01)
+    pooled = estimate(values / 1000 + np.array([[-1], [0], [1]]))
+    assert pooled.high - pooled.mean == pytest.approx(4.303 / 3**0.5, rel=1e-3)
+    row = benchmark({"pooled": [SwitchOn(0), SwitchOn(3)]}, SMALL)["pooled"]
+    assert row.runs == 2 and row.energy_efficiency.high - row.energy_efficiency.mean > 8 * row.seed_deviation
+
+
+def test_an_uncertified_optimum_is_marked_and_raised():
+    weak = Suite("weak", SMALL.config, SMALL.drops, optimum=np.ones(12), certified=np.zeros(12, bool))
+    report = benchmark(["exhaustive"], weak)
+    assert report["exhaustive"].gap.mean == 0 and "only best-known on 12" in report.table()
+
+
+def test_failures_are_reported_and_the_rest_kept(cli, monkeypatch):
+    monkeypatch.setattr("sys.path", sys.path[:])
+    Path("faulty.py").write_text(
+        "class Wild:\n    def predict(self, obs):\n        return 99, None\n"
+        "def fussy(problem, rng):\n    print('noise')\n"
+        "    assert problem.positions_m[0, 0] < 0, 'too far east'\n    return [1] * 6\n"
+    )
+    status, out, err = cli(
+        "benchmark faulty:Wild faulty:fussy greedy --n-users 2 --n-antennas 6 --n-drops 12 --out result"
+    )
+    east = [index for index in range(12) if SMALL.problem(index).positions_m[0, 0] >= 0]
+    assert status == 1 and "noise" not in out and f"faulty:fussy (failed on {len(east)})" in out
+    assert f"faulty:fussy failed on drop {east[0]}: AssertionError: too far east" in err
+    assert "faulty:Wild failed on drop 0: ValueError: action must be" in err
+    assert Report.load("result")["greedy"].failures == 0
+
+
+@pytest.mark.parametrize(
+    ("algorithm", "policy", "env_id"),
+    [
+        (PPO, "MlpPolicy", "PassOneShot-v0"),
+        (PPO, agents.SharedPolicy, "PassActivation-v0"),
+        (MaskablePPO, agents.MaskableSharedPolicy, "PassActivation-v0"),
+        (DQN, agents.SharedDQNPolicy, "PassActivation-v0"),
+    ],
+)
+def test_zip_files_score_as_they_play(algorithm, policy, env_id):
+    env = gym.make(env_id, **TINY)
+    sizes = {"buffer_size": 200, "learning_starts": 32} if algorithm is DQN else {"n_steps": 64}
+    algorithm(policy, env, seed=0, **sizes).learn(64).save("model.zip")
+    model = algorithm.load("model.zip")
+    if algorithm is MaskablePPO:
+        masked = model.predict
+        model.predict = lambda obs, **kwargs: masked(obs, action_masks=env.unwrapped.action_masks(), **kwargs)
+    played = [play(env, model, options={"users": SMALL.problem(index).positions_m})[1] for index in range(12)]
+    report = benchmark(["model.zip"], SMALL)
+    assert not report.failures
+    np.testing.assert_allclose(report.values("model.zip")[0], [info["energy_efficiency"] for info in played])
+
+
+def test_files_are_written_once_and_names_stay_text():
+    name = "=a|b_$\\bad{$%"
+    report = benchmark({name: "greedy", "_hidden": "random"}, SMALL, out="result")
+    assert sorted(path.name for path in Path("result").iterdir()) == [
+        "drops.csv", "gap_against_time.png", "gap_distribution.png", "results.json", "table.md", "table.tex",
+    ]  # fmt: skip
+    assert next(csv.DictReader(Path("result/drops.csv").read_text().splitlines()))["method"] == f"'{name}"
+    assert r"=a\|b\_\$\\bad{\$%" in Path("result/table.md").read_text()
+    assert r"=a\textbar{}b\_\$\textbackslash{}bad\{\$\%" in Path("result/table.tex").read_text()
+    stored = json.loads(Path("result/results.json").read_text())
+    assert stored["suite"]["config"]["n_antennas"] == 6 and "numpy" in stored["versions"]
+    assert Report.load("result").table() == report.table()
+    with pytest.raises(FileExistsError):
+        benchmark(["greedy"], SMALL, out="result")
+
+
+def outcomes(report):
+    return {
+        name: [[score._replace(seconds=0, toggles=0) for score in run] for run in runs]
+        for name, runs in report.scores.items()
+    }
+
+
+def test_results_do_not_depend_on_the_workers():
+    suite = Suite.random(Config(**TINY), 230)
+    assert outcomes(benchmark(["random"], suite, jobs=2)) == outcomes(benchmark(["random"], suite))
+
+
+def test_a_killed_benchmark_goes_on_where_it_stopped(cli):
+    line = "benchmark tabu --suite paper --n-drops 600"
+    process = start_command(line)
+    wait_for(lambda: len(list(Path().glob("results/*/parts/*.json"))) >= 2)
+    process.send_signal(signal.SIGKILL)
+    process.communicate()
+    first_seconds = json.loads(Path("results/benchmark-1/parts/0-0.json").read_text())[0][7]
+    assert "repeat the command" in cli("benchmark greedy --out results/benchmark-1")[2]
+    assert cli(line)[0] == 0
+    resumed = Report.load("results/benchmark-1")
+    assert resumed.scores["tabu"][0][0].seconds == first_seconds
+    assert outcomes(resumed) == outcomes(benchmark(["tabu"], Suite.load("paper").part(0, 600)))
+
+
+def test_parts_of_a_changed_policy_are_not_reused():
+    def stop(done, total):
+        raise KeyboardInterrupt
+
+    with pytest.raises(KeyboardInterrupt):
+        benchmark({"mine": SwitchOn(1)}, SMALL, out="result", report=stop)
+    assert {score.active for score in benchmark({"mine": SwitchOn(4)}, SMALL, out="result").scores["mine"][0]} == {"4"}

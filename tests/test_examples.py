@@ -1,0 +1,66 @@
+"""The scripts in examples/ and the code in the docs, run against the real libraries."""
+
+import doctest
+import os
+import re
+from pathlib import Path
+
+import pytest
+from PIL import Image
+from support import ROOT, python
+
+from pass_gym import envs
+from pass_gym.system import problem
+
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+
+
+def efficiencies(script, *flags):
+    out = python(ROOT / "examples" / script, *flags, env=os.environ | {"MINARI_DATASETS_PATH": str(Path.cwd())})
+    return [float(value) for value in re.findall(r"([\d.]+) Gbit/J", out)]
+
+
+@pytest.mark.parametrize("start_method", ["fork", "spawn"])
+def test_stable_baselines(start_method):
+    _, agent, matching = efficiencies("stable_baselines.py", "--steps", 256, "--start-method", start_method)
+    assert agent < 1.4 and 1.25 < matching < 1.35
+
+
+def test_maskable_ppo():
+    assert efficiencies("maskable_ppo.py", "--steps", 512)[0] > 0.5
+
+
+def test_torch_ppo_learns():
+    curve = efficiencies("torch_ppo.py", "--steps", 100_000)
+    assert curve[-1] > curve[2] + 0.05
+
+
+def test_torchrl():
+    assert efficiencies("torchrl_collector.py") == pytest.approx([1.3, 1.3], abs=0.1)
+
+
+def test_minari():
+    recorded, replayed = efficiencies("minari_dataset.py", "--episodes", 3)
+    assert recorded == replayed > 1.2
+
+
+def test_animation():
+    python(ROOT / "examples" / "record_animation.py", "--episodes", 1)
+    with Image.open("agent.gif") as animation:
+        assert animation.n_frames > 2
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_a_pages_code_runs_and_its_links_lead_somewhere(page):
+    text = page.read_text()
+    for target in re.findall(r"\]\((?!#|https:)([^)#]+)", text):
+        assert (page.parent / target).exists(), target
+    if blocks := re.findall(r"```python\n(.*?)```", text, re.S):
+        Path("page.py").write_text("\n".join(blocks))
+        python("page.py")
+
+
+@pytest.mark.parametrize("module", [problem, envs.activation, envs.observation])
+def test_docstring_examples(module):
+    failed, attempted = doctest.testmod(module)
+    assert attempted and not failed

@@ -1,0 +1,209 @@
+import pickle
+import zipfile
+from pathlib import Path
+
+import h5py
+import numpy as np
+import openpyxl
+import pytest
+from scipy import io
+
+from pass_gym import read_drops
+from pass_gym.files import limits, table
+
+USERS = [[1.5, 2.0], [-6.25, 0.5]]
+CLEAN = "name,x,y\nZoë,1.5,2\nBo,-6.25,0.5\n"
+CHANNEL = (np.arange(24) + 1j).reshape(2, 3, 4) * 1e-5
+
+
+def read(text, encoding="utf-8"):
+    Path("users.csv").write_bytes(text.encode(encoding))
+    return read_drops("users.csv")
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "1.5,2\n-6.25,0.5",
+        "Ann,1.5,2\nBo,-6.25,0.5\n",
+        "X,Y\n1.5,2\n-6.25,0.5\n",
+        "X (m), Y (m)\n1.5, 2\n-6.25, 0.5\n",
+        "y,x\n2,1.5\n0.5,-6.25\n",
+        'floor,x,note,y\n3,1.5,"a, b\nc",2\n4,-6.25,,0.5\n',
+        ",x,y\n0,1.5,2\n1,-6.25,0.5\n",
+        "# y x\n2.000e+00 1.500e+00\n5.000e-01 -6.250e+00\n",
+        "# y x\n2.0,1.5\n0.5,-6.25\n",
+        "# y,x\n2.0 1.5\n0.5 -6.25\n",
+        "# made by a script\n1.5 2\n# a remark\n-6.25 0.5\n",
+        "x;y\n1,5;2\n-6,25;0,5\n",
+        "1,5;2\n-6,25;0,5\n",
+        "1,5 2,0\n-6,25 0,5\n",
+        "sep=;\nx;y\n1,500;2,000\n-6,250;0,500\n",
+        'x,y\n"1,5","2"\n"-6,25","0,5"\n',
+        "x\ty\r\n1.5\t2\r\n\u22126.25\t0.5\r\n",
+        "x,y\r1.5,2\r-6.25,0.5\r",
+        "Survey of x and y, floor 2\n\nx,y\n1.5,2\n,\n\n-6.25,0.5\n\n",
+        "Users\n1.5,2\n-6.25,0.5\n",
+        "x (cm)  y [mm]\n150  2000\n-625  500\n",
+        "x_mm,y_mm,\n1500,2000,\n-6250,500,\n",
+        "user,x,y\n#1,1.5,2\n#2,-6.25,0.5\n",
+    ],
+)
+def test_forms_of_a_table(text):
+    assert read(text).rows.tolist() == USERS
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252"])
+def test_encodings(encoding):
+    drops = read(CLEAN, encoding)
+    assert drops.rows.tolist() == USERS and drops.user_names(0) == ["Zoë", "Bo"]
+
+
+def test_another_code_page_is_flagged_and_can_be_named(caplog):
+    read("name,x,y\nЮлия,1,2\n", "cp1251")
+    assert "--encoding" in caplog.text
+    assert read_drops("users.csv", encoding="cp1251").user_names(0) == ["Юлия"]
+
+
+@pytest.mark.parametrize(
+    ("title", "cell"), [("Min Rate (Mbit/s)", "2.5"), ("min_rate_bps", "2.5e6"), ("rate [kbps]", "2500")]
+)
+def test_rates_and_interleaved_drops(title, cell):
+    drops = read(f"drop,x,y,{title}\n7,1,1,{cell}\n2,2,2,0\n7.0,3,3,0\n")
+    assert drops.labels.tolist() == ["7", "2"] and drops.starts.tolist() == [0, 2, 3]
+    assert drops.rows[:, 0].tolist() == [1, 3, 2] and drops.min_rates_bps.tolist() == [2.5e6, 0, 0]
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("x,y\n1,2\n\n3,\n", "line 4: y is missing"),
+        ("x,y\n1,2\n3\n", "line 3: y is missing"),
+        ("x,y\n1,two\n", "line 2: y is 'two'"),
+        ("x,y\n1,nan\n", "line 2: y is 'nan'"),
+        ("x,y\n#N/A,2\n", "line 2: x is '#N/A'"),
+        ("1,\n3,4\n", "line 1"),
+        ("1.5\n3,4\n", "line 1"),
+        ("1,two\n3,4\n", "line 1"),
+        ("x,y\n1,5,2,5\n", "line 2: 4 cells"),
+        ("x y floor\n1 2 3\n2 3\n", "line 3: cells are missing"),
+        ("0,1.5,2\n1,3,4\n", "line 1: .*Add a header"),
+        ("east,north\n1,2\n", "line 1: .*Add a header"),
+        ("x,y,x\n1,2,3\n", "line 1: both"),
+        ("x (ft),y (ft)\n1,2\n", "line 1: the unit"),
+        ("x (cm),y\n1,2\n", "line 1: only one"),
+        ("Positions in cm\nx,y\n1,2\n", "line 1: this mentions a unit"),
+        ("x (mm);y (mm)\n1.500;20\n", "line 2: .*thousands"),
+        ("x,y,min_rate\n1,2,10\n", "line 2: .*Mbit/s"),
+        ("x,y,min_rate (MB/s)\n1,2,10\n", "line 1: .*bytes"),
+        ("x,y,min_rate_bps\n1,2,-1\n", "line 2: .*from 0"),
+        ("drop,x,y\n,1,2\n", "line 2: drop is missing"),
+        ("name,x,y\n# Bo,1,2\n", "line 2: .*comment"),
+        ('name,x,y\n"Bo,1,2\nAl,3,4\n', "line 2: a quote"),
+        ("1,2\nx,y\n3,4\n", "line 1: numbers stand above"),
+        ("x,y\n" + "1,2\n" * 129, "line 130: .*128 users"),
+        ("x,y\n", "no users"),
+        ("", "empty"),
+        ("\0\1\2\3" * 50, "not a text file"),
+    ],
+)
+def test_wrong_or_ambiguous_tables(text, message):
+    with pytest.raises(ValueError, match=f"users.csv.*{message}"):
+        read(text)
+
+
+def test_workbook():
+    book = openpyxl.Workbook()
+    book.active.append(["Notes only"])
+    sheet = book.create_sheet("Floor 1")
+    for row in [["Survey"], [], [None, "Name", "Y (cm)", "X (cm)"], [None, 7, 200, "150"], [None, "Bo", 50, -625]]:
+        sheet.append(row)
+    book.save("users.xlsx")
+    drops = read_drops("users.xlsx")
+    assert drops.rows.tolist() == USERS and drops.user_names(0) == ["7", "Bo"]
+    book.copy_worksheet(sheet)["D5"] = "=1+1"
+    book.save("users.xlsx")
+    with pytest.raises(ValueError, match=r"Floor 1, Floor 1 Copy.*--variable"):
+        read_drops("users.xlsx")
+    with pytest.raises(ValueError, match=r"line 5: X \(cm\) is missing"):
+        read_drops("users.xlsx", "Floor 1 Copy")
+
+
+def save_mat73(path, arrays):
+    with h5py.File(path, "w", userblock_size=512) as file:
+        for name, values in arrays.items():
+            file[name] = np.rec.fromarrays([values.T.real, values.T.imag], names="real,imag")
+            file[name].attrs["MATLAB_class"] = np.bytes_("double")
+
+
+SAVERS = {
+    "a.npz": lambda path, arrays: np.savez_compressed(path, carrier=28e9, **arrays),
+    "a.mat": lambda path, arrays: io.savemat(path, {"carrier": 28e9, "note": "text", **arrays}, do_compression=True),
+    "v73.mat": save_mat73,
+}
+
+
+@pytest.mark.parametrize("path", SAVERS)
+def test_named_arrays(path):
+    SAVERS[path](path, {"H": CHANNEL})
+    np.testing.assert_equal(read_drops(path).rows.reshape(2, 3, 4), CHANNEL)
+    SAVERS[path](path, {"H": CHANNEL, "G": CHANNEL[1]})
+    with pytest.raises(ValueError, match=r"H \(2, 3, 4\) complex.*--variable"):
+        read_drops(path)
+    np.testing.assert_equal(read_drops(path, "G").rows, CHANNEL[1])
+    with pytest.raises(ValueError, match="no variable 'F'"):
+        read_drops(path, "F")
+    Path(path).write_bytes(Path(path).read_bytes()[:-40])
+    with pytest.raises(ValueError, match=f"{path} is damaged"):
+        read_drops(path, "G")
+
+
+class Trap:
+    def __reduce__(self):
+        return Path("unpickled").touch, ()
+
+
+def test_nothing_is_unpickled():
+    np.save("objects.npy", np.array([[Trap(), Trap()]]))
+    np.savez("objects.npz", H=np.array([[Trap(), Trap()]]))
+    Path("pickle.npy").write_bytes(pickle.dumps(Trap()))
+    for path in ("objects.npy", "objects.npz", "pickle.npy"):
+        with pytest.raises(ValueError, match=r"never unpickled|not really"):
+            read_drops(path)
+    assert not Path("unpickled").exists()
+
+
+@pytest.mark.parametrize(
+    ("array", "message"), [(CHANNEL.real, "is real"), (CHANNEL * np.nan, "finite"), (CHANNEL[0, 0], "shape")]
+)
+def test_wrong_arrays(array, message):
+    np.save("a.npy", array)
+    with pytest.raises(ValueError, match=message):
+        read_drops("a.npy")
+
+
+@pytest.mark.parametrize(("shape", "message"), [((10**9, 4, 40), "number of drops"), ((10**6, 128, 4096), "limit is")])
+def test_huge_arrays_are_refused_from_their_headers(shape, message):
+    with Path("a.npy").open("wb") as file:
+        np.lib.format.write_array_header_1_0(file, {"descr": "<c16", "fortran_order": False, "shape": shape})
+    with h5py.File("a.mat", "w") as file:
+        file.create_dataset("H", shape[::-1], [("real", "f8"), ("imag", "f8")], chunks=(1, 1, 1))
+    for path in ("a.npy", "a.mat"):
+        with pytest.raises(ValueError, match=message):
+            read_drops(path)
+
+
+def test_other_limits(monkeypatch):
+    monkeypatch.setattr(limits, "MAX_UNPACKED_BYTES", 10**6)
+    monkeypatch.setattr(table, "MAX_DROPS", 2)
+    for path in ("a.npz", "a.mat"):
+        SAVERS[path](path, {"H": np.zeros((1000, 4, 40), complex)})
+    with zipfile.ZipFile("a.xlsx", "w", zipfile.ZIP_DEFLATED) as archive:
+        archive.writestr("[Content_Types].xml", " " * 2_000_000)
+    with Path("a.csv").open("wb") as file:
+        file.truncate(limits.MAX_TEXT_BYTES + 1)
+    for path in ("a.npz", "a.mat", "a.xlsx", "a.csv"):
+        with pytest.raises(ValueError, match="the limit is"):
+            read_drops(path)
+    with pytest.raises(ValueError, match="line 4: the limit is 2 drops"):
+        read("drop,x,y\n1,0,0\n2,0,0\n3,0,0\n")

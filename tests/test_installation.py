@@ -1,0 +1,80 @@
+import os
+import shutil
+import subprocess
+import sysconfig
+import venv
+import zipfile
+from pathlib import Path
+
+import pytest
+from support import ROOT, python
+
+PIP = ["-m", "pip", "--quiet", "--disable-pip-version-check"]
+OFFLINE = ["--no-deps", "--no-index", "--no-build-isolation"]
+
+
+@pytest.fixture
+def source():
+    """A copy of the sources, so that building leaves nothing in the checkout."""
+    for name in ("pass_gym", "agents", "baselines"):
+        shutil.copytree(ROOT / name, f"source/{name}", symlinks=True, ignore=shutil.ignore_patterns("__pycache__"))
+    for name in ("pyproject.toml", "README.md"):
+        shutil.copy(ROOT / name, "source")
+    return Path("source").resolve()
+
+
+def test_wheel_and_git_url_install_the_same_working_package(source):
+    python(
+        *PIP, "wheel", *OFFLINE, "--wheel-dir", "dist", Path(shutil.copytree(source, "copy", symlinks=True)).resolve()
+    )
+    (wheel,) = Path("dist").glob("*.whl")
+    with zipfile.ZipFile(wheel) as archive:
+        packed = {name for name in archive.namelist() if ".dist-info/" not in name}
+    sources = {path.relative_to(source).as_posix() for path in source.glob("[pab]*/**/*") if path.is_file()}
+    assert packed == {name if name.startswith("pass_gym/") else f"pass_gym/{name}" for name in sources}
+
+    identity = ["-c", "user.name=test", "-c", "user.email=test@example.invalid", "-c", "commit.gpgsign=false"]
+    for words in (["init"], ["add", "."], [*identity, "commit", "-m", "Sources"]):
+        subprocess.run(["git", *words], cwd=source, check=True, capture_output=True)
+    # The new environment borrows the dependencies, but not the editable install, which needs a .pth file.
+    venv.create("new")
+    (site,) = Path("new").resolve().glob("lib/*/site-packages")
+    (site / "borrowed.pth").write_text(sysconfig.get_path("purelib"))
+
+    def run(program, *words):
+        return subprocess.run([f"new/bin/{program}", *words], check=True, capture_output=True, text=True).stdout
+
+    run("python", *PIP, "install", *OFFLINE, "--ignore-installed", f"git+{source.as_uri()}")
+    assert all((site / name).is_file() for name in packed)
+    assert run("python", "-c", "import pass_gym.agents as a; print(a.__file__)").startswith(str(site))
+    assert "certified optimum" in run("pass-gym", "benchmark", "paper", "--n-drops", "3")
+
+
+def test_light_imports():
+    code = """
+import sys, gymnasium, pass_gym
+from pass_gym import agents, baselines, cli
+gymnasium.make("PassActivation-v0").reset()
+for command in ["", "train", "benchmark", "solve", "reproduce"]:
+    assert cli.main([*command.split(), "--help"]) == 0
+print(sorted({"torch", "matplotlib"} & set(sys.modules)))
+"""
+    assert python("-c", code).endswith("[]\n")
+
+
+@pytest.mark.parametrize("writable", [True, False])
+def test_kernels_are_cached_where_possible_and_run_regardless(source, writable):
+    if not writable:
+        # A file in each cache folder's place stops even root from writing there.
+        for folder in [source, *(path for path in source.rglob("*") if path.is_dir())]:
+            (folder / "__pycache__").touch()
+    nowhere = str(source / "README.md" / "cache")
+    env = os.environ | {"PYTHONPATH": str(source), "HOME": nowhere, "XDG_CACHE_HOME": nowhere, "NUMBA_CACHE_DIR": ""}
+    code = """
+import pass_gym
+from pass_gym.system.channel import fill_channel
+pass_gym.Problem.random(pass_gym.Config(), 0)
+print(pass_gym.__file__, len(fill_channel.stats.cache_hits))
+"""
+    for hits in (0, int(writable)):
+        assert python("-c", code, env=env).split() == [str(source / "pass_gym" / "__init__.py"), str(hits)]
