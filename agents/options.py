@@ -9,16 +9,22 @@ from pass_gym.system.config import MAX_ANTENNAS, MAX_USERS
 Algo = Literal["ppo", "maskable-ppo", "dqn", "imitation", "group-pg"]
 Policy = Literal["shared", "mlp"]
 
-# Steps, learning rate for the shared-weight policy, the same for the MLP, and entropy weight.
+# Steps, learning rate and entropy weight.
 _TUNED = {
-    "ppo": (200_000, 3e-3, 1e-3, 0.003),
-    "maskable-ppo": (200_000, 3e-3, 1e-3, 0.003),
-    "dqn": (200_000, 2e-3, 5e-4, 0.0),
-    "imitation": (500_000, 5e-3, 1e-3, 0.0),
-    "group-pg": (1_000_000, 3e-3, 1e-3, 0.01),
+    ("ppo", "shared"): (120_000, 3e-3, 0.003),
+    ("ppo", "mlp"): (1_000_000, 2e-3, 0.03),
+    ("maskable-ppo", "shared"): (120_000, 3e-3, 0.003),
+    ("maskable-ppo", "mlp"): (1_000_000, 2e-3, 0.03),
+    ("dqn", "shared"): (80_000, 5e-3, 0.0),
+    ("dqn", "mlp"): (200_000, 5e-4, 0.0),
+    ("imitation", "shared"): (200_000, 5e-3, 0.0),
+    ("imitation", "mlp"): (500_000, 1e-3, 0.0),
+    ("group-pg", "shared"): (300_000, 3e-3, 0.15),
+    ("group-pg", "mlp"): (1_000_000, 1e-3, 0.15),
 }
+# A trained network needs smaller steps, and less of a push to explore.
+_FINE_TUNING_SLOWDOWN, _FINE_TUNING_ENTROPY = 5, 0.01
 _WIDTH_AND_DEPTH = {"shared": (24, 1), "mlp": (256, 2)}
-_FINE_TUNING_SLOWDOWN = 5
 _RANGES: dict[str, tuple[Any, int, int]] = {
     "users_range": (_checks.whole, 1, MAX_USERS),
     "antennas_range": (_checks.whole, 1, MAX_ANTENNAS),
@@ -98,13 +104,12 @@ class Training:
 
     def resolved(self, tracking: bool) -> "Training":
         """These options with every tuned value filled in."""
-        steps, shared_rate, mlp_rate, entropy = _TUNED[self.algo]
-        rate = shared_rate if self.policy == "shared" else mlp_rate
+        steps, rate, entropy = _TUNED[self.algo, self.policy]
         width, depth = _WIDTH_AND_DEPTH[self.policy]
         tuned: dict[str, Any] = {
             "steps": steps,
             "learning_rate": rate / _FINE_TUNING_SLOWDOWN if self.init else rate,
-            "entropy": entropy,
+            "entropy": min(entropy, _FINE_TUNING_ENTROPY) if self.init else entropy,
             "width": width,
             "depth": depth,
             "validation_drops": 32 if tracking else 500,

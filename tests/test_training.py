@@ -103,15 +103,15 @@ def test_ranges_vary_the_sizes(algo, monkeypatch):
     )
 
 
-@pytest.mark.parametrize("stop", [signal.SIGKILL, signal.SIGINT])
-def test_a_stopped_run_resumes_to_the_same_agent(cli, stop):
-    line = f"train {FLAGS} --steps 24000 --validations 12"
+@pytest.mark.parametrize(("stop", "algo"), [(signal.SIGKILL, "ppo"), (signal.SIGINT, "imitation")])
+def test_a_stopped_run_resumes_to_the_same_agent(cli, stop, algo):
+    line = f"train {FLAGS} --algo {algo} --steps 14000 --validations 7"
     process = start_command(f"{line} --out stopped")
     wait_for(lambda: Path("stopped/curve.csv").exists() and len(curve("stopped")) > 2)
     process.send_signal(stop)
     errors = process.communicate()[1]
     assert "Traceback" not in errors and ("--resume stopped" in errors or stop == signal.SIGKILL)
-    assert 0 < agents.load("stopped/checkpoint.safetensors").history[-1]["steps"] < 24000
+    assert 0 < agents.load("stopped/checkpoint.safetensors").history[-1]["steps"] < 14000
     assert cli("train --resume stopped")[0] == cli(f"{line} --out whole")[0] == 0
     assert weights("stopped").equal(weights("whole"))
     np.testing.assert_equal(*(curve(folder)[["steps", "gap"]] for folder in ("stopped", "whole")))

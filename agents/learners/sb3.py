@@ -112,7 +112,7 @@ class Ppo(_Sb3):
                 self.policy,
                 self.env(n_envs, rng),
                 n_steps=n_steps,
-                batch_size=128,
+                batch_size=128 if self.training.policy == "shared" else 1024,
                 n_epochs=2,
                 gae_lambda=0.8,
                 ent_coef=self.training.entropy,

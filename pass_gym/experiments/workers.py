@@ -27,18 +27,15 @@ def workers(jobs: int = 1, scheduler: str | None = None) -> Iterator[Spread]:
         running.append(parallel(joblib.delayed(function)(*arguments) for arguments in tasks))
         return iter(running[-1])
 
-    with _cluster(scheduler) if scheduler else contextlib.nullcontext():
+    with _cluster(scheduler) if scheduler else contextlib.nullcontext(), warnings.catch_warnings():
+        # Joblib takes loading torch for a memory leak and replaces the worker, which loses nothing.
+        warnings.filterwarnings("ignore", "A worker stopped while some jobs")
         try:
             yield spread
         finally:
+            warnings.filterwarnings("ignore", ".*tasks", module="joblib")  # It would list what Ctrl-C cancels.
             for results in running:
-                _cancel(results)
-
-
-def _cancel(results: Any) -> None:
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", message=".*tasks.*")  # After Ctrl-C, joblib lists what it cancels.
-        results.close()
+                results.close()
 
 
 @contextlib.contextmanager

@@ -21,7 +21,7 @@ def read(path: Path, encoding: str | None) -> Drops:
     sample = list(itertools.islice((line for line in _lines(path, text) if line.strip()), HEADER_WITHIN_ROWS))
     # Rows of data decide, since `numpy.savetxt` writes its header with whatever separator it is given.
     delimiter = max(_DELIMITERS, key=lambda candidate: _fit(sample, candidate))
-    return table.to_drops(str(path), _rows(path, _lines(path, text), delimiter), comma_is_likely=delimiter == ";")
+    return table.to_drops(str(path), _rows(path, _lines(path, text), delimiter))
 
 
 def _lines(path: Path, text: str) -> Iterator[str]:
@@ -59,11 +59,10 @@ def _rows(path: Path, lines: Iterable[str], delimiter: str) -> Iterator[Row]:
             yield number, _comment_cells(line, delimiter)
             continue
         if delimiter != " " and '"' in line and not table.is_comment(line):
-            rest = (more for _, more in numbered)
-            cells = _quoted_cells(f"{path}, line {number}", line, rest, delimiter)
+            cells = _quoted_cells(f"{path}, line {number}", line, (more for _, more in numbered), delimiter)
         else:
             cells = _split(line, " ") if delimiter == " " else line.rstrip("\n").split(delimiter)
-        if header.find_columns(cells) if not in_data else False:
+        if not in_data and header.find_columns(cells):
             while not cells[-1].strip():
                 cells.pop()
         in_data = in_data or sum(map(is_number, cells)) > 1
@@ -80,9 +79,9 @@ def _quoted_cells(where: str, line: str, rest: Iterator[str], delimiter: str) ->
 
 
 def _comment_cells(line: str, delimiter: str) -> list[str]:
-    """A comment above the data, split into cells if it is a header."""
+    """The cells of a comment above the data. If it is a header, it may have a separator of its own."""
     for candidate in delimiter + _DELIMITERS if delimiter != " " else _DELIMITERS:
         cells = _split(line.strip().lstrip("#% "), candidate)
         if header.find_columns(cells) and not {"and", "of", "are", "is"} & set(cells):
             return ["#" + cells[0], *cells[1:]]
-    return _split(line, delimiter) if re.match(r"#\d", line) else [line.strip()]
+    return _split(line, delimiter)

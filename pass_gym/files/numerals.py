@@ -18,22 +18,22 @@ def is_number(cell: Any) -> bool:
 
 
 class Numerals:
-    """Reads one file's numbers, and gathers what they show about its decimal mark."""
+    """Reads one file's numbers. In 1,250 or 1.250 the mark may group thousands, so it counts as decimal only
+    if another number shows that, or if 1250 would be absurd."""
 
     def __init__(self) -> None:
-        self.decimal_marks: set[str] = set()
+        self._decimal_marks: set[str] = set()
+        self._doubts: dict[str, tuple[int, str]] = {}
 
-    def read(self, cell: Any) -> tuple[float, str]:
-        """The value, and "." or "," if that mark was taken as decimal but could also group thousands."""
-        doubt = ""
+    def read(self, cell: Any, line: int = 0, implausible: float = 0.0) -> float:
         if isinstance(cell, str):
             text = cell.strip().replace("\u2212", "-")
             if plain := _PLAIN.fullmatch(text):
                 mark, value = plain[1] or plain[2], float(text.replace(",", "."))
-                if mark and _EITHER.fullmatch(text):
-                    doubt = mark
+                if mark and 1000 * abs(value) < implausible and _EITHER.fullmatch(text):
+                    self._doubts.setdefault(mark, (line, text))
                 elif mark:
-                    self.decimal_marks.add(mark)
+                    self._decimal_marks.add(mark)
             elif grouped := _GROUPED.fullmatch(text):
                 value = float(text.replace(grouped[1], "").replace(",", "."))
             else:
@@ -44,13 +44,16 @@ class Numerals:
             raise ValueError(f"is {_short(cell)}, which is not a number")
         if not math.isfinite(value):
             raise ValueError(f"is {_short(cell)}, which is not finite")
-        return value, doubt
+        return value
 
-    def is_decimal(self, mark: str, in_metres: bool, comma_is_likely: bool) -> bool:
-        """Whether the mark in a value such as 1,250 can safely be taken as decimal."""
-        if self.decimal_marks:
-            return self.decimal_marks == {mark}
-        return in_metres or (mark == "." and not comma_is_likely)
+    def settle(self, source: str) -> None:
+        """After the last number, refuse any that is still in doubt."""
+        for mark, (line, text) in self._doubts.items():
+            if self._decimal_marks != {mark}:
+                raise ValueError(
+                    f"{source}, line {line}: in {text!r}, the {mark!r} may be decimal or group thousands. "
+                    "Write numbers without grouping, and with one decimal mark throughout"
+                )
 
 
 def _short(cell: Any) -> str:

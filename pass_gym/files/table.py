@@ -22,19 +22,22 @@ Row = tuple[int, list[Any]]
 HEADER_WITHIN_ROWS = 100
 _LOG = logging.getLogger("pass_gym")
 _SMALL_UNIT = re.compile(r"(?:\bin |[(\[]|units?\W{1,3})(cm|mm|centimet|millimet)(?![\s-]?wave)", re.I)
+_SUMMARY = re.compile(r"((grand |sub)?totals?|sum|mean|average):?", re.I)
+_SPREADSHEET_ERRORS = ("#N/A", "#REF", "#DIV", "#VALUE", "#NUM", "#NAME")
 _LOWEST_PLAIN_RATE_BPS = 1000
+_IMPLAUSIBLE_M, _IMPLAUSIBLE_BPS = 100, 1e9
 _ASK_FOR_HEADER = "Add a header that names the columns: x and y, and optionally name, min_rate (Mbit/s) and drop"
 
 
 def is_comment(cell: Any) -> bool:
-    return isinstance(cell, str) and cell.lstrip().startswith(("#", "%"))
+    return isinstance(cell, str) and cell.lstrip().startswith(("#", "%")) and not cell.startswith(_SPREADSHEET_ERRORS)
 
 
 def filled(cells: list[Any]) -> list[Any]:
     return [cell for cell in cells if cell != "" and not (isinstance(cell, str) and cell.isspace())]
 
 
-def to_drops(source: str, rows: Iterable[Row], ragged: bool = False, comma_is_likely: bool = False) -> Drops:
+def to_drops(source: str, rows: Iterable[Row], ragged: bool = False) -> Drops:
     """Read a table. With `ragged`, as in a sheet, a row's length says nothing about lost separators."""
     remaining = (row for row in rows if filled(row[1]))
     first = list(itertools.islice(remaining, HEADER_WITHIN_ROWS))
@@ -44,7 +47,7 @@ def to_drops(source: str, rows: Iterable[Row], ragged: bool = False, comma_is_li
             if _SMALL_UNIT.search(" ".join(map(str, cells))):
                 raise ValueError(f"{source}, line {line}: this mentions a unit. Put it in the header, as in 'x (cm)'")
     data = _data_rows(source, itertools.chain(first[start:], remaining), columns, None if ragged else width)
-    return _collect(source, data, columns, comma_is_likely)
+    return _collect(source, data, columns)
 
 
 def _find_layout(source: str, rows: list[Row]) -> tuple[dict[str, Column], int, int]:
@@ -106,9 +109,7 @@ def _data_rows(source: str, rows: Iterable[Row], columns: dict[str, Column], wid
     for count, (line, cells) in enumerate(rows):
         if count >= limits.MAX_ROWS:
             raise ValueError(f"{source}, line {line}: the limit is {limits.MAX_ROWS:,} rows")
-        if is_comment(cells[0]) and not str(cells[0]).startswith(
-            ("#N/A", "#REF", "#DIV", "#VALUE", "#NUM", "#NAME", "##")
-        ):
+        if is_comment(cells[0]):
             if not (text_first and len(cells) >= needed and is_number(cells[columns["x"].place])):
                 continue
             if width is not None and not re.match(r"#\d+$", cells[0]):
@@ -125,20 +126,18 @@ def _data_rows(source: str, rows: Iterable[Row], columns: dict[str, Column], wid
         yield line, cells + [""] * (needed - len(cells))
 
 
-def _collect(source: str, rows: Iterable[Row], columns: dict[str, Column], comma_is_likely: bool) -> Drops:
-    numerals, doubts = Numerals(), dict[tuple[str, str], tuple[int, Any]]()
-    values: dict[str, Any] = {role: array.array("d") for role in ("x", "y", "rate") if role in columns}
+def _collect(source: str, rows: Iterable[Row], columns: dict[str, Column]) -> Drops:
+    implausible = {role: _IMPLAUSIBLE_M * header.units_per_metre(columns[role]) for role in "xy"}
+    if "rate" in columns:
+        implausible["rate"] = _IMPLAUSIBLE_BPS / header.bps_per_unit(columns["rate"])
+    numerals, values = Numerals(), {role: array.array("d") for role in implausible}
     lines, drop_of, names, labels = array.array("q"), array.array("q"), list[str](), dict[str, int]()
     for line, cells in rows:
         for role, column_values in values.items():
-            cell = cells[columns[role].place]
             try:
-                value, doubt = numerals.read(cell)
+                column_values.append(numerals.read(cells[columns[role].place], line, implausible[role]))
             except ValueError as error:
                 raise ValueError(f"{source}, line {line}: {columns[role].title} {error}") from None
-            column_values.append(value)
-            if doubt:
-                doubts.setdefault((role, doubt), (line, cell))
         label = _label(cells[columns["drop"].place]) if "drop" in columns else "0"
         if not label:
             raise ValueError(f"{source}, line {line}: {columns['drop'].title} is missing")
@@ -152,30 +151,23 @@ def _collect(source: str, rows: Iterable[Row], columns: dict[str, Column], comma
             raise ValueError(f"{source}, line {line}: the limit is {MAX_USERS} users. Many drops need a 'drop' column")
     if not lines:
         raise ValueError(f"{source} has a header but no users")
-    for (role, mark), (line, cell) in doubts.items():
-        in_metres = role != "rate" and header.units_per_metre(columns[role]) == 1
-        if not numerals.is_decimal(mark, in_metres, comma_is_likely):
-            raise ValueError(
-                f"{source}, line {line}: in {cell.strip()!r}, the {mark!r} may be decimal or group thousands. "
-                "Write numbers without grouping, and with one decimal mark throughout"
-            )
+    if len(lines) > 1 and any(_SUMMARY.fullmatch(str(cell).strip()) for cell in cells):
+        raise ValueError(f"{source}, line {lines[-1]}: this looks like a row of totals, not a user. Delete it")
+    numerals.settle(source)
+
     order, counts = np.argsort(drop_of, kind="stable"), np.bincount(drop_of)
-    line_of = np.array(lines)[order]
-    starts = np.concatenate([[0], counts.cumsum()])
+    line_of, starts = np.array(lines)[order], np.concatenate([[0], counts.cumsum()])
     if counts.max() > MAX_USERS:
-        raise ValueError(
-            f"{source}, line {line_of[starts[counts.argmax()] + MAX_USERS]}: a drop has at most {MAX_USERS} users"
-        )
-    positions_m = np.stack([np.array(values[role]) / header.units_per_metre(columns[role]) for role in "xy"], axis=1)
+        line = line_of[starts[counts.argmax()] + MAX_USERS]
+        raise ValueError(f"{source}, line {line}: a drop has at most {MAX_USERS} users")
+    grouped = {role: np.frombuffer(column_values)[order] for role, column_values in values.items()}
     return Drops(
-        rows=positions_m[order],
+        rows=np.stack([grouped[role] / header.units_per_metre(columns[role]) for role in "xy"], axis=1),
         starts=starts,
         labels=np.array(list(labels), object),
         source=source,
         names=np.array(names, object)[order] if names else None,
-        min_rates_bps=_rates_bps(source, np.array(values["rate"])[order], columns["rate"], line_of)
-        if "rate" in values
-        else None,
+        min_rates_bps=_rates_bps(source, grouped["rate"], columns["rate"], line_of) if "rate" in grouped else None,
         lines=line_of,
     )
 
