@@ -9,6 +9,7 @@ from pass_gym import _formats, _output
 from pass_gym.agents import places, storage
 from pass_gym.agents.agent import Agent
 
+CURVE = "curve.csv"
 CURVE_COLUMNS = ("steps", "seconds", "energy_efficiency", "gap")
 
 
@@ -45,7 +46,7 @@ def read_checkpoint(folder: Path) -> tuple[Agent, dict[int, dict[str, torch.Tens
 def save_curve(folder: Path, progress: Progress) -> None:
     levels = progress.references
     header = [*CURVE_COLUMNS, *(f"{name}_energy_efficiency" for name in levels)]
-    _output.write_csv(folder / "curve.csv", header, ([*row, *levels.values()] for row in progress.curve))
+    _output.write_csv(folder / CURVE, header, ([*row, *levels.values()] for row in progress.curve))
 
 
 def draw_curve(folder: Path, progress: Progress) -> None:

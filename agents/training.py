@@ -60,7 +60,10 @@ def resume(folder: str | os.PathLike[str], *, drops: OwnDrops = None, report: Re
         before = record["drops"]
     if (before or {}).get("sha256") != (planning.describe(drops) or {}).get("sha256"):
         raise ValueError(f"{folder} trained on {before['source'] if before else 'random drops'}; these drops differ")
-    agent = None if (folder / places.CHECKPOINT).exists() else planning.start(config, training, tracking, drops)[1]
+    begun = (folder / places.CHECKPOINT).exists()
+    if not begun and (folder / runs.CURVE).exists():
+        raise ValueError(f"{folder} has lost its {places.CHECKPOINT}. Start a new run from its agent with --init")
+    agent = None if begun else planning.start(config, training, tracking, drops)[1]
     _run(folder, record, Task(config, tracking, drops, training), training, agent, report)
     return folder
 
@@ -84,7 +87,8 @@ def _run(
     with torch_threads(training.threads), _logger(folder, training) as log:
         saved_at, validate = time.monotonic(), not progress.curve
         while True:
-            agent.history[-1] |= {"steps": progress.steps, "seconds": round(progress.seconds, 1)}
+            spent = {"steps": progress.steps, "seconds": round(progress.seconds, 1)}
+            agent.history[-1] |= {**spent, "saved_at_step": progress.steps}
             if validate:
                 log(*_validate(folder, agent, validation, progress))
             if validate or time.monotonic() - saved_at > _CHECKPOINT_EVERY_S:
@@ -104,6 +108,10 @@ def _run(
             progress.rounds += 1
             progress.seconds += time.perf_counter() - started
             validate = progress.steps * training.validations // total > before * training.validations // total
+    # Picking the best agent took the whole run, so the whole run is its cost.
+    best, _, _ = storage.read(folder / places.AGENT)
+    best.history[-1] |= spent
+    storage.save(folder / places.AGENT, best)
     runs.save_curve(folder, progress)
     runs.draw_curve(folder, progress)
 

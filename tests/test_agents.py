@@ -101,6 +101,12 @@ def test_damage_is_called_damage(run, name, harm):
         agents.load(run)
 
 
+def test_resuming_without_the_checkpoint_keeps_the_agent(run):
+    (run / "checkpoint.safetensors").unlink()
+    with pytest.raises(ValueError, match="lost its checkpoint"):
+        agents.resume(run)
+
+
 def test_newer_formats_are_called_newer(run, monkeypatch):
     agent = agents.load(run)
     with monkeypatch.context() as patch:

@@ -70,7 +70,8 @@ def test_the_command_saves_a_run_and_prints_the_table(cli):
     record = json.loads(Path("run/run.json").read_text())
     assert record["config"]["tx_power_dbm"] == 5 and "torch" in record["versions"] and Path("run/curve.png").exists()
     points = curve("run")
-    assert agents.load("run").history[-1]["steps"] in points["steps"][points["gap"] == points["gap"].min()]
+    assert agents.load("run").history[-1]["steps"] == points["steps"][-1]
+    assert agents.load("run").history[-1]["saved_at_step"] in points["steps"][points["gap"] == points["gap"].min()]
     logged = EventAccumulator("run/tensorboard").Reload().Scalars("validation/gap")
     np.testing.assert_allclose([event.value for event in logged], points["gap"], atol=1e-6)
     assert "never overwritten" in cli(f"train {FLAGS} --out run")[2]

@@ -25,7 +25,7 @@ _EMPTY, _WHOLE, _STRAY, _PART_STRAY, _OWN, _STATES = 0, 1, 2, 3, 4, 8
 class Imitation(Learner):
     """Any toggle toward the teacher's answer is right, and holding once there, so their order is free."""
 
-    # Measured on validation drops: samples that stray further give a better best of eight.
+    # Samples that stray a little further give a better best of eight when the budget is tight.
     temperature = 1.5
 
     @classmethod

@@ -79,7 +79,9 @@ def _split(argv: Sequence[str], names: list[str]) -> tuple[list[str], dict[str, 
                 open_flag.append(value)
                 room -= 1
         elif room > 0 and not (open_flag[0] in _LISTS and word.lower().endswith(SUFFIXES)):
-            open_flag += word.split(",") if open_flag[0] in _LISTS and not Path(word).exists() else [word]
+            open_flag += (
+                word.split(",") if open_flag[0] in ("--solver", "--seeds") and not Path(word).exists() else [word]
+            )
             room -= 1
         else:
             positional.append(word)

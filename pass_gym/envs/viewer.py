@@ -8,7 +8,7 @@ from matplotlib.figure import Figure, SubFigure
 
 from pass_gym import _text
 from pass_gym.system.activation import Mask
-from pass_gym.system.channel import channel_at
+from pass_gym.system.channel import SPEED_OF_LIGHT_M_PER_S, channel_at
 from pass_gym.system.problem import Problem, Result
 
 SIZE_IN, DPI = (9.6, 4.0), 100
@@ -55,9 +55,8 @@ def _draw_room(axes: Axes, bar: Axes, problem: Problem, active: Mask, labels: li
         xs_m, ys_m = np.linspace(-x_m, x_m, _MAP_POINTS[0]), np.linspace(-y_m, y_m, _MAP_POINTS[1])
         for row, points_m in enumerate(np.stack(np.meshgrid(xs_m, ys_m), axis=-1)):
             gain[row] = np.abs(channel_at(lit, points_m).sum(axis=-1)) ** 2 / active.sum()
-    top_db = (
-        20 * np.log10(np.abs(channel_at(config.replace(n_antennas=1, antenna_x_m=[0], feed_x_m=0), np.zeros(2)))[0]) + 5
-    )
+    # One scale for every frame: a little above the gain straight below an antenna.
+    top_db = 20 * np.log10(SPEED_OF_LIGHT_M_PER_S / config.carrier_hz / (4 * np.pi * config.height_m)) + 5
     image = axes.imshow(
         10 * np.log10(gain + 1e-300),
         extent=(-x_m, x_m, -y_m, y_m),
