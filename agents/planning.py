@@ -77,7 +77,9 @@ def start(config: Config, training: Training, tracking: Tracking | None, drops: 
     learner.check(task, training)
     assert training.width and training.depth
     sizes = (training.width, training.depth, tracking is not None, config.n_users, config.n_antennas)
-    architecture = Architecture(training.policy, *sizes, learner.masked, learner.temperature)
+    # An agent that learned under the mask has never learned to avoid what it rules out.
+    masked = learner.masked or (earlier is not None and earlier.network.architecture.masked)
+    architecture = Architecture(training.policy, *sizes, masked, learner.temperature)
     agent = Agent(Network.seeded(architecture, training.seed), config, [], task.seen_keys())
     if earlier is not None:
         agent.network.load_state_dict(earlier.network.state_dict())

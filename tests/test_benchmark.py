@@ -16,7 +16,15 @@ from pass_gym import Config, agents, baselines
 from pass_gym.experiments import Report, Suite, benchmark
 from pass_gym.experiments.statistics import estimate
 
-DIGESTS = {}
+DIGESTS = {
+    "paper": "3613e86ca439",
+    "tight": "d370734c5ada",
+    "dense": "d340c15bd939",
+    "crowded": "c39a134ef524",
+    "small": "ee3f966098ef",
+    "tracking": "8af4188daa28",
+    "tracking-noisy": "be04faa2f0d1",
+}
 SMALL = Suite.random(Config(**TINY), 12)
 
 

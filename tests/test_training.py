@@ -87,6 +87,7 @@ def test_seeds_pool_and_warm_start_from_their_own(cli):
     row = Report.load("tuned/benchmark")["agent"]
     assert (row.runs, row.learned_from) == (2, "greedy, then reward")
     assert [stage["training"]["seed"] for stage in agents.load("tuned/seed-4").history] == [4, 4]
+    assert agents.load("tuned/seed-4").network.architecture.masked
     alone = agents.train(TINY, Training(algo="imitation", teacher="greedy", steps=1000, seed=3, width=8))
     assert weights(alone).equal(weights("taught/seed-3"))
 

@@ -26,8 +26,8 @@ from pass_gym.system.config import Config
 from pass_gym.system.streams import Stream, stream
 
 _REWARD_SCALE = 10.0
-# Without a small cost per step, toggling back and forth would be as good as holding.
-_STEP_COST = 0.002
+# Without a cost, toggling back and forth would be as good as holding. The direct way never switches off.
+_SWITCH_OFF_COST = 0.05
 _DISCOUNT = 0.9
 
 
@@ -36,7 +36,7 @@ class _Centred(VecEnvWrapper):
 
     def __init__(self, venv: PassVecEnv, level: float) -> None:
         super().__init__(venv)
-        self._per_gbit, self._tracking = GBIT / level, venv.vector.layout.tracking
+        self._per_gbit, self._batch = GBIT / level, venv.vector.batch
         self._first = np.ones(venv.num_envs, np.bool_)
 
     def reset(self) -> Any:
@@ -44,11 +44,13 @@ class _Centred(VecEnvWrapper):
         return self.venv.reset()
 
     def step_wait(self) -> VecEnvStepReturn:
+        n_before = self._batch.active.sum(axis=1)
         obs, rewards, ended, infos = self.venv.step_wait()
-        if self._tracking:
+        if self._batch.tracking:
             return obs, _REWARD_SCALE * (rewards * self._per_gbit - 1), ended, infos
         # Gains add up to the final EE, so the level is taken off once, and nothing follows the last step.
-        rewards = _REWARD_SCALE * (rewards * self._per_gbit - self._first) - _STEP_COST
+        rewards = _REWARD_SCALE * (rewards * self._per_gbit - self._first)
+        rewards -= _SWITCH_OFF_COST * (np.array([info["active"] for info in infos]).sum(axis=1) < n_before)
         self._first = ended.copy()
         for row in np.flatnonzero(ended):
             infos[row]["TimeLimit.truncated"] = False
@@ -102,14 +104,14 @@ def _learn(model: Any, steps: int, rng: np.random.Generator) -> None:
 class Ppo(_Sb3):
     """A round is one rollout and its epochs, by a new model around the same network, so sizes can change."""
 
-    algorithm: Any = PPO
-    policy: Any = SharedPolicy
-
     def advance(self, progress: Progress, rng: np.random.Generator) -> int:
+        masked = self.network.architecture.masked
+        algorithm: Any = MaskablePPO if masked else PPO
+        policy_class = MaskableSharedPolicy if masked else SharedPolicy
         n_envs, n_steps = (32, 64) if self.task.tracking else (128, 16)
         with _globals_restored():
-            model = self.algorithm(
-                self.policy,
+            model = algorithm(
+                policy_class,
                 self.env(n_envs, rng),
                 n_steps=n_steps,
                 batch_size=128 if self.training.policy == "shared" else 1024,
@@ -127,8 +129,6 @@ class Ppo(_Sb3):
 
 class MaskablePpo(Ppo):
     masked = True
-    algorithm = MaskablePPO
-    policy = MaskableSharedPolicy
 
 
 class Dqn(_Sb3):
