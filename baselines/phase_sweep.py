@@ -13,7 +13,7 @@ from pass_gym.system.jit import kernel
 from pass_gym.system.problem import Problem
 
 
-def solve(problem: Problem, rng: np.random.Generator, directions: int = 24) -> Solution:
+def solve(problem: Problem, rng: np.random.Generator, directions: int = 32) -> Solution:
     """For each user and direction in the complex plane, rank the antennas by projection; try every prefix."""
     candidates, scores, evaluations = best_prefixes(*kernel_inputs(problem), checked_directions(directions))
     return scored(problem, candidates[scores.argmax()].copy(), evaluations)

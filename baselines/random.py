@@ -12,7 +12,7 @@ from pass_gym.system.jit import kernel
 from pass_gym.system.problem import Problem
 
 
-def solve(problem: Problem, rng: np.random.Generator, samples: int = 1000, max_active: int = 5) -> Solution:
+def solve(problem: Problem, rng: np.random.Generator, samples: int = 1000, max_active: int = 4) -> Solution:
     """Keep the best of `samples` random activations, each of 1 to `max_active` antennas."""
     n_antennas = problem.config.n_antennas
     samples = _checks.whole("samples", samples, 1, 100_000)

@@ -14,7 +14,7 @@ from pass_gym.system.problem import Problem
 
 
 def solve(
-    problem: Problem, rng: np.random.Generator, moves: int = 170, stay_on: int = 2, stay_off: int = 20
+    problem: Problem, rng: np.random.Generator, moves: int = 170, stay_on: int = 4, stay_off: int = 80
 ) -> Solution:
     """From all off, take the best toggle `moves` times, even a harmful one, and keep the best state seen.
 
