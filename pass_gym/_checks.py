@@ -2,7 +2,7 @@
 
 import difflib
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from numbers import Integral, Real
 from typing import Any
 
@@ -32,9 +32,22 @@ def choice(name: str, value: Any, allowed: Iterable[str]) -> str:
     names = list(allowed)
     if isinstance(value, str) and value in names:
         return value
+    raise ValueError(f"unknown {name} {value!r}. {_advice(value, names)}")
+
+
+class UnexpectedKeyword(TypeError, ValueError):
+    """TorchRL probes an environment's keywords, and relies on Python's own type and wording for this."""
+
+
+def keywords(given: Iterable[str], allowed: Sequence[str]) -> None:
+    for name in given:
+        if name not in allowed:
+            raise UnexpectedKeyword(f"got an unexpected keyword argument {name!r}. {_advice(name, allowed)}")
+
+
+def _advice(value: Any, names: Sequence[str]) -> str:
     nearest = difflib.get_close_matches(str(value), names, n=1)
-    hint = f" Did you mean {nearest[0]!r}?" if nearest else ""
-    raise ValueError(f"unknown {name} {value!r}.{hint} Choose from: {', '.join(names)}")
+    return (f"Did you mean {nearest[0]!r}? " if nearest else "") + f"Choose from: {', '.join(names)}"
 
 
 def numeric_array(name: str, value: Any, kinds: str = "iuf") -> NDArray[Any]:

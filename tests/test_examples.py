@@ -7,7 +7,7 @@ from pathlib import Path
 
 import pytest
 from PIL import Image
-from support import ROOT, python
+from support import IDS, ROOT, python
 
 from pass_gym import envs
 from pass_gym.system import problem
@@ -31,12 +31,21 @@ def test_maskable_ppo():
 
 
 def test_torch_ppo_learns():
-    curve = efficiencies("torch_ppo.py", "--steps", 100_000)
+    curve = efficiencies("torch_ppo.py", "--steps", 60_000)
     assert curve[-1] > curve[2] + 0.05
 
 
 def test_torchrl():
     assert efficiencies("torchrl_collector.py") == pytest.approx([1.3, 1.3], abs=0.1)
+
+
+@pytest.mark.parametrize("env_id", IDS)
+def test_torchrl_takes_every_id(env_id):
+    from torchrl.envs import GymEnv, check_env_specs
+
+    env = GymEnv(env_id)
+    check_env_specs(env)
+    assert env.rollout(3)["next", "reward"].max() > 0
 
 
 def test_minari():

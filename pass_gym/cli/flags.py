@@ -64,7 +64,7 @@ class Train(_Parallel, _ReadsFiles, _Common):
     resume: Annotated[str | None, tyro.conf.arg(metavar="FOLDER")] = None
     """Go on from this run's last checkpoint."""
     seeds: tuple[int, ...] = ()
-    """Train one agent per seed into OUT/seed-N, as many at once as --jobs or the cluster allows."""
+    """Train one agent per seed into OUT/seed-N: one per core at a time, unless --jobs says otherwise."""
     env: Literal["activation", "tracking"] = "activation"
     """Whether users stand still or move."""
     drops: Annotated[str | None, tyro.conf.arg(metavar="FILE")] = None

@@ -29,7 +29,7 @@ def run(argv: Sequence[str]) -> int:
     options, given = parsing.parse("train", argv)
     if options.test_drops is not None:
         _checks.whole("test_drops", options.test_drops, 1, MAX_DROPS)
-    with workers(options.jobs, options.scheduler) as spread:
+    with workers(given.get("jobs", -1), options.scheduler) as spread:
         if options.resume is None:
             folder, drops = _create(options, given, shlex.join(["pass-gym", "train", *argv]))
         else:
@@ -49,8 +49,8 @@ def run(argv: Sequence[str]) -> int:
     return int(bool(report.failures))
 
 
-def _resume(folder: Path, drops: Drops | None) -> Path:
-    return agents.resume(folder, drops=drops)
+def _resume(folder: Path, drops: Drops | None) -> None:
+    agents.resume(folder, drops=drops)
 
 
 def _create(options: Train, given: dict[str, Any], command: str) -> tuple[Path, Drops | None]:

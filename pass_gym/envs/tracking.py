@@ -73,8 +73,7 @@ class PassTrackingEnv(PassEnv):
         render_mode: str | None = None,
         **fields: Any,
     ) -> None:
-        for name in fields:
-            _checks.choice("argument", name, (*FIELDS, *TRACKING_FIELDS))
+        _checks.keywords(fields, (*FIELDS, *TRACKING_FIELDS))
         self.settings = Tracking(**{name: fields.pop(name) for name in TRACKING_FIELDS if name in fields})
         source = make_source(config, fields, drops, split)
         if movement is None or callable(movement):

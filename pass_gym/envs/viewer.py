@@ -113,5 +113,7 @@ def _draw_rates(axes: Axes, problem: Problem, result: Result, labels: list[str])
 
 
 def _label_users(axes: Axes, labels: list[str]) -> None:
+    if max(map(len, labels)) < 6:  # Longer names need the room, and speak for themselves.
+        axes.set_ylabel("user")
     if len(labels) <= _MAX_LABELS:
         axes.set_yticks(range(len(labels)), labels, fontsize=8)

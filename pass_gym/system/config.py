@@ -103,8 +103,7 @@ class Config:
 
     def replace(self, **changes: Any) -> "Config":
         """Return a copy with some fields changed."""
-        for name in changes:
-            _checks.choice("Config field", name, FIELDS)
+        _checks.keywords(changes, FIELDS)
         return dataclasses.replace(self, **changes)
 
     @property
