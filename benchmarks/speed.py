@@ -119,6 +119,7 @@ if __name__ == "__main__":
             "  256, K = 40": vector(ID, n_steps=82, n_users=40),
             "  256, L = 400": vector(ID, n_steps=401, n_antennas=400),
             "  2,560": vector(ID, 10 * BATCH, 82),
+            "  2,560, threads=2": vector(ID, 10 * BATCH, 82, threads=2),
             "256 PassTracking-v0": vector("PassTracking-v0", n_steps=201),
             "copying 256 observations": copying(),
         }

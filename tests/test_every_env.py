@@ -83,6 +83,12 @@ def test_vector_equals_sync_vector(env_id, mode, seed):
             assert same(*(envs.reset(options={"reset_mask": chosen}) for envs in (native, sync)))
 
 
+def test_threads_change_nothing(env_id):
+    pair = [gym.make_vec(env_id, 7, threads=threads, **short(env_id)) for threads in (1, 3)]
+    assert same(*(envs.reset(seed=0) for envs in pair))
+    assert all(same(*(envs.step(action) for envs in pair)) for action in actions(pair[0].action_space, 12))
+
+
 def test_sb3_vec_env_equals_dummy_vec_env(env_id):
     kwargs = short(env_id) | ({"reward": "gain"} if env_id == "PassActivation-v0" else {})
     pair = PassVecEnv(env_id, 3, **kwargs), DummyVecEnv([lambda: gym.make(env_id, **kwargs)] * 3)

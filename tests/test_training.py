@@ -80,9 +80,7 @@ def test_the_command_saves_a_run_and_prints_the_table(cli):
 
 
 def test_seeds_pool_and_warm_start_from_their_own(cli):
-    assert (
-        cli(f"train {FLAGS} --algo imitation --teacher greedy --steps 1000 --seeds 3 4 --out taught")[0] == 0
-    )
+    assert cli(f"train {FLAGS} --algo imitation --teacher greedy --steps 1000 --seeds 3 4 --out taught")[0] == 0
     assert cli(f"train {FLAGS} --init taught --steps 2000 --seeds 3 4 --jobs 1 --out tuned")[0] == 0
     row = Report.load("tuned/benchmark")["agent"]
     assert (row.runs, row.learned_from) == (2, "greedy, then reward")

@@ -1,6 +1,9 @@
 """The state and dynamics of many episodes at once. A single environment is a batch of one."""
 
-from collections.abc import Mapping, Sequence
+import functools
+import os
+from collections.abc import Callable, Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
 import numpy as np
@@ -29,6 +32,7 @@ class Batch:
 
     option_names: tuple[str, ...] = ("users", "channel", "active")
     tracking = False
+    threads = 1
 
     def __init__(self, size: int, source: Source, max_steps: int, gain_reward: bool = False) -> None:
         self.source, self.config, self.max_steps, self.gain_reward = (source, source.config, max_steps, gain_reward)
@@ -109,17 +113,25 @@ class Batch:
 
     def step(self, actions: NDArray[Any]) -> None:
         """Apply checked actions. An episode whose action is SKIP stays as it is."""
-        _step(
-            actions,
-            self.channel,
-            self.link,
-            self.sums,
-            self.active,
-            self.status,
-            self.obs,
-            self.max_steps,
-            self.gain_reward,
-        )
+        state = (self.channel, self.link, self.sums, self.active, self.status, self.obs)
+        if self.threads == 1:
+            _step(0, len(actions), actions, *state, self.max_steps, self.gain_reward)
+        else:
+            self._in_threads(lambda start, stop: _step(start, stop, actions, *state, self.max_steps, self.gain_reward))
+
+    def observations(self) -> Observations:
+        """A new array of all observations."""
+        if self.threads == 1:
+            return self.obs.copy()
+        obs = np.empty_like(self.obs)
+        self._in_threads(lambda start, stop: np.copyto(obs[start:stop], self.obs[start:stop]))
+        return obs
+
+    def _in_threads(self, work: Callable[[int, int], None]) -> None:
+        edges = [len(self.obs) * part // self.threads for part in range(self.threads + 1)]
+        others = _pool(os.getpid(), self.threads - 1).map(work, edges[1:-1], edges[2:])
+        work(edges[0], edges[1])
+        list(others)
 
     def infos(self) -> dict[str, NDArray[Any]]:
         """New arrays of each info entry."""
@@ -158,6 +170,12 @@ class Batch:
     def played_problem(self, row: int) -> Problem:
         """The problem whose EE the last step reported."""
         return self.problem(row)
+
+
+@functools.cache
+def _pool(process_id: int, size: int) -> ThreadPoolExecutor:
+    """Threads do not survive a fork, so each process has its own."""
+    return ThreadPoolExecutor(size)
 
 
 def allowed_actions(active: Mask) -> Mask:
@@ -221,6 +239,8 @@ def _begin(
 
 @kernel
 def _step(
+    start: int,
+    stop: int,
     actions: Ints,
     channel: Complexes,
     link: Floats,
@@ -231,9 +251,9 @@ def _step(
     max_steps: int,
     gain_reward: bool,
 ) -> None:
-    size, n_users, n_antennas = channel.shape
+    _, n_users, n_antennas = channel.shape
     gains = np.empty(n_users)
-    for row in range(size):
+    for row in range(start, stop):
         action, before = actions[row], status[EFFICIENCY, row]
         if action == SKIP:
             continue

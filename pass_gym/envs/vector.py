@@ -21,6 +21,7 @@ from pass_gym.envs.tracking import PassTrackingEnv
 from pass_gym.system.activation import Mask
 
 MAX_ENVS = 1_000_000
+_MASK_KEYS = ("_energy_efficiency", "_feasible", "_active", "_sum_rate_bps", "_total_power_w")
 _MODES = {mode.value: mode for mode in AutoresetMode}
 
 
@@ -28,7 +29,8 @@ class PassVectorEnv(VectorEnv[Observations, Any, NDArray[Any]]):
     """`num_envs` copies of `env`, stepped together. Seeded alike, it equals `SyncVectorEnv` over them.
 
     `autoreset_mode` is a `gymnasium.vector.AutoresetMode` or its value: "NextStep", "SameStep" or
-    "Disabled". `max_episode_steps` truncates as Gymnasium's `TimeLimit` does.
+    "Disabled". `max_episode_steps` truncates as Gymnasium's `TimeLimit` does. More `threads` speed
+    up PassActivation-v0 from about a thousand environments on, and change no result.
     """
 
     def __init__(
@@ -37,6 +39,7 @@ class PassVectorEnv(VectorEnv[Observations, Any, NDArray[Any]]):
         num_envs: int = 1,
         autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
         max_episode_steps: int | None = None,
+        threads: int = 1,
     ) -> None:
         self.num_envs = _checks.whole("num_envs", num_envs, 1, MAX_ENVS)
         self.autoreset_mode = _MODES[
@@ -45,6 +48,8 @@ class PassVectorEnv(VectorEnv[Observations, Any, NDArray[Any]]):
         self._limit = None if max_episode_steps is None else _checks.whole("max_episode_steps", max_episode_steps, 1)
         self.template, self.config, self.layout = env, env.config, env.layout
         self.batch = env.make_batch(self.num_envs)
+        self.batch.threads = _checks.whole("threads", threads, 1, 256)
+        self._all_present = np.ones((len(_MASK_KEYS), self.num_envs), np.bool_)
         self.metadata = {**env.metadata, "autoreset_mode": self.autoreset_mode}
         self.render_mode = env.render_mode
         self.single_observation_space, self.single_action_space = env.observation_space, env.action_space
@@ -97,7 +102,7 @@ class PassVectorEnv(VectorEnv[Observations, Any, NDArray[Any]]):
             batch.reset(self._ended, self._rngs)
         batch.step(checked)
         rewards = batch.status[REWARD].copy()
-        terminated, truncated = batch.status[TERMINATED : TRUNCATED + 1] > 0
+        terminated, truncated = batch.status[TERMINATED] > 0, batch.status[TRUNCATED] > 0
         if self._limit is not None:
             truncated |= batch.status[STEPS] >= self._limit
         ended = terminated | truncated
@@ -108,16 +113,17 @@ class PassVectorEnv(VectorEnv[Observations, Any, NDArray[Any]]):
             self._ended = self._ended[:0]
         if self.render_mode == "human":
             self.render()
-        return batch.obs.copy(), rewards, terminated, truncated, self._infos() | finals
+        return batch.observations(), rewards, terminated, truncated, self._infos() | finals
 
     def _infos(self, chosen: Mask | None = None) -> dict[str, Any]:
-        infos = self.batch.infos()
-        present = np.ones((len(infos), self.num_envs), np.bool_)
+        infos, present = self.batch.infos(), self._all_present.copy()
         if chosen is not None:
             present[:] = chosen
             for values in infos.values():
                 values[~chosen] = 0
-        return infos | {f"_{key}": row for key, row in zip(infos, present, strict=True)}
+        for index, key in enumerate(_MASK_KEYS):
+            infos[key] = present[index]
+        return infos
 
     def _finals(self, ended: Mask) -> dict[str, Any]:
         final_obs = np.full(self.num_envs, None, object)
@@ -163,7 +169,11 @@ class PassVectorEnv(VectorEnv[Observations, Any, NDArray[Any]]):
 
 
 def _make(env_class: Any, kwargs: dict[str, Any]) -> PassVectorEnv:
-    own = {name: kwargs.pop(name) for name in ("num_envs", "autoreset_mode", "max_episode_steps") if name in kwargs}
+    own = {
+        name: kwargs.pop(name)
+        for name in ("num_envs", "autoreset_mode", "max_episode_steps", "threads")
+        if name in kwargs
+    }
     return PassVectorEnv(env_class(**kwargs), **own)
 
 

@@ -31,6 +31,13 @@ def waveguide(config: Config) -> tuple[NDArray[np.float64], float, float]:
 
 
 @kernel
+def _polynomial(c: tuple[float, ...], x: float) -> float:
+    """Horner's rule, written out: a loop here would keep the caller's loop from vectorising."""
+    high = ((((c[0] * x + c[1]) * x + c[2]) * x + c[3]) * x + c[4]) * x + c[5]
+    return ((((high * x + c[6]) * x + c[7]) * x + c[8]) * x + c[9]) * x + c[10]
+
+
+@kernel
 def fill_channel(
     antennas: NDArray[np.float64],
     height_m: float,
@@ -51,11 +58,7 @@ def fill_channel(
             cycles = antennas[2, antenna] + air_m * per_m
             # Polynomials of the half angle vectorise, which the C library's sine and cosine do not.
             half = math.pi * (cycles - np.rint(cycles))
-            sine, cosine = 0.0, 0.0
-            for term in range(len(_SINE)):
-                sine = sine * (half * half) + _SINE[term]
-                cosine = cosine * (half * half) + _COSINE[term]
-            sine *= half
+            sine, cosine = _polynomial(_SINE, half * half) * half, _polynomial(_COSINE, half * half)
             amplitude = antennas[1, antenna] / air_m
             out[user, antenna] = complex(amplitude * (cosine * cosine - sine * sine), -2 * amplitude * sine * cosine)
 
