@@ -99,7 +99,9 @@ def allocate(gains: Floats, n_on: int, link: Floats) -> tuple[float, float, floa
     base, slope, least_snr, others_bps, needed = _reduce(gains, n_on, link)
     if needed > 1 or slope > UNREACHABLE:
         return 0.0, idle_w, 0.0, needed
-    snr = max(least_snr, (1 - base) / slope)
+    # Any feasible start converges. At the optimum the amplifier tends to draw a tenth of the rest.
+    guess = 0.1 * idle_w / (link[BUDGET_DRAW_W] * slope)
+    snr = max(least_snr, min((1 - base) / slope, max(guess, 1.0)))
     rate_bps, power_w = _operate(snr, base, slope, others_bps, n_on, link)
     for _ in range(_MAX_ITERATIONS):
         efficiency = rate_bps / power_w
