@@ -13,7 +13,7 @@ from pass_gym.system.streams import Stream, stream
 TX_POWERS_DBM = (-10, -5, 0, 5, 10, 15, 20, 30)
 USER_COUNTS = (2, 4)
 SCHEMES = ("optimal", "matching", "nearest", "conventional", "min-power")
-ACTIVATION_POWERS_DBM = (-10, -5, 0, 3, 6, 9, 12, 15, 20, 25, 30)
+ACTIVATION_POWERS_DBM = (-10, -5, 0, 3, 4, 5, 6, 7, 8, 9, 10, 12, 15, 20, 25, 30)
 BUDGETS_DBM = (0, 20)
 ANTENNA_COUNTS = (10, 20, 40)
 ACTIVATION_USERS, CONVERGENCE_USERS = 4, 5
