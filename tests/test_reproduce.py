@@ -30,6 +30,6 @@ def test_verdicts_follow_the_data():
     true, false = ({claim.statement for claim in claims.check(one) if claim.holds} for one in (data, reversed_data))
     assert {
         "Matching beats nearest",
-        "EE is higher with 4 users than with 2",
+        "EE is lower at 0 dBm than at 20 dBm",
         "More antennas converge more slowly",
     } <= true - false
