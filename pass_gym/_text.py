@@ -41,15 +41,18 @@ def for_latex(text: str) -> str:
     return "".join(_LATEX.get(char, char) for char in printable(text))
 
 
-def columns(rows: Sequence[Sequence[str]]) -> str:
-    """A header and rows as aligned plain text. It is never cut to the terminal's width, so no figure is lost."""
+def columns(rows: Sequence[Sequence[str]], width: int | None = None) -> str:
+    """A header and rows as aligned plain text. Columns past `width` go on below, beside the first again."""
     from rich.cells import cell_len
 
-    shown = [[printable(cell) for cell in row] for row in rows]
-    widths = [max(map(cell_len, column)) for column in zip(*shown, strict=True)]
-    shown.insert(1, ["-" * width for width in widths])
-    lines = []
-    for row in shown:
-        gaps = [" " * (width - cell_len(cell)) for cell, width in zip(row, widths, strict=True)]
-        lines.append("  ".join([row[0] + gaps[0], *(gap + cell for gap, cell in zip(gaps[1:], row[1:], strict=True))]))
-    return "\n".join(line.rstrip() for line in lines)
+    padded = []
+    for index, (title, *cells) in enumerate([printable(cell) for cell in column] for column in zip(*rows, strict=True)):
+        size = max(map(cell_len, [title, *cells]))
+        gaps = [(cell, " " * (size - cell_len(cell))) for cell in [title, "-" * size, *cells]]
+        padded.append([f"  {gap}{cell}" if index else cell + gap for cell, gap in gaps])
+    blocks = [padded[0]]
+    for column in padded[1:]:
+        if width and blocks[-1] is not padded[0] and cell_len(blocks[-1][0] + column[0]) > width:
+            blocks.append(padded[0])
+        blocks[-1] = [line + cell for line, cell in zip(blocks[-1], column, strict=True)]
+    return "\n\n".join("\n".join(line.rstrip() for line in block) for block in blocks)

@@ -71,6 +71,12 @@ def test_intervals_match_theory_and_include_the_seeds():
     assert row.runs == 2 and row.energy_efficiency.high - row.energy_efficiency.mean > 8 * row.seed_deviation
 
 
+def test_a_narrow_table_loses_nothing():
+    report = benchmark(["greedy"], SMALL)
+    narrow = report.table(width=60)
+    assert max(map(len, narrow.splitlines()[:-1])) <= 60 and set(narrow.split()) == set(report.table().split())
+
+
 def test_an_uncertified_optimum_is_marked_and_raised():
     weak = Suite("weak", SMALL.config, SMALL.drops, optimum=np.ones(12), certified=np.zeros(12, bool))
     report = benchmark(["exhaustive"], weak)

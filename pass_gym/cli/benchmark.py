@@ -9,7 +9,7 @@ from typing import Any
 from pass_gym import _checks
 from pass_gym.cli import parsing
 from pass_gym.cli.flags import Benchmark
-from pass_gym.cli.progress import bar, note, on_interrupt
+from pass_gym.cli.progress import bar, note, on_interrupt, terminal_width
 from pass_gym.envs.scene import TRACKING_FIELDS
 from pass_gym.experiments import Suite, benchmarking, methods
 from pass_gym.experiments.report import PER_DROP
@@ -30,7 +30,7 @@ def run(argv: Sequence[str]) -> int:
         folder = Path(options.out) if options.out else benchmarking.default_folder(plan)
         with on_interrupt("Repeat the command to go on."), bar("scoring") as update:
             report = benchmarking.run(resolved, suite, plan, folder, options.jobs, options.scheduler, update)
-    print(report.table())
+    print(report.table(terminal_width()))
     failures: dict[str, list[str]] = {}
     for name, drop, message in report.failures:
         failures.setdefault(name, []).append(f"{name} failed on drop {drop}: {message}")

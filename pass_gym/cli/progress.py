@@ -1,6 +1,7 @@
 """Progress on standard error, which leaves standard output to the results."""
 
 import contextlib
+import shutil
 import sys
 from collections.abc import Callable, Iterator
 
@@ -8,6 +9,11 @@ from rich import progress
 from rich.console import Console
 
 from pass_gym import _text
+
+
+def terminal_width() -> int | None:
+    """None if standard output is a file or a pipe, where a table keeps one line per row."""
+    return shutil.get_terminal_size().columns if sys.stdout.isatty() else None
 
 
 def note(message: str) -> None:

@@ -12,7 +12,7 @@ from pass_gym.agents import Training, places
 from pass_gym.baselines.tracking.policies import POLICIES
 from pass_gym.cli import parsing
 from pass_gym.cli.flags import Train
-from pass_gym.cli.progress import bar, note, on_interrupt
+from pass_gym.cli.progress import bar, note, on_interrupt, terminal_width
 from pass_gym.envs.scene import Tracking
 from pass_gym.experiments import Report, Suite, benchmark, methods
 from pass_gym.experiments.report import RESULTS
@@ -44,7 +44,7 @@ def run(argv: Sequence[str]) -> int:
             else:
                 agents.resume((seeds or [folder])[0], drops=drops, report=update)
     report = _compare(folder, drops, options)
-    print(report.table())
+    print(report.table(terminal_width()))
     note(f"Saved the agent, its learning curve and this table in {folder}")
     return int(bool(report.failures))
 

@@ -153,11 +153,11 @@ class Report:
                 for index, score in enumerate(played):
                     yield method, run["name"], self.drop_labels[index], index, score
 
-    def table(self) -> str:
-        """The summary as plain text."""
+    def table(self, width: int | None = None) -> str:
+        """The summary as plain text, in several blocks if it is wider than `width` characters."""
         from pass_gym.experiments import tables
 
-        return tables.as_text(self)
+        return tables.as_text(self, width)
 
     def save(self, folder: str | os.PathLike[str]) -> None:
         """Write the results, tables and plots into a new folder."""

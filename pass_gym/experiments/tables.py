@@ -55,12 +55,12 @@ def caption(report: Report) -> str:
     target = "each slot's optimum with free switching, an upper bound" if report.tracking else "the certified optimum"
     if unproven:
         target = f"the optimum, which is only best-known on {unproven} of them"
-    unit = "episodes" if report.tracking else "drops"
+    unit = ("episode" if report.tracking else "drop") + "s" * (suite["drops"] > 1)
     return f"{name}: {suite['drops']:,} {unit}. Gaps are to {target}. Brackets are 95% intervals."
 
 
-def as_text(report: Report) -> str:
-    return _text.columns(cells(report)) + "\n" + _text.printable(caption(report))
+def as_text(report: Report, width: int | None) -> str:
+    return _text.columns(cells(report), width) + "\n" + _text.printable(caption(report))
 
 
 def as_markdown(report: Report) -> str:
