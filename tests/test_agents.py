@@ -40,7 +40,7 @@ def test_one_agent_beats_matching_at_other_sizes(sizes):
     assert share_of("matching", agents.load("paper"), Config(**sizes), 40) > 1
 
 
-def test_the_tracking_agent_beats_the_hand_made_policies():
+def test_the_tracking_agent_beats_the_reference_policies():
     report = benchmark(
         ["tracking", "hysteresis", "lookahead"], Suite.random(Config(), 10, Suite.load("tracking").tracking)
     )
