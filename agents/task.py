@@ -23,12 +23,13 @@ class Task:
     """Hands out environments over the training drops and, apart from them, the validation drops."""
 
     def __init__(self, config: Config, tracking: Tracking | None, drops: OwnDrops, training: Training) -> None:
-        self.config, self.tracking, self.drops, self._training = config, tracking, drops, training
+        self.config, self.tracking, self._training = config, tracking, training
         if drops is not None and (training.users_range or training.antennas_range):
             raise ValueError("users_range and antennas_range draw their own drops, so they cannot go with drops")
         self._parts = {
             part: drops.split(part) if isinstance(drops, Drops) else drops for part in ("train", "validation")
         }
+        # Per-user rates and given antenna positions fit one size only; Config refuses them here, not mid-run.
         for sizes in zip(
             training.users_range or [config.n_users] * 2,
             training.antennas_range or [config.n_antennas] * 2,

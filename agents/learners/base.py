@@ -39,12 +39,15 @@ class Learner(abc.ABC):
         self.optimizer.step()
         self.optimizer.zero_grad()
 
-    def imitate(self, obs: Observations, wanted: Mask, rng: np.random.Generator) -> int:
-        """One pass that raises the total probability of each state's `wanted` actions."""
+    def imitate(self, obs: Observations, wanted: Mask, rng: np.random.Generator) -> None:
+        """One pass that raises the total probability of each state's `wanted` actions, if it has any."""
+        usable = wanted.any(axis=1)
+        if not usable.any():
+            return
+        obs, wanted = obs[usable], wanted[usable]
         for rows in np.array_split(rng.permutation(len(obs)), max(1, len(obs) // _BATCH_SIZE)):
             for part in self.network.passes(obs[rows]):
                 log_p = self.network(self.network.tensor(obs[rows[part]])).log_softmax(1)
                 unwanted = self.network.tensor(~wanted[rows[part]])
                 (-log_p.masked_fill(unwanted, -1e9).logsumexp(1).sum() / len(rows)).backward()
             self.update()
-        return len(obs)

@@ -63,9 +63,7 @@ class Imitation(Learner):
         batch.begin(batch.everyone, states.reshape(-1, n_antennas))
         differs = batch.active != answers.repeat(_STATES, axis=0)
         wanted = np.concatenate([differs, ~differs.any(axis=1, keepdims=True)], axis=1) & allowed_actions(batch.active)
-        usable = wanted.any(axis=1)
-        if usable.any():
-            self.imitate(batch.obs[usable], wanted[usable], rng)
+        self.imitate(batch.obs, wanted, rng)
         return len(wanted)
 
     def _own_states(self, problems: list[Problem], answers: Mask, rng: np.random.Generator) -> Mask:

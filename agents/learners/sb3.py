@@ -143,7 +143,7 @@ class Dqn(_Sb3):
         exploration = max(0.02, 0.5 - 2 * progress.steps / (self.training.steps or 1))
         with _globals_restored():
             env = self.env(self._N_ENVS, rng)
-            size = max(self._ROUND_STEPS, self._BUFFER_VALUES // self.task.env().layout.size)
+            size = max(self._ROUND_STEPS, self._BUFFER_VALUES // env.get_attr("layout")[0].size)
             model: Any = DQN(
                 SharedDQNPolicy,
                 env,

@@ -47,9 +47,8 @@ class TrackingImitation(Learner):
             for row in np.flatnonzero(rng.random(len(actions)) < _STRAY_PROBABILITY):
                 actions[row], plans[row] = rng.integers(n_antennas), []
             batch.step(actions)
-        obs, labels = np.concatenate(shown), np.concatenate(wanted)
-        if (usable := labels.any(axis=1)).any():
-            self.imitate(obs[usable], labels[usable], rng)
+        obs = np.concatenate(shown)
+        self.imitate(obs, np.concatenate(wanted), rng)
         return len(obs)
 
 

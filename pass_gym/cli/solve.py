@@ -40,7 +40,8 @@ def run(argv: Sequence[str]) -> int:
             for name, solver in solvers.items():
                 solution = solver(problem)
                 records.append(answers.record(name, str(drops.labels[index]), problem, solution, names))
-                first += [(problem, solution, answers.title(records[-1], len(drops) > 1), names)] * (index == 0)
+                if index == 0:
+                    first.append((problem, solution, answers.title(records[-1], len(drops) > 1), names))
             update(index + 1, len(drops))
 
     whole = answers.document(drops.source, config, records)

@@ -34,16 +34,18 @@ def run(argv: Sequence[str]) -> int:
             folder, drops = _create(options, given, shlex.join(["pass-gym", "train", *argv]))
         else:
             folder, drops = _reopen(options, given)
-        seeds = places.seed_folders(folder)
+        runs = places.seed_folders(folder) or [folder]
+        advice = f"Go on with: pass-gym train --resume {shlex.quote(str(folder))}"
         note(f"Training into {folder}")
-        with on_interrupt(f"Go on with: pass-gym train --resume {shlex.quote(str(folder))}"), bar("training") as update:
-            if len(seeds) > 1 or options.scheduler:
-                update(0, len(seeds) or 1)
-                for done, _ in enumerate(spread(_resume, [(run.resolve(), drops) for run in seeds or [folder]]), 1):
-                    update(done, len(seeds) or 1)
+        with on_interrupt(advice), bar("training") as update:
+            if len(runs) > 1 or options.scheduler:
+                update(0, len(runs))
+                for done, _ in enumerate(spread(_resume, [(run.resolve(), drops) for run in runs]), 1):
+                    update(done, len(runs))
             else:
-                agents.resume((seeds or [folder])[0], drops=drops, report=update)
-    report = _compare(folder, drops, options)
+                agents.resume(runs[0], drops=drops, report=update)
+    with on_interrupt(advice):
+        report = _compare(folder, drops, options)
     print(report.table(terminal_width()))
     note(f"Saved the agent, its learning curve and this table in {folder}")
     return int(bool(report.failures))
@@ -114,7 +116,7 @@ def _compare(folder: Path, drops: Drops | None, options: Train) -> Report:
     suite = Suite.random(config, size, tracking) if drops is None else Suite.of(drops.split("test"), config, tracking)
     suite = suite.part(0, size)
     others = list(POLICIES) if tracking else methods.applicable(methods.PAPER_SCHEMES, suite)
-    with on_interrupt(f"Go on with: pass-gym train --resume {shlex.quote(str(folder))}"), bar("scoring") as update:
+    with bar("scoring") as update:
         return benchmark(
             {"agent": folder, **{name: name for name in others}},
             suite,

@@ -85,13 +85,12 @@ def make_scene(
     random = np.random.RandomState(seed)
     if movement is None:
         positions_m = _walk(config, tracking, start_m, random)
+    elif isinstance(movement, np.ndarray):
+        positions_m = movement[seed % len(movement)].copy()
     else:
-        path_m = movement[seed % len(movement)] if isinstance(movement, np.ndarray) else None
-        if callable(movement):
-            times_s = np.arange(tracking.max_steps + 1, dtype=np.float64) * tracking.slot_s
-            drawn = movement(start_m.copy(), times_s, np.random.default_rng(seed))
-            path_m = checked_paths("the result of the movement function", config, tracking, drawn)[0]
-        positions_m = np.array(path_m)
+        times_s = np.arange(tracking.max_steps + 1, dtype=np.float64) * tracking.slot_s
+        drawn = movement(start_m.copy(), times_s, np.random.default_rng(seed))
+        positions_m = checked_paths("the result of the movement function", config, tracking, drawn)[0]
     channel = channel_at(config, positions_m)
     if tracking.blockage:
         channel *= _clear(config, tracking, positions_m, random)

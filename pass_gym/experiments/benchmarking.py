@@ -100,9 +100,11 @@ def run(
     with workers(jobs, scheduler) as spread:
         parts = Parts(out, plan)
         for number, one in enumerate(runs):
+            if one.identity is not None:
+                continue
             # Users' code may have changed since the stop, so a kept part must come out the same again.
             kept = next(((key, part) for key in keys if key[0] == number and (part := parts.read(key))), None)
-            if kept and one.identity is None and _outcomes(_play_part(*task(kept[0]))[1]) != _outcomes(kept[1]):
+            if kept and _outcomes(_play_part(*task(kept[0]))[1]) != _outcomes(kept[1]):
                 parts.forget(number)
         done = {key: part for key in keys if (part := parts.read(key)) and not any(score.error for score in part)}
         for key, part in spread(_play_part, (task(key) for key in [key for key in keys if key not in done])):

@@ -2,6 +2,7 @@
 
 import dataclasses
 import hashlib
+import itertools
 import os
 import re
 from collections.abc import Iterable, Mapping
@@ -91,7 +92,7 @@ def split_samples(spec: str) -> tuple[str, int]:
 
 def _runs(spec: Any, suite: Suite, reward: str) -> list[Run]:
     if not isinstance(spec, str | os.PathLike):
-        return [_object_run(getattr(spec, "__name__", type(spec).__name__), spec, suite, reward)]
+        return [_object_run(*_labelled(spec), suite, reward)]
     known = [*YARDSTICKS, *POLICIES] if suite.tracking else registry.names()
     if spec in known:
         return [_tracking_run(str(spec), suite) if suite.tracking else _solver_run(str(spec), suite)]
@@ -127,13 +128,17 @@ def _solver_run(name: str, suite: Suite) -> Run:
 def _tracking_run(name: str, suite: Suite) -> Run:
     if name in YARDSTICKS:
         return Run(name, YARDSTICKS[name], name)
-    assert suite.tracking
-    built_in = [Suite.load(other) for other in suite_names()]
-    alike = [other for other in built_in if (other.config, other.tracking) == (suite.config, suite.tracking)]
-    options = next((each.tuned[name] for each in [suite, *alike] if name in each.tuned), None)
-    if options is None:
-        options = baselines.tune(name, PassTrackingEnv(suite.config, **dataclasses.asdict(suite.tracking)))
+    options = _tuned_options(name, suite)
     return Run(name, players.TrackingReference(name, options), f"{name} {options}", {"options": options})
+
+
+def _tuned_options(name: str, suite: Suite) -> dict[str, Any]:
+    """The suite's own, or those of a built-in suite with the same settings, or else tuned now."""
+    for known in itertools.chain([suite], map(Suite.load, suite_names())):
+        if (known.config, known.tracking) == (suite.config, suite.tracking) and name in known.tuned:
+            return known.tuned[name]
+    assert suite.tracking
+    return baselines.tune(name, PassTrackingEnv(suite.config, **dataclasses.asdict(suite.tracking)))
 
 
 def _object_run(name: str, method: Any, suite: Suite, reward: str) -> Run:

@@ -70,8 +70,9 @@ def as_markdown(report: Report) -> str:
 
 
 def as_latex(report: Report) -> str:
-    header, *rows = (" & ".join(map(_text.for_latex, row)) + r" \\" for row in cells(report))
-    alignment = "l" + "r" * (len(cells(report)[0]) - 1)
+    table = cells(report)
+    header, *rows = (" & ".join(map(_text.for_latex, row)) + r" \\" for row in table)
+    alignment = "l" + "r" * (len(table[0]) - 1)
     lines = [
         f"% {_text.printable(caption(report))}",
         rf"\begin{{tabular}}{{{alignment}}}",
