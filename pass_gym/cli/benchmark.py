@@ -14,7 +14,6 @@ from pass_gym.envs.scene import TRACKING_FIELDS
 from pass_gym.experiments import Suite, benchmarking, methods
 from pass_gym.experiments.report import PER_DROP
 from pass_gym.experiments.suites import is_built_in
-from pass_gym.files import read_drops
 from pass_gym.system.config import FIELDS, as_config
 
 _FAILURES_SHOWN = 3
@@ -46,10 +45,7 @@ def _suite(options: Benchmark, given: dict[str, Any]) -> Suite:
     fields = parsing.pick(given, FIELDS)
     size = None if options.n_drops is None else _checks.whole("n_drops", options.n_drops, 1)
     if options.suite is not None and not is_built_in(options.suite):
-        drops, tracking = (
-            read_drops(options.suite, options.variable, options.encoding),
-            parsing.tracking_of(options, given),
-        )
+        drops, tracking = options.read(options.suite), parsing.tracking_of(options, given)
         suite = Suite.of(drops.split(options.split), drops.configure(None, fields), tracking)
         return suite.part(0, size or len(suite))
     if options.split != "all":

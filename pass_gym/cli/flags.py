@@ -6,6 +6,7 @@ from typing import Annotated, Any, Literal
 import tyro
 
 from pass_gym.agents.options import Training
+from pass_gym.cli.reading import ReadsFiles
 from pass_gym.envs.scene import Tracking
 from pass_gym.system.config import Config
 
@@ -40,14 +41,6 @@ class _Common:
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
-class _ReadsFiles:
-    variable: str | None = None
-    """The array or sheet to read, if the file has several."""
-    encoding: str | None = None
-    """A text file's encoding, if it is neither Unicode nor Windows-1252."""
-
-
-@dataclasses.dataclass(frozen=True, kw_only=True)
 class _Parallel:
     jobs: int = 1
     """Processes to use; -1 is one per core."""
@@ -56,7 +49,7 @@ class _Parallel:
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
-class Train(_Parallel, _ReadsFiles, _Common):
+class Train(_Parallel, ReadsFiles, _Common):
     """Train an agent, and compare it with the paper's schemes on drops that it has never seen."""
 
     out: Annotated[str | None, tyro.conf.arg(metavar="FOLDER")] = None
@@ -76,7 +69,7 @@ class Train(_Parallel, _ReadsFiles, _Common):
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
-class Benchmark(_Parallel, _ReadsFiles, _Common):
+class Benchmark(_Parallel, ReadsFiles, _Common):
     """Score methods on the same drops. Repeat an interrupted command, and it goes on where it stopped."""
 
     methods: Annotated[tyro.conf.Positional[tuple[str, ...]], tyro.conf.arg(metavar="METHOD")] = ()
@@ -101,7 +94,7 @@ class Benchmark(_Parallel, _ReadsFiles, _Common):
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
-class Solve(_ReadsFiles, _Common):
+class Solve(ReadsFiles, _Common):
     """Find the best activation for the users or channels in a file."""
 
     file: Annotated[tyro.conf.Positional[str], tyro.conf.arg(metavar="FILE")]

@@ -15,7 +15,6 @@ from pass_gym.cli import answers, parsing
 from pass_gym.cli.flags import Solve
 from pass_gym.cli.progress import bar, note
 from pass_gym.experiments.methods import split_samples
-from pass_gym.files import read_drops
 from pass_gym.system.config import FIELDS
 from pass_gym.system.drops import Drops
 from pass_gym.system.problem import Problem
@@ -30,7 +29,7 @@ def run(argv: Sequence[str]) -> int:
     if not options.solver:
         raise ValueError("--solver needs at least one name")
     solvers = {name: _solver(name, _checks.whole("seed", options.seed, 0)) for name in options.solver}
-    drops = _chosen(read_drops(options.file, options.variable, options.encoding), options.drop)
+    drops = _chosen(options.read(options.file), options.drop)
     config = drops.configure(None, parsing.pick(given, FIELDS))
 
     records, first = [], []

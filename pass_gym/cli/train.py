@@ -13,6 +13,7 @@ from pass_gym.baselines.tracking.policies import POLICIES
 from pass_gym.cli import parsing
 from pass_gym.cli.flags import Train
 from pass_gym.cli.progress import bar, note, on_interrupt, terminal_width
+from pass_gym.cli.reading import READING_FIELDS
 from pass_gym.envs.scene import Tracking
 from pass_gym.experiments import Report, Suite, benchmark, methods
 from pass_gym.experiments.report import RESULTS
@@ -57,7 +58,7 @@ def _resume(folder: Path, drops: Drops | None) -> None:
 
 def _create(options: Train, given: dict[str, Any], command: str) -> tuple[Path, Drops | None]:
     """Write every run's record first, so that --resume also finds the seeds that never began."""
-    drops = None if options.drops is None else read_drops(options.drops, options.variable, options.encoding)
+    drops = None if options.drops is None else options.read(options.drops)
     fields, tracking = parsing.pick(given, FIELDS), parsing.tracking_of(options, given)
     config = as_config(None, **fields) if drops is None else drops.configure(None, fields, same_size=True)
     training = Training(**parsing.pick(given, _TRAINING_FIELDS))
@@ -92,10 +93,10 @@ def _reopen(options: Train, given: dict[str, Any]) -> tuple[Path, Drops | None]:
     with _formats.damage_in(folder / places.RUN):
         fixed = {**record["config"], **record["training"], **(record["tracking"] or {}), "out": options.resume}
         fixed["env"] = "tracking" if record["tracking"] else "activation"
-        origin: dict[str, Any] = {key: (record["drops"] or {}).get(key) for key in ("path", "variable", "encoding")}
+        origin: dict[str, Any] = parsing.pick(record["drops"] or {}, ("path", *READING_FIELDS))
     if seeds := places.seed_folders(folder):
         fixed |= {"seeds": [int(run.name[5:]) for run in seeds], "init": given.get("init")}
-    free = ("resume", "config", "jobs", "scheduler", "test_drops", "drops", "variable", "encoding")
+    free = ("resume", "config", "jobs", "scheduler", "test_drops", "drops", *READING_FIELDS)
     for name, value in given.items():
         if name not in free and json.loads(json.dumps(sorted(value) if name == "seeds" else value)) != fixed.get(name):
             raise ValueError(
@@ -103,8 +104,8 @@ def _reopen(options: Train, given: dict[str, Any]) -> tuple[Path, Drops | None]:
                 "To train on with other options, start a new run with --init"
             )
     if options.drops is not None:
-        return folder, read_drops(options.drops, options.variable, options.encoding)
-    return folder, origin["path"] and read_drops(**origin)
+        return folder, options.read(options.drops)
+    return folder, read_drops(**origin) if origin else None
 
 
 def _compare(folder: Path, drops: Drops | None, options: Train) -> Report:
