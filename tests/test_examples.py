@@ -13,6 +13,8 @@ from pass_gym import envs
 from pass_gym.system import problem
 
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+# In Gbit/J. The examples' untrained networks score 0.97, and a few hundred steps take them to 1.18.
+LEARNED = 1.1
 
 
 def efficiencies(script, *flags):
@@ -21,13 +23,13 @@ def efficiencies(script, *flags):
 
 
 @pytest.mark.parametrize("start_method", ["fork", "spawn"])
-def test_stable_baselines(start_method):
-    _, agent, matching = efficiencies("stable_baselines.py", "--steps", 256, "--start-method", start_method)
-    assert agent < 1.4 and 1.25 < matching < 1.35
+def test_stable_baselines_learns(start_method):
+    best, agent, matching = efficiencies("stable_baselines.py", "--steps", 512, "--start-method", start_method)
+    assert min(best, agent) > LEARNED and 1.25 < matching < 1.35
 
 
-def test_maskable_ppo():
-    assert efficiencies("maskable_ppo.py", "--steps", 512)[0] > 0.5
+def test_maskable_ppo_learns():
+    assert efficiencies("maskable_ppo.py", "--steps", 512)[0] > LEARNED
 
 
 def test_torch_ppo_learns():
@@ -36,7 +38,8 @@ def test_torch_ppo_learns():
 
 
 def test_torchrl():
-    assert efficiencies("torchrl_collector.py") == pytest.approx([1.3, 1.3], abs=0.1)
+    # The best single antenna scores 1.23, and the optimum 1.31.
+    assert efficiencies("torchrl_collector.py") == pytest.approx([1.31, 1.31], abs=0.06)
 
 
 @pytest.mark.parametrize("env_id", IDS)
