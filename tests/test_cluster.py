@@ -1,6 +1,7 @@
 """Local processes, and a real Dask scheduler with worker processes, all on 127.0.0.1."""
 
 import json
+import logging
 import os
 import signal
 import subprocess
@@ -190,10 +191,11 @@ def test_no_worker_and_then_one_without_pass_gym(empty, cli, monkeypatch):
 
 
 @posix_only
-def test_a_silent_or_lost_scheduler_keeps_the_finished_parts(empty, monkeypatch, capfd):
+def test_a_silent_or_lost_scheduler_keeps_the_finished_parts(empty, monkeypatch, caplog):
     empty.add_worker()
     suite, seen = Suite.random(Config(**TINY), 900), []
     monkeypatch.setattr(cluster, "_CONNECT_S", 2)
+    monkeypatch.setattr(logging.getLogger("distributed"), "handlers", [caplog.handler])
     with workers(scheduler=empty.address) as spread, monkeypatch.context() as patch:
         patch.setattr(cluster, "_SILENCE_S", 0.5)
         empty.scheduler.send_signal(signal.SIGSTOP)
@@ -207,7 +209,7 @@ def test_a_silent_or_lost_scheduler_keeps_the_finished_parts(empty, monkeypatch,
 
     with pytest.raises(ClusterError, match="lost the Dask scheduler"):
         benchmark(["greedy"], suite, out="out", scheduler=empty.address, report=kill_scheduler)
-    assert "Traceback" not in capfd.readouterr().err
+    assert not caplog.text
     benchmark(["greedy"], suite, out="out", report=lambda done, total: seen.append(done))
     assert seen[0] >= 2
     np.testing.assert_equal(Report.load("out").values("greedy"), benchmark(["greedy"], suite).values("greedy"))

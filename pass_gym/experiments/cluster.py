@@ -34,7 +34,7 @@ class Cluster:
         self._empty_since: float | None = None
         with contextlib.ExitStack() as stack:
             # Dask would log tracebacks for the faults that end in one line here.
-            for name in ("distributed", "tornado.application"):
+            for name in ("distributed", "distributed.client", "tornado.application"):
                 logger = logging.getLogger(name)
                 stack.callback(logger.setLevel, logger.level)
                 logger.setLevel(logging.CRITICAL + 1)
