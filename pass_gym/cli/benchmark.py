@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from pass_gym import _checks
+from pass_gym import _checks, tasks
 from pass_gym.cli import parsing
 from pass_gym.cli.flags import Benchmark
 from pass_gym.cli.progress import bar, note, on_interrupt, terminal_width
@@ -45,18 +45,17 @@ def _suite(options: Benchmark, given: dict[str, Any]) -> Suite:
     fields = parsing.pick(given, FIELDS)
     size = None if options.n_drops is None else _checks.whole("n_drops", options.n_drops, 1)
     if options.suite is not None and not is_built_in(options.suite):
-        drops, tracking = options.read(options.suite), parsing.tracking_of(options, given)
-        suite = Suite.of(drops.split(options.split), drops.configure(None, fields), tracking)
+        drops, task = options.read(options.suite), parsing.task_of(options, given)
+        suite = Suite.of(drops.split(options.split), drops.configure(None, fields), task.settings)
         return suite.part(0, size or len(suite))
     if options.split != "all":
         raise ValueError("--split divides a file of drops, so give one with --suite")
     changes = parsing.pick(given, (*FIELDS, *TRACKING_FIELDS))
     if options.suite is None and changes:
-        tracking = parsing.tracking_of(options, given)
-        return Suite.random(as_config(None, **fields), size or (100 if tracking else 1000), tracking)
-    suite = Suite.load(options.suite or ("tracking" if options.env == "tracking" else "paper"))
-    fixed = {**vars(suite.config), **vars(suite.tracking or suite.config)}
-    fixed["env"] = "tracking" if suite.tracking else "activation"
+        task = parsing.task_of(options, given)
+        return Suite.random(as_config(None, **fields), size or task.random_drops, task.settings)
+    suite = Suite.load(options.suite or tasks.TASKS[options.env].suite)
+    fixed = {**vars(suite.config), **(suite.task.record() or {}), "env": suite.task.name}
     for name, value in (changes | parsing.pick(given, ["env"])).items():
         if value != fixed.get(name):
             raise ValueError(

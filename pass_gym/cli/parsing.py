@@ -7,9 +7,9 @@ from typing import Any
 
 import tyro
 
-from pass_gym import _checks
+from pass_gym import _checks, tasks
 from pass_gym.cli.flags import COMMANDS
-from pass_gym.envs.scene import TRACKING_FIELDS, Tracking
+from pass_gym.envs.scene import Tracking
 from pass_gym.files.reading import SUFFIXES
 from pass_gym.files.settings import read_settings
 
@@ -43,11 +43,17 @@ def pick(given: dict[str, Any], names: Iterable[str]) -> dict[str, Any]:
     return {name: given[name] for name in names if name in given}
 
 
+def task_of(options: Any, given: dict[str, Any]) -> tasks.Task:
+    """The task that --env names, with its settings. Another task's settings are refused."""
+    chosen = tasks.TASKS[options.env]
+    for other in tasks.TASKS.values():
+        for name in pick(given, sorted(set(other.fields) - set(chosen.fields))):
+            raise ValueError(f"{flag_of(name)} is for {other.about}, so add --env {other.name}")
+    return chosen.of(pick(given, chosen.fields))
+
+
 def tracking_of(options: Any, given: dict[str, Any]) -> Tracking | None:
-    settings = pick(given, TRACKING_FIELDS)
-    if settings and options.env != "tracking":
-        raise ValueError(f"{flag_of(next(iter(settings)))} is about moving users, so add --env tracking")
-    return Tracking(**settings) if options.env == "tracking" else None
+    return task_of(options, given).settings
 
 
 def flag_of(name: str) -> str:

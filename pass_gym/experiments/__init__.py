@@ -1,9 +1,16 @@
 """Benchmarks on fixed suites, and the paper's figures."""
 
+import sys
+
+from pass_gym.experiments import saving, tables
 from pass_gym.experiments.benchmarking import benchmark
 from pass_gym.experiments.report import Report, Summary
 from pass_gym.experiments.reproduction import reproduce
 from pass_gym.experiments.statistics import Estimate
 from pass_gym.experiments.suites import Suite
+from pass_gym.tasks import scores
 
 __all__ = ["Estimate", "Report", "Suite", "Summary", "benchmark", "reproduce"]
+
+Report.table, Report.save, Report.write_into = tables.as_text, saving.save, saving.write_into
+sys.modules[f"{__name__}.players"] = scores  # Where reports pickled by version 0.1 look for their scores.

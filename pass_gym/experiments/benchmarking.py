@@ -12,17 +12,17 @@ import cloudpickle
 
 from pass_gym import _checks, _formats, _output
 from pass_gym.experiments import methods as method_specs
-from pass_gym.experiments.methods import Methods, Run
-from pass_gym.experiments.parts import Key, Parts, has_plan
-from pass_gym.experiments.players import Case, Player, Score
+from pass_gym.experiments import saving
+from pass_gym.experiments.methods import Methods
 from pass_gym.experiments.report import Report
 from pass_gym.experiments.suites import Suite, is_built_in
+from pass_gym.experiments.unfinished import Key, Parts, has_plan
 from pass_gym.experiments.workers import workers
 from pass_gym.files import read_drops
 from pass_gym.system.drops import Drops
 from pass_gym.system.streams import Stream, stream
+from pass_gym.tasks.scores import Case, Player, Run, Score
 
-_DROPS_PER_PART, _EPISODES_PER_PART = 100, 10
 _LONGEST_ERROR = 300
 
 
@@ -91,7 +91,7 @@ def run(
 ) -> Report:
     runs = [run for method in methods.values() for run in method]
     packed = [_pack(run, jobs != 1 or scheduler is not None) for run in runs]
-    size = _EPISODES_PER_PART if suite.tracking else _DROPS_PER_PART
+    size = suite.task.drops_per_part
     keys = [(number, start) for number in range(len(runs)) for start in range(0, len(suite), size)]
 
     def task(key: Key) -> tuple[Any, ...]:
@@ -117,7 +117,7 @@ def run(
     )
     result = Report.of(suite, methods, {label: [next(scores) for _ in methods[label]] for label in methods}, plan)
     if parts.folder is not None:
-        result.write_into(parts.folder)
+        saving.write_into(result, parts.folder)
         parts.clear()
     return result
 
@@ -139,7 +139,7 @@ def _pack(run: Run, must: bool) -> bytes | Player:
 def _play_part(key: Key, packed: bytes | Player, suite: Suite, seed: int) -> tuple[Key, list[Score]]:
     def case(index: int) -> Case:
         scene_seed = 0 if suite.scene_seeds is None else int(suite.scene_seeds[index])
-        return Case(suite.problem(index), stream(Stream.SOLVING, seed, key[1] + index), suite.tracking, scene_seed)
+        return Case(suite.problem(index), stream(Stream.SOLVING, seed, key[1] + index), scene_seed)
 
     try:
         spare, player = (pickle.loads(packed) if isinstance(packed, bytes) else packed for _ in range(2))

@@ -37,12 +37,12 @@ def gap_against_time(report: Report) -> Figure:
         style = {"color": f"C{index}", "marker": _MARKERS[index % len(_MARKERS)], "linestyle": "", "capsize": 3}
         points.append(axes.errorbar(1000 * row.seconds, mean, [[mean - low], [high - mean]], **style))  # type: ignore[arg-type]
     axes.set_xscale("log")
-    if not report.tracking:
+    if "exact" in report.task.columns:
         axes.set_yscale("symlog", linthresh=_LINEAR_BELOW_PERCENT, linscale=0.5)
         axes.set_ylim(-_LINEAR_BELOW_PERCENT / 3, 120)
     for axis in (axes.xaxis, axes.yaxis):
         axis.set_major_formatter("{x:g}")
-    axes.set(xlabel=f"time per {'episode' if report.tracking else 'drop'} (ms)", ylabel="mean gap to the optimum (%)")
+    axes.set(xlabel=f"time per {report.task.unit} (ms)", ylabel="mean gap to the optimum (%)")
     return _with_legend(figure, points, report)
 
 

@@ -6,22 +6,21 @@ import functools
 import math
 import os
 import platform
+from collections.abc import Callable
 from pathlib import Path
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
-from pass_gym import _checks, _formats, _output
-from pass_gym.experiments.methods import Methods, optimum_name
-from pass_gym.experiments.players import Score
+from pass_gym import _checks, _formats, tasks
 from pass_gym.experiments.statistics import Estimate, estimate, seed_half_width
 from pass_gym.experiments.suites import Suite
 from pass_gym.system.allocation import Floats
+from pass_gym.tasks.scores import Run, Score
 
 RESULTS_FORMAT = 1
 RESULTS, PER_DROP = "results.json", "drops.csv"
 _EXACT = 1e-9
-_COLUMNS = ("method", "run", "drop", "optimum", "optimum_certified", *Score._fields)
 
 
 @dataclasses.dataclass(frozen=True)
@@ -67,10 +66,17 @@ class Report:
     certified: Any
     """Where this is false, the optimum is only the best known."""
 
+    # Tables and files read a report, which does not import them. The package ties these shortcuts to them on.
+    table: ClassVar[Callable[..., str]]
+    save: ClassVar[Callable[..., None]]
+    write_into: ClassVar[Callable[..., None]]
+
     @staticmethod
-    def of(suite: Suite, methods: Methods, scores: dict[str, list[list[Score]]], plan: dict[str, Any]) -> "Report":
+    def of(
+        suite: Suite, methods: dict[str, list[Run]], scores: dict[str, list[list[Score]]], plan: dict[str, Any]
+    ) -> "Report":
         if suite.optimum is None:
-            best = scores[optimum_name(suite)][0]
+            best = scores[suite.task.yardstick(suite.config)][0]
             optimum, certified = (np.array([s.energy_efficiency for s in best]), np.array([s.certified for s in best]))
         else:
             optimum, certified = suite.optimum, np.asarray(suite.certified)
@@ -87,6 +93,10 @@ class Report:
     @property
     def tracking(self) -> bool:
         return self.setup["suite"]["tracking"] is not None
+
+    @property
+    def task(self) -> tasks.Task:
+        return tasks.of(self.setup["suite"]["tracking"])
 
     def values(self, method: str, field: str = "energy_efficiency") -> Floats:
         """One field of the method's scores, shape (runs, drops)."""
@@ -106,7 +116,7 @@ class Report:
         """The run, drop and message of every failure."""
         return [
             (run if len(self.scores[method]) > 1 else method, drop, score.error)
-            for method, run, drop, _, score in self._rows()
+            for method, run, drop, _, score in self.rows()
             if score.error
         ]
 
@@ -124,7 +134,7 @@ class Report:
         def mean(field: str) -> float:
             return _known_mean(self.values(method, field))
 
-        comparable = runs[0].get("is_policy", True) and not self.tracking
+        comparable = runs[0].get("is_policy", True) and "exact" in self.task.columns
         played = np.array([[not score.error for score in run] for run in self.scores[method]])
         return Summary(
             method=method,
@@ -147,38 +157,12 @@ class Report:
             training_seconds=_known_mean(np.array([run.get("training_seconds", math.nan) for run in runs])),
         )
 
-    def _rows(self) -> Any:
+    def rows(self) -> Any:
+        """The method, run, drop's label, drop's index and Score of everything played."""
         for method, runs in self.scores.items():
             for run, played in zip(self.setup["runs"][method], runs, strict=True):
                 for index, score in enumerate(played):
                     yield method, run["name"], self.drop_labels[index], index, score
-
-    def table(self, width: int | None = None) -> str:
-        """The summary as plain text, in several blocks if it is wider than `width` characters."""
-        from pass_gym.experiments import tables
-
-        return tables.as_text(self, width)
-
-    def save(self, folder: str | os.PathLike[str]) -> None:
-        """Write the results, tables and plots into a new folder."""
-        self.write_into(_output.new_folder(folder, ""))
-
-    def write_into(self, folder: Path) -> None:
-        from pass_gym.experiments import plots, tables
-
-        optimum, certified = self.optimum.tolist(), self.certified.tolist()
-        rows = (
-            [method, run, drop, optimum[index], certified[index], *("" if cell != cell else cell for cell in score)]
-            for method, run, drop, index, score in self._rows()
-        )
-        _output.write_csv(folder / PER_DROP, _COLUMNS, rows)
-        _output.write(folder / "table.md", tables.as_markdown(self))
-        _output.write(folder / "table.tex", tables.as_latex(self))
-        _output.write_figure(folder / "gap_distribution.png", plots.gap_distribution(self))
-        _output.write_figure(folder / "gap_against_time.png", plots.gap_against_time(self))
-        summaries = [{key: _plain(value) for key, value in vars(row).items()} for row in self.summaries]
-        # This file comes last, and so marks the folder as finished.
-        _output.write_json(folder / RESULTS, {"format_version": RESULTS_FORMAT, **self.setup, "methods": summaries})
 
     @staticmethod
     def load(folder: str | os.PathLike[str]) -> "Report":
@@ -205,13 +189,6 @@ class Report:
 def _known_mean(values: Floats) -> float:
     known = values[~np.isnan(values)]
     return float(known.mean()) if known.size else math.nan
-
-
-def _plain(value: Any) -> Any:
-    """JSON has no NaN."""
-    if isinstance(value, Estimate):
-        return {key: _plain(end) for key, end in value._asdict().items()}
-    return None if isinstance(value, float) and math.isnan(value) else value
 
 
 def _read_score(row: dict[str, str]) -> Score:

@@ -1,6 +1,7 @@
 """The drops that methods are scored on."""
 
 import dataclasses
+import functools
 import hashlib
 import json
 from collections.abc import Mapping
@@ -10,7 +11,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from pass_gym import _checks, _formats
+from pass_gym import _checks, _formats, tasks
 from pass_gym.envs.scene import Tracking
 from pass_gym.system.channel import draw_positions
 from pass_gym.system.config import Config, as_config
@@ -87,6 +88,22 @@ class Suite:
     def __len__(self) -> int:
         return len(self.drops)
 
+    @property
+    def task(self) -> tasks.Task:
+        return tasks.of(self.tracking)
+
+    @functools.cached_property
+    def stored_options(self) -> Mapping[str, dict[str, Any]]:
+        """The tuned options of this suite, over those of a built-in one with the same settings."""
+        same = (one for one in map(Suite.load, suite_names()) if (one.config, one.task) == (self.config, self.task))
+        return {name: options for one in (*same, self) for name, options in one.tuned.items()}
+
+    def first(self, size: int | None) -> "Suite":
+        """The first `size` drops, which the suite must have, or all of them for None."""
+        if size is not None and _checks.whole("the number of drops", size, 1) > len(self):
+            raise ValueError(f"{self.name} has {len(self):,} drops to score, fewer than the {size:,} asked for")
+        return self.part(0, size or len(self))
+
     def problem(self, index: int) -> Problem:
         return self.drops.problem(index, self.config)
 
@@ -107,6 +124,6 @@ class Suite:
             "drops": len(self),
             "sha256": digest.hexdigest(),
             "config": dataclasses.asdict(self.config),
-            "tracking": self.tracking and dataclasses.asdict(self.tracking),
+            "tracking": self.task.record(),
         }
         return dict(json.loads(json.dumps(described)))

@@ -21,6 +21,11 @@ def _interval(value: Estimate, style: str) -> str:
 
 def cells(report: Report) -> list[list[str]]:
     """The header and one row per method. Columns that say nothing here are left out."""
+    own = report.task.columns
+
+    def if_reported(field: str, factor: float) -> Callable[[Summary], str]:
+        return lambda row: _number(factor * getattr(row, field), own[field]) if field in own else _NONE
+
     columns: dict[str, Callable[[Summary], str]] = {
         "method": lambda row: row.method + (f" (failed on {row.failures})" if row.failures else ""),
         "EE (Mbit/J)": lambda row: _interval(row.energy_efficiency.times(1e-6), ".1f"),
@@ -30,15 +35,13 @@ def cells(report: Report) -> list[list[str]]:
         "vs matching (Mbit/J)": lambda row: (
             _NONE if row.method == "matching" else _interval(row.versus_matching.times(1e-6), "+z.1f")
         ),
-        "bits/joules (Mbit/J)": lambda row: _number(row.bits_per_joule / 1e6, ".1f") if report.tracking else _NONE,
-        "exact (%)": lambda row: _number(100 * row.exact, ".1f"),
-        "outage (%)": lambda row: _number(100 * row.outage, ".2f" if report.tracking else ".1f"),
+        "bits/joules (Mbit/J)": if_reported("bits_per_joule", 1e-6),
+        "exact (%)": if_reported("exact", 100),
+        "outage (%)": if_reported("outage", 100),
         "antennas on": lambda row: _number(row.n_active, ".2f"),
         "toggles": lambda row: _number(row.toggles, ".1f"),
         "evaluations": lambda row: _number(row.evaluations, ",.0f"),
-        "ms/episode" if report.tracking else "ms/drop": lambda row: _number(
-            1000 * row.seconds, ".2f" if row.seconds < 0.1 else ".0f"
-        ),
+        f"ms/{report.task.unit}": lambda row: _number(1000 * row.seconds, ".2f" if row.seconds < 0.1 else ".0f"),
         "seeds": lambda row: str(row.runs) if row.runs > 1 else _NONE,
         "learned from": lambda row: row.learned_from or _NONE,
         "training": lambda row: (
@@ -52,14 +55,13 @@ def cells(report: Report) -> list[list[str]]:
 def caption(report: Report) -> str:
     suite, unproven = report.setup["suite"], int((~report.certified).sum())
     name = f"{suite['name']} (version {suite['version']})" if suite["version"] else suite["name"]
-    target = "each slot's optimum with free switching, an upper bound" if report.tracking else "the certified optimum"
-    if unproven:
-        target = f"the optimum, which is only best-known on {unproven} of them"
-    unit = ("episode" if report.tracking else "drop") + "s" * (suite["drops"] > 1)
+    target = f"the optimum, which is only best-known on {unproven} of them" if unproven else report.task.bound
+    unit = report.task.unit + "s" * (suite["drops"] > 1)
     return f"{name}: {suite['drops']:,} {unit}. Gaps are to {target}. Brackets are 95% intervals."
 
 
-def as_text(report: Report, width: int | None) -> str:
+def as_text(report: Report, width: int | None = None) -> str:
+    """The summary as plain text, in several blocks if it is wider than `width` characters."""
     return _text.columns(cells(report), width) + "\n" + _text.printable(caption(report))
 
 

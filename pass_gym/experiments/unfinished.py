@@ -7,8 +7,8 @@ from pathlib import Path
 from typing import Any
 
 from pass_gym import _formats, _output
-from pass_gym.experiments.players import Score
 from pass_gym.experiments.report import RESULTS
+from pass_gym.tasks.scores import Score
 
 PLAN_FORMAT = 1
 _PLAN, _PARTS = "plan.json", "parts"

@@ -1,0 +1,22 @@
+"""The kinds of episode. Code above the environments asks a `Task` for whatever differs between them."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from pass_gym import _checks
+from pass_gym.envs.scene import Tracking
+from pass_gym.tasks.base import Task
+from pass_gym.tasks.moving import Moving
+from pass_gym.tasks.still import Still
+
+TASKS: dict[str, type[Task]] = {task.name: task for task in (Still, Moving)}
+
+
+def named(name: str, settings: Tracking | Mapping[str, Any] | None = None) -> Task:
+    """The task that `--env` calls `name`, with its settings as an object or as JSON returns them."""
+    return TASKS[_checks.choice("env", name, TASKS)].of(settings)
+
+
+def of(tracking: Tracking | Mapping[str, Any] | None) -> Task:
+    """The task that a `tracking` argument or stored field stands for."""
+    return Still() if tracking is None else Moving.of(tracking)

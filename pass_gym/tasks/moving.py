@@ -1,0 +1,152 @@
+"""Users who move. An episode's score is its mean over the slots."""
+
+import dataclasses
+import functools
+import math
+import time
+import types
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pass_gym import _checks, baselines
+from pass_gym.baselines.tracking import foresight
+from pass_gym.baselines.tracking.policies import POLICIES
+from pass_gym.baselines.tracking.tuning import mean_efficiency
+from pass_gym.envs import Layout, PassTrackingEnv
+from pass_gym.envs.base import PassEnv
+from pass_gym.envs.batch import STEPS, Batch, Ints
+from pass_gym.envs.scene import TRACKING_FIELDS, Tracking
+from pass_gym.envs.sources import DropsLike, Source
+from pass_gym.envs.tracking_batch import TrackingBatch
+from pass_gym.system.config import Config
+from pass_gym.system.problem import Problem
+from pass_gym.system.streams import Stream, stream
+from pass_gym.tasks.base import Progress, Task, Tuned
+from pass_gym.tasks.episode import play_episode
+from pass_gym.tasks.scores import Case, Player, Run, Score, indices, score_of
+
+_SLOT_OPTIMUM, _FORESIGHT = "slot-optimum", "foresight"
+
+
+class Moving(Task):
+    """PassTracking-v0, whose `settings` are a Tracking."""
+
+    name, about, fields, hold_ends = "tracking", "PassTracking-v0, where users move", TRACKING_FIELDS, False
+    validation_drops, discount, rollout_shape = 32, 0.9, (32, 64)
+    suite, random_drops, drops_per_part, unit = "tracking", 100, 10, "episode"
+    bound = "each slot's optimum with free switching, an upper bound"
+    columns = {"bits_per_joule": ".1f", "outage": ".2f"}  # noqa: RUF012
+
+    @classmethod
+    def of(cls, settings: Any) -> "Moving":
+        return cls(settings if isinstance(settings, Tracking) else Tracking(**(settings or {})))
+
+    def layout(self, config: Config) -> Layout:
+        return Layout(config.n_users, config.n_antennas, tracking=True)
+
+    def env(self, config: Config, drops: DropsLike | None = None) -> PassTrackingEnv:
+        return PassTrackingEnv(config, drops=drops, split="all", **dataclasses.asdict(self.settings))
+
+    def episodes(
+        self, problems: Sequence[Problem], repeats: int = 1, seeds: Sequence[int] | None = None
+    ) -> TrackingBatch:
+        batch = TrackingBatch(len(problems) * repeats, Source(problems[0].config), self.settings)
+        scenes = stream(Stream.VALIDATION, index=1).integers(2**32, size=len(problems)) if seeds is None else seeds
+        for leader, problem, seed in zip(range(0, len(batch.obs), repeats), problems, scenes, strict=True):
+            scene = batch.scene_of(problem, int(seed))
+            for row in range(leader, leader + repeats):
+                batch.start(row, problem, scene, None if row == leader else batch.active[leader])
+        return batch
+
+    def state_keys(self, batch: Batch, rows: Ints) -> NDArray[np.uint8]:
+        return np.concatenate([batch.status[STEPS, rows][:, None].view(np.uint8), super().state_keys(batch, rows)], 1)
+
+    def copy_states(self, batch: Any, sources: Ints) -> None:
+        batch.active[:] = batch.active[sources]
+        for row in batch.everyone.tolist():
+            batch.observe(row)
+
+    def teacher(self, config: Config) -> str:
+        return "lookahead"
+
+    def check_teacher(self, name: str, source: Source) -> None:
+        _checks.choice("teacher", name, [*POLICIES, _FORESIGHT])
+
+    def references(self, env: PassEnv, problems: Sequence[Problem], report: Progress | None = None) -> dict[str, float]:
+        batch, names, optima = self.episodes(problems), ("lookahead", "matching"), list[float]()
+        report, total = report or (lambda *_: None), len(problems) + len(names)
+        for row in range(len(problems)):
+            optima += [best.energy_efficiency for best in foresight.slot_optima(batch, row)]
+            report(row + 1, total)
+        levels = {"optimal": float(np.mean(optima))}
+        for done, name in enumerate(names, len(problems) + 1):
+            policy = baselines.as_policy(name, env, **baselines.tune(name, env, episodes=8))
+            levels[name] = self.mean_value(policy, problems)
+            report(done, total)
+        return levels
+
+    def mean_value(self, agent: Any, problems: Sequence[Problem]) -> float:
+        return mean_efficiency(self.episodes(problems), agent)
+
+    def test_drops(self, config: Config) -> int:
+        return 30
+
+    def compared(self, config: Config, has_positions: bool) -> list[str]:
+        return list(POLICIES)
+
+    def names(self) -> list[str]:
+        return [_SLOT_OPTIMUM, _FORESIGHT, *POLICIES]
+
+    def default_methods(self, config: Config, has_positions: bool) -> list[str]:
+        return self.names()
+
+    def yardstick(self, config: Config) -> str:
+        return _SLOT_OPTIMUM
+
+    def tuned(self, name: str, config: Config, stored: Tuned) -> dict[str, Any]:
+        """A reference policy's options: those stored for these settings, or else tuned now."""
+        return stored[name] if name in stored else baselines.tune(name, self.env(config))
+
+    def reference(self, name: str, problem: Problem, stored: Tuned) -> Run:
+        if name not in POLICIES:
+            return Run(name, self._play_foresight if name == _FORESIGHT else self._play_slot_optima, name)
+        options = self.tuned(name, problem.config, stored)
+
+        def player(case: Case) -> Score:
+            return self.play(baselines.as_policy(name, self.env(case.problem.config), **options), case)
+
+        return Run(name, player, f"{name} {options}", {"options": options})
+
+    def play(self, policy: Any, case: Case, reward: str = "ee") -> Score:
+        options = {"users": case.problem.positions_m, "scene_seed": case.scene_seed}
+        infos, toggles, own, seconds = play_episode(self.env(case.problem.config), policy, options)
+        keys = ("energy_efficiency", "feasible", "active", "sum_rate_bps", "total_power_w")
+        efficiency, feasible, active, rate_bps, power_w = (np.array([info[key] for info in infos]) for key in keys)
+        means = np.stack([efficiency, ~feasible, active.sum(axis=1), rate_bps, power_w], axis=1).mean(axis=0).tolist()
+        return Score(*means)._replace(toggles=toggles, evaluations=own, seconds=seconds, active=indices(active[-1]))
+
+    def agent_player(self, agent: Any, samples: int) -> Player:
+        if samples > 1:
+            raise ValueError("a tracking episode happens once, so there is no best of several")
+        return functools.partial(self.play, agent)
+
+    def _play_foresight(self, case: Case) -> Score:
+        batch, started = self.episodes([case.problem], seeds=[case.scene_seed]), time.perf_counter()
+        actions, seconds = iter(foresight.plan(batch, 0).tolist()), time.perf_counter() - started
+        scripted = types.SimpleNamespace(predict=lambda observation: (next(actions), None))
+        return self.play(scripted, case)._replace(seconds=seconds, evaluations=math.nan)
+
+    def _play_slot_optima(self, case: Case) -> Score:
+        batch, started = self.episodes([case.problem], seeds=[case.scene_seed]), time.perf_counter()
+        slots, seconds = foresight.slot_optima(batch, 0), time.perf_counter() - started
+        states = np.array([batch.active[0], *(slot.active for slot in slots)])
+        return Score(*np.mean([score_of(slot)[:5] for slot in slots], axis=0).tolist())._replace(
+            toggles=float((states[1:] != states[:-1]).sum()),
+            evaluations=sum(slot.evaluations for slot in slots),
+            seconds=seconds,
+            certified=all(slot.certified for slot in slots),
+            active=indices(states[-1]),
+        )

@@ -1,0 +1,74 @@
+"""What a method is given for one drop, and what it scored there."""
+
+import dataclasses
+import math
+import time
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from pass_gym.baselines.solution import Solution
+from pass_gym.system.problem import Problem
+
+
+class Case(NamedTuple):
+    problem: Problem
+    rng: np.random.Generator
+    scene_seed: int = 0
+
+
+class Score(NamedTuple):
+    """One method on one drop. With moving users, the first five are means over the slots."""
+
+    energy_efficiency: float = 0.0
+    outage: float = 1.0
+    n_active: float = 0.0
+    sum_rate_bps: float = 0.0
+    total_power_w: float = 0.0
+    toggles: float = math.nan
+    evaluations: float = math.nan
+    seconds: float = math.nan
+    certified: bool = False
+    active: str = ""
+    """The antennas that are on at the end."""
+    error: str = ""
+
+
+Player = Callable[[Case], Score]
+
+
+@dataclasses.dataclass
+class Run:
+    """One solver, or one trained instance of a method."""
+
+    name: str
+    player: Player
+    identity: str | None = None
+    """Changes whenever the behaviour could; None for users' code, where that cannot be known."""
+    details: dict[str, Any] = dataclasses.field(default_factory=dict)
+
+
+def indices(active: Any) -> str:
+    return " ".join(map(str, np.flatnonzero(active).tolist()))
+
+
+def score_of(solution: Solution, seconds: float = 0.0) -> Score:
+    result = solution.result
+    return Score(
+        energy_efficiency=result.energy_efficiency,
+        outage=float(not result.feasible),
+        n_active=float(solution.active.sum()),
+        sum_rate_bps=float(result.rates_bps.sum()),
+        total_power_w=result.total_power_w,
+        evaluations=solution.evaluations,
+        seconds=seconds,
+        certified=solution.certified,
+        active=indices(solution.active),
+    )
+
+
+def play_solver(solver: Callable[[Problem, np.random.Generator], Solution], case: Case) -> Score:
+    started = time.perf_counter()
+    solution = solver(case.problem, case.rng)
+    return score_of(solution, time.perf_counter() - started)

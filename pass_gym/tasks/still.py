@@ -1,0 +1,123 @@
+"""Users who stand still: the paper's problem. An episode's score is that of the activation that it ends on."""
+
+import functools
+import time
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+import gymnasium as gym
+import numpy as np
+
+from pass_gym import baselines
+from pass_gym.baselines import exhaustive, registry
+from pass_gym.baselines.solution import scored
+from pass_gym.envs import Layout, PassActivationEnv, PassOneShotEnv
+from pass_gym.envs.base import PassEnv
+from pass_gym.envs.batch import Batch
+from pass_gym.envs.sources import DropsLike, Source
+from pass_gym.system.config import Config
+from pass_gym.system.problem import Problem
+from pass_gym.system.streams import Stream, stream
+from pass_gym.tasks.base import Progress, Task, Tuned
+from pass_gym.tasks.episode import Episode, play_episode
+from pass_gym.tasks.scores import Case, Player, Run, Score, play_solver, score_of
+
+PAPER_SCHEMES = ("matching", "exhaustive", "nearest", "conventional", "min-power")
+# Exhaustive search doubles with each antenna. From the first size it slows a table, and past the second it is left out.
+_SLOW_EXHAUSTIVE_ANTENNAS, _QUICK_EXHAUSTIVE_ANTENNAS = 15, 20
+# Hard settings would otherwise spend longer on proving optima than on training.
+_VALIDATION_OPTIONS = {"optimal": {"max_evaluations": 1_000_000}}
+
+
+class Still(Task):
+    """PassActivation-v0, and PassOneShot-v0 for a policy whose action is the whole activation."""
+
+    name, about, hold_ends = "activation", "users who stand still", True
+    validation_drops, discount, rollout_shape = 500, 1.0, (128, 16)
+    suite, random_drops, drops_per_part, unit, bound = "paper", 1000, 100, "drop", "the certified optimum"
+    columns = {"exact": ".1f", "outage": ".1f"}  # noqa: RUF012
+
+    def layout(self, config: Config) -> Any:
+        return Layout(config.n_users, config.n_antennas)
+
+    def env(self, config: Config, drops: DropsLike | None = None) -> PassEnv:
+        return PassActivationEnv(config, reward="gain", drops=drops, split="all")
+
+    def episodes(self, problems: Sequence[Problem], repeats: int = 1, seeds: Sequence[int] | None = None) -> Batch:
+        return Batch.of(problems, repeats)
+
+    def check_teacher(self, name: str, source: Source) -> None:
+        if name in registry.NOT_POLICIES:
+            raise ValueError(f"{name} cannot teach: its EE is not the environment's reward")
+        rng = stream(Stream.TEACHING)
+        baselines.solve(name, source.draw(rng), rng)
+
+    def references(self, env: PassEnv, problems: Sequence[Problem], report: Progress | None = None) -> dict[str, float]:
+        rng, values = stream(Stream.SOLVING), list[float]()
+        for name in (self.yardstick(env.config), "matching"):
+            for problem in problems:
+                values.append(
+                    baselines.solve(name, problem, rng, **_VALIDATION_OPTIONS.get(name, {})).energy_efficiency
+                )
+                if report is not None:
+                    report(len(values), 2 * len(problems))
+        return dict(zip(("optimal", "matching"), np.reshape(values, (2, -1)).mean(axis=1).tolist(), strict=True))
+
+    def mean_value(self, agent: Any, problems: Sequence[Problem]) -> float:
+        return float(np.mean([solution.energy_efficiency for solution in agent.solve_batch(problems)]))
+
+    def test_drops(self, config: Config) -> int:
+        return 100 if _SLOW_EXHAUSTIVE_ANTENNAS <= config.n_antennas <= _QUICK_EXHAUSTIVE_ANTENNAS else 1000
+
+    def compared(self, config: Config, has_positions: bool) -> list[str]:
+        return _applicable(PAPER_SCHEMES, config, has_positions)
+
+    def names(self) -> list[str]:
+        return registry.names()
+
+    def default_methods(self, config: Config, has_positions: bool) -> list[str]:
+        return _applicable(registry.BUILT_IN, config, has_positions)
+
+    def yardstick(self, config: Config) -> str:
+        return "optimal"
+
+    def reference(self, name: str, problem: Problem, stored: Tuned) -> Run:
+        too_many = name == "exhaustive" and problem.config.n_antennas > exhaustive.MAX_ANTENNAS
+        if too_many or name in registry.NEED_POSITIONS:
+            baselines.solve(name, problem)  # Refuses once, instead of on every drop.
+        player, identity = (
+            functools.partial(play_solver, registry.find(name)),
+            name if name in registry.BUILT_IN else None,
+        )
+        return Run(name, player, identity, {"is_policy": name not in registry.NOT_POLICIES})
+
+    def env_for(self, policy: Any, config: Config, reward: str) -> PassEnv:
+        """The environment that an object with `predict` plays. Its own spaces, if it has any, choose the form."""
+        one_shot = isinstance(getattr(policy, "action_space", None), gym.spaces.MultiBinary)
+        return PassOneShotEnv(config) if one_shot else PassActivationEnv(config, reward=reward)
+
+    def evaluations(self, env: PassEnv, episode: Episode) -> int:
+        """The power allocations that the environment worked out for the policy."""
+        return 1 if isinstance(env, PassOneShotEnv) else episode.toggles
+
+    def play(self, policy: Any, case: Case, reward: str = "ee") -> Score:
+        env, started = self.env_for(policy, case.problem.config, reward), time.perf_counter()
+        episode = play_episode(env, policy, {"channel": case.problem.channel})
+        solution = scored(
+            case.problem, episode.infos[-1]["active"], self.evaluations(env, episode) + episode.evaluations
+        )
+        return score_of(solution, time.perf_counter() - started)
+
+    def agent_player(self, agent: Any, samples: int) -> Player:
+        return functools.partial(play_solver, lambda problem, rng: agent.solve(problem, samples, rng))
+
+    def function_player(self, function: Any) -> Player:
+        if not callable(function):
+            raise ValueError("it has no predict method, and is no function of (problem, rng)")
+        return functools.partial(play_solver, registry.checked_solver(function))
+
+
+def _applicable(names: Iterable[str], config: Config, has_positions: bool) -> list[str]:
+    left_out = [] if has_positions else list(registry.NEED_POSITIONS)
+    left_out += ["exhaustive"] * (config.n_antennas > _QUICK_EXHAUSTIVE_ANTENNAS)
+    return [name for name in names if name not in left_out]
