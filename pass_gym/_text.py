@@ -1,7 +1,9 @@
 """Keep users' text as text in terminals, plots, spreadsheets and typeset tables."""
 
 import re
-from collections.abc import Sequence
+import shlex
+import sys
+from collections.abc import Iterable, Sequence
 
 _LATEX = {
     "\\": r"\textbackslash{}",
@@ -39,6 +41,21 @@ def for_markdown(text: str) -> str:
 
 def for_latex(text: str) -> str:
     return "".join(_LATEX.get(char, char) for char in printable(text))
+
+
+def command(words: Iterable[object]) -> str:
+    """A command line that pastes into this machine's shell, cmd.exe on Windows. Most paste into either."""
+    return " ".join(_quoted(str(word)) for word in words)
+
+
+def _quoted(word: str) -> str:
+    if re.fullmatch(r"[\w@+=:,./-]+", word):
+        return word
+    if sys.platform != "win32":
+        return shlex.quote(word) if re.search(r'["$`\\!]', word) else f'"{word}"'
+    # Programs read backslashes before a quote as escapes, and cmd.exe expands %NAME% even inside quotes.
+    pieces = (re.sub(r'(\\+)(?="|\Z)', r"\1\1", piece).replace('"', '""') for piece in word.split("%"))
+    return "^%".join(f'"{piece}"' for piece in pieces)
 
 
 def columns(rows: Sequence[Sequence[str]], width: int | None = None) -> str:

@@ -22,21 +22,21 @@ def note(message: str) -> None:
 
 @contextlib.contextmanager
 def bar(title: str) -> Iterator[Callable[..., None]]:
-    """Yields a function of (done, total) and, optionally, the last validation EE."""
+    """Yields a function of (done, total) and, optionally, a text to show beside the bar."""
     console = Console(stderr=True)
     columns = (
         progress.TextColumn(title),
         progress.BarColumn(),
         progress.TaskProgressColumn(),
         progress.TimeElapsedColumn(),
-        progress.TextColumn("{task.description}"),
+        progress.TextColumn("{task.description}", markup=False),
     )
     with progress.Progress(*columns, console=console, redirect_stdout=False) as display:
         task, shown = display.add_task("", total=None), ""
 
-        def update(done: int, total: int, energy_efficiency: float | None = None) -> None:
+        def update(done: int, total: int, status: float | str = "") -> None:
             nonlocal shown
-            status = "" if energy_efficiency is None else f"validation EE {energy_efficiency / 1e6:.1f} Mbit/J"
+            status = status if isinstance(status, str) else f"validation EE {status / 1e6:.1f} Mbit/J"
             if status != shown and not console.is_terminal:  # A log file shows no moving bar.
                 note(f"{title}: {done:,} of {total:,} steps, {status}")
             display.update(task, completed=done, total=total, description=(shown := status))
