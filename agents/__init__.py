@@ -1,25 +1,26 @@
-"""Trained agents, the policies behind them, and training. Torch is loaded on first use."""
+"""Trained agents: `playing/` acts, `storing/` reads and writes, `networks/` holds torch's side, `training/` learns."""
 
 import importlib
 from typing import TYPE_CHECKING, Any
 
-from pass_gym.agents.options import Training
+from pass_gym.agents import _released_paths  # noqa: F401
+from pass_gym.agents.training.options import Training
 
 if TYPE_CHECKING:
-    from pass_gym.agents.agent import Agent
-    from pass_gym.agents.loading import load
+    from pass_gym.agents.playing.agent import Agent
     from pass_gym.agents.policies import GridExtractor, MaskableSharedPolicy, SharedDQNPolicy, SharedPolicy
-    from pass_gym.agents.training import resume, train
+    from pass_gym.agents.storing.loading import load
+    from pass_gym.agents.training.loop import resume, train
 
 _HOMES = {
-    "Agent": "agent",
-    "load": "loading",
+    "Agent": "playing.agent",
+    "load": "storing.loading",
     "GridExtractor": "policies",
     "MaskableSharedPolicy": "policies",
     "SharedDQNPolicy": "policies",
     "SharedPolicy": "policies",
-    "resume": "training",
-    "train": "training",
+    "resume": "training.loop",
+    "train": "training.loop",
 }
 
 __all__ = [

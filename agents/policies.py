@@ -14,7 +14,8 @@ from stable_baselines3.dqn.policies import DQNPolicy, QNetwork
 from torch import Tensor, nn
 
 from pass_gym import _checks
-from pass_gym.agents.network import GridActions, GridTrunk, Value
+from pass_gym.agents.networks.grid import GridActions, GridTrunk
+from pass_gym.agents.networks.network import Value
 from pass_gym.envs.observation import Layout
 
 

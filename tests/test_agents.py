@@ -9,7 +9,7 @@ import pytest
 from support import DATA, play
 
 from pass_gym import Config, Problem, agents, baselines
-from pass_gym.agents import places, storage
+from pass_gym.agents.storing import agent_file, locations
 from pass_gym.experiments import Report, Suite, benchmark
 
 V1 = DATA / "formats" / "v1"
@@ -22,8 +22,8 @@ def share_of(solver, agent, config, size, samples=1):
 
 
 def test_shipped_agents_are_small_and_say_what_made_them():
-    assert set(places.shipped()) == {"paper", "tight", "tracking", "tracking-noisy"}
-    for name, path in places.shipped().items():
+    assert set(locations.shipped()) == {"paper", "tight", "tracking", "tracking-noisy"}
+    for name, path in locations.shipped().items():
         assert path.stat().st_size < 1e6
         assert all("--seed" in stage["command"] for stage in agents.load(name).history)
 
@@ -110,8 +110,8 @@ def test_resuming_without_the_checkpoint_keeps_the_agent(run):
 def test_newer_formats_are_called_newer(run, monkeypatch):
     agent = agents.load(run)
     with monkeypatch.context() as patch:
-        patch.setattr(storage, "AGENT_FORMAT", 99)
-        storage.save(Path("future.safetensors"), agent)
+        patch.setattr(agent_file, "AGENT_FORMAT", 99)
+        agent_file.save(Path("future.safetensors"), agent)
     (run / "run.json").write_text(json.dumps({"format_version": 99}))
     for path in ("future.safetensors", run):
         with pytest.raises(ValueError, match="newer format version 99"):

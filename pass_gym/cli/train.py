@@ -8,7 +8,8 @@ from pathlib import Path
 from typing import Any
 
 from pass_gym import _checks, _formats, _output, agents
-from pass_gym.agents import Training, places
+from pass_gym.agents import Training
+from pass_gym.agents.storing import locations
 from pass_gym.baselines.tracking.policies import POLICIES
 from pass_gym.cli import parsing
 from pass_gym.cli.flags import Train
@@ -35,7 +36,7 @@ def run(argv: Sequence[str]) -> int:
             folder, drops = _create(options, given, shlex.join(["pass-gym", "train", *argv]))
         else:
             folder, drops = _reopen(options, given)
-        runs = places.seed_folders(folder) or [folder]
+        runs = locations.seed_folders(folder) or [folder]
         advice = f"Go on with: pass-gym train --resume {shlex.quote(str(folder))}"
         note(f"Training into {folder}")
         with on_interrupt(advice), bar("training") as update:
@@ -65,36 +66,36 @@ def _create(options: Train, given: dict[str, Any], command: str) -> tuple[Path, 
     if options.seeds and ("seed" in given or len(set(options.seeds)) < len(options.seeds)):
         raise ValueError("--seeds takes different seeds, and replaces --seed")
 
-    from pass_gym.agents import planning
+    from pass_gym.agents.training import new_run
 
     if not options.seeds:
-        return planning.create(config, training, tracking, drops, options.out, command), drops
+        return new_run.create(config, training, tracking, drops, options.out, command), drops
     plans = [dataclasses.replace(training, seed=seed, init=_init_for(training.init, seed)) for seed in options.seeds]
     for plan in plans:
-        planning.start(config, plan, tracking, drops)
+        new_run.start(config, plan, tracking, drops)
     folder = _output.new_folder(options.out, f"runs/{training.algo}", ", or resume it")
     for plan in plans:
-        planning.create(config, plan, tracking, drops, folder / f"seed-{plan.seed}", command)
+        new_run.create(config, plan, tracking, drops, folder / f"seed-{plan.seed}", command)
     return folder, drops
 
 
 def _init_for(init: str | None, seed: int) -> str | None:
     """Each seed goes on from the same seed of an earlier run, if that had several."""
-    return str(Path(init, f"seed-{seed}")) if init and places.seed_folders(Path(init)) else init
+    return str(Path(init, f"seed-{seed}")) if init and locations.seed_folders(Path(init)) else init
 
 
 def _record(folder: Path) -> dict[str, Any]:
-    return places.read_record((places.seed_folders(folder) or [folder])[0])
+    return locations.read_record((locations.seed_folders(folder) or [folder])[0])
 
 
 def _reopen(options: Train, given: dict[str, Any]) -> tuple[Path, Drops | None]:
     folder = Path(str(options.resume))
     record = _record(folder)
-    with _formats.damage_in(folder / places.RUN):
+    with _formats.damage_in(folder / locations.RUN):
         fixed = {**record["config"], **record["training"], **(record["tracking"] or {}), "out": options.resume}
         fixed["env"] = "tracking" if record["tracking"] else "activation"
         origin: dict[str, Any] = parsing.pick(record["drops"] or {}, ("path", *READING_FIELDS))
-    if seeds := places.seed_folders(folder):
+    if seeds := locations.seed_folders(folder):
         fixed |= {"seeds": [int(run.name[5:]) for run in seeds], "init": given.get("init")}
     free = ("resume", "config", "jobs", "scheduler", "test_drops", "drops", *READING_FIELDS)
     for name, value in given.items():

@@ -3,8 +3,8 @@
 import numpy as np
 
 from pass_gym import baselines
-from pass_gym.agents.agent import Agent
-from pass_gym.agents.task import Task
+from pass_gym.agents.playing.agent import Agent
+from pass_gym.agents.training.lessons import Lessons
 from pass_gym.baselines.tracking.foresight import slot_optima
 from pass_gym.baselines.tracking.tuning import mean_efficiency
 from pass_gym.envs.tracking_batch import TrackingBatch
@@ -18,13 +18,13 @@ _OPTIMAL_EVALUATIONS = 1_000_000
 class Validation:
     """A fixed set of drops, the same for every seed, with the mean EE of the references on it."""
 
-    def __init__(self, task: Task, size: int) -> None:
-        rng, source = stream(Stream.VALIDATION), task.source("validation")
+    def __init__(self, lessons: Lessons, size: int) -> None:
+        rng, source = stream(Stream.VALIDATION), lessons.source("validation")
         if isinstance(source.drops, Drops):
             self._problems = [source.drops.problem(i, source.config) for i in range(min(size, len(source.drops)))]
         else:
             self._problems = [source.draw(rng) for _ in range(size)]
-        self._env = task.env("validation") if task.tracking else None
+        self._env = lessons.env("validation") if lessons.tracking else None
 
     def references(self) -> dict[str, float]:
         """The optimum first, then the levels to draw beside the learning curve."""

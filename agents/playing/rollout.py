@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from pass_gym.agents.network import Network
+from pass_gym.agents.networks.network import Network
 from pass_gym.envs.batch import SKIP, Batch, Ints
 from pass_gym.envs.observation import Observations
 

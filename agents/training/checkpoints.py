@@ -6,8 +6,8 @@ from pathlib import Path
 import torch
 
 from pass_gym import _formats, _output
-from pass_gym.agents import places, storage
-from pass_gym.agents.agent import Agent
+from pass_gym.agents.playing.agent import Agent
+from pass_gym.agents.storing import agent_file, locations
 
 CURVE = "curve.csv"
 CURVE_COLUMNS = ("steps", "seconds", "energy_efficiency", "gap")
@@ -29,14 +29,14 @@ class Progress:
 def save_checkpoint(folder: Path, agent: Agent, optimizer: torch.optim.Optimizer, progress: Progress) -> None:
     state = optimizer.state_dict()["state"]
     tensors = {f"{index}.{name}": value for index, values in state.items() for name, value in values.items()}
-    storage.save(folder / places.CHECKPOINT, agent, tensors, dataclasses.asdict(progress))
+    agent_file.save(folder / locations.CHECKPOINT, agent, tensors, dataclasses.asdict(progress))
 
 
 def read_checkpoint(folder: Path) -> tuple[Agent, dict[int, dict[str, torch.Tensor]], Progress]:
     """The last agent, its optimiser's state and the run's progress."""
-    agent, tensors, notes = storage.read(folder / places.CHECKPOINT)
+    agent, tensors, notes = agent_file.read(folder / locations.CHECKPOINT)
     state: dict[int, dict[str, torch.Tensor]] = {}
-    with _formats.damage_in(folder / places.CHECKPOINT):
+    with _formats.damage_in(folder / locations.CHECKPOINT):
         for key, value in tensors.items():
             index, name = key.split(".")
             state.setdefault(int(index), {})[name] = value

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from pass_gym.agents.options import Training
+from pass_gym.agents.training.options import Training
 from pass_gym.envs import PassActivationEnv, PassTrackingEnv
 from pass_gym.envs.base import PassEnv
 from pass_gym.envs.scene import Tracking
@@ -19,7 +19,7 @@ from pass_gym.system.drops import Drops
 OwnDrops = Drops | Callable[[np.random.Generator], ArrayLike] | None
 
 
-class Task:
+class Lessons:
     """Hands out environments over the training drops and, apart from them, the validation drops."""
 
     def __init__(self, config: Config, tracking: Tracking | None, drops: OwnDrops, training: Training) -> None:

@@ -13,8 +13,9 @@ import torch
 from torch import Tensor
 
 from pass_gym import _formats, _output
-from pass_gym.agents.agent import Agent
-from pass_gym.agents.network import Architecture, Network
+from pass_gym.agents.networks.network import Network
+from pass_gym.agents.playing.agent import Agent
+from pass_gym.agents.playing.base import Architecture
 from pass_gym.system.config import as_config
 
 AGENT_FORMAT = 1

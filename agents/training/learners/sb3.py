@@ -16,9 +16,9 @@ from stable_baselines3.common.vec_env import VecEnvWrapper
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvStepReturn
 
 from pass_gym import baselines
-from pass_gym.agents.learners.base import Learner
 from pass_gym.agents.policies import MaskableSharedPolicy, SharedDQNPolicy, SharedPolicy
-from pass_gym.agents.runs import Progress
+from pass_gym.agents.training.checkpoints import Progress
+from pass_gym.agents.training.learners.base import Learner
 from pass_gym.envs.batch import GBIT
 from pass_gym.envs.sb3 import PassVecEnv
 from pass_gym.envs.sources import Source
@@ -77,10 +77,10 @@ class _Sb3(Learner):
         return {}
 
     def env(self, n_envs: int, rng: np.random.Generator) -> _Centred:
-        single = self.task.env(rng=rng)
+        single = self.lessons.env(rng=rng)
         if single.config not in self._levels:
             # Only this one number comes from a solver: the unit in which rewards are measured.
-            source, own = Source(single.config, self.task.source().drops), stream(Stream.TUNING)
+            source, own = Source(single.config, self.lessons.source().drops), stream(Stream.TUNING)
             typical = np.mean([baselines.solve("greedy", source.draw(own)).energy_efficiency for _ in range(64)])
             self._levels[single.config] = float(typical) or GBIT
         return _Centred(PassVecEnv(single, n_envs), self._levels[single.config])
@@ -108,7 +108,7 @@ class Ppo(_Sb3):
         masked = self.network.architecture.masked
         algorithm: Any = MaskablePPO if masked else PPO
         policy_class = MaskableSharedPolicy if masked else SharedPolicy
-        n_envs, n_steps = (32, 64) if self.task.tracking else (128, 16)
+        n_envs, n_steps = (32, 64) if self.lessons.tracking else (128, 16)
         with _globals_restored():
             model = algorithm(
                 policy_class,
@@ -118,7 +118,7 @@ class Ppo(_Sb3):
                 n_epochs=2,
                 gae_lambda=0.8,
                 ent_coef=self.training.entropy,
-                **self.settings(rng, _DISCOUNT if self.task.tracking else 1.0),
+                **self.settings(rng, _DISCOUNT if self.lessons.tracking else 1.0),
             )
             policy, network = model.policy, self.network
             policy.features_extractor.trunk, policy.optimizer = network.trunk, self.optimizer

@@ -6,9 +6,9 @@ network would have to learn.
 
 import numpy as np
 
-from pass_gym.agents import rollout
-from pass_gym.agents.learners.base import Learner
-from pass_gym.agents.runs import Progress
+from pass_gym.agents.playing import rollout
+from pass_gym.agents.training.checkpoints import Progress
+from pass_gym.agents.training.learners.base import Learner
 from pass_gym.envs.batch import EFFICIENCY, Batch
 from pass_gym.envs.observation import Layout
 from pass_gym.envs.tracking_batch import TrackingBatch
@@ -26,7 +26,7 @@ class GroupGradient(Learner):
     """A rollout's return is the EE that it ends on."""
 
     def advance(self, progress: Progress, rng: np.random.Generator) -> int:
-        source = self.task.source(rng=rng)
+        source = self.lessons.source(rng=rng)
         batch = Batch.of([source.draw(rng) for _ in range(_DROPS_PER_ROUND)], _GROUP)
         moves = rollout.play(self.network, batch, _GROUP, np.ones(len(batch.obs)), rng)
         lengths = np.bincount(np.concatenate([move.rows for move in moves]))
@@ -61,7 +61,7 @@ class TrackingGroupGradient(GroupGradient):
     A rollout's return is its EE over all those slots. The group then goes on from one member's state."""
 
     def advance(self, progress: Progress, rng: np.random.Generator) -> int:
-        batch = self.task.env(rng=rng).make_batch(_SCENES_PER_ROUND * _GROUP)
+        batch = self.lessons.env(rng=rng).make_batch(_SCENES_PER_ROUND * _GROUP)
         assert isinstance(batch, TrackingBatch)
         for leader in batch.everyone[::_GROUP].tolist():
             problem = batch.source.draw(rng)

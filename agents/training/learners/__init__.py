@@ -1,10 +1,10 @@
 """Ways to learn. Each is a `Learner`, which the training loop advances one round at a time."""
 
-from pass_gym.agents.learners.base import Learner
-from pass_gym.agents.learners.group import GroupGradient, TrackingGroupGradient
-from pass_gym.agents.learners.imitation import Imitation
-from pass_gym.agents.learners.sb3 import Dqn, MaskablePpo, Ppo
-from pass_gym.agents.learners.tracking_imitation import TrackingImitation
+from pass_gym.agents.training.learners.base import Learner
+from pass_gym.agents.training.learners.group import GroupGradient, TrackingGroupGradient
+from pass_gym.agents.training.learners.imitation import Imitation
+from pass_gym.agents.training.learners.sb3 import Dqn, MaskablePpo, Ppo
+from pass_gym.agents.training.learners.tracking_imitation import TrackingImitation
 
 # For users who stand still, and for users who move.
 _LEARNERS: dict[str, tuple[type[Learner], type[Learner]]] = {

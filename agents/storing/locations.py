@@ -1,4 +1,4 @@
-"""Where agents' files lie, and a run's record. This needs no torch."""
+"""Where agents' files lie, and a run's record."""
 
 from pathlib import Path
 from typing import Any
@@ -7,7 +7,7 @@ from pass_gym import _formats
 
 RUN_FORMAT = 1
 RUN, AGENT, CHECKPOINT = "run.json", "agent.safetensors", "checkpoint.safetensors"
-_SHIPPED = Path(__file__).parent / "shipped"
+_SHIPPED = Path(__file__).parents[1] / "shipped"
 
 
 def shipped() -> dict[str, Path]:

@@ -10,15 +10,16 @@ from typing import Any
 import torch
 
 from pass_gym import _formats
-from pass_gym.agents import places, planning, runs, storage
-from pass_gym.agents.agent import Agent
-from pass_gym.agents.learners import learner_class
-from pass_gym.agents.loading import checked_device
-from pass_gym.agents.options import Training
-from pass_gym.agents.runs import Progress
-from pass_gym.agents.task import OwnDrops, Task
-from pass_gym.agents.threads import torch_threads
-from pass_gym.agents.validation import Validation
+from pass_gym.agents.networks.threads import torch_threads
+from pass_gym.agents.playing.agent import Agent
+from pass_gym.agents.storing import agent_file, locations
+from pass_gym.agents.storing.loading import checked_device
+from pass_gym.agents.training import checkpoints, new_run
+from pass_gym.agents.training.checkpoints import Progress
+from pass_gym.agents.training.learners import learner_class
+from pass_gym.agents.training.lessons import Lessons, OwnDrops
+from pass_gym.agents.training.options import Training
+from pass_gym.agents.training.validation import Validation
 from pass_gym.envs.scene import Tracking
 from pass_gym.system.config import Config, as_config
 from pass_gym.system.drops import Drops
@@ -46,43 +47,48 @@ def train(
     function as the environments take.
     """
     config = drops.configure(config, {}, same_size=True) if isinstance(drops, Drops) else as_config(config)
-    folder = planning.create(config, training or Training(), tracking, drops, out)
+    folder = new_run.create(config, training or Training(), tracking, drops, out)
     return resume(folder, drops=drops, report=report)
 
 
 def resume(folder: str | os.PathLike[str], *, drops: OwnDrops = None, report: Report | None = None) -> Path:
     """Go on from a run's last checkpoint. A run that was given `drops` needs the same ones again."""
     folder = Path(folder)
-    record = places.read_record(folder)
-    with _formats.damage_in(folder / places.RUN):
+    record = locations.read_record(folder)
+    with _formats.damage_in(folder / locations.RUN):
         config, training = as_config(record["config"]), Training(**record["training"])
         tracking = record["tracking"] and Tracking(**record["tracking"])
         before = record["drops"]
-    if (before or {}).get("sha256") != (planning.describe(drops) or {}).get("sha256"):
+    if (before or {}).get("sha256") != (new_run.describe(drops) or {}).get("sha256"):
         raise ValueError(f"{folder} trained on {before['source'] if before else 'random drops'}; these drops differ")
-    begun = (folder / places.CHECKPOINT).exists()
-    if not begun and (folder / runs.CURVE).exists():
-        raise ValueError(f"{folder} has lost its {places.CHECKPOINT}. Start a new run from its agent with --init")
-    agent = None if begun else planning.start(config, training, tracking, drops)[1]
-    _run(folder, record, Task(config, tracking, drops, training), training, agent, report)
+    begun = (folder / locations.CHECKPOINT).exists()
+    if not begun and (folder / checkpoints.CURVE).exists():
+        raise ValueError(f"{folder} has lost its {locations.CHECKPOINT}. Start a new run from its agent with --init")
+    agent = None if begun else new_run.start(config, training, tracking, drops)[1]
+    _run(folder, record, Lessons(config, tracking, drops, training), training, agent, report)
     return folder
 
 
 def _run(
-    folder: Path, record: dict[str, Any], task: Task, training: Training, agent: Agent | None, report: Report | None
+    folder: Path,
+    record: dict[str, Any],
+    lessons: Lessons,
+    training: Training,
+    agent: Agent | None,
+    report: Report | None,
 ) -> None:
     """Train `agent` from its first step or, if it is None, go on from the checkpoint."""
     assert training.steps and training.validation_drops and training.learning_rate
-    validation, total = Validation(task, training.validation_drops), training.steps
+    validation, total = Validation(lessons, training.validation_drops), training.steps
     if agent is None:
-        agent, optimizer_state, progress = runs.read_checkpoint(folder)
+        agent, optimizer_state, progress = checkpoints.read_checkpoint(folder)
     else:
         optimizer_state, progress = {}, Progress(validation.references())
         agent.history = [*agent.history, {key: record[key] for key in ("command", "training", "tracking")}]
     agent.network.to(checked_device(training.device))
     optimizer = torch.optim.Adam(agent.network.parameters(), betas=(0.9, 0.99), eps=1e-6, foreach=True)
     optimizer.load_state_dict({**optimizer.state_dict(), "state": optimizer_state})
-    learner = learner_class(training.algo, agent.tracking)(agent.network, optimizer, task, training)
+    learner = learner_class(training.algo, agent.tracking)(agent.network, optimizer, lessons, training)
 
     with torch_threads(training.threads), _logger(folder, training) as log:
         saved_at, validate = time.monotonic(), not progress.curve
@@ -92,8 +98,8 @@ def _run(
             if validate:
                 log(*_validate(folder, agent, validation, progress))
             if validate or time.monotonic() - saved_at > _CHECKPOINT_EVERY_S:
-                runs.save_checkpoint(folder, agent, optimizer, progress)
-                runs.save_curve(folder, progress)
+                checkpoints.save_checkpoint(folder, agent, optimizer, progress)
+                checkpoints.save_curve(folder, progress)
                 saved_at = time.monotonic()
             if report is not None:
                 report(progress.steps, total, progress.curve[-1][2])
@@ -109,11 +115,11 @@ def _run(
             progress.seconds += time.perf_counter() - started
             validate = progress.steps * training.validations // total > before * training.validations // total
     # Picking the best agent took the whole run, so the whole run is its cost.
-    best, _, _ = storage.read(folder / places.AGENT)
+    best, _, _ = agent_file.read(folder / locations.AGENT)
     best.history[-1] |= spent
-    storage.save(folder / places.AGENT, best)
-    runs.save_curve(folder, progress)
-    runs.draw_curve(folder, progress)
+    agent_file.save(folder / locations.AGENT, best)
+    checkpoints.save_curve(folder, progress)
+    checkpoints.draw_curve(folder, progress)
 
 
 def _validate(folder: Path, agent: Agent, validation: Validation, progress: Progress) -> tuple[int, float, float]:
@@ -122,7 +128,7 @@ def _validate(folder: Path, agent: Agent, validation: Validation, progress: Prog
         raise ValueError("training diverged: some weights are no longer finite. Lower the learning_rate")
     score, optimum = validation.score(agent), progress.references["optimal"]
     if all(score >= row[2] for row in progress.curve):
-        storage.save(folder / places.AGENT, agent)
+        agent_file.save(folder / locations.AGENT, agent)
     gap = 1 - score / optimum if optimum > 0 else 0.0
     progress.curve.append([progress.steps, round(progress.seconds, 3), score, gap])
     return progress.steps, score, gap

@@ -5,8 +5,8 @@ from pathlib import Path
 
 import torch
 
-from pass_gym.agents import places, storage
-from pass_gym.agents.agent import Agent
+from pass_gym.agents.playing.agent import Agent
+from pass_gym.agents.storing import agent_file, locations
 
 
 def load(source: str | os.PathLike[str], device: str = "cpu") -> Agent:
@@ -14,13 +14,13 @@ def load(source: str | os.PathLike[str], device: str = "cpu") -> Agent:
 
     A name means the shipped agent even if such a folder exists; write "./paper" for the folder.
     """
-    agent, _, _ = storage.read(_file_of(source))
+    agent, _, _ = agent_file.read(_file_of(source))
     agent.network.to(checked_device(device))
     return agent
 
 
 def _file_of(source: str | os.PathLike[str]) -> Path:
-    shipped, path = places.shipped(), Path(source)
+    shipped, path = locations.shipped(), Path(source)
     if isinstance(source, str) and source in shipped:
         return shipped[source]
     if path.is_file():
@@ -32,12 +32,12 @@ def _file_of(source: str | os.PathLike[str]) -> Path:
         return path
     if not path.is_dir():
         raise FileNotFoundError(f"no agent at {path}. Give a run's folder, or one of: {', '.join(shipped)}")
-    if seeds := places.seed_folders(path):
+    if seeds := locations.seed_folders(path):
         raise ValueError(f"{path} holds one run per seed. Choose one, such as {seeds[0]}")
-    places.read_record(path)
-    if not (path / places.AGENT).is_file():
-        raise ValueError(f"{path} is damaged, or stopped before its first step: {places.AGENT} is missing")
-    return path / places.AGENT
+    locations.read_record(path)
+    if not (path / locations.AGENT).is_file():
+        raise ValueError(f"{path} is damaged, or stopped before its first step: {locations.AGENT} is missing")
+    return path / locations.AGENT
 
 
 def checked_device(name: str) -> torch.device:

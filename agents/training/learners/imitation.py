@@ -5,11 +5,11 @@ import functools
 import numpy as np
 
 from pass_gym import baselines
-from pass_gym.agents import rollout
-from pass_gym.agents.learners.base import Learner
-from pass_gym.agents.options import Training
-from pass_gym.agents.runs import Progress
-from pass_gym.agents.task import Task
+from pass_gym.agents.playing import rollout
+from pass_gym.agents.training.checkpoints import Progress
+from pass_gym.agents.training.learners.base import Learner
+from pass_gym.agents.training.lessons import Lessons
+from pass_gym.agents.training.options import Training
 from pass_gym.baselines.registry import NOT_POLICIES
 from pass_gym.envs.batch import Batch, allowed_actions
 from pass_gym.system.activation import Mask
@@ -29,11 +29,11 @@ class Imitation(Learner):
     temperature = 1.5
 
     @classmethod
-    def check(cls, task: Task, training: Training) -> None:
+    def check(cls, lessons: Lessons, training: Training) -> None:
         if training.teacher in NOT_POLICIES:
             raise ValueError(f"{training.teacher} cannot teach: its EE is not the environment's reward")
         rng = stream(Stream.TEACHING)
-        baselines.solve(str(training.teacher), task.source().draw(rng), rng)
+        baselines.solve(str(training.teacher), lessons.source().draw(rng), rng)
 
     @functools.cached_property
     def _answers(self) -> dict[int, Mask]:
@@ -42,7 +42,7 @@ class Imitation(Learner):
     def _lesson(self, index: int) -> tuple[list[Problem], Mask]:
         """One round's drops and the teacher's answers, which are worked out only the first time."""
         rng = stream(Stream.TEACHING, self.training.seed, index)
-        source = self.task.source(rng=rng)
+        source = self.lessons.source(rng=rng)
         problems = [source.draw(rng) for _ in range(_DROPS_PER_ROUND)]
         if index not in self._answers:
             teacher = str(self.training.teacher)

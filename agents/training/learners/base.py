@@ -5,10 +5,10 @@ import abc
 import numpy as np
 import torch
 
-from pass_gym.agents.network import Network
-from pass_gym.agents.options import Training
-from pass_gym.agents.runs import Progress
-from pass_gym.agents.task import Task
+from pass_gym.agents.networks.network import Network
+from pass_gym.agents.training.checkpoints import Progress
+from pass_gym.agents.training.lessons import Lessons
+from pass_gym.agents.training.options import Training
 from pass_gym.envs.observation import Observations
 from pass_gym.system.activation import Mask
 
@@ -22,11 +22,13 @@ class Learner(abc.ABC):
     masked = True
     temperature = 1.0
 
-    def __init__(self, network: Network, optimizer: torch.optim.Optimizer, task: Task, training: Training) -> None:
-        self.network, self.optimizer, self.task, self.training = network, optimizer, task, training
+    def __init__(
+        self, network: Network, optimizer: torch.optim.Optimizer, lessons: Lessons, training: Training
+    ) -> None:
+        self.network, self.optimizer, self.lessons, self.training = network, optimizer, lessons, training
 
     @classmethod  # noqa: B027
-    def check(cls, task: Task, training: Training) -> None:
+    def check(cls, lessons: Lessons, training: Training) -> None:
         """Raise ValueError for options that this learner cannot work with."""
 
     @abc.abstractmethod

@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pass_gym import _checks
-from pass_gym.agents import rollout
-from pass_gym.agents.network import Network
+from pass_gym.agents.networks.network import Network
+from pass_gym.agents.playing import rollout
 from pass_gym.baselines.solution import Solution, scored
 from pass_gym.envs.batch import EFFICIENCY, Batch
 from pass_gym.envs.observation import Layout, checked_observations

@@ -10,13 +10,14 @@ from typing import Any
 import numpy as np
 
 from pass_gym import _formats, _output
-from pass_gym.agents import places
-from pass_gym.agents.agent import Agent
-from pass_gym.agents.learners import learner_class
-from pass_gym.agents.loading import checked_device, load
-from pass_gym.agents.network import Architecture, Network
-from pass_gym.agents.options import Training
-from pass_gym.agents.task import OwnDrops, Task
+from pass_gym.agents.networks.network import Network
+from pass_gym.agents.playing.agent import Agent
+from pass_gym.agents.playing.base import Architecture
+from pass_gym.agents.storing import locations
+from pass_gym.agents.storing.loading import checked_device, load
+from pass_gym.agents.training.learners import learner_class
+from pass_gym.agents.training.lessons import Lessons, OwnDrops
+from pass_gym.agents.training.options import Training
 from pass_gym.envs.observation import Layout
 from pass_gym.envs.scene import Tracking
 from pass_gym.system.config import Config
@@ -35,7 +36,7 @@ def create(
     training, _ = start(config, training, tracking, drops)
     folder = _output.new_folder(out, f"runs/{training.algo}", ", or resume it")
     record = {
-        "format_version": places.RUN_FORMAT,
+        "format_version": locations.RUN_FORMAT,
         "command": command,
         "config": dataclasses.asdict(config),
         "training": dataclasses.asdict(training),
@@ -43,7 +44,7 @@ def create(
         "drops": describe(drops),
         "versions": _formats.versions(),
     }
-    _output.write_json(folder / places.RUN, record)
+    _output.write_json(folder / locations.RUN, record)
     return folder
 
 
@@ -72,15 +73,15 @@ def start(config: Config, training: Training, tracking: Tracking | None, drops: 
                 raise ValueError(f"{name} is {value} in {training.init}, and cannot change")
         training = dataclasses.replace(training, **kept)
     training = training.resolved(tracking is not None)
-    task, learner = (Task(config, tracking, drops, training), learner_class(training.algo, tracking is not None))
-    task.env().reset(seed=0)
-    learner.check(task, training)
+    lessons, learner = (Lessons(config, tracking, drops, training), learner_class(training.algo, tracking is not None))
+    lessons.env().reset(seed=0)
+    learner.check(lessons, training)
     assert training.width and training.depth
     sizes = (training.width, training.depth, tracking is not None, config.n_users, config.n_antennas)
     # An agent that learned under the mask has never learned to avoid what it rules out.
     masked = learner.masked or (earlier is not None and earlier.network.architecture.masked)
     architecture = Architecture(training.policy, *sizes, masked, learner.temperature)
-    agent = Agent(Network.seeded(architecture, training.seed), config, [], task.seen_keys())
+    agent = Agent(Network.seeded(architecture, training.seed), config, [], lessons.seen_keys())
     if earlier is not None:
         agent.network.load_state_dict(earlier.network.state_dict())
         agent.history, agent.trained_on = earlier.history, np.union1d(earlier.trained_on, agent.trained_on)

@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 
 from pass_gym import _checks, baselines
-from pass_gym.agents.learners.base import Learner
-from pass_gym.agents.options import Training
-from pass_gym.agents.runs import Progress
-from pass_gym.agents.task import Task
+from pass_gym.agents.training.checkpoints import Progress
+from pass_gym.agents.training.learners.base import Learner
+from pass_gym.agents.training.lessons import Lessons
+from pass_gym.agents.training.options import Training
 from pass_gym.baselines.tracking import foresight
 from pass_gym.baselines.tracking.policies import POLICIES
 from pass_gym.envs.batch import allowed_actions
@@ -25,15 +25,15 @@ class TrackingImitation(Learner):
     """Learns each slot's action along the teacher's own episodes, which are new in every round."""
 
     @classmethod
-    def check(cls, task: Task, training: Training) -> None:
+    def check(cls, lessons: Lessons, training: Training) -> None:
         _checks.choice("teacher", training.teacher, [*POLICIES, "foresight"])
 
     @functools.cached_property
     def _tuned(self) -> dict[str, Any]:
-        return baselines.tune(str(self.training.teacher), self.task.env())
+        return baselines.tune(str(self.training.teacher), self.lessons.env())
 
     def advance(self, progress: Progress, rng: np.random.Generator) -> int:
-        env, teacher = self.task.env(rng=rng), str(self.training.teacher)
+        env, teacher = self.lessons.env(rng=rng), str(self.training.teacher)
         batch = env.make_batch(_EPISODES_PER_ROUND)
         assert isinstance(batch, TrackingBatch)
         batch.reset(batch.everyone, [rng] * _EPISODES_PER_ROUND)

@@ -1,0 +1,1 @@
+"""Agents and runs as files. Nothing here unpickles, runs stored code or needs torch."""

@@ -1,0 +1,1 @@
+"""Training an agent. `loop.py` is the place to start reading."""
