@@ -1,5 +1,11 @@
 """Energy-efficient antenna activation in pinching-antenna systems, as Gymnasium environments."""
 
+import pathlib
+
+# A clone made without symbolic links, as on Windows, has text files where the links to agents/ and baselines/ go.
+if (pathlib.Path(__file__).parent / "agents").is_file():
+    __path__.append(str(pathlib.Path(__file__).parents[1]))
+
 from pass_gym import envs
 from pass_gym._version import __version__
 from pass_gym.envs.scene import Tracking
