@@ -12,5 +12,5 @@ from pass_gym.tasks import scores
 
 __all__ = ["Estimate", "Report", "Suite", "Summary", "benchmark", "reproduce"]
 
-Report.table, Report.save, Report.write_into = tables.as_text, saving.save, saving.write_into
+Report._tables, Report._saving = tables, saving
 sys.modules[f"{__name__}.players"] = scores  # Where reports pickled by version 0.1 look for their scores.

@@ -6,13 +6,12 @@ import functools
 import math
 import os
 import platform
-from collections.abc import Callable
 from pathlib import Path
 from typing import Any, ClassVar
 
 import numpy as np
 
-from pass_gym import _checks, _formats, tasks
+from pass_gym import _checks, _formats, _output, tasks
 from pass_gym.experiments.statistics import Estimate, estimate, seed_half_width
 from pass_gym.experiments.suites import Suite
 from pass_gym.system.allocation import Floats
@@ -66,10 +65,9 @@ class Report:
     certified: Any
     """Where this is false, the optimum is only the best known."""
 
-    # Tables and files read a report, which does not import them. The package ties these shortcuts to them on.
-    table: ClassVar[Callable[..., str]]
-    save: ClassVar[Callable[..., None]]
-    write_into: ClassVar[Callable[..., None]]
+    # The modules that show and save a report read it, so it does not import them: the package hands them over.
+    _tables: ClassVar[Any]
+    _saving: ClassVar[Any]
 
     @staticmethod
     def of(
@@ -163,6 +161,17 @@ class Report:
             for run, played in zip(self.setup["runs"][method], runs, strict=True):
                 for index, score in enumerate(played):
                     yield method, run["name"], self.drop_labels[index], index, score
+
+    def table(self, width: int | None = None) -> str:
+        """The summary as plain text, in several blocks if it is wider than `width` characters."""
+        return str(self._tables.as_text(self, width))
+
+    def save(self, folder: str | os.PathLike[str]) -> None:
+        """Write the results, tables and plots into a new folder."""
+        self.write_into(_output.new_folder(folder, ""))
+
+    def write_into(self, folder: Path) -> None:
+        self._saving.write_into(self, folder)
 
     @staticmethod
     def load(folder: str | os.PathLike[str]) -> "Report":

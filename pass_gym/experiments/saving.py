@@ -1,7 +1,6 @@
 """Writing a report's folder."""
 
 import math
-import os
 from pathlib import Path
 from typing import Any
 
@@ -12,11 +11,6 @@ from pass_gym.experiments.statistics import Estimate
 from pass_gym.tasks.scores import Score
 
 _COLUMNS = ("method", "run", "drop", "optimum", "optimum_certified", *Score._fields)
-
-
-def save(report: Report, folder: str | os.PathLike[str]) -> None:
-    """Write the results, tables and plots into a new folder."""
-    write_into(report, _output.new_folder(folder, ""))
 
 
 def write_into(report: Report, folder: Path) -> None:

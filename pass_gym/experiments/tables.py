@@ -60,8 +60,7 @@ def caption(report: Report) -> str:
     return f"{name}: {suite['drops']:,} {unit}. Gaps are to {target}. Brackets are 95% intervals."
 
 
-def as_text(report: Report, width: int | None = None) -> str:
-    """The summary as plain text, in several blocks if it is wider than `width` characters."""
+def as_text(report: Report, width: int | None) -> str:
     return _text.columns(cells(report), width) + "\n" + _text.printable(caption(report))
 
 
