@@ -34,8 +34,9 @@ def global_states():
 
 @pytest.mark.parametrize("algo", ALGOS)
 def test_the_seed_decides_the_agent_and_global_state_is_untouched(algo):
+    train = agents.train  # Loading the libraries draws a random number.
     before = global_states()
-    first, again, other = (agents.train(TINY, Training(algo=algo, seed=seed, **QUICK)) for seed in (1, 1, 2))
+    first, again, other = (train(TINY, Training(algo=algo, seed=seed, **QUICK)) for seed in (1, 1, 2))
     assert global_states() == before and len({first, again, other}) == 3
     assert weights(first).equal(weights(again)) and not weights(first).equal(weights(other))
 

@@ -11,11 +11,16 @@ from torch import Tensor
 
 from pass_gym.envs.observation import MAX_DELAY_SLOTS, Layout
 
+# Three harmonics of the phase tell apart clusters of links that lie a sixth of a turn apart.
 HARMONICS = 3
+# How far ahead the phases are turned: closely at first, then past where a toggle has paid for itself.
 HORIZONS_SLOTS = (0, 2, 4, 7, 11)
 _NEPERS_PER_LEVEL = 10 * math.log(10)
 ANTENNA_COUNT_FEATURE = 5
+# Added to each gain, which is relative to the user's best link, so that all off has a logarithm.
 _FLOOR = 1e-3
+# These centre two features on the defaults, where an antenna draws 17 dB less than the static power and a toggle 10.
+_ACTIVATION_CENTRE, _SWITCH_CENTRE = 0.85, 0.5
 
 
 class Features(NamedTuple):
@@ -33,6 +38,17 @@ def sizes(tracking: bool) -> tuple[int, int]:
 
 
 def extract(obs: Tensor, layout: Layout) -> Features:
+    """The network's inputs, each shifted and scaled to lie mostly between -2 and 2.
+
+    A cell has its link's amplitude, the link's parts along and across the user's present sum, whether the antenna is
+    on, and the user's gain with that antenna toggled: as it is, against the present gain, against the strongest
+    user's, and as a strain on the budget. A user has the like for the present activation, and the system's powers.
+    Where users move, both also have these gains some slots ahead, with each phase turned on at its observed rate.
+
+    Args:
+        obs: Raw observations, (batch, layout.size).
+        layout: Their layout.
+    """
     seen = layout.split(obs)
     re, im, on = seen["channel_re"], seen["channel_im"], seen["active"][:, None]
     sign, n_on = 1 - 2 * on, on.sum(-1, keepdim=True)
@@ -61,7 +77,7 @@ def extract(obs: Tensor, layout: Layout) -> Features:
         (n_on == 0).float(),
         torch.tanh(seen["shortfall"][..., None] * _NEPERS_PER_LEVEL),
         seen["feasible"][..., None],
-        torch.tanh((seen["activation_power"] - seen["static_power"])[..., None] * 5 + 0.85),
+        torch.tanh((seen["activation_power"] - seen["static_power"])[..., None] * 5 + _ACTIVATION_CENTRE),
     ]
     users = [
         edge,
@@ -81,7 +97,10 @@ def extract(obs: Tensor, layout: Layout) -> Features:
             lead = (now + edge).amax(1, keepdim=True)
             cells += [torch.tanh((after - now) / 2), 2 * torch.tanh((after + edge - lead) / 2)]
             users += [(now + edge).clamp(min=-6) / 2, torch.tanh(now + edge - lead)]
-        whole += [torch.tanh((seen["switch_power"] - seen["static_power"])[..., None] * 5 + 0.5), torch.tanh(age / 8)]
+        whole += [
+            torch.tanh((seen["switch_power"] - seen["static_power"])[..., None] * 5 + _SWITCH_CENTRE),
+            torch.tanh(age / 8),
+        ]
     users += [value.expand_as(edge) for value in whole]
     return Features(torch.stack(cells, -1), torch.cat(users, -1), _waves(re, im, amplitude))
 

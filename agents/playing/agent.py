@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from pass_gym import _checks
+from pass_gym import _checks, tasks
 from pass_gym.agents.networks.network import Network
 from pass_gym.agents.playing import rollout
 from pass_gym.baselines.solution import Solution, scored
-from pass_gym.envs.batch import EFFICIENCY, Batch
+from pass_gym.envs.batch import EFFICIENCY
 from pass_gym.envs.observation import Layout, checked_observations
 from pass_gym.system.config import Config
 from pass_gym.system.problem import Problem
@@ -87,11 +87,12 @@ class Agent:
         return solutions
 
     def _best_rollouts(self, problems: Sequence[Problem], samples: int, rng: np.random.Generator) -> list[Solution]:
-        batch = Batch.of(problems, samples)
+        task = tasks.of(None)
+        batch = task.episodes(problems, samples)
         noise = np.where(batch.everyone % samples > 0, self.network.architecture.temperature, 0.0)
         toggles = np.zeros(len(noise), np.int64)
-        for step in rollout.play(self.network, batch, samples, noise, rng if samples > 1 else None):
-            toggles[step.rows] += step.actions < batch.config.n_antennas
+        for step in rollout.play(self.network, task, batch, samples, noise, rng if samples > 1 else None):
+            toggles[step.rows] += ~task.holds(batch, step.actions)
         efficiency, shortfall = batch.status[EFFICIENCY], batch.layout.split(batch.obs)["shortfall"][:, 0]
         best = np.where(shortfall > 0, -shortfall, efficiency).reshape(-1, samples).argmax(axis=1)
         spent = toggles.reshape(-1, samples).sum(axis=1)

@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 from pass_gym.agents.networks.network import Network
 from pass_gym.envs.batch import SKIP, Batch, Ints
 from pass_gym.envs.observation import Observations
+from pass_gym.tasks import Task
 
 
 class Move(NamedTuple):
@@ -30,6 +31,7 @@ def choose(logits: NDArray[np.float32], noise: NDArray[np.float64] | float, rng:
 
 def move(
     network: Network,
+    task: Task,
     batch: Batch,
     rows: Ints,
     repeats: int = 1,
@@ -39,7 +41,7 @@ def move(
     """Step `rows`. Each drop fills `repeats` rows, and those in the same state share one network pass."""
     first = state_of = np.arange(len(rows))
     if repeats > 1:
-        keys = np.concatenate([(rows // repeats)[:, None].view(np.uint8), np.packbits(batch.active[rows], 1)], 1)
+        keys = np.concatenate([(rows // repeats)[:, None].view(np.uint8), task.state_keys(batch, rows)], 1)
         _, first, state_of = np.unique(keys.view(f"V{keys.shape[1]}")[:, 0], return_index=True, return_inverse=True)
     obs, actions = batch.obs[rows[first]], np.full(len(batch.obs), SKIP)
     actions[rows] = choose(network.logits(obs)[state_of], noise, rng)
@@ -49,6 +51,7 @@ def move(
 
 def play(
     network: Network,
+    task: Task,
     batch: Batch,
     repeats: int = 1,
     noise: NDArray[np.float64] | None = None,
@@ -57,6 +60,6 @@ def play(
     """Play each episode until it holds or runs out of steps. `noise` is each row's temperature."""
     rows, moves = batch.everyone, list[Move]()
     while len(rows) and len(moves) < batch.max_steps:
-        moves.append(move(network, batch, rows, repeats, 0.0 if noise is None else noise[rows], rng))
-        rows = rows[moves[-1].actions < batch.config.n_antennas]
+        moves.append(move(network, task, batch, rows, repeats, 0.0 if noise is None else noise[rows], rng))
+        rows = rows[~task.holds(batch, moves[-1].actions)]
     return moves

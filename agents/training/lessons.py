@@ -1,6 +1,5 @@
-"""What is trained on: the system, its drops, and whether users move."""
+"""What a run learns from: a task, a system and its drops."""
 
-import dataclasses
 import math
 from collections.abc import Callable
 from typing import Any
@@ -9,12 +8,13 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from pass_gym.agents.training.options import Training
-from pass_gym.envs import PassActivationEnv, PassTrackingEnv
 from pass_gym.envs.base import PassEnv
-from pass_gym.envs.scene import Tracking
 from pass_gym.envs.sources import Source
 from pass_gym.system.config import Config
 from pass_gym.system.drops import Drops
+from pass_gym.system.problem import Problem
+from pass_gym.system.streams import Stream, stream
+from pass_gym.tasks import Task
 
 OwnDrops = Drops | Callable[[np.random.Generator], ArrayLike] | None
 
@@ -22,8 +22,8 @@ OwnDrops = Drops | Callable[[np.random.Generator], ArrayLike] | None
 class Lessons:
     """Hands out environments over the training drops and, apart from them, the validation drops."""
 
-    def __init__(self, config: Config, tracking: Tracking | None, drops: OwnDrops, training: Training) -> None:
-        self.config, self.tracking, self._training = config, tracking, training
+    def __init__(self, config: Config, task: Task, drops: OwnDrops, training: Training) -> None:
+        self.config, self.task, self.drops, self.training = config, task, drops, training
         if drops is not None and (training.users_range or training.antennas_range):
             raise ValueError("users_range and antennas_range draw their own drops, so they cannot go with drops")
         self._parts = {
@@ -40,19 +40,24 @@ class Lessons:
     def source(self, part: str = "train", rng: np.random.Generator | None = None) -> Source:
         """With `rng`, the sizes and budget are drawn from the training ranges."""
         changes: dict[str, Any] = {}
-        if rng is not None and (users := self._training.users_range):
+        if rng is not None and (users := self.training.users_range):
             changes["n_users"] = int(rng.integers(*users, endpoint=True))
-        if rng is not None and (antennas := self._training.antennas_range):
+        if rng is not None and (antennas := self.training.antennas_range):
             changes["n_antennas"] = round(math.exp(rng.uniform(*np.log(antennas))))
-        if rng is not None and (power_dbm := self._training.tx_power_range_dbm):
+        if rng is not None and (power_dbm := self.training.tx_power_range_dbm):
             changes["tx_power_dbm"] = rng.uniform(*power_dbm)
         return Source(self.config.replace(**changes), self._parts[part])
 
     def env(self, part: str = "train", rng: np.random.Generator | None = None) -> PassEnv:
         source = self.source(part, rng)
-        if self.tracking is None:
-            return PassActivationEnv(source.config, reward="gain", drops=source.drops, split="all")
-        return PassTrackingEnv(source.config, drops=source.drops, split="all", **dataclasses.asdict(self.tracking))
+        return self.task.env(source.config, source.drops)
+
+    def validation_problems(self) -> list[Problem]:
+        """The drops that pick the best agent. They are the same for every seed."""
+        rng, source, size = stream(Stream.VALIDATION), self.source("validation"), self.training.validation_drops or 0
+        if isinstance(source.drops, Drops):
+            return [source.drops.problem(index, source.config) for index in range(min(size, len(source.drops)))]
+        return [source.draw(rng) for _ in range(size)]
 
     def seen_keys(self) -> NDArray[np.uint64]:
         """The keys of the user's drops that training or validation looks at."""

@@ -9,17 +9,16 @@ from typing import Any
 
 import torch
 
-from pass_gym import _formats
+from pass_gym import _formats, tasks
 from pass_gym.agents.networks.threads import torch_threads
 from pass_gym.agents.playing.agent import Agent
 from pass_gym.agents.storing import agent_file, locations
 from pass_gym.agents.storing.loading import checked_device
 from pass_gym.agents.training import checkpoints, new_run
 from pass_gym.agents.training.checkpoints import Progress
-from pass_gym.agents.training.learners import learner_class
+from pass_gym.agents.training.learners import LEARNERS
 from pass_gym.agents.training.lessons import Lessons, OwnDrops
 from pass_gym.agents.training.options import Training
-from pass_gym.agents.training.validation import Validation
 from pass_gym.envs.scene import Tracking
 from pass_gym.system.config import Config, as_config
 from pass_gym.system.drops import Drops
@@ -28,7 +27,9 @@ from pass_gym.system.streams import Stream, stream
 Report = Callable[[int, int, float], None]
 """Called with the steps done, the steps wanted and the last validation EE."""
 
+# What a kill can lose, besides the round under way.
 _CHECKPOINT_EVERY_S = 30.0
+# The share of the run over which the learning rate rises, while Adam's averages settle.
 _WARM_UP = 0.02
 
 
@@ -47,7 +48,7 @@ def train(
     function as the environments take.
     """
     config = drops.configure(config, {}, same_size=True) if isinstance(drops, Drops) else as_config(config)
-    folder = new_run.create(config, training or Training(), tracking, drops, out)
+    folder = new_run.write(new_run.checked(config, training or Training(), tasks.of(tracking), drops), out)
     return resume(folder, drops=drops, report=report)
 
 
@@ -57,38 +58,30 @@ def resume(folder: str | os.PathLike[str], *, drops: OwnDrops = None, report: Re
     record = locations.read_record(folder)
     with _formats.damage_in(folder / locations.RUN):
         config, training = as_config(record["config"]), Training(**record["training"])
-        tracking = record["tracking"] and Tracking(**record["tracking"])
-        before = record["drops"]
+        task, before = tasks.of(record["tracking"]), record["drops"]
     if (before or {}).get("sha256") != (new_run.describe(drops) or {}).get("sha256"):
         raise ValueError(f"{folder} trained on {before['source'] if before else 'random drops'}; these drops differ")
-    begun = (folder / locations.CHECKPOINT).exists()
-    if not begun and (folder / checkpoints.CURVE).exists():
+    if (folder / checkpoints.CURVE).exists() and not (folder / locations.CHECKPOINT).exists():
         raise ValueError(f"{folder} has lost its {locations.CHECKPOINT}. Start a new run from its agent with --init")
-    agent = None if begun else new_run.start(config, training, tracking, drops)[1]
-    _run(folder, record, Lessons(config, tracking, drops, training), training, agent, report)
+    _run(folder, record, Lessons(config, task, drops, training), report)
     return folder
 
 
-def _run(
-    folder: Path,
-    record: dict[str, Any],
-    lessons: Lessons,
-    training: Training,
-    agent: Agent | None,
-    report: Report | None,
-) -> None:
-    """Train `agent` from its first step or, if it is None, go on from the checkpoint."""
-    assert training.steps and training.validation_drops and training.learning_rate
-    validation, total = Validation(lessons, training.validation_drops), training.steps
-    if agent is None:
+def _run(folder: Path, record: dict[str, Any], lessons: Lessons, report: Report | None) -> None:
+    """Train from the checkpoint or, if there is none, from the first step."""
+    training, task, problems = lessons.training, lessons.task, lessons.validation_problems()
+    assert training.steps and training.learning_rate
+    total = training.steps
+    if (folder / locations.CHECKPOINT).exists():
         agent, optimizer_state, progress = checkpoints.read_checkpoint(folder)
     else:
-        optimizer_state, progress = {}, Progress(validation.references())
+        agent, optimizer_state = new_run.first_agent(lessons), {}
+        progress = Progress(task.references(lessons.env("validation"), problems))
         agent.history = [*agent.history, {key: record[key] for key in ("command", "training", "tracking")}]
     agent.network.to(checked_device(training.device))
     optimizer = torch.optim.Adam(agent.network.parameters(), betas=(0.9, 0.99), eps=1e-6, foreach=True)
     optimizer.load_state_dict({**optimizer.state_dict(), "state": optimizer_state})
-    learner = learner_class(training.algo, agent.tracking)(agent.network, optimizer, lessons, training)
+    learner = LEARNERS[training.algo][task.name](agent.network, optimizer, lessons)
 
     with torch_threads(training.threads), _logger(folder, training) as log:
         saved_at, validate = time.monotonic(), not progress.curve
@@ -96,7 +89,7 @@ def _run(
             spent = {"steps": progress.steps, "seconds": round(progress.seconds, 1)}
             agent.history[-1] |= {**spent, "saved_at_step": progress.steps}
             if validate:
-                log(*_validate(folder, agent, validation, progress))
+                log(*_validate(folder, agent, task.mean_value(agent, problems), progress))
             if validate or time.monotonic() - saved_at > _CHECKPOINT_EVERY_S:
                 checkpoints.save_checkpoint(folder, agent, optimizer, progress)
                 checkpoints.save_curve(folder, progress)
@@ -122,11 +115,11 @@ def _run(
     checkpoints.draw_curve(folder, progress)
 
 
-def _validate(folder: Path, agent: Agent, validation: Validation, progress: Progress) -> tuple[int, float, float]:
+def _validate(folder: Path, agent: Agent, score: float, progress: Progress) -> tuple[int, float, float]:
     """Add a point to the curve, and keep the agent if it is the best so far."""
     if not all(weights.isfinite().all() for weights in agent.network.parameters()):
         raise ValueError("training diverged: some weights are no longer finite. Lower the learning_rate")
-    score, optimum = validation.score(agent), progress.references["optimal"]
+    optimum = progress.references["optimal"]
     if all(score >= row[2] for row in progress.curve):
         agent_file.save(folder / locations.AGENT, agent)
     gap = 1 - score / optimum if optimum > 0 else 0.0

@@ -15,33 +15,24 @@ from pass_gym.agents.playing.agent import Agent
 from pass_gym.agents.playing.base import Architecture
 from pass_gym.agents.storing import locations
 from pass_gym.agents.storing.loading import checked_device, load
-from pass_gym.agents.training.learners import learner_class
+from pass_gym.agents.training.learners import LEARNERS
 from pass_gym.agents.training.lessons import Lessons, OwnDrops
 from pass_gym.agents.training.options import Training
-from pass_gym.envs.observation import Layout
-from pass_gym.envs.scene import Tracking
 from pass_gym.system.config import Config
 from pass_gym.system.drops import Drops
+from pass_gym.tasks import Task
 
 
-def create(
-    config: Config,
-    training: Training,
-    tracking: Tracking | None,
-    drops: OwnDrops,
-    out: str | os.PathLike[str] | None,
-    command: str | None = None,
-) -> Path:
+def write(lessons: Lessons, out: str | os.PathLike[str] | None, command: str | None = None) -> Path:
     """A new run's folder, with its record. `command` is stored as the way to repeat the run."""
-    training, _ = start(config, training, tracking, drops)
-    folder = _output.new_folder(out, f"runs/{training.algo}", ", or resume it")
+    folder = _output.new_folder(out, f"runs/{lessons.training.algo}", ", or resume it")
     record = {
         "format_version": locations.RUN_FORMAT,
         "command": command,
-        "config": dataclasses.asdict(config),
-        "training": dataclasses.asdict(training),
-        "tracking": tracking and dataclasses.asdict(tracking),
-        "drops": describe(drops),
+        "config": dataclasses.asdict(lessons.config),
+        "training": dataclasses.asdict(lessons.training),
+        "tracking": lessons.task.record(),
+        "drops": describe(lessons.drops),
         "versions": _formats.versions(),
     }
     _output.write_json(folder / locations.RUN, record)
@@ -57,14 +48,14 @@ def describe(drops: OwnDrops) -> dict[str, Any] | None:
     return {"source": drops.source, "sha256": hashlib.sha256(drops.rows.tobytes() + rates).hexdigest(), **drops.origin}
 
 
-def start(config: Config, training: Training, tracking: Tracking | None, drops: OwnDrops) -> tuple[Training, Agent]:
-    """The full options and the agent at step 0. A bad request is refused here, before anything is written."""
+def checked(config: Config, training: Training, task: Task, drops: OwnDrops) -> Lessons:
+    """The request with its full options. A bad one is refused here, before anything is written."""
     checked_device(training.device)
     if training.tensorboard and importlib.util.find_spec("tensorboard") is None:
         raise ValueError("TensorBoard logs need the extra: pip install 'pass-gym[tensorboard]'")
-    earlier = None if training.init is None else load(training.init)
-    if earlier is not None:
-        earlier.check_fits(Layout(config.n_users, config.n_antennas, tracking is not None))
+    if training.init is not None:
+        earlier = load(training.init)
+        earlier.check_fits(task.layout(config))
         kept: dict[str, Any] = {
             name: getattr(earlier.network.architecture, name) for name in ("policy", "width", "depth")
         }
@@ -72,12 +63,18 @@ def start(config: Config, training: Training, tracking: Tracking | None, drops: 
             if getattr(training, name) not in (getattr(Training, name), value):
                 raise ValueError(f"{name} is {value} in {training.init}, and cannot change")
         training = dataclasses.replace(training, **kept)
-    training = training.resolved(tracking is not None)
-    lessons, learner = (Lessons(config, tracking, drops, training), learner_class(training.algo, tracking is not None))
+    lessons = Lessons(config, task, drops, training.resolved(task, config))
     lessons.env().reset(seed=0)
-    learner.check(lessons, training)
+    LEARNERS[training.algo][task.name].check(lessons)
+    return lessons
+
+
+def first_agent(lessons: Lessons) -> Agent:
+    """The agent at step 0."""
+    config, training, task = lessons.config, lessons.training, lessons.task
+    earlier, learner = None if training.init is None else load(training.init), LEARNERS[training.algo][task.name]
     assert training.width and training.depth
-    sizes = (training.width, training.depth, tracking is not None, config.n_users, config.n_antennas)
+    sizes = (training.width, training.depth, task.layout(config).tracking, config.n_users, config.n_antennas)
     # An agent that learned under the mask has never learned to avoid what it rules out.
     masked = learner.masked or (earlier is not None and earlier.network.architecture.masked)
     architecture = Architecture(training.policy, *sizes, masked, learner.temperature)
@@ -85,4 +82,4 @@ def start(config: Config, training: Training, tracking: Tracking | None, drops: 
     if earlier is not None:
         agent.network.load_state_dict(earlier.network.state_dict())
         agent.history, agent.trained_on = earlier.history, np.union1d(earlier.trained_on, agent.trained_on)
-    return training, agent
+    return agent

@@ -3,8 +3,8 @@
 import dataclasses
 from typing import Any, Literal, get_args
 
-from pass_gym import _checks
-from pass_gym.system.config import MAX_ANTENNAS, MAX_USERS
+from pass_gym import _checks, tasks
+from pass_gym.system.config import MAX_ANTENNAS, MAX_USERS, Config
 
 Algo = Literal["ppo", "maskable-ppo", "dqn", "imitation", "group-pg"]
 Policy = Literal["shared", "mlp"]
@@ -102,8 +102,9 @@ class Training:
         if self.teacher is not None and self.algo != "imitation":
             raise ValueError("teacher goes with algo 'imitation'. To go on from that run with PPO, pass it as init")
 
-    def resolved(self, tracking: bool) -> "Training":
-        """These options with every tuned value filled in."""
+    def resolved(self, tracking: bool | tasks.Task, config: Config | None = None) -> "Training":
+        """These options with every tuned value filled in, for a task, or for whether users move."""
+        task = tracking if isinstance(tracking, tasks.Task) else tasks.of({} if tracking else None)
         steps, rate, entropy = _TUNED[self.algo, self.policy]
         width, depth = _WIDTH_AND_DEPTH[self.policy]
         tuned: dict[str, Any] = {
@@ -112,7 +113,7 @@ class Training:
             "entropy": min(entropy, _FINE_TUNING_ENTROPY) if self.init else entropy,
             "width": width,
             "depth": depth,
-            "validation_drops": 32 if tracking else 500,
-            "teacher": ("lookahead" if tracking else "optimal") if self.algo == "imitation" else None,
+            "validation_drops": task.validation_drops,
+            "teacher": task.teacher(config or Config()) if self.algo == "imitation" else None,
         }
         return dataclasses.replace(self, **{name: tuned[name] for name in tuned if getattr(self, name) is None})

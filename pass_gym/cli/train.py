@@ -7,24 +7,21 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from pass_gym import _checks, _formats, _output, agents
+from pass_gym import _checks, _formats, _output, agents, tasks
 from pass_gym.agents import Training
 from pass_gym.agents.storing import locations
-from pass_gym.baselines.tracking.policies import POLICIES
 from pass_gym.cli import parsing
 from pass_gym.cli.flags import Train
 from pass_gym.cli.progress import bar, note, on_interrupt, terminal_width
 from pass_gym.cli.reading import READING_FIELDS
-from pass_gym.envs.scene import Tracking
-from pass_gym.experiments import Report, Suite, benchmark, methods
+from pass_gym.experiments import Report, Suite, benchmark
 from pass_gym.experiments.report import RESULTS
 from pass_gym.experiments.workers import workers
 from pass_gym.files import read_drops
-from pass_gym.system.config import FIELDS, Config, as_config
+from pass_gym.system.config import FIELDS, as_config
 from pass_gym.system.drops import MAX_DROPS, Drops
 
 _TRAINING_FIELDS = tuple(field.name for field in dataclasses.fields(Training))
-_SLOW_EXHAUSTIVE_ANTENNAS = 15
 
 
 def run(argv: Sequence[str]) -> int:
@@ -60,7 +57,7 @@ def _resume(folder: Path, drops: Drops | None) -> None:
 def _create(options: Train, given: dict[str, Any], command: str) -> tuple[Path, Drops | None]:
     """Write every run's record first, so that --resume also finds the seeds that never began."""
     drops = None if options.drops is None else options.read(options.drops)
-    fields, tracking = parsing.pick(given, FIELDS), parsing.tracking_of(options, given)
+    fields, task = parsing.pick(given, FIELDS), parsing.task_of(options, given)
     config = as_config(None, **fields) if drops is None else drops.configure(None, fields, same_size=True)
     training = Training(**parsing.pick(given, _TRAINING_FIELDS))
     if options.seeds and ("seed" in given or len(set(options.seeds)) < len(options.seeds)):
@@ -69,13 +66,12 @@ def _create(options: Train, given: dict[str, Any], command: str) -> tuple[Path, 
     from pass_gym.agents.training import new_run
 
     if not options.seeds:
-        return new_run.create(config, training, tracking, drops, options.out, command), drops
+        return new_run.write(new_run.checked(config, training, task, drops), options.out, command), drops
     plans = [dataclasses.replace(training, seed=seed, init=_init_for(training.init, seed)) for seed in options.seeds]
-    for plan in plans:
-        new_run.start(config, plan, tracking, drops)
+    runs = [new_run.checked(config, plan, task, drops) for plan in plans]
     folder = _output.new_folder(options.out, f"runs/{training.algo}", ", or resume it")
-    for plan in plans:
-        new_run.create(config, plan, tracking, drops, folder / f"seed-{plan.seed}", command)
+    for lessons in runs:
+        new_run.write(lessons, folder / f"seed-{lessons.training.seed}", command)
     return folder, drops
 
 
@@ -93,7 +89,7 @@ def _reopen(options: Train, given: dict[str, Any]) -> tuple[Path, Drops | None]:
     record = _record(folder)
     with _formats.damage_in(folder / locations.RUN):
         fixed = {**record["config"], **record["training"], **(record["tracking"] or {}), "out": options.resume}
-        fixed["env"] = "tracking" if record["tracking"] else "activation"
+        fixed["env"] = tasks.of(record["tracking"]).name
         origin: dict[str, Any] = parsing.pick(record["drops"] or {}, ("path", *READING_FIELDS))
     if seeds := locations.seed_folders(folder):
         fixed |= {"seeds": [int(run.name[5:]) for run in seeds], "init": given.get("init")}
@@ -113,11 +109,11 @@ def _compare(folder: Path, drops: Drops | None, options: Train) -> Report:
     if (folder / "benchmark" / RESULTS).exists():
         return Report.load(folder / "benchmark")
     record = _record(folder)
-    config, tracking = as_config(record["config"]), record["tracking"] and Tracking(**record["tracking"])
-    size = options.test_drops or _test_drops(config, tracking)
-    suite = Suite.random(config, size, tracking) if drops is None else Suite.of(drops.split("test"), config, tracking)
-    suite = suite.part(0, size)
-    others = list(POLICIES) if tracking else methods.applicable(methods.PAPER_SCHEMES, suite)
+    config, task = as_config(record["config"]), tasks.of(record["tracking"])
+    size = options.test_drops or task.test_drops(config)
+    own = None if drops is None else Suite.of(drops.split("test"), config, task.settings).part(0, size)
+    suite = own or Suite.random(config, size, task.settings)
+    others = task.compared(config, suite.drops.has_positions)
     with bar("scoring") as update:
         return benchmark(
             {"agent": folder, **{name: name for name in others}},
@@ -127,8 +123,3 @@ def _compare(folder: Path, drops: Drops | None, options: Train) -> Report:
             scheduler=options.scheduler,
             report=update,
         )
-
-
-def _test_drops(config: Config, tracking: Tracking | None) -> int:
-    slow = _SLOW_EXHAUSTIVE_ANTENNAS <= config.n_antennas <= methods.QUICK_EXHAUSTIVE_ANTENNAS
-    return 30 if tracking else 100 if slow else 1000

@@ -6,15 +6,11 @@ from pass_gym.agents.training.learners.imitation import Imitation
 from pass_gym.agents.training.learners.sb3 import Dqn, MaskablePpo, Ppo
 from pass_gym.agents.training.learners.tracking_imitation import TrackingImitation
 
-# For users who stand still, and for users who move.
-_LEARNERS: dict[str, tuple[type[Learner], type[Learner]]] = {
-    "ppo": (Ppo, Ppo),
-    "maskable-ppo": (MaskablePpo, MaskablePpo),
-    "dqn": (Dqn, Dqn),
-    "imitation": (Imitation, TrackingImitation),
-    "group-pg": (GroupGradient, TrackingGroupGradient),
+# For each algorithm, its learner on each task.
+LEARNERS: dict[str, dict[str, type[Learner]]] = {
+    "ppo": {"activation": Ppo, "tracking": Ppo},
+    "maskable-ppo": {"activation": MaskablePpo, "tracking": MaskablePpo},
+    "dqn": {"activation": Dqn, "tracking": Dqn},
+    "imitation": {"activation": Imitation, "tracking": TrackingImitation},
+    "group-pg": {"activation": GroupGradient, "tracking": TrackingGroupGradient},
 }
-
-
-def learner_class(algo: str, tracking: bool) -> type[Learner]:
-    return _LEARNERS[algo][tracking]

@@ -8,7 +8,6 @@ import torch
 from pass_gym.agents.networks.network import Network
 from pass_gym.agents.training.checkpoints import Progress
 from pass_gym.agents.training.lessons import Lessons
-from pass_gym.agents.training.options import Training
 from pass_gym.envs.observation import Observations
 from pass_gym.system.activation import Mask
 
@@ -22,14 +21,15 @@ class Learner(abc.ABC):
     masked = True
     temperature = 1.0
 
-    def __init__(
-        self, network: Network, optimizer: torch.optim.Optimizer, lessons: Lessons, training: Training
-    ) -> None:
-        self.network, self.optimizer, self.lessons, self.training = network, optimizer, lessons, training
+    def __init__(self, network: Network, optimizer: torch.optim.Optimizer, lessons: Lessons) -> None:
+        self.network, self.optimizer, self.lessons = network, optimizer, lessons
+        self.task, self.training = lessons.task, lessons.training
 
-    @classmethod  # noqa: B027
-    def check(cls, lessons: Lessons, training: Training) -> None:
+    @classmethod
+    def check(cls, lessons: Lessons) -> None:
         """Raise ValueError for options that this learner cannot work with."""
+        if lessons.training.teacher is not None:
+            lessons.task.check_teacher(lessons.training.teacher, lessons.source())
 
     @abc.abstractmethod
     def advance(self, progress: Progress, rng: np.random.Generator) -> int:

@@ -9,15 +9,16 @@ import numpy as np
 from pass_gym.agents.playing import rollout
 from pass_gym.agents.training.checkpoints import Progress
 from pass_gym.agents.training.learners.base import Learner
-from pass_gym.envs.batch import EFFICIENCY, Batch
+from pass_gym.envs.batch import EFFICIENCY
 from pass_gym.envs.observation import Layout
-from pass_gym.envs.tracking_batch import TrackingBatch
 from pass_gym.system.allocation import Floats
 
+# Rollouts of each drop: enough for a mean to judge each against.
 _GROUP = 8
 _DROPS_PER_ROUND = 32
 # Differences below this share of the EE are not magnified any further.
 _SMALL = 1e-3
+# In shares of the EE. It breaks the tie between holding and toggling back and forth.
 _STEP_COST = 2e-5
 _SCENES_PER_ROUND, _SAMPLED_SLOTS, _JUDGED_SLOTS = 24, 6, 20
 
@@ -27,8 +28,8 @@ class GroupGradient(Learner):
 
     def advance(self, progress: Progress, rng: np.random.Generator) -> int:
         source = self.lessons.source(rng=rng)
-        batch = Batch.of([source.draw(rng) for _ in range(_DROPS_PER_ROUND)], _GROUP)
-        moves = rollout.play(self.network, batch, _GROUP, np.ones(len(batch.obs)), rng)
+        batch = self.task.episodes([source.draw(rng) for _ in range(_DROPS_PER_ROUND)], _GROUP)
+        moves = rollout.play(self.network, self.task, batch, _GROUP, np.ones(len(batch.obs)), rng)
         lengths = np.bincount(np.concatenate([move.rows for move in moves]))
         efficiency = batch.status[EFFICIENCY].reshape(-1, _GROUP)
         shortfall = batch.layout.split(batch.obs)["shortfall"].clip(0).reshape(-1, _GROUP)
@@ -61,25 +62,21 @@ class TrackingGroupGradient(GroupGradient):
     A rollout's return is its EE over all those slots. The group then goes on from one member's state."""
 
     def advance(self, progress: Progress, rng: np.random.Generator) -> int:
-        batch = self.lessons.env(rng=rng).make_batch(_SCENES_PER_ROUND * _GROUP)
-        assert isinstance(batch, TrackingBatch)
-        for leader in batch.everyone[::_GROUP].tolist():
-            problem = batch.source.draw(rng)
-            scene = batch.scene_of(problem, int(rng.integers(2**32)))
-            for row in range(leader, leader + _GROUP):
-                batch.start(row, problem, scene, None if row == leader else batch.active[leader])
+        source = self.lessons.source(rng=rng)
+        scenes = [(source.draw(rng), int(rng.integers(2**32))) for _ in range(_SCENES_PER_ROUND)]
+        batch = self.task.episodes([problem for problem, _ in scenes], _GROUP, [seed for _, seed in scenes])
         for start in range(0, batch.max_steps, _JUDGED_SLOTS):
             moves, returns = [], np.zeros(len(batch.obs))
             for slot in range(min(_JUDGED_SLOTS, batch.max_steps - start)):
                 sampled = slot < _SAMPLED_SLOTS
-                move = rollout.move(self.network, batch, batch.everyone, _GROUP, 1.0, rng if sampled else None)
+                move = rollout.move(
+                    self.network, self.task, batch, batch.everyone, _GROUP, 1.0, rng if sampled else None
+                )
                 moves += [move] * sampled
                 returns += batch.status[EFFICIENCY]
             shares = returns.reshape(-1, _GROUP) / max(returns.mean(), 1e-300)
             # Scaling each group by its own spread would play down the rare outage, which decides the mean.
             centred = shares - shares.mean(axis=1, keepdims=True)
             self.reinforce(moves, centred / (centred.std() + _SMALL))
-            batch.active[:] = batch.active[::_GROUP].repeat(_GROUP, axis=0)
-            for row in batch.everyone.tolist():
-                batch.observe(row)
+            self.task.copy_states(batch, batch.everyone // _GROUP * _GROUP)
         return batch.max_steps * len(batch.obs)

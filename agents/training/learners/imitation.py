@@ -8,10 +8,7 @@ from pass_gym import baselines
 from pass_gym.agents.playing import rollout
 from pass_gym.agents.training.checkpoints import Progress
 from pass_gym.agents.training.learners.base import Learner
-from pass_gym.agents.training.lessons import Lessons
-from pass_gym.agents.training.options import Training
-from pass_gym.baselines.registry import NOT_POLICIES
-from pass_gym.envs.batch import Batch, allowed_actions
+from pass_gym.envs.batch import allowed_actions
 from pass_gym.system.activation import Mask
 from pass_gym.system.problem import Problem
 from pass_gym.system.streams import Stream, stream
@@ -27,13 +24,6 @@ class Imitation(Learner):
 
     # Samples that stray a little further give a better best of eight when the budget is tight.
     temperature = 1.5
-
-    @classmethod
-    def check(cls, lessons: Lessons, training: Training) -> None:
-        if training.teacher in NOT_POLICIES:
-            raise ValueError(f"{training.teacher} cannot teach: its EE is not the environment's reward")
-        rng = stream(Stream.TEACHING)
-        baselines.solve(str(training.teacher), lessons.source().draw(rng), rng)
 
     @functools.cached_property
     def _answers(self) -> dict[int, Mask]:
@@ -59,7 +49,7 @@ class Imitation(Learner):
             states[np.arange(n_drops), kind, rng.integers(n_antennas, size=n_drops)] ^= True
         states[:, _OWN] = self._own_states(problems, answers, rng)
 
-        batch = Batch.of(problems, _STATES)
+        batch = self.task.episodes(problems, _STATES)
         batch.begin(batch.everyone, states.reshape(-1, n_antennas))
         differs = batch.active != answers.repeat(_STATES, axis=0)
         wanted = np.concatenate([differs, ~differs.any(axis=1, keepdims=True)], axis=1) & allowed_actions(batch.active)
@@ -68,7 +58,7 @@ class Imitation(Learner):
 
     def _own_states(self, problems: list[Problem], answers: Mask, rng: np.random.Generator) -> Mask:
         """Where one of the learner's own toggles leads from a part of the answer: its likely mistakes."""
-        batch = Batch.of(problems)
+        batch = self.task.episodes(problems)
         batch.begin(batch.everyone, answers & (rng.random(answers.shape) < 1.3 * rng.random((len(answers), 1))))
-        rollout.move(self.network, batch, batch.everyone, noise=1.0, rng=rng)
+        rollout.move(self.network, self.task, batch, batch.everyone, noise=1.0, rng=rng)
         return batch.active

@@ -34,9 +34,9 @@ _DISCOUNT = 0.9
 class _Centred(VecEnvWrapper):
     """Training rewards: the EE's distance from a typical level, magnified. Scores are never shaped."""
 
-    def __init__(self, venv: PassVecEnv, level: float) -> None:
+    def __init__(self, venv: PassVecEnv, level: float, hold_ends: bool) -> None:
         super().__init__(venv)
-        self._per_gbit, self._batch = GBIT / level, venv.vector.batch
+        self._per_gbit, self._batch, self._hold_ends = GBIT / level, venv.vector.batch, hold_ends
         self._first = np.ones(venv.num_envs, np.bool_)
 
     def reset(self) -> Any:
@@ -46,7 +46,7 @@ class _Centred(VecEnvWrapper):
     def step_wait(self) -> VecEnvStepReturn:
         n_before = self._batch.active.sum(axis=1)
         obs, rewards, ended, infos = self.venv.step_wait()
-        if self._batch.tracking:
+        if not self._hold_ends:
             return obs, _REWARD_SCALE * (rewards * self._per_gbit - 1), ended, infos
         # Gains add up to the final EE, so the level is taken off once, and nothing follows the last step.
         rewards = _REWARD_SCALE * (rewards * self._per_gbit - self._first)
@@ -83,7 +83,7 @@ class _Sb3(Learner):
             source, own = Source(single.config, self.lessons.source().drops), stream(Stream.TUNING)
             typical = np.mean([baselines.solve("greedy", source.draw(own)).energy_efficiency for _ in range(64)])
             self._levels[single.config] = float(typical) or GBIT
-        return _Centred(PassVecEnv(single, n_envs), self._levels[single.config])
+        return _Centred(PassVecEnv(single, n_envs), self._levels[single.config], self.task.hold_ends)
 
     def settings(self, rng: np.random.Generator, discount: float) -> dict[str, Any]:
         return {
@@ -108,7 +108,7 @@ class Ppo(_Sb3):
         masked = self.network.architecture.masked
         algorithm: Any = MaskablePPO if masked else PPO
         policy_class = MaskableSharedPolicy if masked else SharedPolicy
-        n_envs, n_steps = (32, 64) if self.lessons.tracking else (128, 16)
+        n_envs, n_steps = self.task.rollout_shape
         with _globals_restored():
             model = algorithm(
                 policy_class,
@@ -118,7 +118,7 @@ class Ppo(_Sb3):
                 n_epochs=2,
                 gae_lambda=0.8,
                 ent_coef=self.training.entropy,
-                **self.settings(rng, _DISCOUNT if self.lessons.tracking else 1.0),
+                **self.settings(rng, self.task.discount),
             )
             policy, network = model.policy, self.network
             policy.features_extractor.trunk, policy.optimizer = network.trunk, self.optimizer

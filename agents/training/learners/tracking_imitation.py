@@ -5,13 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from pass_gym import _checks, baselines
+from pass_gym import baselines
 from pass_gym.agents.training.checkpoints import Progress
 from pass_gym.agents.training.learners.base import Learner
-from pass_gym.agents.training.lessons import Lessons
-from pass_gym.agents.training.options import Training
 from pass_gym.baselines.tracking import foresight
-from pass_gym.baselines.tracking.policies import POLICIES
 from pass_gym.envs.batch import allowed_actions
 from pass_gym.envs.tracking_batch import TrackingBatch
 
@@ -23,10 +20,6 @@ _PLAN_WIDTH, _PLAN_SLOTS, _FOLLOWED_SLOTS = 12, 64, 50
 
 class TrackingImitation(Learner):
     """Learns each slot's action along the teacher's own episodes, which are new in every round."""
-
-    @classmethod
-    def check(cls, lessons: Lessons, training: Training) -> None:
-        _checks.choice("teacher", training.teacher, [*POLICIES, "foresight"])
 
     @functools.cached_property
     def _tuned(self) -> dict[str, Any]:
