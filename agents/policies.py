@@ -3,8 +3,10 @@
 Set the size with `policy_kwargs={"features_extractor_kwargs": {"width": 32, "depth": 2}}`.
 """
 
+import copy
 from typing import Any
 
+import torch
 from gymnasium import spaces
 from sb3_contrib.common.maskable.policies import MaskableActorCriticPolicy
 from stable_baselines3.common.policies import ActorCriticPolicy
@@ -15,7 +17,7 @@ from torch import Tensor, nn
 
 from pass_gym import _checks
 from pass_gym.agents.networks.grid import GridActions, GridTrunk
-from pass_gym.agents.networks.network import Value
+from pass_gym.agents.networks.network import Network, Value
 from pass_gym.envs.observation import Layout
 
 
@@ -77,3 +79,61 @@ class SharedDQNPolicy(DQNPolicy):
         network = QNetwork(self.observation_space, self.net_args["action_space"], extractor, 1, net_arch=[])  # type: ignore[arg-type]
         network.q_net = nn.Sequential(GridActions(extractor.width))
         return network.to(self.device)
+
+
+class _Outputs(BaseFeaturesExtractor):
+    """An agent's whole network as a feature extractor: its logits, and then its value."""
+
+    def __init__(self, observation_space: spaces.Box, network: Network) -> None:
+        super().__init__(observation_space, 1)
+        self.network = network
+
+    def forward(self, observations: Tensor) -> Tensor:
+        latent = self.network.trunk(observations)
+        return torch.cat([self.network.logits_from(latent, observations), self.network.value(latent)], 1)
+
+
+class _Columns(nn.Module):
+    def __init__(self, start: int | None, stop: int | None) -> None:
+        super().__init__()
+        self.start, self.stop = start, stop
+
+    def forward(self, outputs: Tensor) -> Tensor:
+        return outputs[:, self.start : self.stop]
+
+
+class _AroundNetwork:
+    """Lets a policy take `policy_kwargs={"network": agent.network}`, which it then trains in place."""
+
+    def __init__(self, *spaces_and_schedule: Any, network: Network | None = None, **kwargs: Any) -> None:
+        own = {"features_extractor_class": _Outputs, "features_extractor_kwargs": {"network": network}, "net_arch": []}
+        super().__init__(*spaces_and_schedule, **own | kwargs)
+
+
+def _build_around(policy: Any, lr_schedule: Schedule) -> None:
+    policy._build_mlp_extractor()
+    policy.action_net, policy.value_net = _Columns(None, -1), _Columns(-1, None)
+    policy.optimizer = policy.optimizer_class(policy.parameters(), lr=lr_schedule(1), **policy.optimizer_kwargs)
+
+
+class AgentPolicy(_AroundNetwork, ActorCriticPolicy):
+    """Any agent's network, for PPO and A2C."""
+
+    _build = _build_around
+
+
+class MaskableAgentPolicy(_AroundNetwork, MaskableActorCriticPolicy):
+    """Any agent's network, for MaskablePPO."""
+
+    _build = _build_around
+
+
+class AgentDQNPolicy(_AroundNetwork, DQNPolicy):
+    """Any agent's network, for DQN. Its logits serve as Q-values."""
+
+    def make_q_net(self) -> QNetwork:
+        if hasattr(self, "q_net"):  # The second call makes the target network.
+            return copy.deepcopy(self.q_net)
+        q_net = QNetwork(self.observation_space, self.net_args["action_space"], self.make_features_extractor(), 1, [])  # type: ignore[arg-type]
+        q_net.q_net = nn.Sequential(_Columns(None, -1))
+        return q_net

@@ -55,8 +55,11 @@ class Network(nn.Module):
         return torch.tensor(array, device=self.value.layers[0].weight.device)  # type: ignore[arg-type]
 
     def forward(self, obs: Tensor) -> Tensor:
-        """The logits."""
-        logits: Tensor = self.actions(self.trunk(obs))
+        """The logits, (batch, actions)."""
+        return self.logits_from(self.trunk(obs), obs)
+
+    def logits_from(self, latent: Tensor, obs: Tensor) -> Tensor:
+        logits: Tensor = self.actions(latent)
         if self.architecture.masked:
             on = obs[:, Layout.of(obs).fields["active"].where]
             n_on = on.sum(1, keepdim=True)

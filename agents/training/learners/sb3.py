@@ -1,7 +1,12 @@
-"""Stable-Baselines3's PPO and DQN, and sb3-contrib's MaskablePPO, on the training loop's network."""
+"""Stable-Baselines3's PPO and DQN, and sb3-contrib's MaskablePPO.
 
+One model serves the run, through a custom policy, `set_env` and `learn`. Exact resuming asks for two departures from
+a single `learn` call: the optimiser is the training loop's, which checkpoints it without pickling, and each round
+starts new episodes from its own seed, since a checkpoint holds no environment.
+"""
+
+import abc
 import contextlib
-import copy
 import functools
 import random
 from collections.abc import Iterator
@@ -16,7 +21,7 @@ from stable_baselines3.common.vec_env import VecEnvWrapper
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvStepReturn
 
 from pass_gym import baselines
-from pass_gym.agents.policies import MaskableSharedPolicy, SharedDQNPolicy, SharedPolicy
+from pass_gym.agents.policies import AgentDQNPolicy, AgentPolicy, MaskableAgentPolicy
 from pass_gym.agents.training.checkpoints import Progress
 from pass_gym.agents.training.learners.base import Learner
 from pass_gym.envs.batch import GBIT
@@ -25,10 +30,12 @@ from pass_gym.envs.sources import Source
 from pass_gym.system.config import Config
 from pass_gym.system.streams import Stream, stream
 
+# Good and poor play differ by a few per cent of the EE, which this brings near 1.
 _REWARD_SCALE = 10.0
 # Without a cost, toggling back and forth would be as good as holding. The direct way never switches off.
 _SWITCH_OFF_COST = 0.05
-_DISCOUNT = 0.9
+# Undiscounted Q-values drift upward, because a toggle and its undoing always look as good as holding.
+_DQN_DISCOUNT = 0.9
 
 
 class _Centred(VecEnvWrapper):
@@ -71,6 +78,7 @@ def _globals_restored() -> Iterator[None]:
 
 class _Sb3(Learner):
     masked = False
+    model: Any = None
 
     @functools.cached_property
     def _levels(self) -> dict[Config, float]:
@@ -85,46 +93,49 @@ class _Sb3(Learner):
             self._levels[single.config] = float(typical) or GBIT
         return _Centred(PassVecEnv(single, n_envs), self._levels[single.config], self.task.hold_ends)
 
-    def settings(self, rng: np.random.Generator, discount: float) -> dict[str, Any]:
-        return {
-            "learning_rate": self.optimizer.param_groups[0]["lr"],
-            "gamma": discount,
-            "device": self.training.device,
-            "seed": int(rng.integers(2**31)),
-        }
+    def learn(self, n_envs: int, steps: int, rng: np.random.Generator) -> int:
+        """One round on a newly drawn setting."""
+        with _globals_restored():
+            env = self.env(n_envs, rng)
+            # A model is tied to its spaces, so another K or L takes a new one around the same network.
+            if self.model is None or self.model.observation_space != env.observation_space:
+                self.model = self.new_model(
+                    env=env,
+                    policy_kwargs={"network": self.network, "optimizer_class": lambda *_, **__: self.optimizer},
+                    learning_rate=lambda _: self.optimizer.param_groups[0]["lr"],
+                    device=self.training.device,
+                )
+                self.model.set_logger(Logger(None, []))  # The default logger leaves folders behind.
+            self.model.set_env(env)
+            self.model.set_random_seed(int(rng.integers(2**31)))
+            env.seed(int(rng.integers(2**62)))  # A range this wide does not repeat a drop.
+            self.model.learn(steps, log_interval=None)
+        return steps
 
-
-def _learn(model: Any, steps: int, rng: np.random.Generator) -> None:
-    # A range of seeds this wide does not repeat a drop, and the default logger would leave folders behind.
-    model.env.seed(int(rng.integers(2**62)))
-    model.set_logger(Logger(None, []))
-    model.learn(steps, log_interval=None)
+    @abc.abstractmethod
+    def new_model(self, **settings: Any) -> Any: ...
 
 
 class Ppo(_Sb3):
-    """A round is one rollout and its epochs, by a new model around the same network, so sizes can change."""
+    """A round is one rollout and its epochs."""
+
+    def new_model(self, **settings: Any) -> Any:
+        masked = self.network.architecture.masked
+        algorithm, policy = (MaskablePPO, MaskableAgentPolicy) if masked else (PPO, AgentPolicy)
+        return algorithm(
+            policy,
+            n_steps=self.task.rollout_shape[1],
+            batch_size=1024 if self.training.policy == "mlp" else 128,
+            n_epochs=2,
+            gamma=self.task.discount,
+            gae_lambda=0.8,
+            ent_coef=self.training.entropy,
+            **settings,
+        )
 
     def advance(self, progress: Progress, rng: np.random.Generator) -> int:
-        masked = self.network.architecture.masked
-        algorithm: Any = MaskablePPO if masked else PPO
-        policy_class = MaskableSharedPolicy if masked else SharedPolicy
         n_envs, n_steps = self.task.rollout_shape
-        with _globals_restored():
-            model = algorithm(
-                policy_class,
-                self.env(n_envs, rng),
-                n_steps=n_steps,
-                batch_size=128 if self.training.policy == "shared" else 1024,
-                n_epochs=2,
-                gae_lambda=0.8,
-                ent_coef=self.training.entropy,
-                **self.settings(rng, self.task.discount),
-            )
-            policy, network = model.policy, self.network
-            policy.features_extractor.trunk, policy.optimizer = network.trunk, self.optimizer
-            policy.action_net, policy.value_net = network.actions, network.value
-            _learn(model, n_envs * n_steps, rng)
-        return n_envs * n_steps
+        return self.learn(n_envs, n_envs * n_steps, rng)
 
 
 class MaskablePpo(Ppo):
@@ -137,28 +148,22 @@ class Dqn(_Sb3):
 
     temperature = 0.02
     _N_ENVS, _ROUND_STEPS, _BUFFER_VALUES = 32, 2048, 20_000_000
-    _buffer: Any = None
+    _exploration = 0.0
+
+    def new_model(self, **settings: Any) -> Any:
+        model = DQN(
+            AgentDQNPolicy,
+            buffer_size=max(self._ROUND_STEPS, self._BUFFER_VALUES // settings["env"].observation_space.shape[0]),
+            learning_starts=0,
+            batch_size=128,
+            gamma=_DQN_DISCOUNT,
+            train_freq=2,
+            target_update_interval=self._ROUND_STEPS,
+            **settings,
+        )
+        model.exploration_schedule = lambda _: self._exploration  # type: ignore[assignment]  # Its own spans one round.
+        return model
 
     def advance(self, progress: Progress, rng: np.random.Generator) -> int:
-        exploration = max(0.02, 0.5 - 2 * progress.steps / (self.training.steps or 1))
-        with _globals_restored():
-            env = self.env(self._N_ENVS, rng)
-            size = max(self._ROUND_STEPS, self._BUFFER_VALUES // env.get_attr("layout")[0].size)
-            model: Any = DQN(
-                SharedDQNPolicy,
-                env,
-                buffer_size=size if self._buffer is None else self._N_ENVS,
-                learning_starts=0,
-                batch_size=128,
-                train_freq=2,
-                target_update_interval=self._ROUND_STEPS,
-                exploration_initial_eps=exploration,
-                exploration_final_eps=exploration,
-                **self.settings(rng, _DISCOUNT),
-            )
-            self._buffer = model.replay_buffer = self._buffer or model.replay_buffer
-            for q_net, network in [(model.q_net, self.network), (model.q_net_target, copy.deepcopy(self.network))]:
-                q_net.features_extractor.trunk, q_net.q_net = network.trunk, network.actions
-            model.policy.optimizer = self.optimizer
-            _learn(model, self._ROUND_STEPS, rng)
-        return self._ROUND_STEPS
+        self._exploration = max(0.02, 0.5 - 2 * progress.steps / (self.training.steps or 1))
+        return self.learn(self._N_ENVS, self._ROUND_STEPS, rng)
