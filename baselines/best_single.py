@@ -9,5 +9,5 @@ from pass_gym.system.problem import Problem
 
 def solve(problem: Problem, rng: np.random.Generator) -> Solution:
     """Try each antenna alone."""
-    candidates = np.eye(problem.config.n_antennas, dtype=np.bool_)
-    return scored(problem, best_of(*kernel_inputs(problem), candidates), len(candidates))
+    candidates = np.eye(problem.config.total_antennas, dtype=np.bool_)
+    return scored(problem, candidates[best_of(*kernel_inputs(problem), candidates)].copy(), len(candidates))

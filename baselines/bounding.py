@@ -6,16 +6,19 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pass_gym.baselines.phase_sweep import rank_by_projection
-from pass_gym.system.activation import Complexes, Mask, above, add_up, climb, score_now
-from pass_gym.system.allocation import Floats, exceeds
-from pass_gym.system.jit import kernel
+from pass_gym.system.activation import above, add_up, climb, copy_mask, score_against, score_now
+from pass_gym.system.arrays import Complexes, Floats, Mask
+from pass_gym.system.jit import check_signals, kernel, lean
+from pass_gym.system.radio import new_sums, new_work
 
 Orders = NDArray[np.int32]
 
+# These find the least amplitude to 1 part in 16,000, far finer than the sectors' own slack.
 _BISECTIONS = 14
+# Up to this size the tables are ready before anyone could miss a Ctrl-C.
+_QUICK_SORT_ANTENNAS = 256
 
 
-@kernel
 def sector_tables(channel: Complexes, n_sectors: int) -> tuple[Orders, Floats, Floats]:
     """What the bounds look up.
 
@@ -26,10 +29,19 @@ def sector_tables(channel: Complexes, n_sectors: int) -> tuple[Orders, Floats, F
     n_users, n_antennas = channel.shape
     orders = np.empty((n_users, n_sectors, n_antennas), np.int32)
     prefixes, caps = np.zeros((n_users, n_sectors, n_antennas + 1)), np.zeros((n_users, n_antennas + 1))
+    _fill_tables(channel, orders, prefixes, caps)
+    return orders, prefixes, caps
+
+
+@kernel
+def _fill_tables(channel: Complexes, orders: Orders, prefixes: Floats, caps: Floats) -> None:
+    n_users, n_sectors, n_antennas = orders.shape
     order, projection = np.arange(n_antennas).astype(np.int32), np.empty(n_antennas)
     amplitudes = np.empty(n_antennas, np.complex128)
     for user in range(n_users):
         for sector in range(n_sectors):
+            if n_antennas > _QUICK_SORT_ANTENNAS:
+                check_signals()
             rank_by_projection(channel[user], 2 * math.pi * sector / n_sectors, order, projection)
             total = 0.0
             for place in range(n_antennas):
@@ -44,28 +56,29 @@ def sector_tables(channel: Complexes, n_sectors: int) -> tuple[Orders, Floats, F
         for size in range(1, n_antennas + 1):
             total += projection[size - 1]
             caps[user, size] = min(total, caps[user, size] / math.cos(math.pi / n_sectors))
-    return orders, prefixes, caps
 
 
-@kernel
-def _may_exceed(caps: Floats, size: int, lead: float, link: Floats, gains: Floats, level: float) -> bool:
+@lean
+def _may_exceed(
+    caps: Floats, size: int, lead: float, radio: Floats, bounds: Complexes, work: Floats, level: float
+) -> bool:
     """Whether `size` antennas could pass `level` while no user's amplitude is above `lead`."""
-    for user in range(gains.shape[0]):
-        gains[user] = min(caps[user, size], lead) ** 2
-    return exceeds(gains, size, link, level)
+    for user in range(len(caps)):
+        bounds[0, user] = min(caps[user, size], lead)
+    bounds[0, len(caps)] = size
+    return score_against(bounds, radio, work, level) > level
 
 
 @kernel
 def warm_start(
-    channel: Complexes, link: Floats, orders: Orders, prefixes: Floats, caps: Floats
-) -> tuple[Mask, float, int]:
-    """The best of each user's strongest prefix of each size, improved by toggles; its score; the cost."""
+    channel: Complexes, radio: Floats, orders: Orders, prefixes: Floats, caps: Floats, best_active: Mask
+) -> tuple[float, int]:
+    """Write the best of each user's strongest prefix of each size, improved by toggles. Returns its score and cost."""
     n_users, n_antennas = channel.shape
-    sums, gains = np.empty(n_users, np.complex128), np.empty(n_users)
-    best, best_active, evaluations = -math.inf, np.zeros(n_antennas, np.bool_), 0
+    sums, work, best, evaluations = new_sums(radio), new_work(radio), -math.inf, 0
     for size in range(1, n_antennas + 1):
         evaluations += 1
-        if not _may_exceed(caps, size, math.inf, link, gains, best):
+        if not _may_exceed(caps, size, math.inf, radio, sums, work, best):
             continue
         for user in range(n_users):
             sector = 0
@@ -75,18 +88,20 @@ def warm_start(
             active = np.zeros(n_antennas, np.bool_)
             for place in range(size):
                 active[orders[user, sector, place]] = True
-            value = score_now(sums, add_up(channel, active, sums), link, gains)
+            add_up(channel, active, sums)
+            value = score_now(sums, radio, work)
             evaluations += 1
             if value > best:
-                best, best_active = value, active
-    best, spent = climb(channel, link, best_active, False)
-    return best_active, best, evaluations + spent
+                best = value
+                copy_mask(active, best_active)
+    best, spent = climb(channel, radio, best_active, False)
+    return best, evaluations + spent
 
 
 @kernel
 def branch_and_bound(
     channel: Complexes,
-    link: Floats,
+    radio: Floats,
     orders: Orders,
     prefixes: Floats,
     caps: Floats,
@@ -99,12 +114,12 @@ def branch_and_bound(
     Returns the best score, the evaluations spent and whether the search finished within `budget`.
     """
     n_users, n_sectors, n_antennas = orders.shape
-    gains, spent = np.empty(n_users), 0
+    bounds, work, spent = new_sums(radio), new_work(radio), 0
     for size in range(1, n_antennas + 1):
         if spent >= budget:
             return best, spent, False
         spent += 1
-        if not _may_exceed(caps, size, math.inf, link, gains, above(best)):
+        if not _may_exceed(caps, size, math.inf, radio, bounds, work, above(best)):
             continue
         # Bisect for an amplitude that the strongest user must pass.
         low, high = 0.0, 0.0
@@ -112,7 +127,7 @@ def branch_and_bound(
             high = max(high, caps[user, size])
         for _ in range(_BISECTIONS):
             middle = (low + high) / 2
-            if _may_exceed(caps, size, middle, link, gains, above(best)):
+            if _may_exceed(caps, size, middle, radio, bounds, work, above(best)):
                 high = middle
             else:
                 low = middle
@@ -123,7 +138,7 @@ def branch_and_bound(
                 order, prefix = orders[lead, sector], prefixes[lead, sector]
                 if prefix[size] >= least and caps[lead, size] >= low:
                     best, used, finished = _search_sector(
-                        channel, link, caps, order, prefix, n_sectors, size, least, active, best, budget - spent
+                        channel, radio, work, caps, order, prefix, n_sectors, size, least, active, best, budget - spent
                     )
                     spent += used
                     if not finished:
@@ -134,7 +149,8 @@ def branch_and_bound(
 @kernel
 def _search_sector(
     channel: Complexes,
-    link: Floats,
+    radio: Floats,
+    work: Floats,
     caps: Floats,
     order: Orders,
     prefix: Floats,
@@ -148,7 +164,8 @@ def _search_sector(
     """Depth-first over the subsets of `size` antennas whose projections add up to `least` or more."""
     n_users, n_antennas = channel.shape
     widen = 1 / math.cos(math.pi / n_sectors)
-    gains, sums = np.empty(n_users), np.zeros((size + 1, n_users), np.complex128)
+    bounds, sums = new_sums(radio), np.zeros((size + 1, n_users + 1), np.complex128)
+    bounds[0, n_users] = sums[size, n_users] = size
     places, projected = np.zeros(size + 1, np.int64), np.zeros(size + 1)
     depth, spent = 0, 0
     while depth >= 0:
@@ -167,15 +184,15 @@ def _search_sector(
             total = sums[depth, user] + channel[user, order[place]]
             sums[depth + 1, user] = total
             amplitude = math.sqrt(total.real**2 + total.imag**2) + caps[user, left]
-            gains[user] = min(amplitude, caps[user, size], reach * widen) ** 2
-        if not exceeds(gains, size, link, above(best)):
+            bounds[0, user] = min(amplitude, caps[user, size], reach * widen)
+        if score_against(bounds, radio, work, above(best)) <= above(best):
             continue
         if left > 0:
             projected[depth + 1] = projected[depth] + prefix[place + 1] - prefix[place]
             depth += 1
             places[depth] = place + 1
             continue
-        value = score_now(sums[size], size, link, gains)
+        value = score_now(sums[size:], radio, work)
         spent += 1
         if value > best:
             best = value

@@ -5,10 +5,11 @@ import math
 import numpy as np
 
 from pass_gym.baselines.solution import Solution, kernel_inputs, scored
-from pass_gym.system.activation import Complexes, Mask, add_up, score_now, toggle
-from pass_gym.system.allocation import Floats
+from pass_gym.system.activation import add_up, copy_mask, score_now, toggle
+from pass_gym.system.arrays import Complexes, Floats, Mask
 from pass_gym.system.jit import kernel
 from pass_gym.system.problem import Problem
+from pass_gym.system.radio import new_sums, new_work
 
 MAX_ANTENNAS = 26
 _TYPICAL_EVALUATION_S = 1.5e-7
@@ -17,13 +18,15 @@ _RESUM_EVERY = 4096
 
 def solve(problem: Problem, rng: np.random.Generator) -> Solution:
     """Try all 2^L - 1 activations. Refuses L above 26."""
-    n_antennas = problem.config.n_antennas
+    n_antennas = problem.config.total_antennas
     if n_antennas > MAX_ANTENNAS:
         raise ValueError(
             f"exhaustive allows n_antennas up to {MAX_ANTENNAS}, got {n_antennas}: its 2^{n_antennas} activations "
             f"would take about {_duration(n_antennas)} a drop. The solver 'optimal' finds the same answer"
         )
-    return scored(problem, _walk(*kernel_inputs(problem)), 2**n_antennas - 1, certified=True)
+    best = np.zeros(n_antennas, np.bool_)
+    _walk(*kernel_inputs(problem), best)
+    return scored(problem, best, 2**n_antennas - 1, certified=True)
 
 
 def _duration(n_antennas: int) -> str:
@@ -37,19 +40,16 @@ def _duration(n_antennas: int) -> str:
 
 
 @kernel
-def _walk(channel: Complexes, link: Floats) -> Mask:
-    n_users, n_antennas = channel.shape
-    sums, gains = np.zeros(n_users, np.complex128), np.empty(n_users)
-    active = np.zeros(n_antennas, np.bool_)
-    n_on, best, best_active = 0, -math.inf, active.copy()
-    for index in range(1, 1 << n_antennas):
+def _walk(channel: Complexes, radio: Floats, best_active: Mask) -> None:
+    sums, work, active, best = new_sums(radio), new_work(radio), best_active.copy(), -math.inf
+    for index in range(1, 1 << len(active)):
         antenna = 0
         while not index >> antenna & 1:
             antenna += 1
-        n_on = toggle(channel, active, sums, n_on, antenna)
+        toggle(channel, active, sums, antenna)
         if index % _RESUM_EVERY == 0:
             add_up(channel, active, sums)  # Millions of toggles would let rounding pile up.
-        value = score_now(sums, n_on, link, gains)
+        value = score_now(sums, radio, work)
         if value > best:
-            best, best_active = value, active.copy()
-    return best_active
+            best = value
+            copy_mask(active, best_active)

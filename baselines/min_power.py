@@ -4,11 +4,12 @@ import numpy as np
 
 from pass_gym.baselines import matching
 from pass_gym.baselines.solution import Solution
-from pass_gym.system.problem import Problem, result_of
+from pass_gym.system.allocation import allocate
+from pass_gym.system.problem import Problem
 
 
 def solve(problem: Problem, rng: np.random.Generator) -> Solution:
     """Take matching's activation, and send only the power that the minimum rates need."""
     matched = matching.solve(problem, rng)
-    result = result_of(problem.config, problem.channel, matched.active, least_power=True)
+    result = allocate(problem.config, problem.channel, matched.active, least_power=True)
     return Solution(matched.active, result, matched.evaluations)

@@ -21,21 +21,22 @@ def solve(problem: Problem, rng: np.random.Generator, max_evaluations: int = 50_
     A heuristic start, once begun, runs to its end, so the count can pass the budget by that much.
     """
     budget = _checks.whole("max_evaluations", max_evaluations, 1, 2**62)
-    channel, link = kernel_inputs(problem)
+    channel, radio = kernel_inputs(problem)
     # Narrow sectors bound tightly, but neighbouring ones enumerate the same subsets again.
-    tables = sector_tables(channel, 32 if problem.config.n_antennas <= 64 else 128)
-    active, best, spent = warm_start(channel, link, *tables)
+    tables = sector_tables(channel, 32 if problem.config.total_antennas <= 64 else 128)
+    active = np.zeros(channel.shape[1], np.bool_)
+    best, spent = warm_start(channel, radio, *tables, active)
 
     def search(floor: float, limit: int) -> bool:
         nonlocal best, spent
         level = max(best, floor)
-        found, used, finished = branch_and_bound(channel, link, *tables, active, level, min(limit, budget - spent))
+        found, used, finished = branch_and_bound(channel, radio, *tables, active, level, min(limit, budget - spent))
         best, spent = found if found > level else best, spent + used
         return finished
 
     certified = search(_ANY_FEASIBLE, _QUICK_EVALUATIONS)
     if (not certified or best < 0) and spent < budget:
-        polished, value, used = polish_prefixes(channel, link, _POLISHED_DIRECTIONS)
+        polished, value, used = polish_prefixes(channel, radio, _POLISHED_DIRECTIONS)
         spent += used
         if value > best:
             active, best = polished, value

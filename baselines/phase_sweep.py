@@ -7,10 +7,11 @@ from numpy.typing import NDArray
 
 from pass_gym import _checks
 from pass_gym.baselines.solution import Solution, kernel_inputs, scored
-from pass_gym.system.activation import Complexes, Mask, score_now, toggle
-from pass_gym.system.allocation import Floats
-from pass_gym.system.jit import kernel
+from pass_gym.system.activation import score_now, toggle
+from pass_gym.system.arrays import Complexes, Floats, Mask
+from pass_gym.system.jit import kernel, lean
 from pass_gym.system.problem import Problem
+from pass_gym.system.radio import new_sums, new_work
 
 
 def solve(problem: Problem, rng: np.random.Generator, directions: int = 32) -> Solution:
@@ -23,7 +24,7 @@ def checked_directions(directions: int) -> int:
     return _checks.whole("directions", directions, 1, 1024)
 
 
-@kernel
+@lean
 def rank_by_projection(row: Complexes, angle: float, order: NDArray[np.int32], projection: Floats) -> None:
     """Sort `order` by falling projection of `row` on `angle`, and fill `projection` in that order."""
     cosine, sine = math.cos(angle), math.sin(angle)
@@ -37,22 +38,26 @@ def rank_by_projection(row: Complexes, angle: float, order: NDArray[np.int32], p
         order[place], projection[place] = antenna, value
 
 
-@kernel
-def best_prefixes(channel: Complexes, link: Floats, directions: int) -> tuple[Mask, Floats, int]:
+def best_prefixes(channel: Complexes, radio: Floats, directions: int) -> tuple[Mask, Floats, int]:
     """The best prefix of each user and direction, their scores, and the evaluations spent."""
     n_users, n_antennas = channel.shape
-    sums, gains = np.empty(n_users, np.complex128), np.empty(n_users)
+    candidates, scores = np.zeros((n_users * directions, n_antennas), np.bool_), np.full(n_users * directions, -np.inf)
+    _sweep(channel, radio, directions, candidates, scores)
+    return candidates, scores, candidates.size
+
+
+@kernel
+def _sweep(channel: Complexes, radio: Floats, directions: int, candidates: Mask, scores: Floats) -> None:
+    n_antennas, sums, work = channel.shape[1], new_sums(radio), new_work(radio)
     order, projection = np.arange(n_antennas).astype(np.int32), np.empty(n_antennas)
-    candidates = np.zeros((n_users * directions, n_antennas), np.bool_)
-    scores = np.full(n_users * directions, -math.inf)
-    for row in range(n_users * directions):
+    for row in range(len(scores)):
         rank_by_projection(channel[row // directions], 2 * math.pi * row / directions, order, projection)
         active, best_size = candidates[row], 0
         sums.fill(0)
         for size in range(n_antennas):
-            value = score_now(sums, toggle(channel, active, sums, size, order[size]), link, gains)
+            toggle(channel, active, sums, order[size])
+            value = score_now(sums, radio, work)
             if value > scores[row]:
                 scores[row], best_size = value, size + 1
         for place in range(best_size, n_antennas):
             active[order[place]] = False
-    return candidates, scores, candidates.size

@@ -1,17 +1,16 @@
 """Solvers as policies."""
 
+import functools
 from typing import Any
 
 import numpy as np
 
 from pass_gym import _checks
 from pass_gym.baselines import registry
-from pass_gym.baselines.reference import ReferencePolicy
-from pass_gym.baselines.tracking.policies import tracking_policy
+from pass_gym.baselines.reference import SETTINGS, ReferencePolicy
 from pass_gym.envs.base import PassEnv, unwrap
 from pass_gym.envs.one_shot import PassOneShotEnv
-from pass_gym.envs.tracking import PassTrackingEnv
-from pass_gym.system.activation import Complexes, Mask
+from pass_gym.system.arrays import Complexes, Mask
 from pass_gym.system.channel import waveguide
 from pass_gym.system.config import Config
 from pass_gym.system.problem import Problem
@@ -24,13 +23,16 @@ def as_policy(name: str, env: Any, seed: int = 0, **options: Any) -> ReferencePo
     its way to the answer and then holds. On PassTracking-v0, `name` is "hold", "matching", "hysteresis" or
     "lookahead". Observations must be raw; normalised ones are refused.
     """
-    single, seed = unwrap(env), _checks.whole("seed", seed, 0)
-    if isinstance(single, PassTrackingEnv):
-        return tracking_policy(name, single, seed, options)
+    return policy_for(unwrap(env), name, _checks.whole("seed", seed, 0), options)
+
+
+@functools.singledispatch
+def policy_for(env: PassEnv, name: str, seed: int, options: dict[str, Any]) -> ReferencePolicy:
+    """An environment with reference policies of its own registers them here."""
     registry.find(name)
     if name in registry.NOT_POLICIES:
         raise ValueError(f"{name} is not a policy: its EE is not the environment's reward. Use baselines.solve")
-    return _SolverPolicy(single, name, seed, options)
+    return _SolverPolicy(env, name, seed, options)
 
 
 class _SolverPolicy(ReferencePolicy):
@@ -42,22 +44,22 @@ class _SolverPolicy(ReferencePolicy):
 
     def act(self, row: int, seen: dict[str, Any]) -> Any:
         # A new drop shows in the observation, so callers need not pass `episode_start`.
-        drop = b"".join(seen[name].tobytes() for name in ("channel_re", "channel_im", "peak_snr", "min_rate"))
+        drop = b"".join(seen[name].tobytes() for name in ("channel_re", "channel_im", "peak_snr", *SETTINGS))
         if row not in self._answers or self._answers[row][0] != drop:
-            self._answers[row] = drop, self._solve(*self.decode(seen))
+            self._answers[row] = drop, self._solve(*self.decode(seen, row))
         answer = self._answers[row][1]
         if self._one_shot:
             return answer.astype(np.int8)
         # Switching on comes first, so that the way never leads through all off.
         missing = answer - seen["active"]
-        return self.config.n_antennas if not missing.any() else np.where(missing < 0, 0.5, missing).argmax()
+        return self.config.total_antennas if not missing.any() else np.where(missing < 0, 0.5, missing).argmax()
 
     def _solve(self, config: Config, channel: Complexes) -> Mask:
         problem = Problem(config, channel)
         if self._name == "nearest":
             # Without the waveguide's loss, amplitude falls with distance alone.
             nearest = (np.abs(channel) / waveguide(config)[0][1]).argmax(axis=1)
-            problem._positions_m = np.stack([config.antenna_positions_m[nearest], 0.0 * nearest], axis=1)
+            problem = Problem(config, channel, np.stack([config.antenna_positions_m[nearest], 0.0 * nearest], axis=1))
         solution = registry.solve(self._name, problem, self._seed, **self._options)
         self.evaluations += solution.evaluations
         return solution.active

@@ -6,8 +6,8 @@ import numpy as np
 
 from pass_gym.baselines.phase_sweep import best_prefixes, checked_directions
 from pass_gym.baselines.solution import Solution, kernel_inputs, scored
-from pass_gym.system.activation import Complexes, Mask, climb
-from pass_gym.system.allocation import Floats
+from pass_gym.system.activation import climb
+from pass_gym.system.arrays import Complexes, Floats, Mask
 from pass_gym.system.problem import Problem
 
 
@@ -17,12 +17,12 @@ def solve(problem: Problem, rng: np.random.Generator, directions: int = 16) -> S
     return scored(problem, active, evaluations)
 
 
-def polish_prefixes(channel: Complexes, link: Floats, directions: int) -> tuple[Mask, float, int]:
+def polish_prefixes(channel: Complexes, radio: Floats, directions: int) -> tuple[Mask, float, int]:
     """The best polished prefix, its score, and the evaluations spent."""
-    candidates, _, evaluations = best_prefixes(channel, link, directions)
+    candidates, _, evaluations = best_prefixes(channel, radio, directions)
     best, best_active = -math.inf, candidates[0]
     for active in {row.tobytes(): row for row in candidates}.values():
-        value, spent = climb(channel, link, active, True)
+        value, spent = climb(channel, radio, active, True)
         evaluations += spent
         if value > best:
             best, best_active = value, active

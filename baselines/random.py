@@ -6,31 +6,32 @@ import numpy as np
 
 from pass_gym import _checks
 from pass_gym.baselines.solution import Solution, kernel_inputs, scored
-from pass_gym.system.activation import Complexes, Mask, add_up, score_now
-from pass_gym.system.allocation import Floats
+from pass_gym.system.activation import add_up, score_now
+from pass_gym.system.arrays import Complexes, Floats, Mask
 from pass_gym.system.jit import kernel
 from pass_gym.system.problem import Problem
+from pass_gym.system.radio import new_sums, new_work
 
 
 def solve(problem: Problem, rng: np.random.Generator, samples: int = 1000, max_active: int = 4) -> Solution:
     """Keep the best of `samples` random activations, each of 1 to `max_active` antennas."""
-    n_antennas = problem.config.n_antennas
+    n_antennas = problem.config.total_antennas
     samples = _checks.whole("samples", samples, 1, 100_000)
     max_active = min(_checks.whole("max_active", max_active, 1), n_antennas)
     sizes = rng.integers(1, max_active + 1, samples)
     picks = rng.integers(n_antennas, size=sizes.sum())
     candidates = np.zeros((samples, n_antennas), np.bool_)
     candidates[np.repeat(np.arange(samples), sizes), picks] = True
-    return scored(problem, best_of(*kernel_inputs(problem), candidates), samples)
+    return scored(problem, candidates[best_of(*kernel_inputs(problem), candidates)].copy(), samples)
 
 
 @kernel
-def best_of(channel: Complexes, link: Floats, candidates: Mask) -> Mask:
-    """The best row of `candidates`."""
-    sums, gains = np.empty(channel.shape[0], np.complex128), np.empty(channel.shape[0])
-    best, best_row = -math.inf, 0
+def best_of(channel: Complexes, radio: Floats, candidates: Mask) -> int:
+    """The index of the best row of `candidates`."""
+    sums, work, best, best_row = new_sums(radio), new_work(radio), -math.inf, 0
     for row in range(candidates.shape[0]):
-        value = score_now(sums, add_up(channel, candidates[row], sums), link, gains)
+        add_up(channel, candidates[row], sums)
+        value = score_now(sums, radio, work)
         if value > best:
             best, best_row = value, row
-    return candidates[best_row].copy()
+    return best_row

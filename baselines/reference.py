@@ -1,25 +1,31 @@
 """What every reference policy shares: Stable-Baselines3's `predict`, on observations alone."""
 
 import abc
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from pass_gym.envs.base import PassEnv
-from pass_gym.envs.observation import checked_observations, seen_channel, seen_rates_bps
-from pass_gym.system.activation import Complexes
+from pass_gym.envs.observation import checked_observations, seen_channel, seen_config
+from pass_gym.system.arrays import Complexes
 from pass_gym.system.config import Config
+
+SETTINGS = ("min_rate", "static_power", "activation_power")
+"""The fields of an observation that, with its channel, say which problem it shows."""
 
 
 class ReferencePolicy(abc.ABC):
     """Acts on one raw observation or a batch. It takes only constants from the environment."""
 
+    _configs: Sequence[Config] = ()
+
     def __init__(self, env: PassEnv) -> None:
         self.config, self.layout = env.config, env.layout
         self.evaluations = 0
-        """EE evaluations spent so far."""
-        self._rates = np.log2(1 + self.config.min_rates_bps / self.config.bandwidth_hz)
+        """Power allocations spent so far."""
+        self._configs = env.live_configs
 
     def predict(
         self,
@@ -40,9 +46,7 @@ class ReferencePolicy(abc.ABC):
     def act(self, row: int, seen: dict[str, Any]) -> Any:
         """The action for one environment of the batch, given its observation's fields."""
 
-    def decode(self, seen: dict[str, Any]) -> tuple[Config, Complexes]:
-        """The Config and channel that an observation shows. Drops from a file bring their own rates."""
-        config = self.config
-        if (np.abs(seen["min_rate"] - self._rates) > 1e-6 * self._rates).any():
-            config = config.replace(min_rate_bps=seen_rates_bps(seen, config))
+    def decode(self, seen: dict[str, Any], row: int = 0) -> tuple[Config, Complexes]:
+        """The Config and (K, L) channel that an observation shows, which follow `reconfigure` and a file's rates."""
+        config = seen_config(seen, self._configs[min(row, len(self._configs) - 1)] if self._configs else self.config)
         return config, seen_channel(seen, config)

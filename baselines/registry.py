@@ -1,6 +1,5 @@
 """Solvers by name."""
 
-import dataclasses
 import functools
 import inspect
 import re
@@ -61,7 +60,17 @@ def find(name: str) -> Solver:
 
 
 def solve(name: str, problem: Problem, seed: int | np.random.Generator = 0, **options: Any) -> Solution:
-    """Solve `problem` with the named solver. docs/solvers.md lists each solver's `options`."""
+    """Choose the antennas for one drop.
+
+    Args:
+        name: one of `names()`.
+        problem: the drop.
+        seed: for the solvers that draw random numbers.
+        options: the solver's own, which the manual's page on solvers lists.
+
+    Returns:
+        The (L,) activation, its power allocation and the cost of the search.
+    """
     solver = find(name)
     if not isinstance(problem, Problem):
         raise ValueError(f"problem must be a pass_gym.Problem, got {type(problem).__name__}")
@@ -105,10 +114,9 @@ class _CountingProblem(Problem):
 def _run_counted(
     function: Callable[..., ArrayLike | Solution], problem: Problem, rng: np.random.Generator, **options: Any
 ) -> Solution:
-    counting = _CountingProblem(problem.config, problem.channel)
-    counting._positions_m = problem.positions_m
+    counting = _CountingProblem(problem.config, problem.channel, problem.points_m)
     answer = function(counting, rng, **options)
     active = answer.active if isinstance(answer, Solution) else answer
-    solution = scored(problem, _checks.mask("the solver's answer", active, problem.config.n_antennas), 0)
-    reported = answer.evaluations if isinstance(answer, Solution) else 0
-    return dataclasses.replace(solution, evaluations=counting.evaluations + reported)
+    active = _checks.mask("the solver's answer", active, problem.config.total_antennas)
+    spent, seen = (answer.evaluations, answer.candidates) if isinstance(answer, Solution) else (0, 0)
+    return scored(problem, active, counting.evaluations + spent, candidates=counting.evaluations + seen)

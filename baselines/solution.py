@@ -1,11 +1,12 @@
 """What a solver returns."""
 
 import dataclasses
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from pass_gym.system.allocation import pack_link
+from pass_gym.system.allocation import pack_radio
 from pass_gym.system.problem import Problem, Result
 
 
@@ -29,10 +30,19 @@ class Solution:
     result: Result
     """Rates, power shares and the rest."""
     evaluations: int
-    """EE evaluations spent in the search."""
+    """Power allocations spent in the search."""
     certified: bool = False
-    """Whether it is proven that no activation has a higher EE."""
+    """Whether it is proven that no activation has a higher value."""
     trace: Trace | None = None
+    candidates: int = None  # type: ignore[assignment]
+    """Activations examined in any way, the evaluations among them. Left out, it is the evaluations."""
+
+    def __post_init__(self) -> None:
+        if self.candidates is None:
+            object.__setattr__(self, "candidates", self.evaluations)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        Solution.__init__(self, **state)  # A pickle of version 0.1 has fewer fields.
 
     @property
     def energy_efficiency(self) -> float:
@@ -40,22 +50,29 @@ class Solution:
         return self.result.energy_efficiency
 
     @property
+    def value(self) -> float:
+        """The objective; 0 if infeasible."""
+        return self.result.value
+
+    @property
     def feasible(self) -> bool:
         return self.result.feasible
 
 
 def kernel_inputs(problem: Problem) -> tuple[NDArray[np.complex128], NDArray[np.float64]]:
-    """The `channel` and `link` arguments of the search kernels."""
-    return problem.channel, pack_link(problem.config)
+    """The `channel` and `radio` arguments of the search kernels."""
+    return problem.channel, pack_radio(problem.config)
 
 
-def scored(problem: Problem, active: NDArray[np.bool_], evaluations: int, certified: bool = False) -> Solution:
-    """A Solution whose EE is computed afresh from `active`, free of the search's running sums."""
-    return Solution(active, problem.evaluate(active), evaluations, certified)
+def scored(
+    problem: Problem, active: NDArray[np.bool_], evaluations: int, certified: bool = False, candidates: int = 0
+) -> Solution:
+    """A Solution whose value is computed afresh from `active`, free of the search's running sums."""
+    return Solution(active, problem.evaluate(active), evaluations, certified, None, max(candidates, evaluations))
 
 
 def known_positions_m(problem: Problem, solver: str) -> NDArray[np.float64]:
-    positions_m = problem.positions_m
+    positions_m = problem.points_m
     if positions_m is None:
         raise ValueError(f"{solver} needs the users' positions, and this problem has only a channel")
     return positions_m

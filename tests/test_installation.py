@@ -1,6 +1,7 @@
 import os
 import shutil
 import subprocess
+import sys
 import sysconfig
 import venv
 import zipfile
@@ -78,3 +79,35 @@ print(pass_gym.__file__, len(fill_channel.stats.cache_hits))
 """
     for hits in (0, int(writable)):
         assert python("-c", code, env=env).split() == [str(source / "pass_gym" / "__init__.py"), str(hits)]
+
+
+def in_copy(source, code):
+    words = [sys.executable, "-c", code]
+    env = os.environ | {"PYTHONPATH": "", "NUMBA_CACHE_DIR": ""}
+    done = subprocess.run(words, cwd=source, env=env, capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr
+    return done.stdout, done.stderr.count("compiling")
+
+
+def test_the_cache_follows_imported_constants_and_the_modules_name(source):
+    (source / "baselines/constant.py").write_text("VALUE = 1\n")
+    (source / "baselines/probe.py").write_text(
+        "from pass_gym.baselines.constant import VALUE\nfrom pass_gym.system.jit import kernel\n"
+        "@kernel\ndef read():\n    return VALUE\n"
+    )
+    code = "from pass_gym.baselines.probe import read; print(read())"
+    assert [in_copy(source, code) for _ in range(2)] == [("1\n", 1), ("1\n", 0)]
+    (source / "baselines/constant.py").write_text("VALUE = 22\n")
+    assert in_copy(source, code) == ("22\n", 1)
+    assert in_copy(source, code.replace("pass_gym.", "")) == ("22\n", 1)
+    assert in_copy(source, code) == ("22\n", 1)
+
+
+def test_a_clone_without_symbolic_links_runs(source):
+    for name in ("agents", "baselines"):
+        (source / "pass_gym" / name).unlink()
+        (source / "pass_gym" / name).write_text(f"../{name}")  # What Git writes in a link's place.
+    code = "from pass_gym import agents, cli; print(agents.__file__); assert cli.main(['train', '--help']) == 0"
+    assert in_copy(source, code)[0].startswith(str(source / "agents"))
+    python(*PIP, "wheel", *OFFLINE, "--wheel-dir", "dist", source)
+    assert "pass_gym/baselines/greedy.py" in zipfile.ZipFile(next(Path("dist").glob("*.whl"))).namelist()

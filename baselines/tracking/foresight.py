@@ -8,10 +8,11 @@ from pass_gym.baselines.solution import Solution
 from pass_gym.baselines.tracking.lookahead import WORST_SCORE
 from pass_gym.envs.batch import STEPS
 from pass_gym.envs.tracking_batch import TrackingBatch
-from pass_gym.system.activation import Complexes, Mask, add_up, score_now, score_toggled
-from pass_gym.system.allocation import STATIC_W, Floats
+from pass_gym.system.activation import add_up, score_now, score_toggled
+from pass_gym.system.arrays import Complexes, Floats, Ints, Mask
 from pass_gym.system.jit import kernel
 from pass_gym.system.problem import Problem
+from pass_gym.system.radio import new_sums, new_work, with_switching
 
 BEAM_WIDTH = 128
 # A toggle pays later than it costs, so candidates are ranked with a sample of what follows.
@@ -27,20 +28,21 @@ def slot_optima(batch: TrackingBatch, row: int) -> list[Solution]:
 def plan(batch: TrackingBatch, row: int, width: int = BEAM_WIDTH, horizon: int | None = None) -> NDArray[np.int64]:
     """Beam search over the true future: actions for the rest of the episode, or for `horizon` slots."""
     future = batch.scenes[row].channel[int(batch.status[STEPS, row]) : batch.max_steps][:horizon]
-    keys = np.random.RandomState(0).randint(2**62, size=batch.config.n_antennas + 1, dtype=np.int64)
+    keys = np.random.RandomState(0).randint(2**62, size=batch.config.total_antennas + 1, dtype=np.int64)
     keys[-1] = 0
-    return _beam(future, batch.link[row], batch.active[row], batch.settings.switch_power_w, width, keys)
+    actions = np.empty(len(future), np.int64)
+    _beam(future, batch.radio[row], batch.active[row], batch.settings.switch_power_w, width, keys, actions)
+    return actions
 
 
 @kernel
 def _beam(
-    future: Complexes, link: Floats, start: Mask, switch_w: float, width: int, keys: NDArray[np.int64]
-) -> NDArray[np.int64]:
+    future: Complexes, radio: Floats, start: Mask, switch_w: float, width: int, keys: Ints, actions: Ints
+) -> None:
     """An activation's hash is the XOR of `keys` over the toggles that lead to it."""
-    n_slots, n_users, n_antennas = future.shape
+    n_slots, _, n_antennas = future.shape
     n_actions = n_antennas + 1
-    sums, gains, switching = np.empty(n_users, np.complex128), np.empty(n_users), link.copy()
-    switching[STATIC_W] += switch_w
+    sums, work, switching = new_sums(radio), new_work(radio), with_switching(radio, switch_w)
     states, hashes, earned = start.copy().reshape(1, n_antennas), np.zeros(1, np.int64), np.zeros(1)
     chosen = np.zeros((n_slots, width), np.int64)
     for slot in range(n_slots):
@@ -48,8 +50,8 @@ def _beam(
         peek, weight = min(slot + _PEEK_SLOTS, n_slots - 1), min(_PEEK_WEIGHT, n_slots - 1 - slot)
         for state in range(len(states)):
             own = slice(state * n_actions, (state + 1) * n_actions)
-            _score_actions(future[slot], states[state], switching, link, sums, gains, totals[own])
-            _score_actions(future[peek], states[state], link, link, sums, gains, ranks[own])
+            _score_actions(future[slot], states[state], switching, radio, sums, work, totals[own])
+            _score_actions(future[peek], states[state], radio, radio, sums, work, ranks[own])
             for index in range(own.start, own.stop):
                 totals[index] += earned[state]
                 ranks[index] = -totals[index] - weight * ranks[index]
@@ -69,17 +71,16 @@ def _beam(
             if kept == width:
                 break
         states, hashes, earned = new_states[:kept], new_hashes[:kept], new_earned[:kept]
-    actions, state = np.empty(n_slots, np.int64), 0
+    state = 0
     for slot in range(n_slots - 1, -1, -1):
         state, actions[slot] = divmod(chosen[slot, state], n_actions)
-    return actions
 
 
 @kernel
 def _score_actions(
-    channel: Complexes, active: Mask, toggling: Floats, holding: Floats, sums: Complexes, gains: Floats, out: Floats
+    channel: Complexes, active: Mask, toggling: Floats, holding: Floats, sums: Complexes, work: Floats, out: Floats
 ) -> None:
-    n_on = add_up(channel, active, sums)
+    add_up(channel, active, sums)
     for antenna in range(channel.shape[1]):
-        out[antenna] = max(score_toggled(channel, active, sums, n_on, toggling, gains, antenna), WORST_SCORE)
-    out[-1] = max(score_now(sums, n_on, holding, gains), WORST_SCORE)
+        out[antenna] = max(score_toggled(channel, active, sums, toggling, work, antenna), WORST_SCORE)
+    out[-1] = max(score_now(sums, holding, work), WORST_SCORE)

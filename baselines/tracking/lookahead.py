@@ -8,9 +8,11 @@ from pass_gym import _checks
 from pass_gym.baselines.reference import ReferencePolicy
 from pass_gym.envs.observation import MAX_DELAY_SLOTS
 from pass_gym.envs.tracking import PassTrackingEnv
-from pass_gym.system.activation import Complexes, Mask, add_up, score_now, score_toggled
-from pass_gym.system.allocation import STATIC_W, Floats, pack_link
+from pass_gym.system.activation import add_up, score_now, score_toggled
+from pass_gym.system.allocation import pack_radio
+from pass_gym.system.arrays import Complexes, Floats, Mask
 from pass_gym.system.jit import kernel
+from pass_gym.system.radio import new_sums, new_work, with_switching
 
 # Infeasible slots count a little below 0, which still points the way out when nothing is feasible.
 WORST_SCORE = -1e6
@@ -27,15 +29,15 @@ class Lookahead(ReferencePolicy):
         self._switch_w = env.settings.switch_power_w
 
     def act(self, row: int, seen: dict[str, Any]) -> int:
-        config, channel = self.decode(seen)
+        config, channel = self.decode(seen, row)
         step_rad = np.pi * seen["phase_step"].astype(np.float64)
-        self.evaluations += self._horizon * (config.n_antennas + 1)
+        self.evaluations += self._horizon * (config.total_antennas + 1)
         age = float(seen["delay"][0]) * MAX_DELAY_SLOTS
         return best_action(
             channel,
             step_rad,
             age,
-            pack_link(config),
+            pack_radio(config),
             seen["active"] > 0,
             self._horizon,
             self._switch_w,
@@ -51,10 +53,10 @@ class Hysteresis(ReferencePolicy):
         self._threshold = _checks.number("threshold", threshold, 0, 1e6)
 
     def act(self, row: int, seen: dict[str, Any]) -> int:
-        config, channel = self.decode(seen)
-        self.evaluations += config.n_antennas + 1
+        config, channel = self.decode(seen, row)
+        self.evaluations += config.total_antennas + 1
         still = np.zeros(channel.shape)
-        return best_action(channel, still, 0.0, pack_link(config), seen["active"] > 0, 1, 0.0, self._threshold)
+        return best_action(channel, still, 0.0, pack_radio(config), seen["active"] > 0, 1, 0.0, self._threshold)
 
 
 @kernel
@@ -62,23 +64,22 @@ def best_action(
     channel: Complexes,
     step_rad: Floats,
     age_slots: float,
-    link: Floats,
+    radio: Floats,
     active: Mask,
     horizon: int,
     switch_w: float,
     threshold: float,
 ) -> int:
-    n_users, n_antennas = channel.shape
-    sums, gains, totals = np.empty(n_users, np.complex128), np.empty(n_users), np.zeros(n_antennas)
+    n_antennas = channel.shape[1]
+    sums, work, totals = new_sums(radio), new_work(radio), np.zeros(n_antennas)
     turn = np.exp(1j * step_rad)
     future = channel * np.exp(1j * age_slots * step_rad) if age_slots else channel.copy()
-    switching, held = link.copy(), 0.0
-    switching[STATIC_W] += switch_w
+    switching, held = with_switching(radio, switch_w), 0.0
     for slot in range(horizon):
-        n_on = add_up(future, active, sums)
-        held += max(score_now(sums, n_on, link, gains), WORST_SCORE)
+        add_up(future, active, sums)
+        held += max(score_now(sums, radio, work), WORST_SCORE)
         for antenna in range(n_antennas):
-            value = score_toggled(future, active, sums, n_on, link if slot else switching, gains, antenna)
+            value = score_toggled(future, active, sums, radio if slot else switching, work, antenna)
             totals[antenna] += max(value, WORST_SCORE)
         future *= turn
     best = int(totals.argmax())

@@ -4,6 +4,7 @@ import inspect
 from typing import Any
 
 from pass_gym import _checks
+from pass_gym.baselines.policy import policy_for
 from pass_gym.baselines.reference import ReferencePolicy
 from pass_gym.baselines.tracking.lookahead import Hysteresis, Lookahead
 from pass_gym.baselines.tracking.periodic import PeriodicMatching
@@ -14,7 +15,7 @@ class Hold(ReferencePolicy):
     """Never toggle."""
 
     def act(self, row: int, seen: dict[str, Any]) -> int:
-        return self.config.n_antennas
+        return self.config.total_antennas
 
 
 POLICIES: dict[str, Any] = {
@@ -32,3 +33,6 @@ def tracking_policy(name: str, env: PassTrackingEnv, seed: int, options: dict[st
         _checks.choice(f"{name} option", option, [key for key in parameters if key not in ("env", "seed")])
     made: ReferencePolicy = policy(env, **options, **({"seed": seed} if "seed" in parameters else {}))
     return made
+
+
+policy_for.register(PassTrackingEnv, lambda env, name, seed, options: tracking_policy(name, env, seed, options))

@@ -7,7 +7,7 @@ import numpy as np
 from pass_gym import _checks
 from pass_gym.baselines.tracking.policies import POLICIES, tracking_policy
 from pass_gym.envs.base import unwrap
-from pass_gym.envs.batch import EFFICIENCY, Batch
+from pass_gym.envs.batch import VALUE, Batch
 from pass_gym.envs.tracking import PassTrackingEnv
 from pass_gym.system.streams import Stream, stream
 
@@ -60,5 +60,5 @@ def mean_efficiency(batch: Batch, policy: Any) -> float:
     total = 0.0
     for _ in range(batch.max_steps):
         batch.step(np.asarray(policy.predict(batch.obs, deterministic=True)[0], np.int64))
-        total += batch.status[EFFICIENCY].mean()
+        total += batch.status[VALUE].mean()
     return total / batch.max_steps

@@ -79,6 +79,6 @@ class PassActivationEnv(PassEnv):
     ) -> None:
         gain_reward = _checks.choice("reward", reward, ("ee", "gain")) == "gain"
         source = make_source(config, fields, drops, split)
-        steps = source.config.n_antennas if max_steps is None else _checks.whole("max_steps", max_steps, 1, 2**53)
+        steps = source.config.total_antennas if max_steps is None else _checks.whole("max_steps", max_steps, 1, 2**53)
         make_batch = functools.partial(Batch, source=source, max_steps=steps, gain_reward=gain_reward)
         super().__init__(make_batch, render_mode)

@@ -9,25 +9,28 @@ import numpy as np
 from gymnasium import spaces
 from numpy.typing import NDArray
 
-from pass_gym.system.activation import Complexes, Mask
-from pass_gym.system.allocation import (
-    ACTIVATION_W,
-    BANDWIDTH_HZ,
-    BUDGET_DRAW_W,
-    SNR_PER_GAIN,
-    STATIC_W,
-    TARGETS,
-    Floats,
-)
+from pass_gym.system.allocation import pack_radio
+from pass_gym.system.arrays import Complexes, Floats, Ints, Mask
 from pass_gym.system.config import MAX_ANTENNAS, MAX_USERS, Config
-from pass_gym.system.jit import kernel
+from pass_gym.system.jit import lean
+from pass_gym.system.radio import ACTIVATION_W, BANDWIDTH_HZ, BUDGET_DRAW_W, SNR_PER_GAIN, STATIC_W, TARGETS, gain_of
 
 Observations = NDArray[np.float32]
 
 MAX_DELAY_SLOTS = 128
-_WIDE = 3.0
-_MAX_RATE_LEVEL = 10.0
+# 300 dB either way, and a rate of 1,023 times the bandwidth: beyond any real system.
+_WIDE, _MAX_RATE_LEVEL = 3.0, 10.0
+# Entries are float32, so a smaller difference from what a Config would show is rounding.
+_ROUNDING = 1e-6
 _LEVELS_PER_NEPER = 0.1 / math.log(10)
+
+# Entries of `Layout.offsets`, through which kernels find the fields.
+CHANNEL_RE, CHANNEL_IM, ACTIVE, PEAK_SNR, MIN_RATE, SNR, SHORTFALL, FEASIBLE, STATIC_POWER, ACTIVATION_POWER = range(10)
+PHASE_STEP, SWITCH_POWER, DELAY, PROGRESS = range(10, 14)
+_NAMES = (
+    *("channel_re", "channel_im", "active", "peak_snr", "min_rate", "snr", "shortfall", "feasible"),
+    *("static_power", "activation_power", "phase_step", "switch_power", "delay", "progress"),
+)
 
 _ALTERED = (
     "this is not a raw pass-gym observation. Reference policies and the shared-weight network read physical "
@@ -87,6 +90,18 @@ class Layout:
             start += math.prod(shape)
         return fields
 
+    @functools.cached_property
+    def offsets(self) -> Ints:
+        """Where each field begins, by the constants of this module; -1 for one that is absent."""
+        return np.array([self.fields[name].where.start if name in self.fields else -1 for name in _NAMES], np.int64)
+
+    def blank(self, count: int) -> Observations:
+        """`count` observations, with only the fields that give the sizes filled in."""
+        obs = np.zeros((count, self.size), np.float32)
+        for name in ("n_users", "n_antennas"):
+            obs[:, self.fields[name].where] = self.fields[name].high
+        return obs
+
     @property
     def size(self) -> int:
         return int(self.fields["n_antennas"].where.stop)
@@ -139,54 +154,67 @@ def seen_channel(parts: dict[str, Any], config: Config) -> Complexes:
     return np.asarray((parts["channel_re"] + 1j * parts["channel_im"]) * peak[..., None], np.complex128)
 
 
-def seen_rates_bps(parts: dict[str, Any], config: Config) -> Floats:
-    """The minimum rates that split observations show, to float32 precision."""
-    return np.asarray((2 ** parts["min_rate"].astype(np.float64) - 1) * config.bandwidth_hz)
+def seen_config(parts: dict[str, Any], config: Config) -> Config:
+    """`config`, with the minimum rates and circuit powers that one split observation shows, where they differ."""
+    rates, *levels = _shown(config)
+    changes: dict[str, Any] = {}
+    if (np.abs(parts["min_rate"] - rates) > _ROUNDING * rates).any():
+        changes["min_rate_bps"] = (2 ** parts["min_rate"].astype(np.float64) - 1) * config.bandwidth_hz
+    draw_w = config.tx_power_w / config.amplifier_efficiency
+    static, activation = parts["static_power"].item(), parts["activation_power"].item()
+    if abs(static - levels[0]) > _ROUNDING:
+        changes["static_power_w"] = draw_w * 10 ** (10 * static)
+    if abs(activation - levels[1]) > _ROUNDING:
+        changes["activation_power_dbm"] = 100 * activation + 10 * math.log10(1000 * draw_w)
+    return config.replace(**changes) if changes else config
 
 
-@kernel
+@functools.lru_cache(maxsize=256)
+def _shown(config: Config) -> tuple[Floats, float, float]:
+    layout = Layout(config.n_users, 1)
+    obs = layout.blank(1)[0]
+    show_radio(config.n_users, pack_radio(config), layout.offsets, obs)
+    parts = layout.split(obs)
+    return parts["min_rate"], parts["static_power"].item(), parts["activation_power"].item()
+
+
+@lean
 def level(ratio: float, low: float, high: float) -> float:
     """A power ratio in units of 100 dB, clipped."""
     return min(high, max(low, math.log(ratio) * _LEVELS_PER_NEPER)) if ratio > 0 else low
 
 
-@kernel
-def show_link(n_users: int, n_antennas: int, link: Floats, obs: Observations) -> None:
-    """Write the fields that stay the same for a whole episode."""
-    start = (2 * n_users + 1) * n_antennas
+@lean
+def show_radio(n_users: int, radio: Floats, at: Ints, obs: Observations) -> None:
+    """Write the fields that stay the same for a whole episode. `at` is `Layout.offsets`, here and below."""
     for user in range(n_users):
-        bits = math.log2(1 + link[TARGETS + n_users + user] / link[BANDWIDTH_HZ])
-        obs[start + n_users + user] = min(bits, _MAX_RATE_LEVEL)
-    obs[start + 3 * n_users + 2] = level(link[STATIC_W] / link[BUDGET_DRAW_W], -_WIDE, _WIDE)
-    obs[start + 3 * n_users + 3] = level(link[ACTIVATION_W] / link[BUDGET_DRAW_W], -_WIDE, _WIDE)
-    obs[-2], obs[-1] = n_users / MAX_USERS, n_antennas / MAX_ANTENNAS
+        bits = math.log2(1 + radio[TARGETS + n_users + user] / radio[BANDWIDTH_HZ])
+        obs[at[MIN_RATE] + user] = min(bits, _MAX_RATE_LEVEL)
+    obs[at[STATIC_POWER]] = level(radio[STATIC_W] / radio[BUDGET_DRAW_W], -_WIDE, _WIDE)
+    obs[at[ACTIVATION_POWER]] = level(radio[ACTIVATION_W] / radio[BUDGET_DRAW_W], -_WIDE, _WIDE)
 
 
-@kernel
-def show_channel(channel: Complexes, active: Mask, link: Floats, obs: Observations) -> None:
+@lean
+def show_channel(channel: Complexes, active: Mask, radio: Floats, at: Ints, obs: Observations) -> None:
     """Write the channel, each user's peak SNR and the activation."""
     n_users, n_antennas = channel.shape
-    grid = n_users * n_antennas
     for user in range(n_users):
-        peak = 0.0
+        links, peak = channel[user], 0.0
         for antenna in range(n_antennas):
-            peak = max(peak, channel[user, antenna].real ** 2 + channel[user, antenna].imag ** 2)
+            peak = max(peak, links[antenna].real ** 2 + links[antenna].imag ** 2)
         scale = 1 / math.sqrt(peak) if peak > 1e-300 else 0.0
+        real, imaginary = obs[at[CHANNEL_RE] + user * n_antennas :], obs[at[CHANNEL_IM] + user * n_antennas :]
         for antenna in range(n_antennas):
-            obs[user * n_antennas + antenna] = channel[user, antenna].real * scale
-            obs[grid + user * n_antennas + antenna] = channel[user, antenna].imag * scale
-        obs[2 * grid + n_antennas + user] = level(peak * link[SNR_PER_GAIN], -_WIDE, _WIDE)
+            real[antenna], imaginary[antenna] = links[antenna].real * scale, links[antenna].imag * scale
+        obs[at[PEAK_SNR] + user] = level(peak * radio[SNR_PER_GAIN], -_WIDE, _WIDE)
+    shown = obs[at[ACTIVE] :]
     for antenna in range(n_antennas):
-        obs[2 * grid + antenna] = active[antenna]
+        shown[antenna] = active[antenna]
 
 
-@kernel
-def show_state(gains: Floats, n_antennas: int, n_on: int, needed: float, link: Floats, obs: Observations) -> None:
+@lean
+def show_state(sums: Complexes, needed: float, radio: Floats, at: Ints, obs: Observations) -> None:
     """Write each user's SNR and the distance from feasibility."""
-    n_users = gains.shape[0]
-    start = (2 * n_users + 1) * n_antennas + 2 * n_users
-    snr_per_gain = link[SNR_PER_GAIN] / max(n_on, 1)
-    for user in range(n_users):
-        obs[start + user] = level(gains[user] * snr_per_gain, -1.0, _WIDE)
-    obs[start + n_users] = level(needed, -1.0, 1.0)
-    obs[start + n_users + 1] = needed <= 1
+    for user in range(sums.shape[1] - 1):
+        obs[at[SNR] + user] = level(gain_of(sums, user) * radio[SNR_PER_GAIN], -1.0, _WIDE)
+    obs[at[SHORTFALL]], obs[at[FEASIBLE]] = level(needed, -1.0, 1.0), needed <= 1

@@ -10,17 +10,18 @@ from numpy.typing import NDArray
 
 from pass_gym import _checks
 from pass_gym.envs.base import PassEnv, Step
-from pass_gym.envs.batch import EFFICIENCY, GBIT, REWARD, SKIP, TERMINATED, Batch
+from pass_gym.envs.batch import REWARD, SKIP, TERMINATED, VALUE, Batch
 from pass_gym.envs.sources import DropsLike, make_source
-from pass_gym.system.activation import Mask
+from pass_gym.system.arrays import Mask
 from pass_gym.system.config import Config
+from pass_gym.system.radio import REWARD_UNIT
 
 
 class OneShotBatch(Batch):
     """Episodes of one step, whose action is the whole activation."""
 
     def action_space(self) -> spaces.Space[Any]:
-        return spaces.MultiBinary(self.config.n_antennas)
+        return spaces.MultiBinary(self.config.total_antennas)
 
     def checked_actions(self, actions: Any) -> NDArray[Any]:
         return _checks.mask("actions", actions, *self.active.shape).astype(np.int8)
@@ -28,11 +29,11 @@ class OneShotBatch(Batch):
     def step(self, actions: NDArray[Any]) -> None:
         rows = np.flatnonzero(actions[:, 0] != SKIP)
         self.begin(rows, actions[rows] > 0)
-        self.status[REWARD, rows] = self.status[EFFICIENCY, rows] / GBIT
+        self.status[REWARD, rows] = self.status[VALUE, rows] / self.radio[rows, REWARD_UNIT]
         self.status[TERMINATED, rows] = 1
 
     def action_masks(self) -> Mask:
-        return np.ones((len(self.active), 2 * self.config.n_antennas), np.bool_)
+        return np.ones((len(self.active), 2 * self.config.total_antennas), np.bool_)
 
 
 class PassOneShotEnv(PassEnv):
@@ -58,4 +59,4 @@ class PassOneShotEnv(PassEnv):
         super().__init__(functools.partial(OneShotBatch, source=source, max_steps=1), render_mode)
 
     def step(self, action: Any) -> Step:
-        return self._apply(_checks.mask("action", action, self.config.n_antennas)[None].view(np.int8))
+        return self._apply(_checks.mask("action", action, self.config.total_antennas)[None].view(np.int8))

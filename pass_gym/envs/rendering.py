@@ -32,9 +32,9 @@ class Renderer:
 
         from pass_gym.envs import viewer
 
-        problem = batch.played_problem(row)
+        problem = batch.problem(row)
         figure = self._open_window() if self._mode == "human" else viewer.new_figure()
-        viewer.draw(figure, problem, active, problem.evaluate(active), title)
+        viewer.draw(figure, problem, active, batch.result(row), title)
         if self._mode == "human":
             if figure.canvas.required_interactive_framework:
                 figure.show()

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from pass_gym import _checks
 from pass_gym.files import read_drops
-from pass_gym.system.config import Config, as_config
+from pass_gym.system.config import SIZE_FIELDS, Config, as_config
 from pass_gym.system.drops import SPLITS, Drops
 from pass_gym.system.problem import Problem
 
@@ -23,6 +23,18 @@ class Source:
 
     config: Config
     drops: Drops | Callable[[np.random.Generator], ArrayLike] | None = None
+
+    def replace(self, fields: Mapping[str, Any]) -> "Source":
+        """The same drops under other Config fields, which must keep the sizes."""
+        config = self.config.replace(**fields)
+        for name in SIZE_FIELDS:
+            if getattr(config, name) != getattr(self.config, name):
+                raise ValueError(f"{name} cannot be reconfigured, since it sets the sizes. Make a new environment")
+        if isinstance(self.drops, Drops):
+            if "min_rate_bps" in fields and self.drops.min_rates_bps is not None:
+                raise ValueError(f"min_rate_bps cannot be reconfigured, since {self.drops.source} has its own rates")
+            self.drops.configure(config, {})
+        return Source(config, self.drops)
 
     def draw(self, rng: np.random.Generator) -> Problem:
         if self.drops is None:

@@ -4,6 +4,7 @@ import functools
 from collections.abc import Mapping
 from typing import Any
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from pass_gym import _checks
@@ -11,7 +12,9 @@ from pass_gym.envs.base import PassEnv
 from pass_gym.envs.scene import TRACKING_FIELDS, Movement, Tracking, checked_paths
 from pass_gym.envs.sources import DropsLike, make_source
 from pass_gym.envs.tracking_batch import TrackingBatch
+from pass_gym.system.arrays import Floats, Ints
 from pass_gym.system.config import FIELDS, Config
+from pass_gym.system.drops import Drops
 
 
 class PassTrackingEnv(PassEnv):
@@ -56,9 +59,10 @@ class PassTrackingEnv(PassEnv):
       and otherwise carries nothing. Its state is drawn anew after a random time with this mean.
     - `estimate_noise_db=None`: complex Gaussian error with this power relative to the link's own.
     - `estimate_delay_slots=0`: the estimate's age. Until one is that old, the first slot's is shown.
-    - `movement=None`: recorded positions of shape (slots, K, 2) or (episodes, slots, K, 2), of which
-      episode `scene_seed % episodes` is played; or a function `(start_m, times_s, rng)` that returns
-      (len(times_s), K, 2) positions.
+    - `movement=None`: recorded positions of shape (slots, K, 2) or (episodes, slots, K, 2); or a
+      function `(start_m, times_s, rng)` that returns (len(times_s), K, 2) positions. `split` divides recorded
+      episodes as it does drops, and `scene_seed` modulo their number picks one of that part. Fewer than three
+      different episodes are all for training.
     """
 
     metadata: dict[str, Any] = {**PassEnv.metadata, "render_fps": 20}  # noqa: RUF012
@@ -80,7 +84,18 @@ class PassTrackingEnv(PassEnv):
             moves: Any = movement
         elif drops is None:
             moves = checked_paths("movement", source.config, self.settings, movement)
+            moves = moves[_episodes_of(split, np.asarray(movement, np.float64))]
         else:
             raise ValueError("recorded trajectories already say where users start, so leave out drops")
         make_batch = functools.partial(TrackingBatch, source=source, settings=self.settings, movement=moves)
         super().__init__(make_batch, render_mode)
+
+
+def _episodes_of(split: str, paths_m: Floats) -> Ints:
+    """The indices of the recorded episodes in one part. Each user's whole path stands in for a drop's row."""
+    paths_m = paths_m.reshape(-1, *paths_m.shape[-3:])
+    n_episodes, n_slots, n_users, _ = paths_m.shape
+    rows = paths_m.swapaxes(1, 2).reshape(-1, 2 * n_slots)
+    episodes = Drops(rows, np.arange(n_episodes + 1) * n_users, np.arange(n_episodes), "movement")
+    too_few = split == "train" and len(np.unique(episodes.keys())) < 3
+    return episodes.labels if too_few else episodes.split(split).labels

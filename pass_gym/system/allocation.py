@@ -1,151 +1,74 @@
-"""NOMA power allocation by Dinkelbach's method.
-
-Kernels take `gains`, each user's |sum of the active antennas' channels|^2, and `link`, the radio's
-constants in one flat array, which Numba receives faster than a record.
-"""
+"""The inner problem: the power allocation that a Config asks for, as kernels take it and as users read it."""
 
 import functools
-import math
 
 import numpy as np
-from numpy.typing import NDArray
 
+from pass_gym.system import radio as entries
+from pass_gym.system.access import noma
+from pass_gym.system.activation import add_up, outcome
+from pass_gym.system.arrays import Complexes, Floats, Mask
 from pass_gym.system.config import Config
-from pass_gym.system.jit import kernel
+from pass_gym.system.objectives import energy_efficiency
+from pass_gym.system.radio import address_of, new_sums, new_work, with_switching
+from pass_gym.system.result import Result
 
-Floats = NDArray[np.float64]
+__all__ = ["Floats", "allocate", "pack_radio"]
 
-# Entries of `link`. From TARGETS on come the K SINR targets, then the K minimum rates in bit/s.
-SNR_PER_GAIN, BANDWIDTH_HZ, BUDGET_DRAW_W, STATIC_W, ACTIVATION_W, TARGETS = range(6)
-
-UNREACHABLE = 1e300
-_STOP = 1e-10
-_MAX_ITERATIONS = 200
-_LN2 = math.log(2)
+# No budget reaches a target of 2^1000, and a higher one would overflow.
+_MOST_BITS = 1000
 
 
 @functools.lru_cache(maxsize=256)
-def pack_link(config: Config) -> Floats:
-    """The `link` array of a Config. It is shared, so copy it before changing it."""
-    rates_bps = config.min_rates_bps
+def pack_radio(config: Config) -> Floats:
+    """The `radio` array of a Config. It is shared, so never change it."""
+    n_users, rates_bps = config.n_users, config.min_rates_bps
     constants = [
+        address_of(energy_efficiency.score),
+        address_of(noma.reduce),
+        n_users,
+        1,
+        entries.STREAMS + noma.scratch_size(config) + 2 * (n_users + 1),
+        config.measure.reward_unit,
         config.tx_power_w / config.noise_power_w,
         config.bandwidth_hz,
         config.tx_power_w / config.amplifier_efficiency,
         config.static_power_w,
         config.activation_power_w,
     ]
-    targets = np.expm1(np.minimum(rates_bps / config.bandwidth_hz, 1000) * _LN2)
+    targets = np.expm1(np.minimum(rates_bps / config.bandwidth_hz, _MOST_BITS) * entries.LN2)
     return np.concatenate([constants, targets, rates_bps])
 
 
-@kernel
-def _reduce(gains: Floats, n_on: int, link: Floats) -> tuple[float, float, float, float, float]:
-    """Hold every user but the strongest at its minimum rate, leaving one unknown: that user's SNR x.
+def allocate(
+    config: Config, channel: Complexes, active: Mask, least_power: bool = False, switch_w: float = 0.0
+) -> Result:
+    """The best allocation for a checked (K, L) `channel` and (L,) `active`.
 
-    The share of the budget in use is then `base + slope * x`. Returns base, slope, the least x, the
-    other users' total rate and the least share that meets every minimum rate.
+    Args:
+        least_power: send only what the minimum rates need.
+        switch_w: the power of a toggle made in this slot.
     """
-    n_users = gains.shape[0]
-    strongest = 0
-    for user in range(1, n_users):
-        if gains[user] >= gains[strongest]:
-            strongest = user
-    noise = n_on / link[SNR_PER_GAIN]
-    base, slope, others_bps = 0.0, 0.0, 0.0
-    for user in range(n_users):
-        # Each weaker user must outshout this user's signal, which multiplies its cost by 1 + target.
-        cost = noise
-        for other in range(user):
-            cost *= 1 + link[TARGETS + other] if gains[other] <= gains[user] else 1.0
-        for other in range(user + 1, n_users):
-            cost *= 1 + link[TARGETS + other] if gains[other] < gains[user] else 1.0
-        if user == strongest:
-            slope = cost / gains[user]
-        elif link[TARGETS + user] > 0:
-            base += link[TARGETS + user] * cost / gains[user]
-            others_bps += link[TARGETS + n_users + user]
-    least_snr = link[TARGETS + strongest]
-    needed = base + slope * least_snr if least_snr > 0 else base
-    return base, slope, least_snr, others_bps, min(needed, UNREACHABLE)
-
-
-@kernel
-def _operate(snr: float, base: float, slope: float, others_bps: float, n_on: int, link: Floats) -> tuple[float, float]:
-    """Sum rate and total power when the strongest user gets this SNR."""
-    # log is twice as fast as log1p, and as exact once the SNR is not tiny.
-    nats = math.log(1 + snr) if snr > 0.5 else math.log1p(snr)
-    power_w = link[STATIC_W] + n_on * link[ACTIVATION_W] + link[BUDGET_DRAW_W] * (base + slope * snr)
-    return others_bps + link[BANDWIDTH_HZ] / _LN2 * nats, power_w
-
-
-@kernel
-def _best_snr(efficiency: float, base: float, slope: float, least_snr: float, link: Floats) -> float:
-    """The closed-form maximiser of rate - efficiency * power, clipped to the feasible interval."""
-    stationary = link[BANDWIDTH_HZ] / (_LN2 * efficiency * link[BUDGET_DRAW_W] * slope) - 1
-    return max(least_snr, min((1 - base) / slope, stationary))
-
-
-@kernel
-def allocate(gains: Floats, n_on: int, link: Floats) -> tuple[float, float, float, float]:
-    """Maximise EE over the power allocation.
-
-    Returns the sum rate (bit/s), the total power (W), the strongest user's SNR and the share of the
-    budget that the minimum rates need. If that share is above 1, nothing is sent.
-    """
-    idle_w = link[STATIC_W] + n_on * link[ACTIVATION_W]
-    if n_on == 0:
-        return 0.0, idle_w, 0.0, math.inf
-    base, slope, least_snr, others_bps, needed = _reduce(gains, n_on, link)
-    if needed > 1 or slope > UNREACHABLE:
-        return 0.0, idle_w, 0.0, needed
-    # Any feasible start converges. At the optimum the amplifier tends to draw a tenth of the rest.
-    guess = 0.1 * idle_w / (link[BUDGET_DRAW_W] * slope)
-    snr = max(least_snr, min((1 - base) / slope, max(guess, 1.0)))
-    rate_bps, power_w = _operate(snr, base, slope, others_bps, n_on, link)
-    for _ in range(_MAX_ITERATIONS):
-        efficiency = rate_bps / power_w
-        update = _best_snr(efficiency, base, slope, least_snr, link)
-        if update == snr or update == 0:
-            break
-        snr = update
-        rate_bps, power_w = _operate(snr, base, slope, others_bps, n_on, link)
-        if rate_bps <= efficiency * power_w * (1 + _STOP):
-            break
-    return rate_bps, power_w, snr, needed
-
-
-@kernel
-def score(gains: Floats, n_on: int, link: Floats) -> float:
-    """What searches maximise: the EE if feasible, else minus the share of the budget needed."""
-    rate_bps, power_w, _, needed = allocate(gains, n_on, link)
-    return rate_bps / power_w if needed <= 1 else -needed
-
-
-@kernel
-def exceeds(gains: Floats, n_on: int, link: Floats, level: float) -> bool:
-    """Whether `score` is above `level`, decided by a single Dinkelbach update."""
-    base, slope, least_snr, others_bps, needed = _reduce(gains, n_on, link)
-    if needed > 1:
-        return -needed > level
-    if level < 0 or slope > UNREACHABLE:
-        return level < 0
-    snr = _best_snr(level, base, slope, least_snr, link)
-    rate_bps, power_w = _operate(snr, base, slope, others_bps, n_on, link)
-    return rate_bps > level * power_w
-
-
-@kernel
-def split_power(
-    gains: Floats, order: NDArray[np.int64], n_on: int, link: Floats, strongest_snr: float
-) -> tuple[Floats, Floats]:
-    """Each user's share of the budget and rate, by the recursion from the strongest user down."""
-    alpha, rates_bps = np.zeros(len(gains)), np.zeros(len(gains))
-    stronger = 0.0
-    for user in order[::-1]:
-        sinr = strongest_snr if user == order[-1] else link[TARGETS + user]
-        if sinr > 0:
-            alpha[user] = sinr * (stronger + n_on / (link[SNR_PER_GAIN] * gains[user]))
-            rates_bps[user] = link[BANDWIDTH_HZ] / _LN2 * math.log1p(sinr)
-            stronger += alpha[user]
-    return alpha, rates_bps
+    radio = with_switching(pack_radio(config), switch_w) if switch_w else pack_radio(config)
+    sums, work = new_sums(radio), new_work(radio)
+    add_up(channel, active, sums)
+    value, rate_bps, power_w, needed = outcome(sums, radio, work)
+    alpha, rates_bps = np.zeros((2, config.n_users))
+    if needed <= 1:
+        if least_power:
+            work[entries.STREAMS + entries.SNR] = work[entries.STREAMS + entries.LEAST_SNR]
+        alpha, rates_bps = noma.split(sums, radio, work)
+        if least_power:
+            rate_bps = float(rates_bps.sum())
+            power_w = entries.circuit_w(sums, radio) + needed * float(radio[entries.BUDGET_DRAW_W])
+            value = energy_efficiency.value(rates_bps, power_w)
+    return Result(
+        energy_efficiency=rate_bps / power_w if rate_bps else 0.0,
+        feasible=needed <= 1,
+        alpha=alpha,
+        rates_bps=rates_bps,
+        sic_order=(sums.real[0, :-1] ** 2 + sums.imag[0, :-1] ** 2).argsort(kind="stable"),
+        total_power_w=power_w,
+        required_power_w=needed * config.tx_power_w if needed < entries.UNREACHABLE else np.inf,
+        value=max(value, 0.0),
+    )

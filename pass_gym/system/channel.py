@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from pass_gym import _checks
 from pass_gym.system.config import Config
-from pass_gym.system.jit import kernel
+from pass_gym.system.jit import lean
 
 SPEED_OF_LIGHT_M_PER_S = 299_792_458.0
 MAX_AMPLITUDE = 1e30
@@ -30,14 +30,14 @@ def waveguide(config: Config) -> tuple[NDArray[np.float64], float, float]:
     return np.stack([x_m, amplitude_m, guided_cycles]), config.height_m, wavelength_m
 
 
-@kernel
+@lean
 def _polynomial(c: tuple[float, ...], x: float) -> float:
     """Horner's rule, written out: a loop here would keep the caller's loop from vectorising."""
     high = ((((c[0] * x + c[1]) * x + c[2]) * x + c[3]) * x + c[4]) * x + c[5]
     return ((((high * x + c[6]) * x + c[7]) * x + c[8]) * x + c[9]) * x + c[10]
 
 
-@kernel
+@lean
 def fill_channel(
     antennas: NDArray[np.float64],
     height_m: float,
@@ -52,7 +52,8 @@ def fill_channel(
     per_m = 1 / wavelength_m
     for user in range(positions_m.shape[0]):
         x_m = positions_m[user, 0]
-        across_m2 = positions_m[user, 1] ** 2 + height_m**2
+        below_m = height_m - positions_m[user, 2] if positions_m.shape[1] > 2 else height_m
+        across_m2 = positions_m[user, 1] ** 2 + below_m**2
         for antenna in range(antennas.shape[1]):
             air_m = math.sqrt((x_m - antennas[0, antenna]) ** 2 + across_m2)
             cycles = antennas[2, antenna] + air_m * per_m
@@ -64,11 +65,11 @@ def fill_channel(
 
 
 def channel_at(config: Config, positions_m: NDArray[np.float64]) -> NDArray[np.complex128]:
-    """The channel, shape (..., L), at any positions of shape (..., 2)."""
-    points_m = np.array(positions_m, dtype=np.float64, order="C").reshape(-1, 2)
-    out = np.empty((len(points_m), config.n_antennas), dtype=np.complex128)
+    """The channel, shape (..., L), at any positions of shape (..., 2), or (..., 3) with heights."""
+    points_m = np.array(positions_m, dtype=np.float64, order="C").reshape(-1, positions_m.shape[-1])
+    out = np.empty((len(points_m), config.total_antennas), dtype=np.complex128)
     fill_channel(*waveguide(config), points_m, out)
-    return out.reshape(*positions_m.shape[:-1], config.n_antennas)
+    return out.reshape(*positions_m.shape[:-1], config.total_antennas)
 
 
 def room_m(config: Config) -> NDArray[np.float64]:
@@ -82,10 +83,19 @@ def draw_positions(config: Config, rng: np.random.Generator) -> NDArray[np.float
 
 def outside_room(config: Config, positions_m: NDArray[np.float64]) -> NDArray[np.bool_]:
     # The margin forgives a unit conversion's rounding for a user who stands at a wall.
-    return np.asarray((np.abs(positions_m) > room_m(config) / 2 + 1e-9).any(axis=-1))
+    outside = (np.abs(positions_m[..., :2]) > room_m(config) / 2 + 1e-9).any(axis=-1)
+    if positions_m.shape[-1] > 2:
+        outside |= (positions_m[..., 2] < 0) | (positions_m[..., 2] >= config.height_m)
+    return np.asarray(outside)
 
 
 def outside_room_message(config: Config, position_m: NDArray[np.float64]) -> str:
+    if not outside_room(config, position_m[:2]):
+        where = "below the floor" if position_m[2] < 0 else "at or above the waveguide"
+        return (
+            f"a height of {position_m[2]:g} m is {where}. Heights are in metres above the floor, "
+            f"and the waveguide hangs at {config.height_m:g} m (set by height_m)"
+        )
     x_m, y_m = room_m(config) / 2
     return (
         f"({position_m[0]:g}, {position_m[1]:g}) m is outside the room. The origin is the room's centre, so "
@@ -94,10 +104,13 @@ def outside_room_message(config: Config, position_m: NDArray[np.float64]) -> str
 
 
 def checked_positions(config: Config, value: Any, name: str = "positions") -> NDArray[np.float64]:
-    """A new (K, 2) array of positions inside the room."""
+    """A new (K, 2) or (K, 3) array of positions inside the room."""
     positions_m = _checks.numeric_array(name, value).astype(np.float64, order="C")
-    if positions_m.shape != (config.n_users, 2):
-        raise ValueError(f"{name} must have shape (n_users, 2) = {(config.n_users, 2)}, got shape {positions_m.shape}")
+    if positions_m.shape not in ((config.n_users, 2), (config.n_users, 3)):
+        raise ValueError(
+            f"{name} must have shape (n_users, 2) = {(config.n_users, 2)}, or a third column of heights, "
+            f"got shape {positions_m.shape}"
+        )
     outside = outside_room(config, positions_m)
     if outside.any():
         user = int(outside.argmax())
@@ -108,7 +121,7 @@ def checked_positions(config: Config, value: Any, name: str = "positions") -> ND
 def checked_channel(config: Config, value: Any) -> NDArray[np.complex128]:
     """A new complex (K, L) array."""
     channel = _checks.numeric_array("channel", value, "iufc").astype(np.complex128, order="C")
-    shape = (config.n_users, config.n_antennas)
+    shape = (config.n_users, config.total_antennas)
     if channel.shape != shape:
         raise ValueError(f"channel must have shape (n_users, n_antennas) = {shape}, got shape {channel.shape}")
     if np.abs(channel).max() > MAX_AMPLITUDE:

@@ -2,7 +2,7 @@
 
 import dataclasses
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -31,6 +31,26 @@ _RANGES = {
 }
 
 
+class Measure(NamedTuple):
+    """How an objective is named and scaled wherever it is shown."""
+
+    name: str
+    unit: str
+    """The unit of a `value`."""
+    shown_unit: str
+    """The unit of tables and plots, which is `scale` times as large."""
+    scale: float
+    reward_unit: float
+    """A reward is a value divided by this."""
+
+    @property
+    def label(self) -> str:
+        return f"{self.name} ({self.shown_unit})" if self.shown_unit else self.name
+
+
+MEASURES = {"energy-efficiency": Measure("EE", "bit/J", "Mbit/J", 1e6, 1e9)}
+
+
 def dbm_to_w(power_dbm: float) -> float:
     return 10 ** (power_dbm / 10 - 3)
 
@@ -51,7 +71,7 @@ class Config:
     width_m: float = 10.0
     """Width of the room, along y."""
     height_m: float = 3.0
-    """Height of the waveguide above the users."""
+    """Height of the waveguide above the floor."""
     feed_x_m: float = 0.0
     """Where the signal enters the waveguide."""
     antenna_x_m: Sequence[float] | None = None
@@ -107,6 +127,16 @@ class Config:
         return dataclasses.replace(self, **changes)
 
     @property
+    def measure(self) -> Measure:
+        """The objective's name and units."""
+        return MEASURES["energy-efficiency"]
+
+    @property
+    def total_antennas(self) -> int:
+        """The length of a mask."""
+        return self.n_antennas
+
+    @property
     def antenna_positions_m(self) -> NDArray[np.float64]:
         """The x of each antenna, shape (L,)."""
         if self.antenna_x_m is not None:
@@ -132,6 +162,7 @@ class Config:
 
 
 FIELDS = tuple(field.name for field in dataclasses.fields(Config))
+SIZE_FIELDS = ("n_users", "n_antennas")
 
 
 def as_config(config: Config | Mapping[str, Any] | None, **changes: Any) -> Config:

@@ -1,0 +1,66 @@
+"""Energy efficiency, by Dinkelbach's method: the paper's problem (10).
+
+With x the strongest user's SNR, maximise f / g of equations (13) and (14):
+
+    f(x) = OTHERS_BPS + B log2(1 + x)
+    g(x) = P_c + (P_t / eta) (BASE + SLOPE x)
+
+Each step maximises f - beta g for the present ratio beta, equation (15). Its stationary point (16) is clipped to
+the minimum rate and the budget (17), and the new ratio is the next beta (19).
+"""
+
+from pass_gym.system.arrays import Complexes, Floats
+from pass_gym.system.jit import lean
+from pass_gym.system.objectives import nats, outage
+from pass_gym.system.radio import (
+    BANDWIDTH_HZ,
+    BASE,
+    BUDGET_DRAW_W,
+    LEAST_SNR,
+    LN2,
+    OTHERS_BPS,
+    POWER_W,
+    RATE_BPS,
+    SLOPE,
+    SNR,
+    STREAMS,
+    UNREACHABLE,
+)
+
+# A relative gain: the paper's absolute 1e-6 is lost in rounding when the ratio is near 1e9.
+_STOP = 1e-10
+# Only a guard, since the steps converge superlinearly.
+_MAX_STEPS = 200
+# Any feasible start converges. At the optimum the amplifier tends to draw this share of what the circuits do.
+_TYPICAL_DRAW = 0.1
+
+
+def value(rates_bps: Floats, power_w: float) -> float:
+    return float(rates_bps.sum() / power_w) if rates_bps.any() else 0.0
+
+
+@lean
+def score(sums: Complexes, radio: Floats, work: Floats, level: float) -> float:
+    short = outage(sums, radio, work)
+    if short < 0:
+        return short
+    slope, least_snr, work[STREAMS + SNR] = work[STREAMS + SLOPE], work[STREAMS + LEAST_SNR], 0.0
+    if slope >= UNREACHABLE:
+        return 0.0
+    most_snr, per_nat_bps = (1 - work[BASE]) / slope, radio[BANDWIDTH_HZ] / LN2
+    fixed_w, per_snr_w = work[POWER_W] + radio[BUDGET_DRAW_W] * work[BASE], radio[BUDGET_DRAW_W] * slope
+    scale = per_nat_bps / per_snr_w
+    # One step from beta = level settles on which side of it the optimum lies.
+    start = scale / level - 1 if level >= 0 else max(_TYPICAL_DRAW * work[POWER_W] / per_snr_w, 1.0)
+    snr = max(least_snr, min(most_snr, start))
+    rate_bps, power_w = work[OTHERS_BPS] + per_nat_bps * nats(snr), fixed_w + per_snr_w * snr
+    for _ in range(0 if level >= 0 else _MAX_STEPS):
+        update = max(least_snr, min(most_snr, scale * power_w / rate_bps - 1))
+        if update == snr or update == 0:
+            break
+        snr, before_bps, before_w = update, rate_bps, power_w
+        rate_bps, power_w = work[OTHERS_BPS] + per_nat_bps * nats(snr), fixed_w + per_snr_w * snr
+        if rate_bps * before_w <= before_bps * power_w * (1 + _STOP):
+            break
+    work[RATE_BPS], work[POWER_W], work[STREAMS + SNR] = rate_bps, power_w, snr
+    return rate_bps / power_w if rate_bps > 0 else 0.0

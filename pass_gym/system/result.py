@@ -1,0 +1,36 @@
+"""An activation's power allocation and what it scores."""
+
+import dataclasses
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class Result:
+    """An activation with its power allocation. If it is infeasible, nothing is sent and its value is 0."""
+
+    energy_efficiency: float
+    """Sum rate over total power, in bit/J."""
+    feasible: bool
+    """Whether the budget meets every minimum rate."""
+    alpha: NDArray[np.float64]
+    """Each user's share of the power budget, shape (K,), in the caller's user order."""
+    rates_bps: NDArray[np.float64]
+    """Each user's rate, shape (K,), in the caller's user order."""
+    sic_order: NDArray[np.int64]
+    """User indices from the weakest, decoded first, to the strongest. Ties go by index."""
+    total_power_w: float
+    """Static, activation and amplifier power together."""
+    required_power_w: float
+    """The least transmit power that meets every minimum rate; infinite if none would."""
+    value: float = None  # type: ignore[assignment]
+    """The objective, in the unit of `config.measure`. Left out, it is the energy efficiency."""
+
+    def __post_init__(self) -> None:
+        if self.value is None:
+            object.__setattr__(self, "value", self.energy_efficiency)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        Result.__init__(self, **state)  # A pickle of version 0.1 has fewer fields.
