@@ -31,6 +31,7 @@ def read(text, encoding="utf-8"):
         "y,x\n2,1.5\n0.5,-6.25\n",
         'floor,x,note,y\n3,1.5,"a, b\nc",2\n4,-6.25,,0.5\n',
         ",x,y\n0,1.5,2\n1,-6.25,0.5\n",
+        ",0,1\n0,1.5,2\n1,-6.25,0.5\n",
         "# y x\n2.000e+00 1.500e+00\n5.000e-01 -6.250e+00\n",
         "# y x\n2.0,1.5\n0.5,-6.25\n",
         "# y,x\n2.0 1.5\n0.5 -6.25\n",
@@ -92,6 +93,8 @@ def test_rates_and_interleaved_drops(title, cell):
         ("east,north\n1,2\n", "line 1: .*Add a header"),
         ("x,y,x\n1,2,3\n", "line 1: both"),
         ("x (ft),y (ft)\n1,2\n", "line 1: the unit"),
+        ("x (cm),y (cm),z\n1,2,3\n", "line 1: only one"),
+        ("run,trial,x,y\n1,1,2,3\n", "line 1: both 'run' and 'trial'"),
         ("x (cm),y\n1,2\n", "line 1: only one"),
         ("Positions in cm\nx,y\n1,2\n", "line 1: this mentions a unit"),
         ("x (mm);y (mm)\n1.500;20\n", "line 2: .*thousands"),
@@ -114,6 +117,29 @@ def test_rates_and_interleaved_drops(title, cell):
 def test_wrong_or_ambiguous_tables(text, message):
     with pytest.raises(ValueError, match=f"users.csv.*{message}"):
         read(text)
+
+
+@pytest.mark.parametrize("title", ["trial", "Run", "realization", "Realisation no.", "sample_id", "MC iter"])
+def test_other_names_of_the_drop_column(title):
+    assert read(f"{title},x,y\n1,1,1\n1,2,2\n2,3,3\n").starts.tolist() == [0, 2, 3]
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("batch,user,x,y\n1,Al,1,1\n2,Al,2,2\n", "'Al' appears more than once in the one drop"),
+        ("drop,trial,user,x,y\n1,1,Al,1,1\n1,2,Al,2,2\n", "'Al' appears more than once in drop 1"),
+        ("sample,x,y\n1,1,1\n2,2,2\n", "each sample is read as a drop of one user"),
+        ("0,1\n1.5,2\n", "header=False"),
+        ("x,y\n1,2\n1.0005,2\n", "within a millimetre of one spot"),
+    ],
+)
+def test_doubtful_tables(caplog, text, message):
+    assert len(read(text).rows) == 2 and message in caplog.text
+
+
+def test_heights():
+    assert read("x_cm,y_cm,Z (mm)\n150,200,1200\n").heights_m.tolist() == [1.2]
 
 
 def test_workbook():
@@ -178,7 +204,7 @@ def test_nothing_is_unpickled():
 
 
 @pytest.mark.parametrize(
-    ("array", "message"), [(CHANNEL.real, "is real"), (CHANNEL * np.nan, "finite"), (CHANNEL[0, 0], "shape")]
+    ("array", "message"), [(CHANNEL.real, "is real"), (CHANNEL * np.nan, "finite"), (CHANNEL[0, 0, 0], "shape")]
 )
 def test_wrong_arrays(array, message):
     np.save("a.npy", array)

@@ -1,8 +1,11 @@
 """How the commands read a user's file of drops."""
 
 import dataclasses
+from collections.abc import Mapping
+from typing import Any
 
-from pass_gym.files import read_drops
+from pass_gym.files import axes, read_drops
+from pass_gym.files.reading import read_again
 from pass_gym.system.drops import Drops
 
 
@@ -11,12 +14,42 @@ class ReadsFiles:
     """The flags that are arguments of `read_drops`. A docstring here is its help text."""
 
     variable: str | None = None
-    """The array or sheet to read, if the file has several."""
+    """The array or sheet to read, if the file has several: H, data.H, or H_re,H_im for two parts."""
     encoding: str | None = None
     """A text file's encoding, if it is neither Unicode nor Windows-1252."""
+    axes: str | None = None
+    """The array's axes in their order, as in antennas,users,drops or users,drops,xy. An axis of real and imaginary
+    parts is called parts. The default is drops, users, and then antennas or xy."""
+    over_noise: bool = False
+    """The file's channel is divided by the noise amplitude."""
 
     def read(self, path: str) -> Drops:
-        return read_drops(path, **{name: getattr(self, name) for name in READING_FIELDS})
+        return read_drops(path, **self._given())
+
+    def refuse_reading(self, file_flag: str) -> None:
+        """For when no file is read. `file_flag` is the flag that would give one."""
+        for name in self._given():
+            raise ValueError(
+                f"--{name.replace('_', '-')} says how to read a file of drops, so give one with {file_flag}"
+            )
+
+    def read_again(self, origin: Mapping[str, Any] | None, path: str | None) -> Drops | None:
+        """A run's drops, read as its record's `origin` says; from `path` if the file has moved."""
+        if not origin or "path" not in origin:
+            if path is None:
+                self.refuse_reading("--drops")
+            return None if path is None else self.read(path)
+        given = self._given() | ({"axes": ",".join(axes.parse(self.axes))} if self.axes is not None else {})
+        changed = [name for name, value in given.items() if value != origin.get(name)]
+        # A copy of the file may be laid out otherwise, and the run checks that its drops are the same.
+        if changed and (path is None or "over_noise" in changed):
+            raise ValueError(
+                f"the run read its file with {changed[0]} = {origin.get(changed[0])}, and --resume cannot change it"
+            )
+        return read_again({**origin, **given}, path)
+
+    def _given(self) -> dict[str, Any]:
+        return {name: getattr(self, name) for name in READING_FIELDS if getattr(self, name) not in (None, False)}
 
 
 READING_FIELDS = tuple(field.name for field in dataclasses.fields(ReadsFiles))

@@ -6,22 +6,20 @@ import re
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 
-from pass_gym.files import decoding, header, limits, table
+from pass_gym.files import header, table
 from pass_gym.files.numerals import is_number
 from pass_gym.files.table import HEADER_WITHIN_ROWS, Row
-from pass_gym.system.drops import Drops
 
 _DELIMITERS = "\t;|, "
 _WORD = re.compile(r'"((?:[^"]|"")*)"(?!\S)|(\S+(?:\s+[(\[][^()\[\]]*[)\]])?)')
 _LONGEST_LINE = 1_000_000
 
 
-def read(path: Path, encoding: str | None) -> Drops:
-    text = decoding.read_text(path, limits.MAX_TEXT_BYTES, encoding)
+def rows_of(path: Path, text: str) -> Iterator[Row]:
     sample = list(itertools.islice((line for line in _lines(path, text) if line.strip()), HEADER_WITHIN_ROWS))
     # Rows of data decide, since `numpy.savetxt` writes its header with whatever separator it is given.
     delimiter = max(_DELIMITERS, key=lambda candidate: _fit(sample, candidate))
-    return table.to_drops(str(path), _rows(path, _lines(path, text), delimiter))
+    return _rows(path, _lines(path, text), delimiter)
 
 
 def _lines(path: Path, text: str) -> Iterator[str]:

@@ -18,12 +18,18 @@ _BRACKETED = re.compile(r"(.*?)[\s_]*[(\[{]\s*(?:in\s+)?([^()\[\]{}]*?)\s*[)\]}]
 _SUFFIXED = re.compile(rf"(.+?)[\s_/,.-]+(?:in[\s_])?({_UNIT}|{_OTHER_UNITS}|[kmg]?bit_s)", re.S | re.I)
 
 _PLACE = "(?:pos|position|coord|coordinate|loc|location)"
+_NUMBER = "(?:number|num|no|nr|id|index|idx)?"
+_DROP_WORDS = (
+    "drop|trial|run|reali[sz]ation|sample|snapshot|scenario|scene|instance|episode|iteration|iter|repetition|rep"
+    "|experiment|simulation|sim|seed|(?:mc|montecarlo)(?:run|trial|iter|iteration)?"
+)
 # Each role's names without spaces or punctuation. An earlier pattern wins over a later one.
 _PATTERNS = {
     "x": ["x", rf"(?:user|ue)?{_PLACE}?x{_PLACE}?"],
     "y": ["y", rf"(?:user|ue)?{_PLACE}?y{_PLACE}?"],
+    "z": ["z", rf"(?:user|ue)?{_PLACE}?z{_PLACE}?", "(?:user|ue)?height"],
     "rate": ["(?:min|minimum|required|target)(?:data|bit)?rate|(?:r|rate)min", "(?:data|bit)?rate"],
-    "drop": ["drop(?:number|num|no|nr|id|index|idx)?"],
+    "drop": [f"drop{_NUMBER}", f"(?:{_DROP_WORDS})s?{_NUMBER}"],
     "name": ["(?:user|ue)?name", "label", "user|ue", "(?:user|ue)?id"],
 }
 _LONGEST_TITLE = 100
@@ -42,9 +48,7 @@ def find_columns(cells: Sequence[Any]) -> dict[str, list[Column]] | None:
         if not isinstance(cell, str) or len(cell) > _LONGEST_TITLE:
             continue
         title = unicodedata.normalize("NFKC", cell).strip(" \t\n#%\"'")
-        parts = _BRACKETED.fullmatch(title) or _SUFFIXED.fullmatch(title)
-        stem, unit = parts.groups() if parts else (title, "")
-        word = re.sub(r"[\W_]+", "", stem.lower())
+        word, unit = _split(title)
         for role, patterns in _PATTERNS.items():
             for rank, pattern in enumerate(patterns):
                 if re.fullmatch(pattern, word):
@@ -53,6 +57,18 @@ def find_columns(cells: Sequence[Any]) -> dict[str, list[Column]] | None:
     if "x" not in ranked or "y" not in ranked:
         return None
     return {role: [column for rank, column in found if rank == min(found)[0]] for role, found in ranked.items()}
+
+
+def is_called_drop(column: Column) -> bool:
+    """Whether its title is "drop" itself, and not a word such as "sample" that can mean other things."""
+    return re.fullmatch(_PATTERNS["drop"][0], _split(column.title)[0]) is not None
+
+
+def _split(title: str) -> tuple[str, str]:
+    """A title's word, without spaces or punctuation, and its unit."""
+    parts = _BRACKETED.fullmatch(title) or _SUFFIXED.fullmatch(title)
+    stem, unit = parts.groups() if parts else (title, "")
+    return re.sub(r"[\W_]+", "", stem.lower()), unit
 
 
 def units_per_metre(column: Column) -> float:

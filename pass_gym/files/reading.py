@@ -1,61 +1,210 @@
-"""Choosing a reader by what a file contains."""
+"""Choosing a reader by what a file contains, and saying what was read."""
 
 import contextlib
 import dataclasses
+import importlib
 import os
 import zipfile
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
+from typing import Any
 
-from pass_gym.files import arrays, delimited, limits, workbook
-from pass_gym.system.drops import Drops
+from pass_gym.files import (
+    arrays,
+    choosing,
+    decoding,
+    delimited,
+    foreign,
+    grid,
+    hdf5,
+    json_text,
+    limits,
+    matlab,
+    numpy_arrays,
+    octave,
+    table,
+    variables,
+    workbook,
+)
+from pass_gym.files import axes as axis_names
+from pass_gym.files.variables import Array, Node
+from pass_gym.system.drops import Drops, warn, warn_if_huddled
 
-SUFFIXES = (".csv", ".tsv", ".txt", ".dat", ".xlsx", ".npy", ".npz", ".mat")
-_OTHER_FORMATS = {
-    b"\xd0\xcf\x11\xe0": "an old or password-protected Excel file. Save it as plain .xlsx or CSV",
-    b"\x1f\x8b": "compressed with gzip. Unpack it first",
-}
+SUFFIXES = (".csv", ".tsv", ".txt", ".dat", ".xlsx", ".npy", ".npz", ".mat", ".h5", ".hdf5", *json_text.SUFFIXES)
+
+_HDF5 = b"\x89HDF\r\n\x1a\n"
+_HDF5_OFFSETS = (0, 512, 1024, 2048)  # A header of the writer's own may come first, as MATLAB's does.
+_START_BYTES = 4096
 
 
-def read_drops(path: str | os.PathLike[str], variable: str | None = None, encoding: str | None = None) -> Drops:
-    """Read positions (CSV, TSV, text, xlsx) or channels (.npy, .npz, .mat). It never unpickles.
+def read_drops(
+    path: str | os.PathLike[str],
+    variable: str | None = None,
+    encoding: str | None = None,
+    *,
+    axes: str | Sequence[str] | None = None,
+    over_noise: bool = False,
+) -> Drops:
+    """Read positions or channels from a table, or a MATLAB, Octave, NumPy, HDF5 or JSON file. It never unpickles.
 
-    `variable` names the array or sheet if there are several. `encoding` is for text that is neither
-    Unicode nor Windows-1252. What is wrong or ambiguous raises ValueError with the file, line and cause.
+    What was read, and any doubt about it, goes to the logger "pass_gym", and so by default to standard error.
+
+    Args:
+        path: The file. Its contents decide the format.
+        variable: The array or sheet, if there are several: "H", "data.H", "runs{2}", or "H_re,H_im" for two parts.
+        encoding: For text that is neither Unicode nor Windows-1252.
+        axes: The array's axes in their order, such as "antennas,users,drops" or "users,drops,xy". The default is
+            drops, users, and then antennas or xy.
+        over_noise: Whether the channel was divided by the noise amplitude, as in h / sigma.
+
+    Returns:
+        The drops, for an environment's `drops=`, for training or for a benchmark.
+
+    Raises:
+        ValueError: With the file, the place and the cause, if something is wrong or ambiguous.
     """
-    file = Path(path)
-    limits.check_file(file, limits.MAX_FILE_BYTES)
-    origin = {"path": str(file.resolve()), "variable": variable, "encoding": encoding}
-    return dataclasses.replace(_read(file, variable, encoding), origin=origin)
+    return _read_drops(
+        _Request(Path(path), variable, encoding, None if axes is None else axis_names.parse(axes)), over_noise
+    )
 
 
-def _read(path: Path, variable: str | None, encoding: str | None) -> Drops:
+def read_again(origin: Mapping[str, Any], path: str | os.PathLike[str] | None = None) -> Drops:
+    """Read a file in the way that a stored `Drops.origin` records, from `path` if it has moved.
+
+    An origin without "axes" was stored when tables had no heights and only `drop` numbered their drops. It is read
+    by those rules, so that a run goes on with the drops that it began with.
+    """
+    names = axis_names.parse(origin["axes"]) if origin.get("axes") else None
+    file = Path(path or origin["path"])
+    # The source names the variable that was chosen, when fewer kinds of array were candidates.
+    chosen = str(origin.get("source")).partition(", variable ")[2] if "axes" not in origin else ""
+    request = _Request(
+        file, origin.get("variable") or chosen or None, origin.get("encoding"), names, "axes" not in origin
+    )
+    return _read_drops(request, origin.get("over_noise", False))
+
+
+@dataclasses.dataclass(frozen=True)
+class _Request:
+    path: Path
+    variable: str | None
+    encoding: str | None
+    axes: axis_names.Names | None
+    first_rules: bool = False
+
+    @property
+    def roots(self) -> set[str] | None:
+        """The variables at the top of the file that need opening, or None for all."""
+        return None if self.variable is None else set(map(variables.root_of, self.variable.split(",")))
+
+
+def _read_drops(request: _Request, over_noise: bool) -> Drops:
+    for name in ("variable", "encoding"):
+        if not isinstance(getattr(request, name), str | None):
+            raise ValueError(f"{name} must be text, got {getattr(request, name)!r}")
+    if not isinstance(over_noise, bool):
+        raise ValueError(f"over_noise must be True or False, got {over_noise!r}")
+    limits.check_file(request.path, limits.MAX_FILE_BYTES)
+    drops, remark = _read(request)
+    origin: dict[str, Any] = {
+        "path": str(request.path.resolve()),
+        "variable": request.variable,
+        "encoding": request.encoding,
+    }
+    if not request.first_rules:
+        origin |= {"axes": request.axes and ",".join(request.axes), "over_noise": over_noise}
+    drops = dataclasses.replace(drops, origin=origin, over_noise=over_noise)
+    warn(f"Read {drops.source}: {drops.summary()}. {remark}".rstrip(". "))
+    if drops.has_positions:
+        warn_if_huddled(drops.source, drops.rows)
+    return drops
+
+
+def _read(request: _Request) -> tuple[Drops, str]:
+    """The drops, and a remark on how they were read."""
+    path, suffix = request.path, request.path.suffix.lower()
     with path.open("rb") as file:
-        start = file.read(8)
-    suffix = path.suffix.lower()
+        start = file.read(_START_BYTES)
     if not start:
         raise ValueError(f"{path} is empty")
-    for magic, description in _OTHER_FORMATS.items():
-        if start.startswith(magic):
-            raise ValueError(f"{path} is {description}")
-    if suffix == ".mat":
-        with _damage(path, "MATLAB"):
-            return arrays.read_mat(path, variable)
-    if start.startswith(b"PK\x03\x04"):
-        with _damage(path, "xlsx or npz"), zipfile.ZipFile(path) as archive:
-            if "[Content_Types].xml" not in archive.namelist():
-                return arrays.read_npz(path, archive, variable)
-            limits.check_archive(path, archive, limits.MAX_UNPACKED_BYTES)
-            return workbook.read(path, variable)
-    is_npy = start.startswith(b"\x93NUMPY")
-    if not is_npy and suffix in (".npy", ".npz", ".xlsx"):
+    if any(start.startswith(_HDF5, offset) for offset in _HDF5_OFFSETS):
+        h5py = _library(path, "h5py")
+        with _binary(request, "an HDF5 or MATLAB v7.3"), h5py.File(path, "r", locking=False) as opened:
+            return _from_content(request, hdf5.read(path, opened, request.roots))
+    if start[124:128] in (b"\0\1IM", b"\1\0MI"):
+        _library(path, "scipy.io")
+        with _binary(request, "a MATLAB"):
+            return _from_content(request, matlab.read(path, request.roots))
+    if start.startswith(b"\x93NUMPY"):
+        with _binary(request, "a NumPy"):
+            return _from_content(request, numpy_arrays.read_npy(path))
+    if start.startswith((b"PK\x03\x04", b"PK\x05\x06")):
+        with _binary(request, "an xlsx or npz"), zipfile.ZipFile(path) as archive:
+            return _from_archive(request, archive)
+    foreign.refuse(path, start)
+    if suffix == ".mat" and (start.startswith(b"MATLAB") or (start[:4].count(0) > 1 and not decoding.has_mark(start))):
+        with _binary(request, "a MATLAB"):
+            return _from_content(request, matlab.read(path, request.roots))
+    if suffix in (".npy", ".npz", ".xlsx", ".h5", ".hdf5"):
         raise ValueError(f"{path} is damaged, or not really a {suffix} file")
-    if variable is not None:
-        raise ValueError(f"{path} holds no named arrays or sheets, so leave out the variable {variable!r}")
-    if is_npy:
-        with _damage(path, "NumPy"):
-            return arrays.read_npy(path)
-    return delimited.read(path, encoding)
+    return _from_text(request, decoding.read_text(path, limits.MAX_TEXT_BYTES, request.encoding))
+
+
+def _from_archive(request: _Request, archive: zipfile.ZipFile) -> tuple[Drops, str]:
+    foreign.refuse_archive(request.path, archive.namelist())
+    limits.check_archive(request.path, archive, limits.MAX_UNPACKED_BYTES)
+    if "[Content_Types].xml" not in archive.namelist():
+        return _from_content(request, numpy_arrays.read_npz(request.path, archive))
+    with workbook.opened(request.path, request.variable) as (source, rows):
+        if grid.wanted(rows(), bool(request.axes)) and not request.first_rules:
+            return arrays.to_drops(source, grid.read(source, workbook.boxed(rows())), request.axes)
+        table.refuse_axes(source, request.axes)
+        return table.to_drops(source, rows(), ragged=True, first_rules=request.first_rules)
+
+
+def _from_text(request: _Request, text: str) -> tuple[Drops, str]:
+    path = request.path
+    if request.first_rules:
+        return table.to_drops(str(path), delimited.rows_of(path, text), first_rules=True)
+    if octave.matches(text):
+        with _damage(path, "an Octave text"):
+            return _from_content(request, octave.read(path, text))
+    if json_text.matches(path, text):
+        with _damage(path, "a JSON"):
+            return _from_content(request, json_text.read(path, text))
+    if grid.wanted(grid.rows_of(text), bool(request.axes)):
+        return _from_content(request, grid.read(str(path), grid.rows_of(text)))
+    _refuse_variable(request)
+    table.refuse_axes(str(path), request.axes)
+    return table.to_drops(str(path), delimited.rows_of(path, text))
+
+
+def _from_content(request: _Request, content: Node) -> tuple[Drops, str]:
+    if isinstance(content, Array):
+        _refuse_variable(request)
+    name, array = choosing.choose(request.path, content, request.variable, request.axes)
+    return arrays.to_drops(f"{request.path}, variable {name}" if name else str(request.path), array, request.axes)
+
+
+def _refuse_variable(request: _Request) -> None:
+    if request.variable is not None:
+        raise ValueError(
+            f"{request.path} holds no named arrays or sheets, so leave out the variable {request.variable!r}"
+        )
+
+
+def _library(path: Path, name: str) -> Any:
+    """A library that was built for another NumPy fails on import, which is no fault of the file."""
+    try:
+        return importlib.import_module(name)
+    except (ImportError, ValueError) as error:
+        raise ValueError(f"{path} needs {name}, which does not load. Upgrade it: {error}") from None
+
+
+def _binary(request: _Request, kind: str) -> contextlib.AbstractContextManager[None]:
+    if request.encoding is not None:
+        warn(f"{request.path} is not text, so the encoding does not apply to it")
+    return _damage(request.path, kind)
 
 
 @contextlib.contextmanager
@@ -66,4 +215,4 @@ def _damage(path: Path, kind: str) -> Iterator[None]:
     except Exception as error:
         if isinstance(error, MemoryError) or str(error).startswith(str(path)):
             raise
-        raise ValueError(f"{path} is damaged, or not a {kind} file: {error}") from None
+        raise ValueError(f"{path} is damaged, or not {kind} file: {error}") from None

@@ -1,21 +1,23 @@
 """Excel workbooks."""
 
+import contextlib
 import itertools
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
 from pass_gym import _checks
-from pass_gym.files import header, table
+from pass_gym.files import grid, header, table
 from pass_gym.files.numerals import is_number
 from pass_gym.files.table import HEADER_WITHIN_ROWS, Row
-from pass_gym.system.drops import Drops
 
 _MAX_SHEET_ROWS = 1_048_576
 
 
-def read(path: Path, sheet: str | None) -> Drops:
+@contextlib.contextmanager
+def opened(path: Path, sheet: str | None) -> Iterator[tuple[str, Callable[[], Iterator[Row]]]]:
+    """Yields the chosen sheet's name for messages, and a function that goes through its rows."""
     import openpyxl
 
     with path.open("rb") as file, warnings.catch_warnings():
@@ -33,7 +35,15 @@ def read(path: Path, sheet: str | None) -> Drops:
             _checks.choice("sheet", sheet, sheets)
         except ValueError as error:
             raise ValueError(f"{path}: {error}") from None
-        return table.to_drops(f"{path}, sheet {sheet}", _rows(sheets[sheet]), ragged=True)
+        yield f"{path}, sheet {sheet}", lambda: _rows(sheets[sheet])
+
+
+def boxed(rows: Iterator[Row]) -> Iterator[Row]:
+    """The rows without the empty cells after their last value, which formatting alone can leave."""
+    for line, cells in rows:
+        while cells and cells[-1] == "":
+            cells.pop()
+        yield line, cells
 
 
 def _rows(sheet: Any) -> Iterator[Row]:
@@ -47,4 +57,7 @@ def _rows(sheet: Any) -> Iterator[Row]:
 
 def _may_hold_positions(sheet: Any) -> bool:
     rows = itertools.islice((cells for _, cells in _rows(sheet) if table.filled(cells)), HEADER_WITHIN_ROWS)
-    return any(header.find_columns(cells) or sum(map(is_number, cells)) > 1 for cells in rows)
+    return any(
+        header.find_columns(cells) or any(map(grid.is_complex, cells)) or sum(map(is_number, cells)) > 1
+        for cells in rows
+    )

@@ -1,0 +1,121 @@
+"""A matrix as text, with complex numbers as MATLAB, Octave, NumPy, pandas and spreadsheets write them."""
+
+import array
+import itertools
+import re
+from collections.abc import Iterable, Iterator
+from typing import Any
+
+import numpy as np
+
+from pass_gym.files import header, limits, table, variables
+from pass_gym.files.table import HEADER_WITHIN_ROWS, Row
+from pass_gym.files.variables import Array
+from pass_gym.system.drops import warn
+
+_REAL = r"(?:(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:e[+-]?[0-9]+)?|nan|inf)"
+_NUMBER = re.compile(rf"([+-]?{_REAL})(?:\s*(\+-|[+-])\s*({_REAL})\*?[ij])?|([+-]?{_REAL})\*?[ij]", re.I | re.A)
+_IMAGINARY = re.compile(r"[0-9.] *(?:\+-|[+-]) *[0-9.,]{1,40}(?:e[+-]?[0-9]+)?\*?[ij](?![a-z0-9])", re.I)
+_GAP = re.compile(rf"(?<=[0-9.]) {{0,40}}([+-]) {{0,40}}(?={_REAL}\*?[ij])", re.I)
+_LONGEST_NUMBER = 200
+
+
+def number(text: str) -> complex | float | None:
+    """The value of 1e-4, 1+2i, 1 - 2j or (1+2j). None if it is no number."""
+    text = text.strip().replace("\u2212", "-")
+    text = text[1:-1].strip() if text[:1] + text[-1:] == "()" else text
+    if len(text) > _LONGEST_NUMBER or not (found := _NUMBER.fullmatch(text)):
+        return None
+    real, sign, imaginary, alone = found.groups()
+    if alone:
+        return complex(0, float(alone))
+    return complex(float(real), float(sign[-1] + imaginary)) if sign else float(real)
+
+
+def is_complex(cell: Any) -> bool:
+    return isinstance(cell, str) and _IMAGINARY.search(cell.replace("\u2212", "-")) is not None
+
+
+def wanted(rows: Iterable[Row], has_axes: bool) -> bool:
+    """Whether these first rows are a matrix rather than a table of users."""
+    first = [cells for _, cells in itertools.islice(rows, HEADER_WITHIN_ROWS) if table.filled(cells)]
+    data = [cells for cells in first if not table.is_comment(cells[0])]
+    if any(header.find_columns(cells) for cells in data):
+        return False
+    return has_axes or any(is_complex(cell) for cells in data for cell in cells)
+
+
+def rows_of(text: str) -> Iterator[Row]:
+    """The cells of each line, or of each row if the matrix is printed in brackets."""
+    if bracketed := re.match(r"\s*(?:\w+\s*=\s*|array\()?(\[\s*\[?)(?=[\s(+.0-9-])", text):
+        body = text[bracketed.end() :].rstrip().rstrip(";)")
+        # NumPy folds long rows, whereas a line end starts a new row in MATLAB.
+        ends = r"\]\s*,?\s*\[" if bracketed[1].count("[") == 2 or "j" in body else r";\s*|\n"
+        for count, row in enumerate(re.split(ends, body.rstrip("] \n")), 1):
+            yield count, re.findall(r"[^\s,]+", _GAP.sub(r"\1", row))
+        return
+    for count, found in enumerate(re.finditer(r"[^\n]*\n|[^\n]+", text), 1):
+        line = found[0].rstrip().replace("\u2212", "-")
+        if table.is_comment(line):
+            continue
+        if delimiter := next((each for each in ";\t|," if each in line.lstrip()), None):
+            # Between other separators, a comma is a decimal one.
+            yield (
+                count,
+                [cell.strip(' \t"').replace(",", ".") for cell in line.removesuffix(delimiter).split(delimiter)],
+            )
+        else:
+            yield count, [cell.strip('"') for cell in _GAP.sub(r"\1", line).split()]
+
+
+def read(source: str, rows: Iterable[Row]) -> Array:
+    """The matrix, without titles above it and without a first column that names or numbers its rows."""
+    values, labels, titles = array.array("d"), list[Any](), list[Any]()
+    width, complex_columns = 0, set[int]()
+    rows = (row for row in rows if table.filled(row[1]))
+    top = list(itertools.islice(rows, HEADER_WITHIN_ROWS))
+    is_channel = any(is_complex(cell) for _, cells in top for cell in cells)
+    for line, cells in itertools.chain(top, rows):
+        numbers = [cell if type(cell) in (int, float) else number(str(cell)) for cell in cells]
+        words = all(value is None for value in numbers) and not any(map(is_complex, cells))
+        if not width and (words or table.numbers_columns(f"{source}, line {line}", cells, is_channel)):
+            titles = cells
+            continue
+        width = width or len(cells)
+        if len(cells) != width:
+            raise ValueError(f"{source}, line {line}: {len(cells)} cells, where the first row has {width}")
+        limits.check_count(f"{source}, line {line}: it has", len(labels) + 1, limits.MAX_ROWS, "rows")
+        limits.check_bytes(f"{source}, in memory,", 8 * len(values), limits.MAX_UNPACKED_BYTES)
+        labels.append((line, cells[0], numbers[0]))
+        for column, value in enumerate(numbers):
+            if value is None and column:
+                raise ValueError(f"{source}, line {line}: {str(cells[column])[:40]!r} is not a number")
+            if isinstance(value, complex):
+                complex_columns.add(column)
+            values.extend(((value or 0).real, (value or 0).imag))
+    if not labels:
+        raise ValueError(f"{source} holds no numbers")
+    matrix = np.frombuffer(values, complex).reshape(-1, width)
+    first = int(width > 1 and 0 not in complex_columns and _is_index(labels, titles, bool(complex_columns)))
+    for line, cell, value in [] if first else labels:
+        if value is None:
+            raise ValueError(f"{source}, line {line}: {str(cell)[:40]!r} is not a number")
+    for column in range(first, width) if complex_columns else ():
+        if column not in complex_columns and matrix[:, column].any():
+            raise ValueError(
+                f"{source}: column {column + 1} is real, so it may not be part of the channel. Delete it or write "
+                "its numbers as 1+0i. Save several drops as one array, in a .mat or .npy file"
+            )
+    if first:
+        warn(f"{source}: ignoring the first column, which names the rows")
+    return variables.in_memory(matrix[:, first:] if complex_columns else matrix[:, first:].real)
+
+
+def _is_index(labels: list[Any], titles: list[Any], is_channel: bool) -> bool:
+    """Whether the first column has a different name, or the next whole number, for each row."""
+    values = [value for _, _, value in labels]
+    if all(value is None for value in values):
+        names = [str(cell) for _, cell, _ in labels]
+        return len(set(names)) == len(names) and all(re.match(r"[^\W\d]", name) for name in names)
+    counted = values in (list(range(len(values))), list(range(1, len(values) + 1)))
+    return counted and ((is_channel and (len(values) > 1 or bool(titles))) or titles[:1] == [""])

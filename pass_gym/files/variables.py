@@ -1,0 +1,145 @@
+"""What a file of named arrays holds, whatever its format: arrays, in structs and cells."""
+
+import math
+import re
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from pass_gym.files import header
+
+NUMERIC = ("real", "complex")
+TABLE = "table"
+
+
+class Array(NamedTuple):
+    """An array as its header describes it. Its values are read only once it is chosen and within the limits."""
+
+    shape: tuple[int, ...]
+    kind: str
+    """"complex", "real", "table" (which loads as one dict per user), or what else it is."""
+    load: Callable[[], Any] = lambda: None
+    last_axis: str | None = None
+    """"xy" or "parts", if it was stacked from variables whose names say so."""
+    drops: Sequence["Array"] = ()
+    """One array per drop, if their shapes differ. There is then nothing to load."""
+
+
+class Cell(NamedTuple):
+    """A MATLAB cell or a JSON list. The first index runs fastest through `items`, as in MATLAB."""
+
+    shape: tuple[int, ...]
+    items: list["Node"]
+
+
+Node = Array | Cell | dict[str, "Node"]
+"""A dict is a struct, and a struct array is a dict of cells."""
+
+
+def kind_of(dtype: np.dtype[Any]) -> str:
+    if dtype.hasobject:
+        return "Python objects, which are never unpickled. Save a plain array of numbers"
+    if dtype.names and header.find_columns(dtype.names):
+        return TABLE
+    if dtype.kind == "c" or dtype.names in (("real", "imag"), ("re", "im"), ("r", "i")):
+        return "complex"
+    return "real" if dtype.kind in "iuf" else "text" if dtype.kind in "SU" else str(dtype)
+
+
+def typed(shape: tuple[int, ...], dtype: np.dtype[Any], load: Callable[[], Any]) -> Array:
+    """An array of a NumPy type, whose fields may be a table's columns, or real and imaginary parts."""
+    kind, names = kind_of(dtype), dtype.names or ()
+
+    def values() -> Any:
+        stored = load()
+        if kind == TABLE:
+            rows = ([cell.decode() if isinstance(cell, bytes) else cell for cell in row] for row in stored.tolist())
+            return [dict(zip(names, row, strict=True)) for row in rows]
+        return stored[names[0]] + 1j * stored[names[1]] if names else stored
+
+    return Array(shape, "records with several axes" if kind == TABLE and len(shape) != 1 else kind, values)
+
+
+def in_memory(values: Any) -> Array:
+    return typed(values.shape, values.dtype, lambda: values)
+
+
+def table_of(records: list[dict[str, Any]]) -> Array:
+    return Array((len(records),), TABLE, lambda: records)
+
+
+def long_axes(shape: Sequence[int]) -> tuple[int, ...]:
+    return tuple(size for size in shape if size != 1)
+
+
+def arrays_in(node: Node, name: str = "") -> Iterator[tuple[str, Array]]:
+    """Every array with its name as MATLAB writes it. A cell of like arrays counts as one array."""
+    node = _merged(node) if isinstance(node, Cell) else node
+    if isinstance(node, Array):
+        yield name, node
+    elif isinstance(node, Cell):
+        for index, item in enumerate(node.items, 1):
+            yield from arrays_in(item, f"{name}{{{index}}}")
+    else:
+        for field, item in node.items():
+            yield from arrays_in(item, f"{name}.{field}" if name else field)
+
+
+def root_of(variable: str) -> str:
+    """The variable at the top of a path such as data.runs{2}.H."""
+    return re.split(r"[./({]", variable.strip("/ "))[0]
+
+
+def find(node: Node, path: str) -> Node | None:
+    """What a path such as data.runs{2}.H, runs(2).H or /group/H leads to. Indices count from 1."""
+    for index, field in re.findall(r"[({]([0-9]{1,9})[)}]|([^./]+?(?=[./({]|$))", path):
+        if index:
+            found = _item(node, int(index) - 1)
+        else:
+            fields = _merged(node)
+            # The release named an array of Octave's HDF5 saves by its dataset, H.value.
+            found = fields.get(field) if isinstance(fields, dict) else None
+            found = node if found is None and field == "value" else found
+        if found is None:
+            return None
+        node = found
+    return node
+
+
+def _item(node: Node, index: int) -> Node | None:
+    if isinstance(node, dict):
+        fields = {name: _item(each, index) for name, each in node.items() if isinstance(each, Cell)}
+        return {name: each for name, each in fields.items() if each is not None} or (node if index == 0 else None)
+    return node.items[index] if isinstance(node, Cell) and 0 <= index < len(node.items) else None
+
+
+def _merged(node: Node) -> Node:
+    """A cell of like structs as one struct, and a cell of like arrays as one array. Anything else stays."""
+    if not isinstance(node, Cell):
+        return node
+    items: list[Any] = [_merged(item) for item in node.items]
+    if len(items) < 2:
+        return items[0] if items else Array((0,), "empty")
+    if all(isinstance(item, dict) and item.keys() == items[0].keys() for item in items):
+        return {field: Cell(node.shape, [item[field] for item in items]) for field in items[0]}
+    if not all(isinstance(item, Array) and not item.drops for item in items):
+        return node
+    kinds, shapes = {item.kind for item in items}, {item.shape for item in items}
+    if kinds == {TABLE}:
+        return Array((sum(item.shape[0] for item in items),), TABLE, lambda: _as_drops(items))
+    if not kinds <= set(NUMERIC):
+        return Array(node.shape, items[0].kind) if len(kinds) == 1 else node
+    if len(shapes) == 1:
+        outer, inner = long_axes(node.shape), long_axes(items[0].shape)
+        order = np.arange(len(items)).reshape(outer, order="F").ravel()
+        shape = (*outer, *inner)
+        return Array(shape, min(kinds), lambda: np.array([items[at].load() for at in order]).reshape(shape))
+    matrices = len(kinds) == 1 and all(len(shape) == 2 and math.prod(shape) for shape in shapes)
+    if matrices and any(len({shape[axis] for shape in shapes}) == 1 for axis in (0, 1)):
+        return Array((len(items), *max(shapes)), items[0].kind, drops=items)
+    return node
+
+
+def _as_drops(tables: list[Array]) -> list[dict[str, Any]]:
+    return [{"drop": drop, **record} for drop, each in enumerate(tables) for record in each.load()]
