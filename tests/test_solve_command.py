@@ -5,8 +5,10 @@ from pathlib import Path
 import numpy as np
 import pytest
 from matplotlib.image import imread
+from support import wait_for
 
 from pass_gym import Config, Problem, baselines
+from pass_gym.cli import solve, solve_journal
 
 USERS = [[1, 2], [-6.5, 0.3]]
 PROBLEM = Problem.from_positions(Config(n_users=2), USERS)
@@ -64,6 +66,65 @@ def test_many_drops_of_different_sizes(cli):
         Path("all.json").read_text()
     )
     assert "2 drops" in cli("solve many.csv")[1]
+
+
+@pytest.fixture
+def stop_after(monkeypatch):
+    """Makes the solvers raise after some calls, and returns the list of calls."""
+    real = baselines.solve
+
+    def arrange(n_calls, error=KeyboardInterrupt):
+        calls = []
+
+        def counted(*arguments):
+            if len(calls) == n_calls:
+                raise error
+            calls.append(arguments)
+            return real(*arguments)
+
+        monkeypatch.setattr(baselines, "solve", counted)
+        return calls
+
+    np.save("many.npy", np.random.default_rng(0).uniform(-5, 5, (5, 2, 2)))
+    return arrange
+
+
+def test_an_interrupted_solve_goes_on(cli, stop_after):
+    line = "many.npy --solver greedy matching"
+    expected = answer(cli, line)
+    stop_after(3)
+    status, out, err = cli(f"solve {line} --out all.json")
+    assert (status, out) == (130, "") and "3 of 10 answers are kept" in err and not Path("all.json").exists()
+    for change in ("--seed 1", "--tx-power-dbm 0", "--axes users,drops,xy"):
+        calls = stop_after(None)
+        assert len(answer(cli, f"{line} {change}")["solutions"]) == len(calls)
+    calls = stop_after(None)
+    assert answer(cli, f"{line} --out all.json") == expected and len(calls) == 7
+    assert not list(Path().glob("*.unfinished"))
+
+
+def test_a_crashed_solve_goes_on_from_its_whole_lines(cli, stop_after, monkeypatch):
+    expected = answer(cli, "many.npy")
+    monkeypatch.setattr(solve_journal, "SAVE_EVERY_S", 0)
+    stop_after(3, MemoryError)
+    assert cli("solve many.npy")[0] == 1
+    (journal,) = Path().glob("*.unfinished")
+    journal.write_bytes(journal.read_bytes()[:-20])
+    calls = stop_after(None)
+    assert answer(cli, "many.npy --plot room.svg") == expected and len(calls) == 3 + 1
+
+
+def test_one_long_search_shows_progress(cli, monkeypatch):
+    real, shown = baselines.solve, []
+
+    def slow(*arguments):
+        wait_for(lambda: shown)
+        return real(*arguments)
+
+    monkeypatch.setattr(solve, "_QUIET_S", 0)
+    monkeypatch.setattr(solve, "note", shown.append)
+    monkeypatch.setattr(baselines, "solve", slow)
+    assert answer(cli, "users.csv")["certified"] and shown[0].startswith("solving: 0 of 1 answers")
 
 
 def test_names_stay_text(cli):

@@ -1,9 +1,14 @@
 """`pass-gym solve`."""
 
 import contextlib
+import dataclasses
+import hashlib
 import json
+import sys
+import threading
+import time
 import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 
 import numpy as np
@@ -11,15 +16,18 @@ import numpy as np
 from pass_gym import _checks, _output, agents, baselines
 from pass_gym.agents import places
 from pass_gym.baselines.solution import Solution
-from pass_gym.cli import answers, parsing
+from pass_gym.cli import parsing, solve_output
 from pass_gym.cli.flags import Solve
 from pass_gym.cli.progress import bar, note
+from pass_gym.cli.solve_journal import Journal
 from pass_gym.experiments.methods import split_samples
-from pass_gym.system.config import FIELDS
+from pass_gym.system.config import FIELDS, Config
 from pass_gym.system.drops import Drops
 from pass_gym.system.problem import Problem
 
-_MANY_DROPS = 200
+_QUIET_S, _LOG_EVERY_S = 2.0, 30.0
+_Solver = Callable[[Problem], Solution]
+_Panel = tuple[Problem, Solution, str, list[str]]
 
 
 def run(argv: Sequence[str]) -> int:
@@ -32,28 +40,92 @@ def run(argv: Sequence[str]) -> int:
     drops = _chosen(options.read(options.file), options.drop)
     config = drops.configure(None, parsing.pick(given, FIELDS))
 
-    records, first = [], []
-    with bar("solving") if len(drops) > _MANY_DROPS else contextlib.nullcontext(lambda *_: None) as update:
-        for index in range(len(drops)):
-            problem, names = drops.problem(index, config), drops.user_names(index)
-            for name, solver in solvers.items():
-                solution = solver(problem)
-                records.append(answers.record(name, str(drops.labels[index]), problem, solution, names))
-                if index == 0:
-                    first.append((problem, solution, answers.title(records[-1], len(drops) > 1), names))
-            update(index + 1, len(drops))
-
-    whole = answers.document(drops.source, config, records)
-    if out is not None and out.suffix.lower() == ".json":
-        _output.write_json(out, whole)
-    elif out is not None:
-        _output.write_csv(out, *answers.as_rows(records))
-    if plot is not None:
-        _draw(plot, first)
-    print(json.dumps(whole, indent=2, allow_nan=False) if options.json else answers.as_text(whole))
+    plan = {
+        "config": dataclasses.asdict(config),
+        "seed": options.seed,
+        "solvers": [_identity(name) for name in solvers],
+    }
+    journal = Journal(drops, plan)
+    try:
+        first = _solve_all(drops, config, solvers, journal, plot is not None)
+        whole = solve_output.document(drops.source, config, journal.records)
+        if out is not None and out.suffix.lower() == ".json":
+            _output.write_json(out, whole)
+        elif out is not None:
+            _output.write_csv(out, *solve_output.as_rows(journal.records))
+        if plot is not None:
+            _draw(plot, first)
+        print(json.dumps(whole, indent=2, allow_nan=False) if options.json else solve_output.as_text(whole))
+    except KeyboardInterrupt:
+        journal.save()
+        written = not options.overwrite and any(path.exists() for path in filter(None, (out, plot)))
+        kept = f"{journal.n_saved:,} of {len(drops) * len(solvers):,} answers are kept in {journal.path}. "
+        advice = f"{kept}Repeat the command{' with --overwrite' * written} to go on."
+        raise KeyboardInterrupt(advice if journal.n_saved else "") from None
+    journal.remove()
     for path in filter(None, (out, plot)):
         note(f"Saved {path}")
     return 0
+
+
+def _solve_all(
+    drops: Drops, config: Config, solvers: dict[str, _Solver], journal: Journal, drawn: bool
+) -> list[_Panel]:
+    """Add the answers that the journal lacks. Returns the first drop's, if they are to be `drawn`."""
+    n_kept, total, first = len(journal.records), len(drops) * len(solvers), list[_Panel]()
+    if n_kept:
+        note(f"Going on from {journal.path}, which holds {n_kept:,} of {total:,} answers")
+    with _progress(lambda: len(journal.records), total):
+        for index in range(len(drops)):
+            panel = drawn and index == 0
+            if (index + 1) * len(solvers) <= n_kept and not panel:
+                continue
+            problem, names = drops.problem(index, config), drops.user_names(index)
+            for number, (name, solver) in enumerate(solvers.items(), index * len(solvers)):
+                if number < n_kept and not panel:
+                    continue
+                solution = solver(problem)
+                if number >= n_kept:
+                    journal.add(solve_output.record(name, str(drops.labels[index]), problem, solution, names))
+                if panel:
+                    first.append(
+                        (problem, solution, solve_output.title(journal.records[number], len(drops) > 1), names)
+                    )
+    return first
+
+
+@contextlib.contextmanager
+def _progress(done: Callable[[], int], total: int) -> Iterator[None]:
+    """Show progress once solving has taken a while. A thread does it, so that it goes on during one long search."""
+    stop, started = threading.Event(), time.monotonic()
+
+    def show() -> None:
+        if stop.wait(_QUIET_S):
+            return
+        if sys.stderr.isatty():
+            with bar("solving") as update:
+                while not stop.wait(0.2):
+                    update(done(), total)
+                update(done(), total)
+            return
+        while not stop.is_set():
+            note(f"solving: {done():,} of {total:,} answers after {time.monotonic() - started:.0f} s")
+            stop.wait(_LOG_EVERY_S)
+
+    thread = threading.Thread(target=show, daemon=True)
+    thread.start()
+    try:
+        yield
+    finally:
+        stop.set()
+        thread.join()
+
+
+def _identity(spec: str) -> list[str]:
+    """A solver's name, with a hash of an agent's files, since training may go on between two commands."""
+    path = Path(split_samples(spec)[0])
+    files = [path] if path.is_file() else sorted(path.glob("*.safetensors"))
+    return [spec, *(hashlib.sha256(file.read_bytes()).hexdigest() for file in files)]
 
 
 def _target(flag: str, name: str | None, suffixes: tuple[str, ...], options: Solve) -> Path | None:
@@ -72,7 +144,7 @@ def _target(flag: str, name: str | None, suffixes: tuple[str, ...], options: Sol
     return path
 
 
-def _solver(spec: str, seed: int) -> Callable[[Problem], Solution]:
+def _solver(spec: str, seed: int) -> _Solver:
     name, samples = split_samples(spec)
     if spec not in baselines.names() and (name in places.shipped() or Path(name).exists()):
         agent = agents.load(name)
@@ -90,7 +162,7 @@ def _chosen(drops: Drops, label: str | None) -> Drops:
     return drops.take(found)
 
 
-def _draw(path: Path, solved: list[tuple[Problem, Solution, str, list[str]]]) -> None:
+def _draw(path: Path, solved: list[_Panel]) -> None:
     from pass_gym.envs import viewer
 
     figure = viewer.new_figure(len(solved))

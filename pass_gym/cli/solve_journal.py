@@ -1,0 +1,64 @@
+"""The finished answers of a long `solve`, kept so that the same command goes on after a stop."""
+
+import hashlib
+import json
+import time
+from pathlib import Path
+from typing import Any
+
+from pass_gym import _formats
+from pass_gym.cli.progress import note
+from pass_gym.cli.solve_output import Record
+from pass_gym.system.drops import Drops
+
+JOURNAL_FORMAT = 1
+SAVE_EVERY_S = 5.0  # What a killed process can lose. A quicker solve writes nothing.
+
+
+class Journal:
+    """A file in the working folder, named by a hash of all that the answers depend on.
+
+    Each line holds some records and the number of the first. A line that a crash cut short is passed over.
+    """
+
+    def __init__(self, drops: Drops, plan: dict[str, Any]) -> None:
+        texts = [None if each is None else each.tolist() for each in (drops.labels, drops.names)]
+        digest = hashlib.sha256(json.dumps([JOURNAL_FORMAT, _formats.versions(), plan, texts]).encode())
+        for array in (drops.rows, drops.starts, drops.min_rates_bps):
+            digest.update(b"" if array is None else array.tobytes())
+        digest.update(drops.extra_bytes())
+        self.path = Path(f"solve-{digest.hexdigest()[:16]}.unfinished")
+        self.records: list[Record] = []
+        if self.path.is_file():
+            with self.path.open("rb") as file:
+                for line in file:
+                    self._take(line)
+        self.n_saved, self._saved_at, self._writable = len(self.records), time.monotonic(), True
+
+    def _take(self, line: bytes) -> None:
+        try:
+            start, records = json.loads(line)
+            if start <= len(self.records):
+                self.records += records[len(self.records) - start :]
+        except (ValueError, TypeError):
+            pass
+
+    def add(self, record: Record) -> None:
+        self.records.append(record)
+        if time.monotonic() - self._saved_at >= SAVE_EVERY_S:
+            self.save()
+
+    def save(self) -> None:
+        if self._writable and self.n_saved < len(self.records):
+            try:
+                with self.path.open("a", encoding="ascii") as file:
+                    file.write("\n" + json.dumps([self.n_saved, self.records[self.n_saved :]]))
+                self.n_saved = len(self.records)
+            except OSError as error:
+                self._writable = False
+                note(f"{self.path} cannot be written ({error.strerror}), so answers from here on are lost on a stop")
+        self._saved_at = time.monotonic()
+
+    def remove(self) -> None:
+        if self.n_saved:
+            self.path.unlink(missing_ok=True)
