@@ -91,7 +91,7 @@ def _column(value: Any) -> dict[Any, Any]:
 
 def _numbers(value: Any) -> Array | None:
     """A number or nested lists of them, as an array. Complex numbers come as text."""
-    shape, level = [], [value]
+    shape, level = list[int](), [value]
     while level and all(isinstance(item, list) and len(item) == len(level[0]) for item in level):
         if len(shape) == limits.MAX_DEPTH:
             return None
