@@ -1,20 +1,19 @@
 """Trained agents: `playing/` acts, `storing/` reads and writes, `networks/` holds torch's side, `training/` learns."""
 
-import importlib
 from typing import TYPE_CHECKING, Any
 
 from pass_gym.agents import _released_paths  # noqa: F401
+from pass_gym.agents._torch import with_torch
+from pass_gym.agents.playing.agent import Agent
+from pass_gym.agents.storing.loading import load
 from pass_gym.agents.training.options import Training
 
 if TYPE_CHECKING:
-    from pass_gym.agents.playing.agent import Agent
     from pass_gym.agents.policies import GridExtractor, MaskableSharedPolicy, SharedDQNPolicy, SharedPolicy
-    from pass_gym.agents.storing.loading import load
     from pass_gym.agents.training.loop import resume, train
 
+# These load torch, so they wait until they are asked for.
 _HOMES = {
-    "Agent": "playing.agent",
-    "load": "storing.loading",
     "GridExtractor": "policies",
     "MaskableSharedPolicy": "policies",
     "SharedDQNPolicy": "policies",
@@ -38,5 +37,5 @@ __all__ = [
 
 def __getattr__(name: str) -> Any:
     if name in _HOMES:
-        return getattr(importlib.import_module(f"{__name__}.{_HOMES[name]}"), name)
+        return getattr(with_torch(_HOMES[name]), name)
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

@@ -16,6 +16,7 @@ from stable_baselines3.dqn.policies import DQNPolicy, QNetwork
 from torch import Tensor, nn
 
 from pass_gym import _checks
+from pass_gym.agents.networks import sizes
 from pass_gym.agents.networks.grid import GridActions, GridTrunk
 from pass_gym.agents.networks.network import Network, Value
 from pass_gym.envs.observation import Layout
@@ -29,6 +30,7 @@ class GridExtractor(BaseFeaturesExtractor):
         self.width = _checks.whole("width", width, 1, 4096)
         super().__init__(observation_space, (layout.n_antennas + 1) * self.width)
         self.trunk: nn.Module = GridTrunk(self.width, _checks.whole("depth", depth, 1, 64), layout.tracking)
+        sizes.expect(self, layout)
 
     def forward(self, observations: Tensor) -> Tensor:
         latent: Tensor = self.trunk(observations)
@@ -94,12 +96,12 @@ class _Outputs(BaseFeaturesExtractor):
 
 
 class _Columns(nn.Module):
-    def __init__(self, start: int | None, stop: int | None) -> None:
+    def __init__(self, start: int | None, stop: int | None, unit: float = 1.0) -> None:
         super().__init__()
-        self.start, self.stop = start, stop
+        self.start, self.stop, self.unit = start, stop, unit
 
     def forward(self, outputs: Tensor) -> Tensor:
-        return outputs[:, self.start : self.stop]
+        return outputs[:, self.start : self.stop] / self.unit
 
 
 class _AroundNetwork:
@@ -112,7 +114,8 @@ class _AroundNetwork:
 
 def _build_around(policy: Any, lr_schedule: Schedule) -> None:
     policy._build_mlp_extractor()
-    policy.action_net, policy.value_net = _Columns(None, -1), _Columns(-1, None)
+    temperature = policy.features_extractor.network.architecture.temperature
+    policy.action_net, policy.value_net = _Columns(None, -1, temperature), _Columns(-1, None)
     policy.optimizer = policy.optimizer_class(policy.parameters(), lr=lr_schedule(1), **policy.optimizer_kwargs)
 
 

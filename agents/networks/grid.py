@@ -4,8 +4,13 @@ import torch
 from torch import Tensor, nn
 
 from pass_gym.agents.networks import grid_features
-from pass_gym.agents.networks.grid_features import HARMONICS
-from pass_gym.envs.observation import Layout
+from pass_gym.agents.networks.sizes import layout_of
+from pass_gym.agents.playing.base import Architecture
+from pass_gym.agents.playing.grid_features import HARMONICS, sizes
+
+
+def build(architecture: Architecture) -> tuple[nn.Module, nn.Module]:
+    return GridTrunk(architecture.width, architecture.depth, architecture.tracking), GridActions(architecture.width)
 
 
 class _Block(nn.Module):
@@ -43,7 +48,7 @@ class GridTrunk(nn.Module):
 
     def __init__(self, width: int, depth: int, tracking: bool) -> None:
         super().__init__()
-        per_cell, per_user = grid_features.sizes(tracking)
+        per_cell, per_user = sizes(tracking)
         self.cell, self.user = nn.Linear(per_cell, width, bias=False), nn.Linear(per_user, width)
         # Training at one L says nothing about this input, so a random start would only be noise at others.
         nn.init.zeros_(self.user.weight[:, grid_features.ANTENNA_COUNT_FEATURE])
@@ -53,7 +58,7 @@ class GridTrunk(nn.Module):
         self.whole = nn.Sequential(nn.Linear(4 * width, 2 * width), nn.ReLU(), nn.Linear(2 * width, width), nn.ReLU())
 
     def forward(self, obs: Tensor) -> Tensor:
-        inputs = grid_features.extract(obs, Layout.of(obs))
+        inputs = grid_features.extract(obs, layout_of(self, obs))
         users = self.user(inputs.users)
         cells = torch.relu_(self.cell(inputs.cells) + users[:, :, None])
         waves = nn.functional.pad(inputs.waves, (1, 0), value=1.0)

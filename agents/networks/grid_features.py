@@ -9,18 +9,20 @@ from typing import NamedTuple
 import torch
 from torch import Tensor
 
+from pass_gym.agents.playing.grid_features import (
+    ACTIVATION_CENTRE,
+    GAIN_FLOOR,
+    HARMONICS,
+    HORIZONS_SLOTS,
+    NEPERS_PER_LEVEL,
+    SWITCH_CENTRE,
+)
 from pass_gym.envs.observation import MAX_DELAY_SLOTS, Layout
 
-# Three harmonics of the phase tell apart clusters of links that lie a sixth of a turn apart.
-HARMONICS = 3
-# How far ahead the phases are turned: closely at first, then past where a toggle has paid for itself.
-HORIZONS_SLOTS = (0, 2, 4, 7, 11)
-_NEPERS_PER_LEVEL = 10 * math.log(10)
+# The user feature that holds L.
 ANTENNA_COUNT_FEATURE = 5
-# Added to each gain, which is relative to the user's best link, so that all off has a logarithm.
-_FLOOR = 1e-3
-# These centre two features on the defaults, where an antenna draws 17 dB less than the static power and a toggle 10.
-_ACTIVATION_CENTRE, _SWITCH_CENTRE = 0.85, 0.5
+# A square root's slope is infinite at 0, so its argument stays above this.
+_TINY = 1e-12
 
 
 class Features(NamedTuple):
@@ -30,11 +32,6 @@ class Features(NamedTuple):
     """(batch, K, features)"""
     waves: Tensor
     """(batch, K, L, 2 * HARMONICS): cosine and sine of each multiple of the link's phase."""
-
-
-def sizes(tracking: bool) -> tuple[int, int]:
-    """The number of features per cell and per user."""
-    return (8 + 2 * len(HORIZONS_SLOTS), 13 + 2 * len(HORIZONS_SLOTS)) if tracking else (8, 11)
 
 
 def extract(obs: Tensor, layout: Layout) -> Features:
@@ -52,12 +49,12 @@ def extract(obs: Tensor, layout: Layout) -> Features:
     seen = layout.split(obs)
     re, im, on = seen["channel_re"], seen["channel_im"], seen["active"][:, None]
     sign, n_on = 1 - 2 * on, on.sum(-1, keepdim=True)
-    peak = seen["peak_snr"][..., None] * _NEPERS_PER_LEVEL
+    peak = seen["peak_snr"][..., None] * NEPERS_PER_LEVEL
     edge = (peak - peak.amax(1, keepdim=True)).clamp(min=-8)
-    amplitude = torch.sqrt(re * re + im * im)
+    amplitude = (re * re + im * im).clamp(min=_TINY).sqrt()
 
-    sum_re, sum_im, now, after = _log_gains(re, im, on)
-    length = torch.sqrt(sum_re**2 + sum_im**2).clamp(min=1e-6)
+    sum_re, sum_im, now, after = _log_gains(re, im, on, layout)
+    length = (sum_re**2 + sum_im**2).clamp(min=_TINY).sqrt()
     lead = (now + edge).amax(1, keepdim=True)
     # The log of each user's SINR target over its peak SNR; it is far below 0 if the budget is loose.
     target = torch.expm1((2 ** seen["min_rate"][..., None] - 1).clamp(max=60) * math.log(2))
@@ -75,9 +72,9 @@ def extract(obs: Tensor, layout: Layout) -> Features:
     whole = [
         torch.log1p(n_on),
         (n_on == 0).float(),
-        torch.tanh(seen["shortfall"][..., None] * _NEPERS_PER_LEVEL),
+        torch.tanh(seen["shortfall"][..., None] * NEPERS_PER_LEVEL),
         seen["feasible"][..., None],
-        torch.tanh((seen["activation_power"] - seen["static_power"])[..., None] * 5 + _ACTIVATION_CENTRE),
+        torch.tanh((seen["activation_power"] - seen["static_power"])[..., None] * 5 + ACTIVATION_CENTRE),
     ]
     users = [
         edge,
@@ -85,7 +82,7 @@ def extract(obs: Tensor, layout: Layout) -> Features:
         2 * torch.tanh(now + edge - lead),
         _strain(need - now),
         # The SNR that the static power, or the budget if it is less, would buy: what a gain is worth.
-        (peak + seen["static_power"][..., None].clamp(max=0) * _NEPERS_PER_LEVEL).clamp(-10, 30) / 5 - 1.5,
+        (peak + seen["static_power"][..., None].clamp(max=0) * NEPERS_PER_LEVEL).clamp(-10, 30) / 5 - 1.5,
         torch.full_like(edge, math.log(layout.n_antennas / 40)),
     ]
     if layout.tracking:
@@ -93,25 +90,31 @@ def extract(obs: Tensor, layout: Layout) -> Features:
         turn = seen["phase_step"] * math.pi
         for horizon in HORIZONS_SLOTS:
             cosine, sine = torch.cos(turn * (age + horizon)), torch.sin(turn * (age + horizon))
-            _, _, now, after = _log_gains(re * cosine - im * sine, re * sine + im * cosine, on)
+            _, _, now, after = _log_gains(re * cosine - im * sine, re * sine + im * cosine, on, layout)
             lead = (now + edge).amax(1, keepdim=True)
             cells += [torch.tanh((after - now) / 2), 2 * torch.tanh((after + edge - lead) / 2)]
             users += [(now + edge).clamp(min=-6) / 2, torch.tanh(now + edge - lead)]
         whole += [
-            torch.tanh((seen["switch_power"] - seen["static_power"])[..., None] * 5 + _SWITCH_CENTRE),
+            torch.tanh((seen["switch_power"] - seen["static_power"])[..., None] * 5 + SWITCH_CENTRE),
             torch.tanh(age / 8),
         ]
     users += [value.expand_as(edge) for value in whole]
     return Features(torch.stack(cells, -1), torch.cat(users, -1), _waves(re, im, amplitude))
 
 
-def _log_gains(re: Tensor, im: Tensor, on: Tensor) -> tuple[Tensor, Tensor, Tensor, Tensor]:
-    """Each user's sum, and its log gain per active antenna: now, and with each antenna toggled."""
+def _log_gains(re: Tensor, im: Tensor, on: Tensor, layout: Layout) -> tuple[Tensor, Tensor, Tensor, Tensor]:
+    """The sum that each link joins, and each user's log gain: now, and with each antenna toggled.
+
+    A user's gain is that per active antenna, added up over the waveguides.
+    """
+    re, im, on = (part.unflatten(-1, (-1, layout.n_antennas)) for part in (re, im, on))
     sign, n_on = 1 - 2 * on, on.sum(-1, keepdim=True)
     sum_re, sum_im = (re * on).sum(-1, keepdim=True), (im * on).sum(-1, keepdim=True)
-    now = (sum_re**2 + sum_im**2) / n_on.clamp(min=1)
-    after = ((sum_re + sign * re) ** 2 + (sum_im + sign * im) ** 2) / (n_on + sign).clamp(min=1)
-    return sum_re, sum_im, torch.log(now + _FLOOR), torch.log(after + _FLOOR)
+    own = (sum_re**2 + sum_im**2) / n_on.clamp(min=1)
+    now = own.sum(2, keepdim=True)
+    after = now - own + ((sum_re + sign * re) ** 2 + (sum_im + sign * im) ** 2) / (n_on + sign).clamp(min=1)
+    sum_re, sum_im, now, after = (part.flatten(2) for part in (sum_re.expand_as(re), sum_im.expand_as(re), now, after))
+    return sum_re, sum_im, torch.log(now + GAIN_FLOOR), torch.log(after + GAIN_FLOOR)
 
 
 def _strain(log_share: Tensor) -> Tensor:
@@ -120,7 +123,7 @@ def _strain(log_share: Tensor) -> Tensor:
 
 
 def _waves(re: Tensor, im: Tensor, amplitude: Tensor) -> Tensor:
-    scale = 1 / amplitude.clamp(min=1e-6)
+    scale = 1 / amplitude
     waves = [re * scale, im * scale]
     for _ in range(HARMONICS - 1):
         cosine, sine = waves[-2:]

@@ -1,17 +1,17 @@
-"""The networks: an observation in, one logit per action and a value out."""
+"""Any kind of network in torch: an observation in, one logit per action and a value out."""
 
 import numpy as np
 import torch
 from numpy.typing import NDArray
 from torch import Tensor, nn
 
-from pass_gym.agents.networks.grid import GridActions, GridTrunk
-from pass_gym.agents.playing.base import Architecture
-from pass_gym.envs.observation import Layout, Observations
+from pass_gym.agents.networks import sizes
+from pass_gym.agents.playing import kinds
+from pass_gym.agents.playing.base import RULED_OUT, Architecture, CompiledNetwork
+from pass_gym.envs.observation import Observations
 
-_RULED_OUT = -1e8
-# More grid cells than this in one pass fall out of the processor's cache.
-_CELLS_PER_PASS = 20_480
+# A pass over more of the observations' entries falls out of the processor's cache. This is 128 default observations.
+_ENTRIES_PER_PASS = 48_384
 
 
 class Value(nn.Module):
@@ -32,17 +32,9 @@ class Network(nn.Module):
     def __init__(self, architecture: Architecture) -> None:
         super().__init__()
         self.architecture = architecture
-        width, depth = architecture.width, architecture.depth
-        self.trunk: nn.Module
-        self.actions: nn.Module
-        if architecture.policy == "shared":
-            self.trunk, self.actions = GridTrunk(width, depth, architecture.tracking), GridActions(width)
-        else:
-            size = Layout(architecture.n_users, architecture.n_antennas, architecture.tracking).size
-            layers = [(nn.Linear(width if layer else size, width), nn.ReLU()) for layer in range(depth)]
-            self.trunk = nn.Sequential(*(module for layer in layers for module in layer))
-            self.actions = nn.Linear(width, architecture.n_antennas + 1)
-        self.value = Value(width)
+        self.trunk, self.actions = kinds.twin(architecture)
+        self.value = Value(architecture.width)
+        sizes.expect(self, architecture.layout)
 
     @staticmethod
     def seeded(architecture: Architecture, seed: int) -> "Network":
@@ -50,6 +42,23 @@ class Network(nn.Module):
         with torch.random.fork_rng(devices=[]):
             torch.default_generator.manual_seed(seed)
             return Network(architecture)
+
+    @staticmethod
+    def of(compiled: CompiledNetwork) -> "Network":
+        """The twin of a compiled network, with a copy of its weights."""
+        network = Network.seeded(compiled.architecture, 0)
+        network.load_state_dict({name: torch.tensor(value) for name, value in compiled.weights.items()})
+        return network
+
+    def compiled(self) -> CompiledNetwork:
+        """A copy of the network as it is now, which plays many times faster."""
+        weights = {name: value.float().cpu().numpy().copy() for name, value in self.state_dict().items()}
+        return kinds.compiled(self.architecture, weights)
+
+    def equals(self, compiled: CompiledNetwork) -> bool:
+        return self.architecture == compiled.architecture and all(
+            np.array_equal(value.cpu().numpy(), compiled.weights[name]) for name, value in self.state_dict().items()
+        )
 
     def tensor(self, array: NDArray[np.generic]) -> Tensor:
         return torch.tensor(array, device=self.value.layers[0].weight.device)  # type: ignore[arg-type]
@@ -61,17 +70,26 @@ class Network(nn.Module):
     def logits_from(self, latent: Tensor, obs: Tensor) -> Tensor:
         logits: Tensor = self.actions(latent)
         if self.architecture.masked:
-            on = obs[:, Layout.of(obs).fields["active"].where]
+            on = obs[:, sizes.layout_of(self, obs).fields["active"].where]
             n_on = on.sum(1, keepdim=True)
-            logits = logits.masked_fill(torch.cat([(on > 0) & (n_on == 1), n_on == 0], 1), _RULED_OUT)
+            logits = logits.masked_fill(torch.cat([(on > 0) & (n_on == 1), n_on == 0], 1), RULED_OUT)
         return logits
 
     def passes(self, obs: Observations) -> list[slice]:
         """Slices of a batch that each make one quick pass."""
-        layout = Layout.of(obs)
-        size = max(1, _CELLS_PER_PASS // (layout.n_users * layout.n_antennas))
+        size = max(1, _ENTRIES_PER_PASS // obs.shape[1])
         return [slice(start, start + size) for start in range(0, len(obs), size)]
 
     def logits(self, obs: Observations) -> NDArray[np.float32]:
+        """The logits by torch, for a batch of observations."""
         with torch.inference_mode():
             return np.concatenate([self(self.tensor(obs[part])).cpu().numpy() for part in self.passes(obs)])
+
+
+def checked_device(name: str) -> torch.device:
+    try:
+        device = torch.device(("cuda" if torch.cuda.is_available() else "cpu") if name == "auto" else name)
+        torch.zeros(1, device=device).item()
+    except (RuntimeError, AssertionError, ImportError) as error:
+        raise ValueError(f"device {name!r} cannot be used: {str(error).splitlines()[0]}") from None
+    return device

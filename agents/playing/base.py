@@ -1,6 +1,28 @@
-"""What describes a network."""
+"""What every kind of network is to the code that plays it."""
 
+import abc
 import dataclasses
+from collections.abc import Sequence
+from typing import Any, ClassVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pass_gym import tasks
+from pass_gym.agents.playing import rollout
+from pass_gym.agents.playing.rollout import Found
+from pass_gym.envs.batch import allowed_actions
+from pass_gym.envs.observation import Layout, Observations, checked_observations
+from pass_gym.system.activation import Mask
+from pass_gym.system.config import Config
+from pass_gym.system.problem import Problem
+
+Logits = NDArray[np.float32]
+Weights = dict[str, NDArray[np.float32]]
+"""By their names in the torch network's `state_dict`."""
+
+# Finite, so that a probability of 0 times its logarithm is 0.
+RULED_OUT = -1e8
 
 
 @dataclasses.dataclass(frozen=True)
@@ -8,13 +30,92 @@ class Architecture:
     """What it takes to rebuild a network and act with it."""
 
     policy: str
+    """With `task`, this names its kind in `kinds.KINDS`."""
     width: int
     depth: int
-    tracking: bool
+    task: str
+    """The name of the task whose observations it takes."""
     n_users: int
     n_antennas: int
-    """Only the MLP is tied to these two sizes."""
+    """The sizes that it was made for, with `n_waveguides`. Only some kinds are tied to them."""
     masked: bool = False
     """Whether actions that leave all antennas off are ruled out."""
     temperature: float = 1.0
     """Logits are divided by this when sampling."""
+    n_waveguides: int = 1
+
+    @classmethod
+    def of(cls, stored: dict[str, Any]) -> "Architecture":
+        """From its stored fields. Version 1 says only whether users move."""
+        fields = dict(stored)
+        if "tracking" in fields:
+            fields["task"] = tasks.of({} if fields.pop("tracking") else None).name
+        return cls(**fields)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(vars(self.of(state)))
+
+    @property
+    def layout(self) -> Any:
+        """That of its task's observations, at the sizes that it was made for."""
+        return tasks.named(self.task).layout(Config(n_users=self.n_users, n_antennas=self.n_antennas))
+
+    @property
+    def tracking(self) -> bool:
+        return not tasks.TASKS[self.task].hold_ends
+
+
+class CompiledNetwork(abc.ABC):
+    """A network that plays without torch. Its twin in `networks/` learns, and a test holds the two equal."""
+
+    examines_every_toggle: ClassVar[bool] = False
+    """Whether its features work out what each toggle would give, which the benchmark counts as candidates."""
+
+    def __init__(self, architecture: Architecture, weights: Weights) -> None:
+        self.architecture, self.weights, self.task = architecture, weights, tasks.named(architecture.task)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self), (self.architecture, self.weights)
+
+    def weight(self, name: str, *shape: int) -> NDArray[np.float32]:
+        """One array of `weights`, with its shape checked, since kernels check no bounds."""
+        if self.weights[name].shape != shape:
+            raise ValueError(f"{name} has shape {self.weights[name].shape}, where its network needs {shape}")
+        return self.weights[name]
+
+    @abc.abstractmethod
+    def logits(self, obs: Observations) -> Logits:
+        """From checked observations, (n, size), to one logit per action, (n, actions)."""
+
+    def decide(self, obs: Observations, state: Any, episode_start: Any) -> tuple[Logits, Any]:
+        """The logits and the next `state` of `Agent.predict`. A kind with a memory overrides this."""
+        return self.logits(obs), state
+
+    def search(self, problems: Sequence[Problem], noise: NDArray[np.float64], rng: Any) -> list[Found]:
+        """Each problem's best end over one rollout per temperature in `noise`, which starts with 0."""
+        return rollout.search(self, self.task, problems, noise, rng)
+
+    def checked(self, observation: Any) -> Observations:
+        """One observation or a batch, as a batch that `logits` can take. Raises ValueError otherwise."""
+        obs, layout = checked_observations(observation)
+        self.check_fits(layout)
+        return obs
+
+    def check_fits(self, layout: Layout) -> None:
+        """Raise ValueError if it cannot act on observations of this layout."""
+        if getattr(layout, "tracking", False) != self.architecture.tracking:
+            raise ValueError(f"this agent was trained for {self.task.about}, and can play nothing else")
+
+    def check_plays(self, config: Config) -> None:
+        """Raise ValueError if it cannot play its task on this system."""
+        self.check_fits(self.task.layout(config))
+
+    def masked(self, logits: Logits, obs: Observations) -> Logits:
+        """The logits of raw observations, under the action mask if the network learned under it."""
+        if not self.architecture.masked:
+            return logits
+        return rule_out(logits, allowed_actions(obs[:, Layout.of(obs).fields["active"].where] > 0))
+
+
+def rule_out(logits: Logits, allowed: Mask) -> Logits:
+    return np.where(allowed, logits, np.float32(RULED_OUT))

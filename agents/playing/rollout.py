@@ -1,14 +1,29 @@
 """A network playing a batch of episodes."""
 
-from typing import NamedTuple
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from pass_gym.agents.networks.network import Network
-from pass_gym.envs.batch import SKIP, Batch, Ints
+from pass_gym.envs.batch import EFFICIENCY, SKIP, Batch, Ints
 from pass_gym.envs.observation import Observations
+from pass_gym.system.activation import Mask
+from pass_gym.system.problem import Problem
 from pass_gym.tasks import Task
+
+if TYPE_CHECKING:
+    from pass_gym.agents.playing.base import CompiledNetwork
+
+
+class Found(NamedTuple):
+    """A problem's best activation, and what all its rollouts cost."""
+
+    active: Mask
+    evaluations: int
+    """Power allocations worked out."""
+    candidates: int
+    """Activations looked at, by an allocation or by a feature."""
 
 
 class Move(NamedTuple):
@@ -30,7 +45,7 @@ def choose(logits: NDArray[np.float32], noise: NDArray[np.float64] | float, rng:
 
 
 def move(
-    network: Network,
+    network: "CompiledNetwork",
     task: Task,
     batch: Batch,
     rows: Ints,
@@ -49,17 +64,43 @@ def move(
     return Move(rows, obs, state_of, actions[rows])
 
 
-def play(
-    network: Network,
+def scores(batch: Batch) -> NDArray[np.float64]:
+    """What ranks the episodes' present states: feasible ones by their value, and the others by their shortfall."""
+    shortfall = batch.layout.split(batch.obs)["shortfall"][:, 0]
+    return np.where(shortfall > 0, -shortfall, batch.status[EFFICIENCY])
+
+
+def search(
+    network: "CompiledNetwork",
     task: Task,
-    batch: Batch,
-    repeats: int = 1,
-    noise: NDArray[np.float64] | None = None,
-    rng: np.random.Generator | None = None,
-) -> list[Move]:
-    """Play each episode until it holds or runs out of steps. `noise` is each row's temperature."""
-    rows, moves = batch.everyone, list[Move]()
-    while len(rows) and len(moves) < batch.max_steps:
-        moves.append(move(network, task, batch, rows, repeats, 0.0 if noise is None else noise[rows], rng))
-        rows = rows[~task.holds(batch, moves[-1].actions)]
-    return moves
+    problems: Sequence[Problem],
+    noise: NDArray[np.float64],
+    rng: np.random.Generator | None,
+) -> list[Found]:
+    """Each problem's best end over one rollout per temperature in `noise`."""
+    batch, samples = task.episodes(problems, len(noise)), len(noise)
+    rows, temperatures = batch.everyone, np.tile(noise, len(problems))
+    looks, toggles = np.zeros((2, len(rows)), np.int64)
+    ends, end_scores = batch.active.copy(), scores(batch)
+    # Each rollout's states so far, in order, with their scores and activations.
+    trails: list[dict[bytes, tuple[float, Mask]]] = [{} for _ in rows]
+    for step in range(batch.max_steps + 1):
+        ends[rows], end_scores[rows] = batch.active[rows], scores(batch)[rows]
+        going = []
+        for row, key in zip(rows.tolist(), map(bytes, task.state_keys(batch, rows)), strict=True):
+            if key in (trail := trails[row]):
+                cycle = list(trail.values())[list(trail).index(key) :]
+                end_scores[row], ends[row] = max(cycle, key=lambda state: state[0])
+            else:
+                trail[key] = end_scores[row], ends[row].copy()
+                going.append(row)
+        if step == batch.max_steps or not going:
+            break
+        rows = np.array(going)
+        looks[rows] += 1
+        rows = rows[~task.holds(batch, move(network, task, batch, rows, samples, temperatures[rows], rng).actions)]
+        toggles[rows] += 1
+    best = batch.everyone[::samples] + end_scores.reshape(-1, samples).argmax(axis=1)
+    evaluations = toggles.reshape(-1, samples).sum(axis=1)
+    seen = looks.reshape(-1, samples).sum(axis=1) * ends.shape[1] if network.examines_every_toggle else evaluations
+    return list(map(Found, ends[best], evaluations.tolist(), seen.tolist()))

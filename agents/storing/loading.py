@@ -3,8 +3,7 @@
 import os
 from pathlib import Path
 
-import torch
-
+from pass_gym.agents._torch import with_torch
 from pass_gym.agents.playing.agent import Agent
 from pass_gym.agents.storing import agent_file, locations
 
@@ -12,10 +11,12 @@ from pass_gym.agents.storing import agent_file, locations
 def load(source: str | os.PathLike[str], device: str = "cpu") -> Agent:
     """Open a shipped agent by name, a run folder's best agent, or a .safetensors file. It never unpickles.
 
-    A name means the shipped agent even if such a folder exists; write "./paper" for the folder.
+    A name means the shipped agent even if such a folder exists; write "./paper" for the folder. `device` is
+    where torch keeps `agent.network`. The agent itself plays on the CPU, in compiled code.
     """
     agent, _, _ = agent_file.read(_file_of(source))
-    agent.network.to(checked_device(device))
+    if device != "cpu":
+        agent.network.to(with_torch("networks.network").checked_device(device))
     return agent
 
 
@@ -38,12 +39,3 @@ def _file_of(source: str | os.PathLike[str]) -> Path:
     if not (path / locations.AGENT).is_file():
         raise ValueError(f"{path} is damaged, or stopped before its first step: {locations.AGENT} is missing")
     return path / locations.AGENT
-
-
-def checked_device(name: str) -> torch.device:
-    try:
-        device = torch.device(("cuda" if torch.cuda.is_available() else "cpu") if name == "auto" else name)
-        torch.zeros(1, device=device).item()
-    except (RuntimeError, AssertionError, ImportError) as error:
-        raise ValueError(f"device {name!r} cannot be used: {str(error).splitlines()[0]}") from None
-    return device

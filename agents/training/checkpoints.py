@@ -28,7 +28,9 @@ class Progress:
 
 def save_checkpoint(folder: Path, agent: Agent, optimizer: torch.optim.Optimizer, progress: Progress) -> None:
     state = optimizer.state_dict()["state"]
-    tensors = {f"{index}.{name}": value for index, values in state.items() for name, value in values.items()}
+    tensors = {
+        f"{index}.{name}": value.cpu().numpy() for index, values in state.items() for name, value in values.items()
+    }
     agent_file.save(folder / locations.CHECKPOINT, agent, tensors, dataclasses.asdict(progress))
 
 
@@ -39,7 +41,7 @@ def read_checkpoint(folder: Path) -> tuple[Agent, dict[int, dict[str, torch.Tens
     with _formats.damage_in(folder / locations.CHECKPOINT):
         for key, value in tensors.items():
             index, name = key.split(".")
-            state.setdefault(int(index), {})[name] = value
+            state.setdefault(int(index), {})[name] = torch.tensor(value)
         return agent, state, Progress(**notes)
 
 

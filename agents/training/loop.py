@@ -10,10 +10,10 @@ from typing import Any
 import torch
 
 from pass_gym import _formats, tasks
+from pass_gym.agents.networks.network import checked_device
 from pass_gym.agents.networks.threads import torch_threads
 from pass_gym.agents.playing.agent import Agent
 from pass_gym.agents.storing import agent_file, locations
-from pass_gym.agents.storing.loading import checked_device
 from pass_gym.agents.training import checkpoints, new_run
 from pass_gym.agents.training.checkpoints import Progress
 from pass_gym.agents.training.learners import LEARNERS

@@ -10,11 +10,11 @@ from typing import Any
 import numpy as np
 
 from pass_gym import _formats, _output
-from pass_gym.agents.networks.network import Network
+from pass_gym.agents.networks.network import Network, checked_device
 from pass_gym.agents.playing.agent import Agent
 from pass_gym.agents.playing.base import Architecture
 from pass_gym.agents.storing import locations
-from pass_gym.agents.storing.loading import checked_device, load
+from pass_gym.agents.storing.loading import load
 from pass_gym.agents.training.learners import LEARNERS
 from pass_gym.agents.training.lessons import Lessons, OwnDrops
 from pass_gym.agents.training.options import Training
@@ -55,10 +55,8 @@ def checked(config: Config, training: Training, task: Task, drops: OwnDrops) -> 
         raise ValueError("TensorBoard logs need the extra: pip install 'pass-gym[tensorboard]'")
     if training.init is not None:
         earlier = load(training.init)
-        earlier.check_fits(task.layout(config))
-        kept: dict[str, Any] = {
-            name: getattr(earlier.network.architecture, name) for name in ("policy", "width", "depth")
-        }
+        earlier.check_plays(config, task)
+        kept: dict[str, Any] = {name: getattr(earlier.architecture, name) for name in ("policy", "width", "depth")}
         for name, value in kept.items():
             if getattr(training, name) not in (getattr(Training, name), value):
                 raise ValueError(f"{name} is {value} in {training.init}, and cannot change")
@@ -74,9 +72,9 @@ def first_agent(lessons: Lessons) -> Agent:
     config, training, task = lessons.config, lessons.training, lessons.task
     earlier, learner = None if training.init is None else load(training.init), LEARNERS[training.algo][task.name]
     assert training.width and training.depth
-    sizes = (training.width, training.depth, task.layout(config).tracking, config.n_users, config.n_antennas)
+    sizes = (training.width, training.depth, task.name, config.n_users, config.n_antennas)
     # An agent that learned under the mask has never learned to avoid what it rules out.
-    masked = learner.masked or (earlier is not None and earlier.network.architecture.masked)
+    masked = learner.masked or (earlier is not None and earlier.architecture.masked)
     architecture = Architecture(training.policy, *sizes, masked, learner.temperature)
     agent = Agent(Network.seeded(architecture, training.seed), config, [], lessons.seen_keys())
     if earlier is not None:

@@ -9,8 +9,8 @@ from pass_gym.system.config import MAX_ANTENNAS, MAX_USERS, Config
 Algo = Literal["ppo", "maskable-ppo", "dqn", "imitation", "group-pg"]
 Policy = Literal["shared", "mlp"]
 
-# Steps, learning rate and entropy weight.
-_TUNED = {
+# Steps, learning rate and entropy weight, by algorithm and policy. An entry that also names a task goes first.
+_TUNED: dict[tuple[str, ...], tuple[int, float, float]] = {
     ("ppo", "shared"): (120_000, 3e-3, 0.003),
     ("ppo", "mlp"): (1_000_000, 2e-3, 0.03),
     ("maskable-ppo", "shared"): (120_000, 3e-3, 0.003),
@@ -24,7 +24,11 @@ _TUNED = {
 }
 # A trained network needs smaller steps, and less of a push to explore.
 _FINE_TUNING_SLOWDOWN, _FINE_TUNING_ENTROPY = 5, 0.01
-_WIDTH_AND_DEPTH = {"shared": (24, 1), "mlp": (256, 2)}
+# Width and depth, by policy, or by policy and task.
+_SIZES: dict[tuple[str, ...], tuple[int, int]] = {
+    ("shared",): (24, 1),
+    ("mlp",): (256, 2),
+}
 _RANGES: dict[str, tuple[Any, int, int]] = {
     "users_range": (_checks.whole, 1, MAX_USERS),
     "antennas_range": (_checks.whole, 1, MAX_ANTENNAS),
@@ -105,8 +109,8 @@ class Training:
     def resolved(self, tracking: bool | tasks.Task, config: Config | None = None) -> "Training":
         """These options with every tuned value filled in, for a task, or for whether users move."""
         task = tracking if isinstance(tracking, tasks.Task) else tasks.of({} if tracking else None)
-        steps, rate, entropy = _TUNED[self.algo, self.policy]
-        width, depth = _WIDTH_AND_DEPTH[self.policy]
+        steps, rate, entropy = _TUNED.get((self.algo, self.policy, task.name)) or _TUNED[self.algo, self.policy]
+        width, depth = _SIZES.get((self.policy, task.name)) or _SIZES[self.policy,]
         tuned: dict[str, Any] = {
             "steps": steps,
             "learning_rate": rate / _FINE_TUNING_SLOWDOWN if self.init else rate,

@@ -10,7 +10,6 @@ from pass_gym.agents.playing import rollout
 from pass_gym.agents.training.checkpoints import Progress
 from pass_gym.agents.training.learners.base import Learner
 from pass_gym.envs.batch import EFFICIENCY
-from pass_gym.envs.observation import Layout
 from pass_gym.system.allocation import Floats
 
 # Rollouts of each drop: enough for a mean to judge each against.
@@ -29,7 +28,10 @@ class GroupGradient(Learner):
     def advance(self, progress: Progress, rng: np.random.Generator) -> int:
         source = self.lessons.source(rng=rng)
         batch = self.task.episodes([source.draw(rng) for _ in range(_DROPS_PER_ROUND)], _GROUP)
-        moves = rollout.play(self.network, self.task, batch, _GROUP, np.ones(len(batch.obs)), rng)
+        network, rows, moves = self.network.compiled(), batch.everyone, list[rollout.Move]()
+        while len(rows) and len(moves) < batch.max_steps:
+            moves.append(rollout.move(network, self.task, batch, rows, _GROUP, 1.0, rng))
+            rows = rows[~self.task.holds(batch, moves[-1].actions)]
         lengths = np.bincount(np.concatenate([move.rows for move in moves]))
         efficiency = batch.status[EFFICIENCY].reshape(-1, _GROUP)
         shortfall = batch.layout.split(batch.obs)["shortfall"].clip(0).reshape(-1, _GROUP)
@@ -43,7 +45,7 @@ class GroupGradient(Learner):
     def reinforce(self, moves: list[rollout.Move], advantages: Floats) -> None:
         """One update. Rollouts that shared a state share its pass through the network."""
         obs, start = np.concatenate([move.obs for move in moves]), 0
-        n_actions = Layout.of(obs).n_antennas + 1
+        n_actions = self.network.logits(obs[:1]).shape[1]
         weights, visits = np.zeros((len(obs), n_actions), np.float32), np.zeros(len(obs), np.float32)
         for move in moves:
             np.add.at(weights, (start + move.state_of, move.actions), advantages.ravel()[move.rows])
@@ -66,12 +68,10 @@ class TrackingGroupGradient(GroupGradient):
         scenes = [(source.draw(rng), int(rng.integers(2**32))) for _ in range(_SCENES_PER_ROUND)]
         batch = self.task.episodes([problem for problem, _ in scenes], _GROUP, [seed for _, seed in scenes])
         for start in range(0, batch.max_steps, _JUDGED_SLOTS):
-            moves, returns = [], np.zeros(len(batch.obs))
+            network, moves, returns = self.network.compiled(), [], np.zeros(len(batch.obs))
             for slot in range(min(_JUDGED_SLOTS, batch.max_steps - start)):
                 sampled = slot < _SAMPLED_SLOTS
-                move = rollout.move(
-                    self.network, self.task, batch, batch.everyone, _GROUP, 1.0, rng if sampled else None
-                )
+                move = rollout.move(network, self.task, batch, batch.everyone, _GROUP, 1.0, rng if sampled else None)
                 moves += [move] * sampled
                 returns += batch.status[EFFICIENCY]
             shares = returns.reshape(-1, _GROUP) / max(returns.mean(), 1e-300)

@@ -60,5 +60,5 @@ class Imitation(Learner):
         """Where one of the learner's own toggles leads from a part of the answer: its likely mistakes."""
         batch = self.task.episodes(problems)
         batch.begin(batch.everyone, answers & (rng.random(answers.shape) < 1.3 * rng.random((len(answers), 1))))
-        rollout.move(self.network, self.task, batch, batch.everyone, noise=1.0, rng=rng)
+        rollout.move(self.network.compiled(), self.task, batch, batch.everyone, noise=1.0, rng=rng)
         return batch.active

@@ -1,0 +1,232 @@
+"""The shared-weight network's forward pass, compiled. `networks/grid.py` is its twin in torch, and easier to read."""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from pass_gym.agents.playing import grid_features, layers
+from pass_gym.agents.playing.base import Architecture, CompiledNetwork, Weights
+from pass_gym.agents.playing.grid_features import CELL_FEATURES, HARMONICS, N_ANTENNAS, N_USERS, USER_FEATURES, WAVES
+from pass_gym.agents.playing.lanes import LANES, add_product, load, spread, store
+from pass_gym.agents.playing.layers import Layers, Matrix, dense, layer, linear, new_matrix, pool, project
+from pass_gym.envs.batch import Ints
+from pass_gym.envs.observation import Layout, Observations
+from pass_gym.system.jit import kernel
+
+lean = kernel
+# The packed layers, which each block's follow.
+_USER, _CELL, _ATTENTION, _ANTENNA_IN, _ANTENNA_OUT, _WHOLE_IN, _WHOLE_OUT, _TOGGLE, _HOLD, _BLOCKS = range(10)
+_SUMMARY, _BY_USER, _BY_EVERYONE, _BY_ANTENNA, _OWN, _BY_WAVE = range(6)
+_PER_BLOCK = _BY_WAVE + HARMONICS
+
+
+class Grid(CompiledNetwork):
+    """No weight depends on K or L."""
+
+    examines_every_toggle = True
+
+    def __init__(self, architecture: Architecture, weights: Weights) -> None:
+        super().__init__(architecture, weights)
+        width, (per_cell, per_user) = architecture.width, grid_features.sizes(architecture.tracking)
+
+        def joined(name: str, outputs: int, inputs: int, bias: bool = True) -> tuple[Matrix, Any]:
+            weight = layers.widened(self.weight(f"trunk.{name}.weight", outputs * width, inputs * width), width)
+            return weight, layers.widened(
+                self.weight(f"trunk.{name}.bias", outputs * width), width, [0]
+            ) if bias else None
+
+        def action(name: str) -> tuple[Matrix, Any]:
+            return layers.single(
+                self.weight(f"actions.{name}.weight", 1, width), self.weight(f"actions.{name}.bias", 1)
+            )
+
+        packed = [
+            (self.weight("trunk.user.weight", width, per_user), self.weight("trunk.user.bias", width)),
+            (self.weight("trunk.cell.weight", width, per_cell), None),
+            layers.single(self.weight("trunk.attention.weight", 1, width)),
+            *(
+                joined(*shape)
+                for shape in [("antenna.0", 2, 2), ("antenna.2", 1, 2), ("whole.0", 2, 4), ("whole.2", 1, 2)]
+            ),
+            action("toggle"),
+            action("hold"),
+        ]
+        for block in (f"blocks.{index}" for index in range(architecture.depth)):
+            by_user, bias = joined(f"{block}.by_user", 1, 3)
+            wide = len(by_user)
+            packed += [
+                joined(f"{block}.user.0", 1, 2 + HARMONICS),
+                (by_user[:, :wide] + np.eye(wide, dtype=np.float32), None),  # The identity is the residual path.
+                (by_user[:, wide:], bias),
+                joined(f"{block}.by_antenna", 1, 1, bias=False),
+                joined(f"{block}.own", 1, 1, bias=False),
+            ]
+            by_wave = self.weight(f"trunk.{block}.by_wave", HARMONICS, width, width)
+            packed += [(layers.widened(matrix.T, width), None) for matrix in by_wave]
+        self._layers = layers.pack(packed)
+
+    def logits(self, obs: Observations) -> Matrix:
+        layout = Layout.of(obs)
+        at = grid_features.places(layout)
+        logits = np.empty((len(obs), at[N_ANTENNAS] + 1), np.float32)
+        _fill_logits(np.require(obs, np.float32, "CW"), at, *self._layers, logits)
+        return self.masked(logits, obs)
+
+
+class _Work(NamedTuple):
+    """A forward pass's matrices. Those with a row per cell go user after user."""
+
+    features: Any
+    cell_inputs: Matrix
+    user_inputs: Matrix
+    waves: Matrix
+    pooling: Matrix
+    cells: Matrix
+    users: Matrix
+    summary: Matrix
+    mixed: Matrix
+    spectrum: Matrix
+    heard: Matrix
+    shared: Matrix
+    update: Matrix
+    attention: Matrix
+    joined: Matrix
+    hidden: Matrix
+    everything: Matrix
+    everyone: Matrix
+    zeros: Matrix
+
+
+@kernel
+def _new_work(at: Ints, width: int) -> _Work:
+    n_users, n_antennas = at[N_USERS], at[N_ANTENNAS]
+    zeros = new_matrix(1, width)
+    for column in range(width):
+        zeros[0, column] = 0
+    return _Work(
+        grid_features.new_work(at),
+        new_matrix(n_users * n_antennas, at[CELL_FEATURES]),
+        new_matrix(n_users, at[USER_FEATURES]),
+        new_matrix(n_users * n_antennas, WAVES),
+        new_matrix(n_users * WAVES, n_antennas),
+        new_matrix(n_users * n_antennas, width),
+        new_matrix(n_users, width),
+        new_matrix(n_users, (2 + HARMONICS) * width),
+        new_matrix(n_users, width),
+        new_matrix(n_users * WAVES, width),
+        new_matrix(WAVES, width),
+        new_matrix(n_antennas, width),
+        new_matrix(n_antennas, width),
+        new_matrix(1, n_users * n_antennas),
+        new_matrix(n_antennas, 2 * width),
+        new_matrix(n_antennas, 2 * width),
+        new_matrix(1, 4 * width),
+        new_matrix(1, 2 * width),
+        zeros,
+    )
+
+
+@kernel
+def _fill_logits(obs: Observations, at: Ints, values: Matrix, places: Ints, logits: Matrix) -> None:
+    work = _new_work(at, places[_USER, 2])
+    for row in range(len(obs)):
+        grid_features.fill_waves(obs[row], at, work.waves, work.pooling)
+        _forward(obs[row], at, Layers(values, places), work, logits[row])
+
+
+@lean
+def _forward(obs: Matrix, at: Ints, net: Layers, work: _Work, logits: Matrix) -> None:
+    """One observation's logits, once `work` holds its waves."""
+    n_antennas, cells, users = at[N_ANTENNAS], work.cells, work.users
+    grid_features.extract(obs, at, work.features, work.cell_inputs, work.user_inputs)
+    linear(work.user_inputs, layer(net, _USER), users, False)
+    for user in range(len(users)):
+        own = slice(user * n_antennas, (user + 1) * n_antennas)
+        dense(work.cell_inputs[own], layer(net, _CELL), users[user : user + 1], cells[own], True)
+    for block in range(_BLOCKS, len(net.places), _PER_BLOCK):
+        _update_users(net, block, work)
+        _update_cells(net, block, work)
+
+    project(cells, layer(net, _ATTENTION), work.attention[0])
+    _attend(cells, work.attention[0], work.joined)
+    antennas, whole = work.shared, work.update[:1]
+    linear(work.joined, layer(net, _ANTENNA_IN), work.hidden, True)
+    linear(work.hidden, layer(net, _ANTENNA_OUT), antennas, True)
+    project(antennas, layer(net, _TOGGLE), logits)
+    pool(antennas, work.everything, 0)
+    pool(users, work.everything, 2 * users.shape[1])
+    linear(work.everything, layer(net, _WHOLE_IN), work.hidden[:1], True)
+    linear(work.hidden[:1], layer(net, _WHOLE_OUT), whole, True)
+    project(whole, layer(net, _HOLD), logits[n_antennas:])
+
+
+@lean
+def _update_users(net: Layers, block: int, work: _Work) -> None:
+    users, n_antennas, width = work.users, len(work.shared), work.users.shape[1]
+    for user in range(len(users)):
+        own, summary = slice(user * WAVES, (user + 1) * WAVES), work.summary[user]
+        spectrum = work.spectrum[own]
+        dense(work.pooling[own], work.cells[user * n_antennas :], work.zeros, spectrum, False)
+        for column in range(0, width, LANES):
+            store(work.summary, user, column, load(users, user, column))
+            mean = add_product(spread(np.float32(0)), spread(np.float32(0.25)), load(spectrum, 0, column))
+            store(work.summary, user, width + column, mean)
+            for harmonic in range(HARMONICS):
+                cosine, sine = load(spectrum, 1 + 2 * harmonic, column), load(spectrum, 2 + 2 * harmonic, column)
+                square = add_product(add_product(spread(np.float32(1e-4)), cosine, cosine), sine, sine)
+                store(work.summary, user, (2 + harmonic) * width + column, square)
+        strengths = summary[2 * width :]
+        for column in range(len(strengths)):
+            strengths[column] = math.sqrt(strengths[column])
+    linear(work.summary, layer(net, block + _SUMMARY), work.mixed, True)
+    pool(work.mixed, work.everyone, 0)
+    linear(work.everyone, layer(net, block + _BY_EVERYONE), work.heard[:1], False)
+    dense(work.mixed, layer(net, block + _BY_USER), work.heard[:1], users, False)
+
+
+@lean
+def _update_cells(net: Layers, block: int, work: _Work) -> None:
+    cells, update, heard, n_users, n_antennas = work.cells, work.update, work.heard, len(work.users), len(work.shared)
+    share, one = spread(np.float32(1 / n_users)), spread(np.float32(1))
+    for antenna in range(n_antennas):
+        for column in range(0, cells.shape[1], LANES):
+            mean = spread(np.float32(0))
+            for user in range(n_users):
+                mean = add_product(mean, share, load(cells, user * n_antennas + antenna, column))
+            store(update, antenna, column, mean)
+    linear(update, layer(net, block + _BY_ANTENNA), work.shared, False)
+    for user in range(n_users):
+        for column in range(0, cells.shape[1], LANES):
+            store(heard, 0, column, load(work.users, user, column))
+        for harmonic in range(HARMONICS):
+            first = 1 + 2 * harmonic
+            pair = work.spectrum[user * WAVES + first : user * WAVES + first + 2]
+            linear(pair, layer(net, block + _BY_WAVE + harmonic), heard[first : first + 2], False)
+        own = cells[user * n_antennas : (user + 1) * n_antennas]
+        dense(own, layer(net, block + _OWN), work.shared, update, False)
+        dense(work.waves[user * n_antennas : (user + 1) * n_antennas], heard, update, update, True)
+        for antenna in range(n_antennas):
+            for column in range(0, cells.shape[1], LANES):
+                store(own, antenna, column, add_product(load(own, antenna, column), one, load(update, antenna, column)))
+
+
+@lean
+def _attend(cells: Matrix, attention: Matrix, joined: Matrix) -> None:
+    """Each antenna's cells, weighted by a softmax over the users, and beside that their mean."""
+    n_antennas, width = len(joined), cells.shape[1]
+    share = spread(np.float32(n_antennas / len(cells)))
+    for antenna in range(n_antennas):
+        highest, total = attention[antenna], np.float32(0)
+        for cell in range(antenna, len(cells), n_antennas):
+            highest = max(highest, attention[cell])
+        for cell in range(antenna, len(cells), n_antennas):
+            attention[cell] = math.exp(attention[cell] - highest)
+            total += attention[cell]
+        for column in range(0, width, LANES):
+            weighted = mean = spread(np.float32(0))
+            for cell in range(antenna, len(cells), n_antennas):
+                weighted = add_product(weighted, spread(attention[cell] / total), load(cells, cell, column))
+                mean = add_product(mean, share, load(cells, cell, column))
+            store(joined, antenna, column, weighted)
+            store(joined, antenna, width + column, mean)
