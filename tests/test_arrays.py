@@ -201,6 +201,7 @@ def test_structs_and_cells_of_v73():
         ({"H": {"re": H.real, "im": H.imag}}, None, H),
         ({"H_real": H.real, "H_imag": H.imag, "loc": USERS}, "H", H),
         ({"A": H.real, "B": H.imag}, "A,B", H),
+        ({"h10": H[1], "h9": H[0]}, "h*", H),
         ({"H": cell(*H)}, None, H),
         ({"H": H, "loc": USERS, "other": {"G": 2 * H}}, None, H),
         ({"x": USERS[:2, 0], "y": USERS[:2, 1], "xlim": [-5, 5], "ylim": [-5, 5]}, "x,y", USERS[:2]),
@@ -222,6 +223,20 @@ def test_a_column_of_trials_among_variables():
 def test_a_vector_never_wins_silently():
     with pytest.raises(ValueError, match=r"loc \(3, 2\) real; g \(1, 8\) complex.*--variable"):
         read_drops(INPUTS / "workspace.mat")
+
+
+def test_phases_are_not_taken_for_imaginary_parts():
+    np.savez("a.npz", gain=abs(H), phase=np.angle(H))
+    Path("a.csv").write_text("gain,phase (rad)\n1e-4,3\n1e-4,2\n")
+    for path, options in [("a.npz", {"variable": "gain,phase"}), ("a.csv", {"axes": "antennas,parts"})]:
+        with pytest.raises(ValueError, match="would be read as an imaginary part"):
+            read_drops(path, **options)
+
+
+def test_a_last_axis_of_one_is_kept_with_a_warning(caplog):
+    np.save("a.npy", H[..., None])
+    assert values("a.npy") == H[..., None].tolist() and "Try --axes users,antennas" in caplog.text
+    assert values("a.npy", axes="users,antennas") == [H.tolist()]
 
 
 def element(kind, data):
@@ -252,6 +267,8 @@ def test_a_matlab_object_does_not_spoil_its_workspace():
         "1 + 2i   3 - 0.5i\n0 + 1i  -1 + 0i\n",
         "# channel\n (1+2j) (3+-0.5j)\n (0+1j) (-1+0j)\n",
         ",0,1\n0,(1+2j),(3-0.5j)\n1,1j,(-1+0j)\n",
+        "Channel at 28 GHz\n1+2i 3-0.5i\n0+1i -1+0i\n",
+        "# name: H \n# type: complex matrix \n# rows: 2 \n# columns: 2 \n (1,2) (3,-0.5) \n (0,1) (-1,0) \n ",
         "0,1\n(1+2j),(3-0.5j)\n1j,(-1+0j)\n",
         'user;a;b\nAnn;"1+2i";3,0-0,5i\nBo;1i;-1\n',
         "H = [1+2i 3-0.5i; 0+1i -1+0i];",
@@ -314,8 +331,11 @@ def test_drops_in_json(text):
         ("a.json", b"[[1, 2], [3, true]]", "unlike items"),
         ("a.json", b"[[1, 2]", "not valid JSON"),
         ("a.csv", b"1+2i,3+4i\n1+2i\n", "line 2: 1 cells"),
+        ("a.csv", b"1 2i,3 4i\n1+2i,3+4i\n", "line 1: '3 4i' is not a number"),
         ("a.csv", b"1+2i,3+4i\n1+2i,\n", "line 2"),
         ("a.csv", b"1,1+2i\n1,3+4i\n2,1+2i\n", "column 1 is real"),
+        ("a.csv", b"user,antenna,re,im\n0,0,1,2\n", "real and imaginary parts is not read"),
+        ("a.txt", str(CUBE).encode(), "three axes.*numpy.save"),
         ("a.mat", b"Octave-1-L\0\1", "Octave's binary format.*save -v7"),
         ("a.parquet", b"PAR1\x15\0", "Parquet.*to_csv"),
         ("a.pkl", pickle.dumps(H), "pickle.*numpy.save"),

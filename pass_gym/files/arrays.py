@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from pass_gym import _checks
 from pass_gym.files import axes, limits, table
 from pass_gym.files.variables import NUMERIC, TABLE, Array, long_axes
-from pass_gym.system.drops import Drops, check_size
+from pass_gym.system.drops import Drops, check_size, warn
 
 _COMPLEX_BYTES = 16
 
@@ -25,6 +25,9 @@ def to_drops(source: str, array: Array, given: axes.Names | None) -> tuple[Drops
     if array.drops:
         return _uneven(source, array, given)
     names = _names(source, array, given)
+    if not given and array.kind == "complex" and axes.size_of(array.shape, names, "antennas") == 1:
+        meant = "users,antennas" if len(long_axes(array.shape)) > 1 else "antennas"
+        warn(f"Warning: {source} is read as one antenna, which leaves nothing to choose. Try --axes {meant}")
     return Drops.from_array(_values(source, array, names), source), _remark(array.shape, names, given)
 
 

@@ -51,6 +51,14 @@ def of(array: Array, given: Names | None) -> Names:
     return names
 
 
+def refuse_polar(source: object, name: object) -> None:
+    """Raise ValueError if what would be taken for an imaginary part is called a phase."""
+    if re.search("phase|angle|^(arg|phi|theta)$", str(name), re.I):
+        raise ValueError(
+            f"{source}: {str(name)[:40]!r} would be read as an imaginary part. Save amplitude * exp(1j * phase)"
+        )
+
+
 def arranged(values: NDArray[Any], names: Names) -> NDArray[Any]:
     """The values as complex (drops, K, L) channels, or real (drops, K, 2 or 3) positions."""
     shape = shape_of(values.shape, names)

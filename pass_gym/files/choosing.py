@@ -1,5 +1,6 @@
 """Which of a file's arrays to read. A choice among several is either asked for or said."""
 
+import fnmatch
 import functools
 import math
 import re
@@ -10,7 +11,7 @@ import numpy as np
 
 from pass_gym import _text
 from pass_gym.files import axes, header, variables
-from pass_gym.files.variables import NUMERIC, TABLE, Array, Node, long_axes
+from pass_gym.files.variables import NUMERIC, TABLE, Array, Cell, Node, long_axes
 from pass_gym.system.drops import warn
 
 _PARTS = (("real", "imag"), ("real", "imaginary"), ("re", "im"), ("r", "i"), ("i", "q"))
@@ -44,7 +45,7 @@ def choose(path: Path, content: Node, variable: str | None, names: axes.Names | 
 def _named(
     path: Path, content: Node, arrays: dict[str, Array], variable: str, names: axes.Names | None
 ) -> dict[str, Array]:
-    """The arrays that `variable` stands for: one, those inside a struct, or several stacked as in A,B."""
+    """The arrays that `variable` stands for: one, those inside a struct, or several stacked, as in A,B or H*."""
     if variable in arrays:
         return {variable: arrays[variable]}
     if (node := variables.find(content, variable)) is not None:
@@ -53,12 +54,19 @@ def _named(
     for name, array in joined.items():
         if variable == name or (array.last_axis == "parts" and variable == _stem(name)):
             return {name: array}
+    if "*" in variable and (
+        found := [name for name in arrays if fnmatch.fnmatchcase(name, variable.strip("/").replace("/", "."))]
+    ):
+        found.sort(key=lambda name: re.sub("[0-9]+", lambda digits: digits[0].zfill(20), name))
+        return dict(variables.arrays_in(Cell((len(found),), [arrays[name] for name in found]), variable))
     members = [name.strip() for name in variable.split(",")]
     if len(members) not in (2, 3) or not all(name in arrays for name in members):
         raise ValueError(f"{path} has no variable {variable!r}. It holds: {_listed(arrays, arrays)}")
     if not _alike(arrays, members):
         raise ValueError(f"{path}: only real arrays of one shape go together, not {_listed(arrays, members)}")
     is_xy = len(members) == 3 or "xy" in (names or ()) or members in _partners(members[0], "xy")
+    if not is_xy:
+        axes.refuse_polar(path, members[1])
     return {variable: _stacked([arrays[name] for name in members], "xy" if is_xy else "parts")}
 
 

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from pass_gym.files import header, limits, table, variables
+from pass_gym.files import axes, header, limits, table, variables
 from pass_gym.files.table import HEADER_WITHIN_ROWS, Row
 from pass_gym.files.variables import Array
 from pass_gym.system.drops import warn
@@ -45,8 +45,10 @@ def wanted(rows: Iterable[Row], has_axes: bool) -> bool:
     return has_axes or any(is_complex(cell) for cells in data for cell in cells)
 
 
-def rows_of(text: str) -> Iterator[Row]:
+def rows_of(source: object, text: str) -> Iterator[Row]:
     """The cells of each line, or of each row if the matrix is printed in brackets."""
+    if re.match(r"\s*(array\()?\[\[\[", text):
+        raise ValueError(f"{source} is a printed array with three axes, which is not read. Save it with numpy.save")
     if bracketed := re.match(r"\s*(?:\w+\s*=\s*|array\()?(\[\s*\[?)(?=[\s(+.0-9-])", text):
         body = text[bracketed.end() :].rstrip().rstrip(";)")
         # NumPy folds long rows, whereas a line end starts a new row in MATLAB.
@@ -77,8 +79,8 @@ def read(source: str, rows: Iterable[Row]) -> Array:
     is_channel = any(is_complex(cell) for _, cells in top for cell in cells)
     for line, cells in itertools.chain(top, rows):
         numbers = [cell if type(cell) in (int, float) else number(str(cell)) for cell in cells]
-        words = all(value is None for value in numbers) and not any(map(is_complex, cells))
-        if not width and (words or table.numbers_columns(f"{source}, line {line}", cells, is_channel)):
+        if not width and (_is_title(cells) or table.numbers_columns(f"{source}, line {line}", cells, is_channel)):
+            warn(f"{source}, line {line}: ignoring this as a title or header")
             titles = cells
             continue
         width = width or len(cells)
@@ -106,9 +108,17 @@ def read(source: str, rows: Iterable[Row]) -> Array:
                 f"{source}: column {column + 1} is real, so it may not be part of the channel. Delete it or write "
                 "its numbers as 1+0i. Save several drops as one array, in a .mat or .npy file"
             )
+    if not complex_columns and width - first == 2 and titles:
+        axes.refuse_polar(source, titles[-1])
     if first:
         warn(f"{source}: ignoring the first column, which names the rows")
     return variables.in_memory(matrix[:, first:] if complex_columns else matrix[:, first:].real)
+
+
+def _is_title(cells: list[Any]) -> bool:
+    """Whether most cells start as words do. A row of garbled numbers is no title."""
+    words = [re.match(r"(?!(nan|inf)$)[^\W\d]", str(cell), re.I) is not None for cell in table.filled(cells)]
+    return 2 * sum(words) > len(words) and not any(map(is_complex, cells))
 
 
 def _is_index(labels: list[Any], titles: list[Any], is_channel: bool) -> bool:

@@ -15,7 +15,7 @@ NUMBERS = re.compile(r"(float |u?int\d+ )?(complex )?(matrix|scalar)")
 """The types of dense numeric variables."""
 
 _START = re.compile(r"^[#%] name: (.*)\n[#%] type: (?:global )?(.*)\n", re.M)
-_KEYWORD = re.compile(r"\n*[#%] (rows|columns|ndims|length|elements): ([0-9]{1,18})\n")
+_KEYWORD = re.compile(r"\n*[#%] (rows|columns|ndims|length|elements): ([0-9]{1,18})[ \t]*\n")
 _LINE = re.compile(r".*\n")
 _PAIR = re.compile(r"\(([^\s(),]+),([^\s(),]+)\)")
 _HEAD_CHARACTERS = 4096
@@ -119,7 +119,7 @@ class _Parser:
         body, self.at = self._text[span], span.start
         words = body.split()
         # Without a line end, the last number may have been cut short.
-        if len(words) != math.prod(shape) or not body.rstrip(" ").endswith("\n"):
+        if len(words) != math.prod(shape) or not body.rstrip(" \t").endswith("\n"):
             raise self._error(f"{len(words)} numbers follow, the last perhaps cut short, where the shape is {shape}")
         try:
             values = [_complex(word) if kind == "complex" else _real(word) for word in words]

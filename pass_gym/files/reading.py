@@ -172,8 +172,8 @@ def _from_text(request: _Request, text: str) -> tuple[Drops, str]:
     if json_text.matches(path, text):
         with _damage(path, "a JSON"):
             return _from_content(request, json_text.read(path, text))
-    if grid.wanted(grid.rows_of(text), bool(request.axes)):
-        return _from_content(request, grid.read(str(path), grid.rows_of(text)))
+    if grid.wanted(grid.rows_of(path, text), bool(request.axes)):
+        return _from_content(request, grid.read(str(path), grid.rows_of(path, text)))
     _refuse_variable(request)
     table.refuse_axes(str(path), request.axes)
     return table.to_drops(str(path), delimited.rows_of(path, text))

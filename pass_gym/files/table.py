@@ -21,6 +21,7 @@ Row = tuple[int, list[Any]]
 HEADER_WITHIN_ROWS = 100
 _SMALL_UNIT = re.compile(r"(?:\bin |[(\[]|units?\W{1,3})(cm|mm|centimet|millimet)(?![\s-]?wave)", re.I)
 _SUMMARY = re.compile(r"((grand |sub)?totals?|sum|mean|average):?", re.I)
+_IMAGINARY_TITLE = re.compile(r"(\w+_)?(im|imag|imaginary)(_?\d+)?", re.I)
 _SPREADSHEET_ERRORS = ("#N/A", "#REF", "#DIV", "#VALUE", "#NUM", "#NAME")
 _LOWEST_PLAIN_RATE_BPS = 1000
 _IMPLAUSIBLE_M, _IMPLAUSIBLE_BPS = 100, 1e9
@@ -114,7 +115,12 @@ def _find_layout(source: str, rows: list[Row], first_rules: bool) -> tuple[dict[
             if (indexed or cells[0] != "") and not first_rules:
                 index += numbers_columns(f"{source}, line {line}", cells, False)
             return {"x": Column(numeric[0], "x"), "y": Column(numeric[1], "y"), **names}, len(cells), index
-        shown = ", ".join(repr(str(cell)[:20]) for cell in values[:6])
+        if len(values) > 2 and any(_IMAGINARY_TITLE.fullmatch(str(cell).strip()) for cell in values):
+            raise ValueError(
+                f"{source}, line {line}: a channel with columns of real and imaginary parts is not read. Arrange it "
+                "as a complex (drops, K, L) array, and save that as .npy or .mat"
+            )
+        shown = ", ".join(repr(str(cell)[:20] + "..." * (len(str(cell)) > 20)) for cell in values[:6])
         raise ValueError(
             f"{source}, line {line}: this is neither a header with x and y nor just two numbers: {shown}. "
             + _ASK_FOR_HEADER
@@ -181,8 +187,10 @@ def _collect(source: str, rows: Iterable[Row], columns: dict[str, Column]) -> Dr
     lines, drop_of, names, labels = array.array("q"), array.array("q"), list[str](), dict[str, int]()
     for line, cells in rows:
         for role, column_values in values.items():
+            cell = cells[columns[role].place]
             try:
-                column_values.append(numerals.read(cells[columns[role].place], line, implausible[role]))
+                blank = role == "z" and not filled([cell])
+                column_values.append(np.nan if blank else numerals.read(cell, line, implausible[role]))
             except ValueError as error:
                 raise ValueError(f"{source}, line {line}: {columns[role].title} {error}") from None
         label = _label(cells[columns["drop"].place]) if "drop" in columns else "0"
@@ -208,6 +216,10 @@ def _collect(source: str, rows: Iterable[Row], columns: dict[str, Column]) -> Dr
         line = line_of[starts[counts.argmax()] + MAX_USERS]
         raise ValueError(f"{source}, line {line}: a drop has at most {MAX_USERS} users")
     grouped = {role: np.frombuffer(column_values)[order] for role, column_values in values.items()}
+    if "z" in grouped and (blanks := np.isnan(grouped["z"])).any():
+        if not blanks.all():
+            raise ValueError(f"{source}, line {line_of[blanks.argmax()]}: {columns['z'].title} is missing")
+        del per_metre["z"]
     drops = Drops.of_rows(
         np.stack([grouped[role] / units for role, units in per_metre.items()], axis=1),
         starts,
