@@ -44,5 +44,9 @@ def damage_in(path: Path) -> Iterator[None]:
 
 
 def versions() -> dict[str, str]:
-    libraries = {name: importlib.metadata.version(name) for name in _LIBRARIES}
+    """The software that is installed. Only training needs torch and Stable-Baselines3."""
+    libraries = {}
+    for name in _LIBRARIES:
+        with contextlib.suppress(importlib.metadata.PackageNotFoundError):
+            libraries[name] = importlib.metadata.version(name)
     return {"pass-gym": __version__, "python": platform.python_version(), **libraries}

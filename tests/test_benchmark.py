@@ -1,20 +1,19 @@
+import copy
 import csv
 import json
-import signal
 import sys
+import types
 from pathlib import Path
 
-import gymnasium as gym
 import numpy as np
 import pytest
-from sb3_contrib import MaskablePPO
 from scipy import stats
-from stable_baselines3 import DQN, PPO
-from support import TINY, play, start_command, wait_for
+from support import TINY, start_command, wait_for
 
-from pass_gym import Config, agents, baselines
-from pass_gym.experiments import Report, Suite, benchmark
-from pass_gym.experiments.statistics import estimate
+from pass_gym import Config, Tracking, agents, baselines
+from pass_gym.experiments import Report, Suite, Wrapped, benchmark
+from pass_gym.experiments.statistics import estimate, share
+from pass_gym.tasks.scores import Case
 
 DIGESTS = {
     "paper": "3613e86ca439",
@@ -100,27 +99,68 @@ def test_failures_are_reported_and_the_rest_kept(cli, monkeypatch):
     assert Report.load("result")["greedy"].failures == 0
 
 
+def test_a_gap_and_its_interval_stay_within_what_is_possible():
+    def off(problem, rng):
+        return np.zeros(6, bool)
+
+    report = benchmark({"off": off, "mixed": [off, "optimal"]}, SMALL)
+    assert report["off"].gap == (1, 1, 1)
+    assert report["mixed"].gap == pytest.approx((0.5, 0, 1)) and report["mixed"].energy_efficiency.low == 0
+
+
+def test_a_shares_interval_matches_the_delta_method():
+    rng = np.random.default_rng(0)
+    totals = rng.uniform(0, 2, 500)
+    values = totals * rng.uniform(0.8, 1, 500)
+    ratio = values.mean() / totals.mean()
+    half = 1.96 * stats.sem(values - ratio * totals) / totals.mean()
+    np.testing.assert_allclose(share(values[None], totals), [ratio, ratio - half, ratio + half], atol=half / 10)
+
+
 @pytest.mark.parametrize(
-    ("algorithm", "policy", "env_id"),
+    ("line", "reason"),
     [
-        (PPO, "MlpPolicy", "PassOneShot-v0"),
-        (PPO, agents.SharedPolicy, "PassActivation-v0"),
-        (MaskablePPO, agents.MaskableSharedPolicy, "PassActivation-v0"),
-        (DQN, agents.SharedDQNPolicy, "PassActivation-v0"),
+        ("greedy --n-drops 2000", "1,000 drops to score, fewer than the 2,000"),
+        ("greedy --variable H", "--suite"),
+        ("greedy --split test", "--suite"),
+        ("hold --suite tracking --reward gain", "'gain' does not exist"),
+        ("greedy --blockage", "add --env tracking"),
+        ("greedy@4", "only agents draw samples"),
+        ("missing.zip", "no Stable-Baselines3 model at missing.zip"),
+        ("runs/missing", "no run or agent at"),
+        ("gredy", "Did you mean 'greedy'"),
     ],
 )
-def test_zip_files_score_as_they_play(algorithm, policy, env_id):
-    env = gym.make(env_id, **TINY)
-    sizes = {"buffer_size": 200, "learning_starts": 32} if algorithm is DQN else {"n_steps": 64}
-    algorithm(policy, env, seed=0, **sizes).learn(64).save("model.zip")
-    model = algorithm.load("model.zip")
-    if algorithm is MaskablePPO:
-        masked = model.predict
-        model.predict = lambda obs, **kwargs: masked(obs, action_masks=env.unwrapped.action_masks(), **kwargs)
-    played = [play(env, model, options={"users": SMALL.problem(index).positions_m})[1] for index in range(12)]
-    report = benchmark(["model.zip"], SMALL)
-    assert not report.failures
-    np.testing.assert_allclose(report.values("model.zip")[0], [info["energy_efficiency"] for info in played])
+def test_what_cannot_be_honoured_is_refused(cli, line, reason):
+    status, _, err = cli(f"benchmark {line}")
+    assert status == 2 and reason in err and not Path("results").exists()
+
+
+def test_an_agents_training_drops_are_refused_however_it_is_held():
+    class Mine(agents.Agent):
+        pass
+
+    agent = agents.load("paper")
+    agent.trained_on = SMALL.drops.keys()[:5]
+    subclassed = copy.copy(agent)
+    subclassed.__class__ = Mine
+    for method in (agent, subclassed, Wrapped(agent), types.SimpleNamespace(agent=agent, predict=agent.predict)):
+        with pytest.raises(ValueError, match="trained or validated on 5 of these drops"):
+            benchmark({"mine": method}, SMALL)
+    report = benchmark({"agent": agent, "mine": subclassed}, SMALL.part(5, 12))
+    assert report["mine"].energy_efficiency.mean == pytest.approx(report["agent"].energy_efficiency.mean)
+
+
+def test_a_policys_state_is_carried_from_step_to_step():
+    class Counting:
+        def predict(self, obs, state=None, episode_start=None):
+            assert episode_start[0] == (state is None)
+            step = state or 0
+            return (step if step < 3 else 6), step + 1
+
+    moving = Suite.random(SMALL.config, 2, Tracking(max_steps=8))
+    assert {score.active for score in benchmark({"mine": Counting()}, SMALL).scores["mine"][0]} == {"0 1 2"}
+    assert moving.task.play(Counting(), Case(moving.problem(0), None)).toggles == 3
 
 
 def test_files_are_written_once_and_names_stay_text():
@@ -155,7 +195,7 @@ def test_a_killed_benchmark_goes_on_where_it_stopped(cli):
     line = "benchmark tabu --suite paper --n-drops 600"
     process = start_command(line)
     wait_for(lambda: len(list(Path().glob("results/*/parts/*.json"))) >= 2)
-    process.send_signal(signal.SIGKILL)
+    process.kill()
     process.communicate()
     first_seconds = json.loads(Path("results/benchmark-1/parts/0-0.json").read_text())[0][7]
     assert "repeat the command" in cli("benchmark greedy --out results/benchmark-1")[2]

@@ -23,6 +23,14 @@ def test_the_command_writes_figures_with_their_data(cli):
     assert len(json.loads(Path("figures/claims.json").read_text())["claims"]) == 5
 
 
+@pytest.mark.parametrize(("flat_db", "least", "most"), [(0, 0, 3), (1.5, 38, 40)])
+def test_a_plateau_is_found_only_where_there_is_one(flat_db, least, most):
+    rng, powers_dbm = np.random.default_rng(0), np.array(sweeps.ACTIVATION_POWERS_DBM)[:, None]
+    means = np.clip(np.interp(powers_dbm, [-10, 6.5 - flat_db / 2, 6.5 + flat_db / 2, 30], [8.6, 2, 2, -7.4]), 1, None)
+    curves = [np.floor(means + rng.random((16, 1000 if flat_db else 100))) for _ in range(40)]
+    assert least <= sum(map(claims.has_plateau, curves)) <= most
+
+
 def test_verdicts_follow_the_data():
     drops = [sweeps.one_drop(Config(), 0, drop)[1] for drop in range(12)]
     data = {key: np.stack([drop[key] for drop in drops], axis=-1) for key in drops[0]}

@@ -6,7 +6,7 @@ import sys
 from collections.abc import Sequence
 from concurrent.futures import BrokenExecutor
 
-from pass_gym import _checks, _text
+from pass_gym import _checks, _interrupts, _text
 from pass_gym._version import __version__
 
 _USAGE = """\
@@ -21,7 +21,7 @@ Energy-efficient antenna activation in pinching-antenna systems.
 
 pass-gym COMMAND --help lists a command's options."""
 _COMMANDS = ("train", "benchmark", "solve", "reproduce")
-_BAD_INPUT, _INTERRUPTED = 2, 130
+_BAD_INPUT = 2
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -32,20 +32,25 @@ def main(argv: Sequence[str] | None = None) -> int:
         return 0 if words else _BAD_INPUT
     if hasattr(sys.stdout, "reconfigure"):
         sys.stdout.reconfigure(errors="backslashreplace")  # A name must not fail in an ASCII terminal.
+    _interrupts.advice = ""
     try:
-        command = importlib.import_module(f"pass_gym.cli.{_checks.choice('command', words[0], _COMMANDS)}")
-        status = int(command.run(words[1:]))
-        sys.stdout.flush()
+        with _interrupts.watched(whole_program=argv is None):
+            command = importlib.import_module(f"pass_gym.cli.{_checks.choice('command', words[0], _COMMANDS)}")
+            status = int(command.run(words[1:]))
+            sys.stdout.flush()
         return status
     except SystemExit as stop:
         return stop.code if isinstance(stop.code, int) else _BAD_INPUT
-    except KeyboardInterrupt as stop:
-        return _fail(f"interrupted. {stop}", _INTERRUPTED)
+    except KeyboardInterrupt:
+        return _fail(f"interrupted. {_interrupts.advice}", _interrupts.STATUS)
     except BrokenPipeError:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # Python would flush again at exit.
         return 1
     except OSError as error:
-        return _fail(f"error: {error.filename}: {error.strerror}" if error.filename else f"error: {error}")
+        status = 1 if type(error).__name__ == "ClusterError" else _BAD_INPUT
+        return _fail(f"error: {error.filename}: {error.strerror}" if error.filename else f"error: {error}", status)
+    except ModuleNotFoundError as error:
+        return _fail(f"error: this needs the package {error.name}, which is not installed")
     except ValueError as error:
         return _fail(f"error: {error}")
     except MemoryError as error:

@@ -3,7 +3,6 @@
 import contextlib
 import sys
 from collections.abc import Sequence
-from pathlib import Path
 from typing import Any
 
 from pass_gym import _checks, tasks
@@ -11,7 +10,7 @@ from pass_gym.cli import parsing
 from pass_gym.cli.flags import Benchmark
 from pass_gym.cli.progress import bar, note, on_interrupt, terminal_width
 from pass_gym.envs.scene import TRACKING_FIELDS
-from pass_gym.experiments import Suite, benchmarking, methods
+from pass_gym.experiments import Suite, benchmarking
 from pass_gym.experiments.report import PER_DROP
 from pass_gym.experiments.suites import is_built_in
 from pass_gym.system.config import FIELDS, as_config
@@ -21,14 +20,13 @@ _FAILURES_SHOWN = 3
 
 def run(argv: Sequence[str]) -> int:
     options, given = parsing.parse("benchmark", argv)
-    suite = _suite(options, given)
     # Users' code may print, and standard output is for the table.
-    with contextlib.redirect_stdout(sys.stderr):
-        resolved = methods.resolve(options.methods or None, suite, options.reward)
-        plan = benchmarking.plan_of(resolved, suite, options.seed, options.reward)
-        folder = Path(options.out) if options.out else benchmarking.default_folder(plan)
-        with on_interrupt("Repeat the command to go on."), bar("scoring") as update:
-            report = benchmarking.run(resolved, suite, plan, folder, options.jobs, options.scheduler, update)
+    with contextlib.redirect_stdout(sys.stderr), on_interrupt("Repeat the command to go on."), bar("scoring") as shown:
+        shown.say("reading or drawing the drops")
+        suite, how = _suite(options, given), (options.seed, options.reward, options.jobs, options.scheduler)
+        report, folder = benchmarking.run(
+            options.methods or None, suite, options.out, *how, shown, "results/benchmark", shown.say
+        )
     print(report.table(terminal_width()))
     failures: dict[str, list[str]] = {}
     for name, drop, message in report.failures:
@@ -47,7 +45,8 @@ def _suite(options: Benchmark, given: dict[str, Any]) -> Suite:
     if options.suite is not None and not is_built_in(options.suite):
         drops, task = options.read(options.suite), parsing.task_of(options, given)
         suite = Suite.of(drops.split(options.split), drops.configure(None, fields), task.settings)
-        return suite.part(0, size or len(suite))
+        return suite.first(size)
+    options.refuse_reading("--suite")
     if options.split != "all":
         raise ValueError("--split divides a file of drops, so give one with --suite")
     changes = parsing.pick(given, (*FIELDS, *TRACKING_FIELDS))
@@ -62,4 +61,4 @@ def _suite(options: Benchmark, given: dict[str, Any]) -> Suite:
                 f"the suite {suite.name} is fixed, so {parsing.flag_of(name)} cannot change it. "
                 "Leave out --suite to score on random drops of your own system"
             )
-    return suite.part(0, size or len(suite))
+    return suite.first(size)

@@ -45,7 +45,7 @@ class _Parallel:
     jobs: int = 1
     """Processes to use; -1 is one per core."""
     scheduler: Annotated[str | None, tyro.conf.arg(metavar="ADDRESS")] = None
-    """Run on this Dask cluster instead."""
+    """Run on this Dask cluster instead. --jobs above 1 then limits the parts that run at once."""
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
@@ -74,7 +74,8 @@ class Benchmark(_Parallel, ReadsFiles, _Common):
 
     methods: Annotated[tyro.conf.Positional[tuple[str, ...]], tyro.conf.arg(metavar="METHOD")] = ()
     """A solver, shipped agent, run folder, Stable-Baselines3 zip or module:name. AGENT@8 takes the best of 8
-    samples. NAME=A,B,C pools seeds under one name. The default is every solver that applies."""
+    samples. NAME=A,B,C pools seeds under one name. A policy's wrappers follow it after +, innermost first, as in
+    model.zip+stack4+vecnormalize.pkl or model.zip+module:wrapper. The default is every solver that applies."""
     suite: str | None = None
     """paper, tight, dense, crowded, small, tracking, tracking-noisy, or a file of drops. The default is paper,
     or random test drops if you change the system."""
@@ -98,7 +99,8 @@ class Solve(ReadsFiles, _Common):
     """Find the best activation for the users or channels in a file."""
 
     file: Annotated[tyro.conf.Positional[str], tyro.conf.arg(metavar="FILE")]
-    """Positions (CSV, TSV, text, xlsx), in metres from the room's centre, or channels (.npy, .npz, .mat)."""
+    """Positions, in metres from the room's centre, or channels: a table, or a MATLAB, Octave, NumPy, HDF5 or JSON
+    file."""
     solver: tuple[str, ...] = ("optimal",)
     """Solvers, shipped agents or run folders; AGENT@8 takes the best of 8 samples. Several are compared."""
     drop: str | None = None

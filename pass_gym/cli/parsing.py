@@ -9,6 +9,7 @@ import tyro
 
 from pass_gym import _checks, tasks
 from pass_gym.cli.flags import COMMANDS
+from pass_gym.cli.progress import note
 from pass_gym.envs.scene import Tracking
 from pass_gym.files.reading import SUFFIXES
 from pass_gym.files.settings import read_settings
@@ -16,15 +17,25 @@ from pass_gym.files.settings import read_settings
 _GROUPS = ("system", "training", "tracking")
 _POSITIONAL = ("file", "methods")
 _LISTS = ("--solver", "--min-rate-bps", "--antenna-x-m", "--seeds")
-_SWITCHES = ("json", "overwrite", "blockage", "tensorboard")
+
+
+def _fields(kind: Any) -> dict[str, Any]:
+    """The type of each of a command's options, with those of its groups."""
+    groups = (_fields(one.type) if one.name in _GROUPS else {one.name: one.type} for one in dataclasses.fields(kind))
+    return {name: annotation for group in groups for name, annotation in group.items()}
+
+
+_SWITCHES = {name for kind in COMMANDS.values() for name, annotation in _fields(kind).items() if annotation is bool}
 
 
 def parse(command: str, argv: Sequence[str]) -> tuple[Any, dict[str, Any]]:
     """The command's options, and by name those that the user set, with a flag or in the settings file."""
-    names = _names(COMMANDS[command])
+    names = _fields(COMMANDS[command])
     positional, flags = _split(argv, [name for name in names if name not in _POSITIONAL])
     if "config" in flags and len(flags["config"]) == 2 and "help" not in flags:
-        keys = {name: [key for key in _names(kind) if key not in ("config", "file")] for name, kind in COMMANDS.items()}
+        keys = {
+            name: [key for key in _fields(kind) if key not in ("config", "file")] for name, kind in COMMANDS.items()
+        }
         for name, value in read_settings(Path(flags["config"][1]), command, keys).items():
             if name == "methods":
                 positional = positional or _words(name, value)[1:]
@@ -60,11 +71,6 @@ def flag_of(name: str) -> str:
     return "--" + name.replace("_", "-")
 
 
-def _names(kind: Any) -> list[str]:
-    fields = dataclasses.fields(kind)
-    return [name for field in fields for name in (_names(field.type) if field.name in _GROUPS else [field.name])]
-
-
 def _split(argv: Sequence[str], names: list[str]) -> tuple[list[str], dict[str, list[str]]]:
     """The positional words, and each flag with its values. Knowing both lets flags override the file, a list
     flag be repeated, and a file's name follow a list."""
@@ -79,6 +85,8 @@ def _split(argv: Sequence[str], names: list[str]) -> tuple[list[str], dict[str, 
             name = name[3:] if name.startswith("no_") and name[3:] in _SWITCHES else name
             if name not in (*names, "help"):
                 _checks.choice("flag", flag, map(flag_of, names))
+            if name in flags and flag not in _LISTS:
+                note(f"{flag} is given more than once, and only the last counts")
             open_flag = flags[name] = flags[name] if flag in _LISTS and name in flags else [flag]
             room = float("inf") if flag in _LISTS else 2 if "_range" in name else int(name not in (*_SWITCHES, "help"))
             if has_value:

@@ -3,12 +3,16 @@
 import contextlib
 import shutil
 import sys
-from collections.abc import Callable, Iterator
+import threading
+from collections.abc import Iterator
 
 from rich import progress
 from rich.console import Console
 
-from pass_gym import _text
+from pass_gym import _interrupts, _text
+
+# A log file shows no moving bar, so it gets a line once the work proves slow, and then one now and again.
+_FIRST_LINE_S, _LATER_LINES_S = 5.0, 30.0
 
 
 def terminal_width() -> int | None:
@@ -20,10 +24,33 @@ def note(message: str) -> None:
     print(_text.printable(message), file=sys.stderr, flush=True)
 
 
+class Bar:
+    """Call it with the units done and the units in all, and optionally a result to show and log."""
+
+    def __init__(self, title: str, display: progress.Progress) -> None:
+        self._title, self._display, self._task = title, display, display.add_task("", total=None)
+
+    def __call__(self, done: int, total: int, status: float | str = "") -> None:
+        status = status if isinstance(status, str) else f"validation EE {status / 1e6:.1f} Mbit/J"
+        is_news = status not in ("", self._display.tasks[0].description)
+        self._display.update(self._task, completed=done, total=total, description=_text.printable(status))
+        if is_news and not self._display.console.is_terminal:
+            self.log()
+
+    def say(self, phase: str) -> None:
+        """Name the phase that begins, if it has nothing to count."""
+        self._display.update(self._task, description=_text.printable(phase))
+
+    def log(self) -> None:
+        task = self._display.tasks[0]
+        parts = [f"{task.completed:,.0f} of {task.total:,.0f}" if task.total else "", task.description]
+        note(f"{self._title}: " + ", ".join([*filter(None, parts), f"{task.elapsed:.0f} s"]))
+
+
 @contextlib.contextmanager
-def bar(title: str) -> Iterator[Callable[..., None]]:
-    """Yields a function of (done, total) and, optionally, a text to show beside the bar."""
-    console = Console(stderr=True)
+def bar(title: str) -> Iterator[Bar]:
+    """A moving bar on a terminal, and a line now and again elsewhere."""
+    console, ended = Console(stderr=True), threading.Event()
     columns = (
         progress.TextColumn(title),
         progress.BarColumn(),
@@ -31,22 +58,28 @@ def bar(title: str) -> Iterator[Callable[..., None]]:
         progress.TimeElapsedColumn(),
         progress.TextColumn("{task.description}", markup=False),
     )
-    with progress.Progress(*columns, console=console, redirect_stdout=False) as display:
-        task, shown = display.add_task("", total=None), ""
 
-        def update(done: int, total: int, status: float | str = "") -> None:
-            nonlocal shown
-            status = status if isinstance(status, str) else f"validation EE {status / 1e6:.1f} Mbit/J"
-            if status != shown and not console.is_terminal:  # A log file shows no moving bar.
-                note(f"{title}: {done:,} of {total:,} steps, {status}")
-            display.update(task, completed=done, total=total, description=(shown := status))
+    def keep_log() -> None:
+        wait_s = _FIRST_LINE_S
+        while not console.is_terminal and not ended.wait(wait_s):
+            shown.log()
+            wait_s = _LATER_LINES_S
 
-        yield update
+    with progress.Progress(
+        *columns, console=console, redirect_stdout=False, disable=not console.is_terminal
+    ) as display:
+        shown = Bar(title, display)
+        threading.Thread(target=keep_log, daemon=True).start()
+        try:
+            yield shown
+            shown.say("")
+        finally:
+            ended.set()
 
 
 @contextlib.contextmanager
 def on_interrupt(advice: str) -> Iterator[None]:
-    try:
-        yield
-    except KeyboardInterrupt:
-        raise KeyboardInterrupt(advice) from None
+    """Give this advice if Ctrl-C ends the block."""
+    before, _interrupts.advice = _interrupts.advice, _text.printable(advice)
+    yield
+    _interrupts.advice = before  # Not reached after an exception, which `main` has yet to report.

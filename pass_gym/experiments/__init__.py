@@ -8,9 +8,10 @@ from pass_gym.experiments.report import Report, Summary
 from pass_gym.experiments.reproduction import reproduce
 from pass_gym.experiments.statistics import Estimate
 from pass_gym.experiments.suites import Suite
+from pass_gym.experiments.wrapping import Wrapped
 from pass_gym.tasks import scores
 
-__all__ = ["Estimate", "Report", "Suite", "Summary", "benchmark", "reproduce"]
+__all__ = ["Estimate", "Report", "Suite", "Summary", "Wrapped", "benchmark", "reproduce"]
 
 Report._tables, Report._saving = tables, saving
 sys.modules[f"{__name__}.players"] = scores  # Where reports pickled by version 0.1 look for their scores.

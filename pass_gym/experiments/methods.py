@@ -11,11 +11,14 @@ from typing import Any
 
 import numpy as np
 
-from pass_gym import _checks, agents
-from pass_gym.agents import places
+from pass_gym import _checks, _interrupts, agents
+from pass_gym.agents.storing import locations
 from pass_gym.baselines import registry
-from pass_gym.experiments import user_methods
+from pass_gym.experiments import user_code
 from pass_gym.experiments.suites import Suite
+from pass_gym.experiments.workers import Spread
+from pass_gym.experiments.wrapping import Fitted, Wrapped, is_sb3
+from pass_gym.system.config import Config
 from pass_gym.tasks.scores import Run
 from pass_gym.tasks.still import _QUICK_EXHAUSTIVE_ANTENNAS as QUICK_EXHAUSTIVE_ANTENNAS  # noqa: F401
 from pass_gym.tasks.still import PAPER_SCHEMES  # noqa: F401
@@ -28,11 +31,15 @@ def applicable(names: Iterable[str], suite: Suite) -> list[str]:
     return suite.task.compared(suite.config, suite.drops.has_positions)
 
 
-def resolve(specs: Iterable[Any] | Mapping[str, Any] | None, suite: Suite, reward: str) -> Methods:
+def resolve(specs: Iterable[Any] | Mapping[str, Any] | None, suite: Suite, reward: str, spread: Spread) -> Methods:
     """The methods by label, with matching, and with the yardstick unless the suite stores its answers."""
+    if _checks.choice("reward", reward, ("ee", "gain")) == "gain" and not suite.task.hold_ends:
+        raise ValueError(f"the reward 'gain' does not exist in {suite.task.about}")
+    if suite.drops.heights_m is not None:
+        suite.task.episodes([suite.problem(0)])  # A task without heights refuses once, instead of on every drop.
     if specs is None:
         specs = suite.task.default_methods(suite.config, suite.drops.has_positions)
-        specs += [suite.name] if suite.version and suite.name in places.shipped() else []
+        specs += [suite.name] if suite.version and suite.name in locations.shipped() else []
     if isinstance(specs, str | os.PathLike):
         specs = [specs]
     methods: Methods = {}
@@ -42,11 +49,11 @@ def resolve(specs: Iterable[Any] | Mapping[str, Any] | None, suite: Suite, rewar
         if label in _RESERVED and spec not in (label, [label]):
             raise ValueError(f"the name {label!r} belongs to a built-in method; choose another")
         parts = spec if isinstance(spec, list | tuple) else [spec]
-        methods[str(label)] = [run for part in parts for run in _runs(part, suite, reward)]
+        methods[str(label)] = [run for part in parts for run in _runs(part, suite, reward, spread)]
         if not parts:
             raise ValueError(f"{label!r} lists no runs")
     for needed in ["matching"] + [suite.task.yardstick(suite.config)] * (suite.optimum is None):
-        methods[needed] = methods.get(needed) or _runs(needed, suite, reward)
+        methods[needed] = methods.get(needed) or _runs(needed, suite, reward, spread)
     return methods
 
 
@@ -56,6 +63,8 @@ def _labelled(spec: Any) -> tuple[str, Any]:
         return label, rest.split(",")
     if isinstance(spec, str | os.PathLike):
         return os.fspath(spec), spec
+    if isinstance(spec, Wrapped):
+        return _labelled(spec.policy)[0], spec
     return getattr(spec, "__name__", type(spec).__name__), spec
 
 
@@ -67,68 +76,123 @@ def split_samples(spec: str) -> tuple[str, int]:
     return parts[1], _checks.whole(f"the samples in {spec}", int(parts[2]), 1, 4096)
 
 
-def _runs(spec: Any, suite: Suite, reward: str) -> list[Run]:
+def _runs(spec: Any, suite: Suite, reward: str, spread: Spread) -> list[Run]:
+    if isinstance(spec, Wrapped):
+        return [_wrapped_run(_labelled(spec)[0], spec, suite, reward)]
     if not isinstance(spec, str | os.PathLike):
-        return [_object_run(*_labelled(spec), suite, reward)]
+        return [_object_run(_labelled(spec)[0], spec, suite, reward)]
     known = suite.task.names()
     if spec in known:
-        return [suite.task.reference(str(spec), suite.problem(0), suite.stored_options)]
+        arguments = (str(spec), suite.problem(0), suite.stored_options)
+        # A task with settings may have to tune its references to them, which is work for the workers.
+        return (
+            list(spread(suite.task.reference, [arguments])) if suite.task.fields else [suite.task.reference(*arguments)]
+        )
     name, samples = split_samples(os.fspath(spec))
     path = Path(name)
-    if path.suffix == ".zip" and path.is_file() and samples == 1:
-        # A deterministic policy without memory that holds once holds for good, so its episode can end there.
-        policy = user_methods.load_zip(path)
-        player = functools.partial(suite.task.play, policy, reward=reward if hasattr(policy, "lstm_actor") else "gain")
-        return [Run(name, player, hashlib.sha256(path.read_bytes()).hexdigest())]
-    if isinstance(spec, str) and name in places.shipped():
+    chain = re.fullmatch(r"(.+?\.zip|[\w.]+:[\w.]+)\+(.+)", name) if not path.exists() else None
+    if samples > 1 and (name in known or chain or path.suffix == ".zip" or user_code.is_name(name)):
+        raise ValueError(f"{spec}: only agents draw samples")
+    if chain:
+        return [_wrapped_run(name, Wrapped(chain[1], *chain[2].split("+")), suite, reward)]
+    if path.suffix == ".zip" and not path.is_dir():
+        return [_wrapped_run(name, Wrapped(path), suite, reward)]
+    if isinstance(spec, str) and name in locations.shipped():
         return [_agent_run(name, agents.load(name), samples, suite)]
     if path.exists():
-        return [_agent_run(str(run), agents.load(run), samples, suite) for run in places.seed_folders(path) or [path]]
-    if re.fullmatch(r"[\w.]+:[\w.]+", name) and samples == 1:
-        return [_object_run(name, user_methods.import_object(name), suite, reward)]
-    if name in known:
-        raise ValueError(f"{spec}: only agents draw samples")
-    try:
-        _checks.choice("method", name, [*known, *places.shipped()])
-    except ValueError as error:
-        raise ValueError(f"{error}; or give an existing run folder, a zip file or module:name") from None
-    raise FileNotFoundError(f"no method at {path}")
+        return [
+            _agent_run(str(run), agents.load(run), samples, suite) for run in locations.seed_folders(path) or [path]
+        ]
+    if user_code.is_name(name):
+        return [_object_run(name, user_code.find(name, instantiate=True), suite, reward)]
+    if isinstance(spec, str) and len(path.parts) < 2 and not path.suffix:
+        try:
+            _checks.choice("method", name, [*known, *locations.shipped()])
+        except ValueError as error:
+            raise ValueError(f"{error}; or give an existing run folder, a zip file or module:name") from None
+    raise FileNotFoundError(f"no run or agent at {path}")
 
 
 def _object_run(name: str, method: Any, suite: Suite, reward: str) -> Run:
-    if type(method).__module__ == "pass_gym.agents.agent":
+    if isinstance(method, agents.Agent) and getattr(method.predict, "__func__", None) is agents.Agent.predict:
         return _agent_run(name, method, 1, suite)
+    if is_sb3(method, "base_class", "BaseAlgorithm"):
+        return _wrapped_run(name, Wrapped(method), suite, reward)
+    details = _agent_details(name, method, suite)
     if callable(getattr(method, "predict", None)):
-        # A Stable-Baselines3 model drags its environment along, and its policy alone predicts the same.
-        is_model = type(method).__module__.startswith(("stable_baselines3.", "sb3_contrib.")) and hasattr(
-            method, "policy"
-        )
-        return Run(name, functools.partial(suite.task.play, method.policy if is_model else method, reward=reward))
+        return Run(name, functools.partial(suite.task.play, method, reward=reward), None, details)
     with _checks_of(name):
-        return Run(name, suite.task.function_player(method))
+        return Run(name, suite.task.function_player(method), None, details)
 
 
-@contextlib.contextmanager
-def _checks_of(name: str) -> Iterator[None]:
-    try:
-        yield
-    except ValueError as error:
-        raise ValueError(f"{name}: {error}") from None
+def _wrapped_run(name: str, method: Wrapped, suite: Suite, reward: str) -> Run:
+    policy, wrappers, model, identity = method.policy, method.wrappers, None, None
+    if isinstance(policy, str) and user_code.is_name(policy):
+        policy = user_code.find(policy, instantiate=True)
+    if isinstance(policy, str | os.PathLike):
+        if not (path := Path(policy)).is_file():
+            raise FileNotFoundError(f"no Stable-Baselines3 model at {path}")
+        from pass_gym.experiments import sb3_models
+
+        user_code.search_here()
+        policy, model = sb3_models.load_zip(path)
+        if not wrappers:
+            # A deterministic policy without memory that holds once holds for good, so its episode can end there.
+            reward = reward if hasattr(policy, "lstm_actor") else "gain"
+            identity = hashlib.sha256(path.read_bytes()).hexdigest()
+    elif is_sb3(policy, "base_class", "BaseAlgorithm"):
+        model, statistics = vars(policy), policy.get_vec_normalize_env()
+        wrappers = wrappers or (statistics,) * (statistics is not None)
+        # A model drags its environment along, and its policy alone predicts the same.
+        is_stock = policy.predict.__module__.startswith(("stable_baselines3.", "sb3_contrib."))
+        policy = policy.policy if is_stock else policy
+    details = _agent_details(name, policy, suite)
+    with _checks_of(name):
+        if not callable(getattr(policy, "predict", None)):
+            raise ValueError("it has no predict method")
+        fitted = Fitted(policy, wrappers, model)
+        for config in _configs(suite):  # Refuses once, instead of on every drop.
+            fitted.fit(suite.task.env_for(fitted, config, reward))
+    return Run(name, functools.partial(suite.task.play, fitted, reward=reward), identity, details)
 
 
 def _agent_run(name: str, agent: Any, samples: int, suite: Suite) -> Run:
     with _checks_of(name):
         player = suite.task.agent_player(agent, samples)
-        for index in np.unique(np.diff(suite.drops.starts), return_index=True)[1].tolist():
-            agent.check_fits(suite.task.layout(suite.problem(index).config))
-    if len(agent.trained_on) and (seen := int(np.isin(suite.drops.keys(), agent.trained_on).sum())):
-        raise ValueError(f"{name} was trained or validated on {seen} of these drops. Score it with --split test")
-    weights = b"".join(value.cpu().numpy().tobytes() for value in agent.network.state_dict().values())
-    teachers = [stage["training"]["teacher"] or "reward" for stage in agent.history]
-    details = {
+        for config in _configs(suite):
+            agent.check_plays(config, suite.task)
+    identity = f"{agent.digest()}@{samples}" if type(agent) is agents.Agent else None
+    return Run(name, player, identity, _agent_details(name, agent, suite))
+
+
+def _agent_details(name: str, method: Any, suite: Suite) -> dict[str, Any]:
+    """How an agent was trained. A method that is an agent or holds one is refused drops which that agent has seen."""
+    for held in (method, getattr(method, "__self__", None), *getattr(method, "__dict__", {}).values()):
+        keys = held.trained_on if isinstance(held, agents.Agent) else ()
+        if len(keys) and (seen := int(np.isin(suite.drops.keys(), keys).sum())):
+            raise ValueError(f"{name} was trained or validated on {seen} of these drops. Score it with --split test")
+    if not isinstance(method, agents.Agent):
+        return {}
+    teachers = [stage["training"]["teacher"] or "reward" for stage in method.history]
+    return {
         "learned_from": ", then ".join(dict.fromkeys(teachers)),
-        "training_steps": sum(stage["steps"] for stage in agent.history),
-        "training_seconds": sum(stage["seconds"] for stage in agent.history),
-        "commands": [stage["command"] for stage in agent.history],
+        "training_steps": sum(stage["steps"] for stage in method.history),
+        "training_seconds": sum(stage["seconds"] for stage in method.history),
+        "commands": [stage["command"] for stage in method.history],
     }
-    return Run(name, player, f"{hashlib.sha256(weights).hexdigest()}@{samples}", details)
+
+
+def _configs(suite: Suite) -> list[Config]:
+    """One Config for each number of users in the suite."""
+    return [suite.problem(index).config for index in np.unique(np.diff(suite.drops.starts), return_index=True)[1]]
+
+
+@contextlib.contextmanager
+def _checks_of(name: str) -> Iterator[None]:
+    """Name the method in a refusal, or in whatever its wrappers raise."""
+    try:
+        yield
+    except Exception as error:
+        _interrupts.check(error)
+        kind = "" if isinstance(error, ValueError | OSError) else f"{type(error).__name__}: "
+        raise ValueError(f"{name}: {kind}{error}") from None

@@ -12,7 +12,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from pass_gym import _checks, _formats, _output, tasks
-from pass_gym.experiments.statistics import Estimate, estimate, seed_half_width
+from pass_gym.experiments.statistics import Estimate, estimate, seed_half_width, share
 from pass_gym.experiments.suites import Suite
 from pass_gym.system.allocation import Floats
 from pass_gym.tasks.scores import Run, Score
@@ -127,18 +127,19 @@ class Report:
         return next(row for row in self.summaries if row.method == _checks.choice("method", method, self.scores))
 
     def _summarise(self, method: str) -> Summary:
-        values, runs, best = self.values(method), self.setup["runs"][method], self.optimum.mean()
+        values, runs = self.values(method), self.setup["runs"][method]
 
         def mean(field: str) -> float:
             return _known_mean(self.values(method, field))
 
-        comparable = runs[0].get("is_policy", True) and "exact" in self.task.columns
+        is_policy = runs[0].get("is_policy", True)
+        comparable = is_policy and "exact" in self.task.columns
         played = np.array([[not score.error for score in run] for run in self.scores[method]])
         return Summary(
             method=method,
             runs=len(values),
-            energy_efficiency=estimate(values),
-            gap=estimate(self.optimum - values).times(1 / best if best > 0 else math.nan),
+            energy_efficiency=estimate(values).within(0, math.inf),
+            gap=share(self.optimum - values, self.optimum).within(0 if is_policy else -math.inf, 1),
             versus_matching=self.difference(method, "matching"),
             seed_deviation=float(values.mean(axis=1).std(ddof=1)) if len(values) > 1 else math.nan,
             exact=float(np.mean(played & (values >= self.optimum * (1 - _EXACT)))) if comparable else math.nan,

@@ -117,7 +117,9 @@ class Suite:
     def describe(self) -> dict[str, Any]:
         """What identifies the suite, as JSON values."""
         arrays = (self.drops.rows, self.drops.starts, self.drops.min_rates_bps, self.scene_seeds)
-        digest = hashlib.sha256(b"".join(array.tobytes() for array in arrays if array is not None))
+        digest = hashlib.sha256(
+            b"".join(array.tobytes() for array in arrays if array is not None) + self.drops.extra_bytes()
+        )
         described = {
             "name": self.name,
             "version": self.version,

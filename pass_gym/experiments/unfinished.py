@@ -1,5 +1,6 @@
-"""A benchmark's folder while it runs: finished parts are kept, so that it can go on after a stop."""
+"""A folder while its work runs: finished parts are kept, so that the work can go on after a stop."""
 
+import contextlib
 import json
 import os
 import shutil
@@ -7,53 +8,90 @@ from pathlib import Path
 from typing import Any
 
 from pass_gym import _formats, _output
-from pass_gym.experiments.report import RESULTS
+from pass_gym.system.config import Config
 from pass_gym.tasks.scores import Score
 
 PLAN_FORMAT = 1
 _PLAN, _PARTS = "plan.json", "parts"
 
-Key = tuple[int, int]
-"""A run's number, and the part's first drop."""
+Plan = dict[str, Any]
+"""Everything that the scores depend on. Its "runs" list each run's label, name and identity."""
+Kept = list[dict[int, Score]]
+"""For each run of the plan, the scores that are known, by drop."""
 
 
-def has_plan(folder: Path, plan: dict[str, Any]) -> bool:
-    """Whether the folder holds an unfinished benchmark with this plan."""
+def _earlier_plan(folder: Path, plan: Plan, last_file: str) -> Plan | None:
+    """The plan of the unfinished work in `folder`, if that is the same work, perhaps begun with other versions."""
     path = folder / _PLAN
-    if not path.is_file() or (folder / RESULTS).exists():
-        return False
-    return _formats.parse(path, path.read_bytes(), PLAN_FORMAT) == {"format_version": PLAN_FORMAT, **plan}
+    if not path.is_file() or (folder / last_file).exists():
+        return None
+    earlier = _formats.parse(path, path.read_bytes(), PLAN_FORMAT)
+    with _formats.damage_in(path):
+        if earlier.pop("format_version") < PLAN_FORMAT:  # Config has gained fields since.
+            earlier["suite"]["config"] = json.loads(json.dumps(vars(Config()))) | earlier["suite"]["config"]
+        if earlier["versions"] == plan["versions"] and earlier == plan:
+            return earlier
+        # A release can add to the default methods, and tune or identify them in another way.
+        covered = {tuple(run[:2]) for run in earlier["runs"]} <= {tuple(run[:2]) for run in plan["runs"]}
+        same = earlier | {key: plan[key] for key in ("runs", "versions")} == plan
+        return earlier if covered and same and earlier["versions"] != plan["versions"] else None
 
 
-class Parts:
-    """Opens `out` for this plan: a new folder, or an unfinished one with the same plan. None keeps nothing."""
+class Unfinished:
+    """Opens a folder for a plan: a new one, or one with the same work unfinished.
 
-    def __init__(self, out: str | os.PathLike[str] | None, plan: dict[str, Any]) -> None:
+    Args:
+        out: The folder. With None, it is the first `default`-N that fits, and without a `default` nothing is kept.
+        last_file: The file that marks the work as finished.
+    """
+
+    def __init__(self, plan: Plan, out: str | os.PathLike[str] | None, default: str | None, last_file: str) -> None:
+        self.plan = self._begun_as = plan = json.loads(json.dumps(plan))
         self.folder = None if out is None else Path(out)
-        if self.folder is not None and not has_plan(self.folder, plan):
-            unfinished = (self.folder / _PLAN).is_file() and not (self.folder / RESULTS).exists()
-            _output.new_folder(self.folder, "", ", or repeat the command that began it" if unfinished else "")
-            _output.write_json(self.folder / _PLAN, {"format_version": PLAN_FORMAT, **plan})
+        if self.folder is None and default is None:
+            return
+        for folder in [self.folder] if self.folder else sorted(Path().glob(f"{default}-*")):
+            with contextlib.nullcontext() if self.folder else contextlib.suppress(ValueError):
+                if earlier := _earlier_plan(folder, plan, last_file):
+                    self.folder, self._begun_as = folder, earlier
+                    return
+        other_work = self.folder and (self.folder / _PLAN).is_file() and not (self.folder / last_file).exists()
+        self.folder = _output.new_folder(out, default or "", ", or repeat the command that began it" * bool(other_work))
+        self._write_plan(self.folder)
 
-    def _path(self, key: Key) -> Path:
-        assert self.folder is not None
-        return self.folder / _PARTS / f"{key[0]}-{key[1]}.json"
+    @property
+    def inherited(self) -> bool:
+        """Whether other versions of the software began the work."""
+        return self._begun_as != self.plan
 
-    def read(self, key: Key) -> list[Score] | None:
-        """A part's scores, or None if it is missing or unreadable and so must be played again."""
-        try:
-            return self.folder and [Score(*row) for row in json.loads(self._path(key).read_bytes())]  # type: ignore[return-value]
-        except (OSError, ValueError, TypeError):
-            return None
+    def _write_plan(self, folder: Path) -> None:
+        _output.write_json(folder / _PLAN, {"format_version": PLAN_FORMAT, **self.plan})
 
-    def write(self, key: Key, scores: list[Score]) -> None:
+    def read(self) -> Kept:
+        """What was kept. Unreadable parts and failed drops are left out, and so played again."""
+        found: Kept = [{} for _ in self._begun_as["runs"]]
+        for path in self.folder.glob(f"{_PARTS}/*.json") if self.folder else []:
+            with contextlib.suppress(OSError, ValueError, TypeError, IndexError):
+                run, start = map(int, path.stem.split("-"))
+                scores = [Score(*row) for row in json.loads(path.read_bytes())]
+                found[run] |= {drop: score for drop, score in enumerate(scores, start) if not score.error}
+        by_name: dict[tuple[str, ...], Kept] = {}
+        for run, kept in zip(self._begun_as["runs"], found, strict=True):
+            by_name.setdefault(tuple(run[:2]), []).append(kept)
+        return [(by_name.get(tuple(run[:2])) or [{}]).pop(0) for run in self.plan["runs"]]
+
+    def forget(self, runs: list[int]) -> None:
+        """Remove the parts of these runs. Inherited parts all go, since the plan may number them differently."""
         if self.folder is not None:
-            self._path(key).parent.mkdir(exist_ok=True)
-            _output.write(self._path(key), json.dumps(scores))
+            for run in ["*"] if self.inherited else runs:
+                for path in self.folder.glob(f"{_PARTS}/{run}-*.json"):
+                    path.unlink()
+            self._write_plan(self.folder)
 
-    def forget(self, run: int) -> None:
-        for path in self.folder.glob(f"{_PARTS}/{run}-*.json") if self.folder else []:
-            path.unlink()
+    def write(self, run: int, start: int, scores: list[Score]) -> None:
+        if self.folder is not None:
+            (self.folder / _PARTS).mkdir(exist_ok=True)
+            _output.write(self.folder / _PARTS / f"{run}-{start}.json", json.dumps(scores))
 
     def clear(self) -> None:
         if self.folder is not None:

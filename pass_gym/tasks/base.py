@@ -83,6 +83,10 @@ class Task(abc.ABC):
         `seeds` fixes each problem's scene, if it has one. The default is the validation scenes.
         """
 
+    def episode_bytes(self, config: Config) -> int:
+        """About the memory that one episode of a batch takes: its channel, its observations and a little more."""
+        return 32 * config.n_users * config.n_antennas + 1000
+
     def holds(self, batch: Batch, actions: Ints) -> Mask:
         """Which of the actions leave the antennas as they are."""
         return actions == batch.active.shape[1]
@@ -138,6 +142,10 @@ class Task(abc.ABC):
     @abc.abstractmethod
     def reference(self, name: str, problem: Problem, stored: Tuned) -> Run:
         """A reference method, for drops like `problem`. `stored` are the options that came with such a suite."""
+
+    def env_for(self, policy: Any, config: Config, reward: str) -> PassEnv:
+        """The environment that an object with `predict` plays."""
+        return self.env(config)
 
     @abc.abstractmethod
     def play(self, policy: Any, case: Case, reward: str = "ee") -> Score:

@@ -1,5 +1,6 @@
 """One episode of any object with `predict`. What it scored comes from the environment, never from the object."""
 
+import abc
 import inspect
 import time
 from typing import Any, NamedTuple
@@ -21,29 +22,59 @@ class Episode(NamedTuple):
     """Spent in `predict`."""
 
 
+class Adapter(abc.ABC):
+    """Stands in for a policy that needs the environment wrapped, or must itself be fitted to it."""
+
+    @abc.abstractmethod
+    def fit(self, env: Any) -> tuple[Any, Any]:
+        """The environment as the policy must see it, and the policy."""
+
+
+class _Recorder(gym.Wrapper[Any, Any, Any, Any]):
+    """Lies under users' wrappers, so that none can change the drop, the score or the episode's end."""
+
+    def __init__(self, env: Any, options: dict[str, Any]) -> None:
+        super().__init__(env)
+        self.infos, self.toggles, self.ended, self._options = list[dict[str, Any]](), 0, False, options
+
+    def reset(self, *, seed: int | None = None, options: Any = None) -> Any:
+        obs, info = self.env.reset(seed=0, options=self._options)
+        self._active, self.ended = info["active"].copy(), bool(self.infos)  # Vector environments reset at the end.
+        return obs, info
+
+    def step(self, action: Any) -> Any:
+        *_, terminated, truncated, info = outcome = self.env.step(action)
+        if not self.ended:
+            before, self._active = self._active, info["active"].copy()
+            self.infos.append(info | {"active": self._active})
+            self.toggles, self.ended = self.toggles + int((self._active != before).sum()), terminated or truncated
+        return outcome
+
+
 def play_episode(base: Any, policy: Any, options: dict[str, Any]) -> Episode:
     """Play deterministically from `base.reset(options=options)` to the end, and carry `predict`'s state along."""
-    named = isinstance(getattr(policy, "observation_space", None), gym.spaces.Dict)
-    env = DictObservation(base) if named else base
+    env: Any = (recorder := _Recorder(base, options))
+    if isinstance(policy, Adapter):
+        env, policy = policy.fit(env)
+    elif isinstance(getattr(policy, "observation_space", None), gym.spaces.Dict):
+        env = DictObservation(env)
     parameters = inspect.signature(policy.predict).parameters
     takes_any = any(parameter.kind is parameter.VAR_KEYWORD for parameter in parameters.values())
+    masks = env.get_wrapper_attr("action_masks") if "action_masks" in parameters else None
     spent_before = policy.evaluations if isinstance(policy, ReferencePolicy) else 0
-    (obs, info), state, ended = env.reset(seed=0, options=options), None, False
-    infos, toggles, seconds = list[dict[str, Any]](), 0, 0.0
+    (obs, _), state, first, ended, seconds = env.reset(), None, True, False, 0.0
     while not ended:
-        offered = {"state": state, "episode_start": np.array([not infos]), "deterministic": True}
+        offered = {"state": state, "episode_start": np.array([first]), "deterministic": True}
         keywords = {name: value for name, value in offered.items() if takes_any or name in parameters}
-        if "action_masks" in parameters:
-            keywords["action_masks"] = base.action_masks()
+        if masks is not None:
+            keywords["action_masks"] = masks()
         started = time.perf_counter()
         answer = policy.predict(obs, **keywords)
         seconds += time.perf_counter() - started
         if not isinstance(answer, tuple) or len(answer) != 2:
             raise ValueError(f"predict must return (action, state), got {answer!r}")
-        (action, state), before = answer, info["active"]
-        obs, _, terminated, truncated, info = env.step(action)
-        infos.append(info)
-        toggles, ended = toggles + int((info["active"] != before).sum()), terminated or truncated
-    return Episode(
-        infos, toggles, policy.evaluations - spent_before if isinstance(policy, ReferencePolicy) else 0, seconds
-    )
+        (action, state), first = answer, False
+        obs, _, terminated, truncated, _ = env.step(action)
+        ended = terminated or truncated or recorder.ended
+    spent = policy.evaluations - spent_before if isinstance(policy, ReferencePolicy) else 0
+    return Episode(recorder.infos, recorder.toggles, spent, seconds)

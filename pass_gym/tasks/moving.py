@@ -61,6 +61,10 @@ class Moving(Task):
                 batch.start(row, problem, scene, None if row == leader else batch.active[leader])
         return batch
 
+    def episode_bytes(self, config: Config) -> int:
+        links = (self.settings.max_steps + 1) * config.n_users * config.n_antennas
+        return super().episode_bytes(config) + links * (16 if self.settings.estimate_noise_db is None else 32)
+
     def state_keys(self, batch: Batch, rows: Ints) -> NDArray[np.uint8]:
         return np.concatenate([batch.status[STEPS, rows][:, None].view(np.uint8), super().state_keys(batch, rows)], 1)
 
@@ -121,8 +125,10 @@ class Moving(Task):
         return Run(name, player, f"{name} {options}", {"options": options})
 
     def play(self, policy: Any, case: Case, reward: str = "ee") -> Score:
-        options = {"users": case.problem.positions_m, "scene_seed": case.scene_seed}
+        options = {"users": case.problem.points_m, "scene_seed": case.scene_seed}
         infos, toggles, own, seconds = play_episode(self.env(case.problem.config), policy, options)
+        if len(infos) < self.settings.max_steps:
+            raise ValueError(f"a wrapper ended the episode after {len(infos)} of its {self.settings.max_steps} slots")
         keys = ("energy_efficiency", "feasible", "active", "sum_rate_bps", "total_power_w")
         efficiency, feasible, active, rate_bps, power_w = (np.array([info[key] for info in infos]) for key in keys)
         means = np.stack([efficiency, ~feasible, active.sum(axis=1), rate_bps, power_w], axis=1).mean(axis=0).tolist()

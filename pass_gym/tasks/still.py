@@ -92,7 +92,7 @@ class Still(Task):
         return Run(name, player, identity, {"is_policy": name not in registry.NOT_POLICIES})
 
     def env_for(self, policy: Any, config: Config, reward: str) -> PassEnv:
-        """The environment that an object with `predict` plays. Its own spaces, if it has any, choose the form."""
+        """The policy's own spaces, if it has any, choose the form."""
         one_shot = isinstance(getattr(policy, "action_space", None), gym.spaces.MultiBinary)
         return PassOneShotEnv(config) if one_shot else PassActivationEnv(config, reward=reward)
 

@@ -70,8 +70,8 @@ def _activation_power(data: Data) -> Iterator[Claim]:
     rise, last = np.diff(counts, axis=2).max(), counts[..., -1].max()
     evidence = f"from at most {counts[..., 0].max():.1f} to at most {last:.2f}; largest step {rise:+.2f}"
     yield Claim("Antennas on fall to one (below 1.1)", rise < 0.05 and last < 1.1, evidence)
-    flat = [_has_plateau(curve) for curve in counts.reshape(-1, counts.shape[-1])]
-    evidence = f"{sum(flat)} of {len(flat)} curves fall more slowly near 2 than just before and after"
+    flat = [has_plateau(curve) for curve in n_active.reshape(-1, *n_active.shape[-2:])]
+    evidence = f"{sum(flat)} of {len(flat)} curves fall measurably more slowly at 2 than just before and after"
     yield Claim("Antennas on level off near two", all(flat), evidence)
     extra = (n_active[0] - n_active[1]).mean(axis=1)
     yield _higher("More antennas are on at 0 dBm than at 20 dBm", extra, "antennas")
@@ -82,10 +82,15 @@ def _activation_power(data: Data) -> Iterator[Claim]:
     yield Claim("Both budgets give the same EE at high activation power (within 5%)", apart < 0.05, evidence)
 
 
-def _has_plateau(counts: Floats) -> bool:
-    fall = -np.diff(counts) / np.diff(ACTIVATION_POWERS_DBM)
-    near = np.flatnonzero(np.abs((counts[1:] + counts[:-1]) / 2 - 2) < 0.4)
-    return any(0 < step < len(fall) - 1 and fall[step] < min(fall[step - 1], fall[step + 1]) for step in near)
+def has_plateau(counts: Floats) -> bool:
+    """Whether the (activation powers, drops) counts fall more slowly on the step nearest 2 than on both its neighbours.
+
+    Only that one step is tested, since noise makes some step of any curve slower than its neighbours.
+    """
+    fall, means = -np.diff(counts, axis=0) / np.diff(ACTIVATION_POWERS_DBM)[:, None], counts.mean(axis=1)
+    distance = np.abs((means[1:] + means[:-1]) / 2 - 2)
+    step = 1 + int(distance[1:-1].argmin())
+    return distance[step] < 0.4 and all(estimate(fall[other] - fall[step]).low > 0 for other in (step - 1, step + 1))
 
 
 def _coefficients(data: Data) -> Iterator[Claim]:

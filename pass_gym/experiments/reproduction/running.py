@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from pass_gym import _checks, _formats, _output, _text
+from pass_gym import _checks, _formats, _interrupts, _output, _text
 from pass_gym.experiments.reproduction import claims, sweeps
 from pass_gym.experiments.reproduction.claims import Claim
 from pass_gym.experiments.reproduction.sweeps import Data
@@ -73,7 +73,7 @@ def reproduce(
         raise ValueError("the figures vary K and L, so leave out antenna_x_m and give a single min_rate_bps")
     _checks.whole("seed", seed, 0)
     data: dict[str, Data] = {}
-    with workers(jobs, scheduler) as spread:
+    with _interrupts.watched(), workers(jobs, scheduler) as spread:
         folder = _output.new_folder(out, "results/reproduce")
         for name, changes in _VARIANTS.items():
             done: dict[int, Data] = {}

@@ -1,0 +1,63 @@
+"""Stable-Baselines3 models as methods: their policies, and what they show of how they were trained."""
+
+import inspect
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from stable_baselines3.common.save_util import load_from_zip_file
+
+from pass_gym import _interrupts, agents
+
+
+def load_zip(path: Path) -> tuple[Any, dict[str, Any]]:
+    """The policy of any algorithm, and the model's attributes. This unpickles, and so can run the file's code."""
+    try:
+        data, parameters, _ = load_from_zip_file(path, device="cpu")
+        assert data is not None, "it has no data"
+        policy = _build(data["policy_class"], data["observation_space"], data["action_space"], data["policy_kwargs"])
+        policy.load_state_dict(parameters["policy"])
+    except ImportError as error:
+        raise ValueError(f"{path} needs code that cannot be imported here: {error}") from None
+    except Exception as error:
+        _interrupts.check(error)
+        raise ValueError(f"{path} is damaged, or not a Stable-Baselines3 model: {error}") from None
+    return policy, data
+
+
+def _build(kind: Any, observation_space: Any, action_space: Any, keywords: dict[str, Any]) -> Any:
+    # ARS has no gradients, and so its policies take no learning rate.
+    learns = any("lr_schedule" in inspect.signature(parent).parameters for parent in kind.__mro__[:-2])
+    return kind(observation_space, action_space, *[lambda _: 0.0] * learns, **keywords)
+
+
+def resized(policy: Any, model: dict[str, Any], env: Any) -> Any:
+    """The policy with the spaces of `env`, if none of its weights depends on them. Otherwise None."""
+    if not any(isinstance(module, agents.GridExtractor) for module in policy.modules()):
+        return None
+    try:
+        rebuilt = _build(type(policy), env.observation_space, env.action_space, model["policy_kwargs"])
+        rebuilt.load_state_dict(policy.state_dict())
+    except (RuntimeError, ValueError):
+        return None
+    return rebuilt
+
+
+def saw_normalised(model: dict[str, Any]) -> bool:
+    """Whether the model trained on observations that VecNormalize had changed, from its attributes.
+
+    Only under VecNormalize does a model keep a raw observation beside the last one that it saw. With
+    `norm_obs=False` that last one is raw too: inside the space, and with the entries that never vary intact.
+    """
+    raw, seen = model.get("_last_original_obs"), model.get("_last_obs")
+    if raw is None or seen is None:  # Loading a model with an environment forgets the last one.
+        return raw is not None
+    if isinstance(seen, dict):
+        fixed = all(np.array_equal(seen[key], raw.get(key)) for key in ("n_users", "n_antennas") if key in seen)
+        return not (fixed and all(_inside(seen[key], model["observation_space"][key]) for key in seen))
+    seen_end, raw_end = (np.reshape(obs, (len(obs), -1))[:, -2:] for obs in (seen, raw))
+    return not (_inside(seen, model["observation_space"]) and np.array_equal(seen_end, raw_end))
+
+
+def _inside(batch: Any, space: Any) -> bool:
+    return bool(np.all((space.low <= batch) & (batch <= space.high)))

@@ -1,0 +1,169 @@
+"""Playing a policy behind the wrappers that it trained under."""
+
+import copy
+import functools
+import os
+import pickle
+import re
+import sys
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import gymnasium as gym
+import numpy as np
+
+from pass_gym import _checks, _interrupts
+from pass_gym.envs import DictObservation
+from pass_gym.experiments import user_code
+from pass_gym.tasks.episode import Adapter
+
+
+class Wrapped:
+    """A policy with the wrappers that it trained under, as a method for `benchmark` and `sweep`.
+
+    Args:
+        policy: A Stable-Baselines3 zip or model, "module:name", or any object with `predict`.
+        wrappers: From the innermost outward. Each is a `VecNormalize` or the .pkl file that it saved, "stack4" for
+            `VecFrameStack` with 4 frames, or a function or class (or its "module:name") that wraps a Gymnasium
+            environment or a Stable-Baselines3 vector environment.
+    """
+
+    def __init__(self, policy: Any, *wrappers: Any) -> None:
+        self.policy, self.wrappers = policy, wrappers
+
+
+def is_sb3(value: Any, module: str, name: str) -> bool:
+    """`isinstance` for a class of stable_baselines3.common, without importing torch to find out."""
+    return isinstance(value, getattr(sys.modules.get(f"stable_baselines3.common.{module}"), name, ()))
+
+
+def load_wrapper(wrapper: Any) -> Any:
+    """A function that wraps an environment. A .pkl file is unpickled."""
+    if isinstance(wrapper, str | os.PathLike):
+        text = os.fspath(wrapper)
+        if frames := re.fullmatch(r"stack(\d+)", text):
+            from stable_baselines3.common.vec_env import VecFrameStack
+
+            count = _checks.whole(f"the frames in {text}", int(frames[1]), 1, 1024)
+            return lambda env: VecFrameStack(_as_vector(env), count)
+        wrapper = user_code.find(text) if user_code.is_name(text) else _unpickled(Path(text))
+    if is_sb3(wrapper, "vec_env", "VecNormalize"):
+        # One that came from a file has no environment, and cannot be copied or pickled until it gets one.
+        state = {
+            key: value for key, value in vars(wrapper).items() if key not in ("venv", "class_attributes", "returns")
+        }
+        return functools.partial(_normalised, type(wrapper), copy.deepcopy(state))
+    if not callable(wrapper):
+        raise ValueError(
+            f"a wrapper must be a function of an environment or a VecNormalize, got {type(wrapper).__name__}"
+        )
+    return wrapper
+
+
+def _normalised(kind: Any, state: dict[str, Any], env: Any) -> Any:
+    statistics = kind.__new__(kind)
+    statistics.__setstate__(dict(state))
+    statistics.set_venv(_as_vector(env))
+    return statistics
+
+
+def _unpickled(path: Path) -> Any:
+    data = path.read_bytes()
+    try:
+        return pickle.loads(data)
+    except Exception as error:
+        _interrupts.check(error)
+        raise ValueError(f"{path} is damaged, or not a file that VecNormalize saved: {error}") from None
+
+
+class Fitted(Adapter):
+    """A policy behind its wrappers. `model` holds the attributes of its Stable-Baselines3 model, if that is known."""
+
+    def __init__(self, policy: Any, wrappers: Sequence[Any], model: dict[str, Any] | None) -> None:
+        self.policy, self.wrappers = policy, [load_wrapper(wrapper) for wrapper in wrappers]
+        self.observation_space = getattr(policy, "observation_space", None)
+        self.action_space = getattr(policy, "action_space", None)
+        self._model, self._normalised = None, False
+        self._resized: dict[Any, Any] = {}
+        if model is not None:
+            from pass_gym.experiments import sb3_models
+
+            self._model, self._normalised = {"policy_kwargs": model["policy_kwargs"]}, sb3_models.saw_normalised(model)
+
+    def fit(self, env: Any) -> tuple[Any, Any]:
+        layout, space = env.unwrapped.layout, self.observation_space
+        if isinstance(space, gym.spaces.Dict) and space.keys() == layout.fields.keys():
+            env = env if DictObservation in self.wrappers else DictObservation(env)
+        for wrapper in self.wrappers:
+            env = _wrap(wrapper, env)
+        if is_vector := is_sb3(env, "vec_env", "VecEnv"):
+            from stable_baselines3.common.vec_env import unwrap_vec_normalize
+
+            if (statistics := unwrap_vec_normalize(env)) is not None:
+                statistics.training = False
+        if self._normalised and not (is_vector and statistics is not None):
+            raise ValueError(
+                "it trained under VecNormalize, and would misread raw observations. Give the statistics too, "
+                "as in model.zip+vecnormalize.pkl"
+            )
+        return (_OneOf(env) if is_vector else env), self._policy_for(env, layout)
+
+    def _policy_for(self, env: Any, layout: Any) -> Any:
+        """Stable-Baselines3 checks only an observation's shape, and would play on whatever has the right one."""
+        if self._model is None or (self.observation_space, self.action_space) == (
+            env.observation_space,
+            env.action_space,
+        ):
+            return self.policy
+        from pass_gym.experiments import sb3_models
+
+        if layout not in self._resized:
+            self._resized[layout] = sb3_models.resized(self.policy, self._model, env)
+        if self._resized[layout] is None:
+            own, here = (f"{_describe(one.observation_space)} and {one.action_space}" for one in (self, env))
+            raise ValueError(
+                f"its spaces, {own}, differ in shape or bounds from those here, {here}. Score it on the system that "
+                "it trained on, and behind the same wrappers, as in model.zip+stack4 or model.zip+module:wrapper"
+            )
+        return self._resized[layout]
+
+
+def _describe(space: Any) -> str:
+    return f"{type(space).__name__}{space.shape or ''}"
+
+
+def _as_vector(env: Any) -> Any:
+    from stable_baselines3.common.vec_env import DummyVecEnv, VecEnv
+
+    return env if isinstance(env, VecEnv) else DummyVecEnv([lambda: env])
+
+
+def _wrap(wrapper: Any, env: Any) -> Any:
+    try:
+        return wrapper(env)
+    except AttributeError as error:
+        if "num_envs" not in str(error):
+            raise
+        return wrapper(_as_vector(env))
+
+
+class _OneOf:
+    """A Stable-Baselines3 vector environment of size 1, with a single environment's calls."""
+
+    def __init__(self, vector: Any) -> None:
+        self._vector = vector
+
+    def reset(self) -> tuple[Any, None]:
+        return _first(self._vector.reset()), None
+
+    def step(self, action: Any) -> tuple[Any, float, bool, bool, None]:
+        obs, rewards, ended, _ = self._vector.step(np.asarray(action)[None])
+        return _first(obs), rewards[0], ended[0], False, None
+
+    def get_wrapper_attr(self, name: str) -> Any:
+        return lambda: self._vector.env_method(name)[0]
+
+
+def _first(obs: Any) -> Any:
+    return {key: value[0] for key, value in obs.items()} if isinstance(obs, dict) else obs[0]
