@@ -10,7 +10,6 @@ import tyro
 from pass_gym import _checks, tasks
 from pass_gym.cli.flags import COMMANDS
 from pass_gym.cli.progress import note
-from pass_gym.envs.scene import Tracking
 from pass_gym.files.reading import SUFFIXES
 from pass_gym.files.settings import read_settings
 
@@ -61,10 +60,6 @@ def task_of(options: Any, given: dict[str, Any]) -> tasks.Task:
         for name in pick(given, sorted(set(other.fields) - set(chosen.fields))):
             raise ValueError(f"{flag_of(name)} is for {other.about}, so add --env {other.name}")
     return chosen.of(pick(given, chosen.fields))
-
-
-def tracking_of(options: Any, given: dict[str, Any]) -> Tracking | None:
-    return task_of(options, given).settings
 
 
 def flag_of(name: str) -> str:

@@ -30,8 +30,7 @@ class Bar:
     def __init__(self, title: str, display: progress.Progress) -> None:
         self._title, self._display, self._task = title, display, display.add_task("", total=None)
 
-    def __call__(self, done: int, total: int, status: float | str = "") -> None:
-        status = status if isinstance(status, str) else f"validation EE {status / 1e6:.1f} Mbit/J"
+    def __call__(self, done: int, total: int, status: str = "") -> None:
         is_news = status not in ("", self._display.tasks[0].description)
         self._display.update(self._task, completed=done, total=total, description=_text.printable(status))
         if is_news and not self._display.console.is_terminal:

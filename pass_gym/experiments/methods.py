@@ -20,15 +20,9 @@ from pass_gym.experiments.workers import Spread
 from pass_gym.experiments.wrapping import Fitted, Wrapped, is_sb3
 from pass_gym.system.config import Config
 from pass_gym.tasks.scores import Run
-from pass_gym.tasks.still import _QUICK_EXHAUSTIVE_ANTENNAS as QUICK_EXHAUSTIVE_ANTENNAS  # noqa: F401
-from pass_gym.tasks.still import PAPER_SCHEMES  # noqa: F401
 
 Methods = dict[str, list[Run]]
 _RESERVED = (*registry.BUILT_IN, "slot-optimum", "foresight")
-
-
-def applicable(names: Iterable[str], suite: Suite) -> list[str]:
-    return suite.task.compared(suite.config, suite.drops.has_positions)
 
 
 def resolve(specs: Iterable[Any] | Mapping[str, Any] | None, suite: Suite, reward: str, spread: Spread) -> Methods:

@@ -14,7 +14,7 @@ import numpy as np
 from pass_gym import _checks, _formats, _output, tasks
 from pass_gym.experiments.statistics import Estimate, estimate, seed_half_width, share
 from pass_gym.experiments.suites import Suite
-from pass_gym.system.allocation import Floats
+from pass_gym.system.arrays import Floats
 from pass_gym.tasks.scores import Run, Score
 
 RESULTS_FORMAT = 1

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from pass_gym.system.allocation import Floats
+from pass_gym.system.arrays import Floats
 
 _RESAMPLES = 2000
 _VALUES_PER_BATCH = 4_000_000

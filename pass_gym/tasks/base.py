@@ -9,9 +9,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pass_gym.envs.base import PassEnv
-from pass_gym.envs.batch import Batch, Ints
+from pass_gym.envs.batch import Batch
 from pass_gym.envs.sources import DropsLike, Source
-from pass_gym.system.activation import Mask
+from pass_gym.system.arrays import Ints, Mask
 from pass_gym.system.config import Config
 from pass_gym.system.problem import Problem
 from pass_gym.tasks.scores import Case, Player, Run, Score
@@ -85,7 +85,7 @@ class Task(abc.ABC):
 
     def episode_bytes(self, config: Config) -> int:
         """About the memory that one episode of a batch takes: its channel, its observations and a little more."""
-        return 32 * config.n_users * config.n_antennas + 1000
+        return 32 * config.n_users * config.total_antennas + 1000
 
     def holds(self, batch: Batch, actions: Ints) -> Mask:
         """Which of the actions leave the antennas as they are."""
@@ -111,7 +111,7 @@ class Task(abc.ABC):
 
     @abc.abstractmethod
     def references(self, env: PassEnv, problems: Sequence[Problem], report: Progress | None = None) -> dict[str, float]:
-        """Mean scores on the validation problems: "optimal" first, then the levels to draw beside a learning curve."""
+        """Mean scores on the validation problems, to draw beside a learning curve. The yardstick comes first."""
 
     @abc.abstractmethod
     def mean_value(self, agent: Any, problems: Sequence[Problem]) -> float:

@@ -17,10 +17,11 @@ from pass_gym.baselines.tracking.policies import POLICIES
 from pass_gym.baselines.tracking.tuning import mean_efficiency
 from pass_gym.envs import Layout, PassTrackingEnv
 from pass_gym.envs.base import PassEnv
-from pass_gym.envs.batch import STEPS, Batch, Ints
+from pass_gym.envs.batch import STEPS, Batch
 from pass_gym.envs.scene import TRACKING_FIELDS, Tracking
 from pass_gym.envs.sources import DropsLike, Source
 from pass_gym.envs.tracking_batch import TrackingBatch
+from pass_gym.system.arrays import Ints
 from pass_gym.system.config import Config
 from pass_gym.system.problem import Problem
 from pass_gym.system.streams import Stream, stream
@@ -83,7 +84,7 @@ class Moving(Task):
         batch, names, optima = self.episodes(problems), ("lookahead", "matching"), list[float]()
         report, total = report or (lambda *_: None), len(problems) + len(names)
         for row in range(len(problems)):
-            optima += [best.energy_efficiency for best in foresight.slot_optima(batch, row)]
+            optima += [best.value for best in foresight.slot_optima(batch, row)]
             report(row + 1, total)
         levels = {"optimal": float(np.mean(optima))}
         for done, name in enumerate(names, len(problems) + 1):

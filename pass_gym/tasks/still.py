@@ -22,7 +22,7 @@ from pass_gym.tasks.base import Progress, Task, Tuned
 from pass_gym.tasks.episode import Episode, play_episode
 from pass_gym.tasks.scores import Case, Player, Run, Score, play_solver, score_of
 
-PAPER_SCHEMES = ("matching", "exhaustive", "nearest", "conventional", "min-power")
+_PAPER_SCHEMES = ("matching", "exhaustive", "nearest", "conventional", "min-power")
 # Exhaustive search doubles with each antenna. From the first size it slows a table, and past the second it is left out.
 _SLOW_EXHAUSTIVE_ANTENNAS, _QUICK_EXHAUSTIVE_ANTENNAS = 15, 20
 # Hard settings would otherwise spend longer on proving optima than on training.
@@ -38,7 +38,7 @@ class Still(Task):
     columns = {"exact": ".1f", "outage": ".1f"}  # noqa: RUF012
 
     def layout(self, config: Config) -> Any:
-        return Layout(config.n_users, config.n_antennas)
+        return Layout(config.n_users, config.total_antennas)
 
     def env(self, config: Config, drops: DropsLike | None = None) -> PassEnv:
         return PassActivationEnv(config, reward="gain", drops=drops, split="all")
@@ -54,23 +54,21 @@ class Still(Task):
 
     def references(self, env: PassEnv, problems: Sequence[Problem], report: Progress | None = None) -> dict[str, float]:
         rng, values = stream(Stream.SOLVING), list[float]()
-        for name in (self.yardstick(env.config), "matching"):
+        for name in (names := (self.yardstick(env.config), "matching")):
             for problem in problems:
-                values.append(
-                    baselines.solve(name, problem, rng, **_VALIDATION_OPTIONS.get(name, {})).energy_efficiency
-                )
+                values.append(baselines.solve(name, problem, rng, **_VALIDATION_OPTIONS.get(name, {})).value)
                 if report is not None:
                     report(len(values), 2 * len(problems))
-        return dict(zip(("optimal", "matching"), np.reshape(values, (2, -1)).mean(axis=1).tolist(), strict=True))
+        return dict(zip(names, np.reshape(values, (2, -1)).mean(axis=1).tolist(), strict=True))
 
     def mean_value(self, agent: Any, problems: Sequence[Problem]) -> float:
-        return float(np.mean([solution.energy_efficiency for solution in agent.solve_batch(problems)]))
+        return float(np.mean([solution.value for solution in agent.solve_batch(problems)]))
 
     def test_drops(self, config: Config) -> int:
-        return 100 if _SLOW_EXHAUSTIVE_ANTENNAS <= config.n_antennas <= _QUICK_EXHAUSTIVE_ANTENNAS else 1000
+        return 100 if _SLOW_EXHAUSTIVE_ANTENNAS <= config.total_antennas <= _QUICK_EXHAUSTIVE_ANTENNAS else 1000
 
     def compared(self, config: Config, has_positions: bool) -> list[str]:
-        return _applicable(PAPER_SCHEMES, config, has_positions)
+        return _applicable(_PAPER_SCHEMES, config, has_positions)
 
     def names(self) -> list[str]:
         return registry.names()
@@ -82,7 +80,7 @@ class Still(Task):
         return "optimal"
 
     def reference(self, name: str, problem: Problem, stored: Tuned) -> Run:
-        too_many = name == "exhaustive" and problem.config.n_antennas > exhaustive.MAX_ANTENNAS
+        too_many = name == "exhaustive" and problem.config.total_antennas > exhaustive.MAX_ANTENNAS
         if too_many or name in registry.NEED_POSITIONS:
             baselines.solve(name, problem)  # Refuses once, instead of on every drop.
         player, identity = (
@@ -119,5 +117,5 @@ class Still(Task):
 
 def _applicable(names: Iterable[str], config: Config, has_positions: bool) -> list[str]:
     left_out = [] if has_positions else list(registry.NEED_POSITIONS)
-    left_out += ["exhaustive"] * (config.n_antennas > _QUICK_EXHAUSTIVE_ANTENNAS)
+    left_out += ["exhaustive"] * (config.total_antennas > _QUICK_EXHAUSTIVE_ANTENNAS)
     return [name for name in names if name not in left_out]

@@ -17,7 +17,7 @@ from pass_gym.experiments.reproduction.sweeps import (
     Data,
 )
 from pass_gym.experiments.statistics import estimate
-from pass_gym.system.allocation import Floats
+from pass_gym.system.arrays import Floats
 
 
 class Claim(NamedTuple):

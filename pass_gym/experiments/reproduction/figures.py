@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from pass_gym.experiments.reproduction import sweeps
 from pass_gym.experiments.reproduction.sweeps import Data
 from pass_gym.experiments.statistics import Estimate, estimate
-from pass_gym.system.allocation import Floats
+from pass_gym.system.arrays import Floats
 
 COLUMNS = ("quantity", "series", "x_quantity", "x", "mean", "low", "high")
 _EE, _ON = "EE (Mbit/J)", "antennas on"

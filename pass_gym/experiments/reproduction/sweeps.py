@@ -4,10 +4,11 @@ import numpy as np
 
 from pass_gym import baselines
 from pass_gym.baselines.solution import Solution
-from pass_gym.system.allocation import Floats
+from pass_gym.system.allocation import allocate
+from pass_gym.system.arrays import Floats
 from pass_gym.system.channel import draw_positions
 from pass_gym.system.config import Config
-from pass_gym.system.problem import Problem, result_of
+from pass_gym.system.problem import Problem
 from pass_gym.system.streams import Stream, stream
 
 TX_POWERS_DBM = (-10, -5, 0, 5, 10, 15, 20, 30)
@@ -44,7 +45,7 @@ def one_drop(config: Config, seed: int, drop: int) -> tuple[int, Data]:
     def schemes(posed: Problem) -> list[float]:
         solved = {name: solve(name, posed) for name in SCHEMES[:-1]}
         # Min power is matching's activation, which need not be searched for twice.
-        least = result_of(posed.config, posed.channel, solved["matching"].active, least_power=True)
+        least = allocate(posed.config, posed.channel, solved["matching"].active, least_power=True)
         return [solution.energy_efficiency for solution in solved.values()] + [least.energy_efficiency]
 
     power = [[schemes(problem(count, tx_power_dbm=dbm)) for dbm in TX_POWERS_DBM] for count in USER_COUNTS]
