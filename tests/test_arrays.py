@@ -260,6 +260,21 @@ def test_a_matlab_object_does_not_spoil_its_workspace():
             read_drops("a.mat", variable)
 
 
+def test_text_without_a_shape_is_damage():
+    io.savemat("a.mat", {})
+    with Path("a.mat").open("ab") as file:
+        file.write(
+            matrix(
+                1,
+                (1, 1),
+                b"c",
+                matrix(4, None, b"", element(1, b""), element(16, b"t")).replace(b"\1\0\0\0\0", b"\5\0\0\0\0", 1),
+            )
+        )
+    with pytest.raises(ValueError, match=r"damaged.*no shape"):
+        read_drops("a.mat")
+
+
 @pytest.mark.parametrize(
     "text",
     [

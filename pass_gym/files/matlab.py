@@ -128,6 +128,8 @@ class _Walk:
         if not flags & 0xFF:
             raise ValueError("a variable has no class")
         shape = () if flags & 0xFF == _OPAQUE else tuple(self._integers())
+        if not shape and flags & 0xFF != _OPAQUE:  # SciPy crashes on text without one.
+            raise ValueError("a variable has no shape")
         return flags, shape, bytes(self._element()).decode("latin-1")
 
     def matrix(self, depth: int) -> None:
