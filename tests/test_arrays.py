@@ -84,6 +84,11 @@ def test_the_option_that_a_warning_names_mends_it(caplog):
     assert "Leave out --over-noise" in caplog.text
 
 
+def test_settings_that_cannot_change_a_given_channel_are_named(cli, caplog):
+    assert cli("solve --carrier-hz 6e9 --tx-power-dbm 10", INPUTS / "channel.h5")[0] == 0
+    assert "which carrier_hz cannot change" in caplog.text
+
+
 def test_environments_get_heights_and_the_scale():
     def efficiency(drops):
         env = gym.make("pass_gym:PassOneShot-v0", drops=drops, split="all")

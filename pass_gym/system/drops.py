@@ -17,6 +17,17 @@ from pass_gym.system.problem import Problem
 
 MAX_DROPS = 1_000_000
 SPLITS = ("train", "validation", "test", "all")
+CHANNEL_FIELDS = (
+    "length_m",
+    "width_m",
+    "height_m",
+    "feed_x_m",
+    "antenna_x_m",
+    "refractive_index",
+    "attenuation_db_per_m",
+    "carrier_hz",
+)
+"""The Config fields that only go into modelling a channel, and so do nothing to one that is given."""
 _HUDDLE_M = 1e-3
 _FAINTEST_OVER_NOISE = 1e-2  # A watt through such a link arrives 40 dB below the noise.
 
@@ -134,6 +145,8 @@ class Drops:
             warn("The file has minimum rates, which replace min_rate_bps")
         config = as_config(config, **{**given, **sizes})
         if not self.has_positions:
+            if idle := [name for name in CHANNEL_FIELDS if name in given]:
+                warn(f"{self.source} holds the channel itself, which {', '.join(idle)} cannot change")
             if "channel" not in self._warned and _warn_of_channel(self.source, self.rows, config, self.over_noise):
                 self._warned.add("channel")
         elif (outside := outside_room(config, places_m := self._places_m(slice(None)))).any():
