@@ -13,7 +13,7 @@ from pass_gym import Config, Problem
 
 ROOT = Path(__file__).parents[1]
 DATA = ROOT / "tests" / "data"
-IDS = ["PassActivation-v0", "PassOneShot-v0", "PassTracking-v0"]
+IDS = ["PassActivation-v0", "PassOneShot-v0", "PassTracking-v0", "PassShortlist-v0"]
 TINY = {"n_users": 2, "n_antennas": 6}
 
 

@@ -152,7 +152,8 @@ def test_masks_come_through_wrappers_and_subprocesses(env_id):
     options = {"active": np.arange(6) == 2}
     env.reset(seed=0, options=options)
     envs.reset(seed=0, options=options)
-    expected = np.ones(12, bool) if env_id == "PassOneShot-v0" else np.arange(7) != 2
+    special = {"PassOneShot-v0": np.ones(12, bool), "PassShortlist-v0": np.arange(11) < 6}
+    expected = special.get(env_id, np.arange(7) != 2)
     np.testing.assert_equal([get_action_masks(env), *envs.call("action_masks")], [expected] * 3)
     envs.close()
 
@@ -163,7 +164,10 @@ def test_forms_of_action(env_id):
     if env_id == "PassOneShot-v0":
         good, bad = [mask, mask.tolist(), mask.astype(np.float32)], [3, mask[1:], mask * 2]
     else:
-        good, bad = [3, np.int64(3), np.uint8(3), np.array(3)], [-1, 7, 2**70, 1.5, np.nan, "3", None, [1, 2]]
+        good, bad = (
+            [3, np.int64(3), np.uint8(3), np.array(3)],
+            [-1, env.action_space.n, 2**70, 1.5, np.nan, "3", None, [1, 2]],
+        )
     steps = [(env.reset(seed=0), env.step(action)) for action in good]
     assert all(same(step, steps[0]) for step in steps)
     envs = gym.make_vec(env_id, 2, **TINY)
@@ -205,5 +209,6 @@ def test_rendering(env_id):
 def test_dict_observation_holds_the_same_values(env_id):
     named, flat = DictObservation(gym.make(env_id)), gym.make(env_id)
     obs = named.reset(seed=0)[0]
-    assert obs in named.observation_space and obs["channel_re"].shape == (4, 40)
+    name, shape = ("versus_now", (10,)) if env_id == "PassShortlist-v0" else ("channel_re", (4, 40))
+    assert obs in named.observation_space and obs[name].shape == shape
     np.testing.assert_equal(np.concatenate([part.ravel() for part in obs.values()]), flat.reset(seed=0)[0])

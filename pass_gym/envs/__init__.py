@@ -7,6 +7,7 @@ import gymnasium as gym
 from pass_gym.envs.activation import PassActivationEnv
 from pass_gym.envs.observation import Layout
 from pass_gym.envs.one_shot import PassOneShotEnv
+from pass_gym.envs.shortlist import PassShortlistEnv
 from pass_gym.envs.tracking import PassTrackingEnv
 from pass_gym.envs.vector import PassVectorEnv
 from pass_gym.envs.wrappers import DictObservation
@@ -19,12 +20,18 @@ __all__ = [
     "Layout",
     "PassActivationEnv",
     "PassOneShotEnv",
+    "PassShortlistEnv",
     "PassTrackingEnv",
     "PassVecEnv",
     "PassVectorEnv",
 ]
 
-for _name, _vector in [("Activation", "activation"), ("OneShot", "one_shot"), ("Tracking", "tracking")]:
+for _name, _vector in [
+    ("Activation", "activation"),
+    ("OneShot", "one_shot"),
+    ("Tracking", "tracking"),
+    ("Shortlist", "shortlist"),
+]:
     gym.register(
         f"Pass{_name}-v0",
         entry_point=f"pass_gym.envs:Pass{_name}Env",

@@ -237,3 +237,4 @@ def make(env_id: str, **kwargs: Any) -> PassVectorEnv:
 make_activation = functools.partial(make, "PassActivation-v0")
 make_one_shot = functools.partial(make, "PassOneShot-v0")
 make_tracking = functools.partial(make, "PassTracking-v0")
+make_shortlist = functools.partial(make, "PassShortlist-v0")

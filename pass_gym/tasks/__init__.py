@@ -7,9 +7,10 @@ from pass_gym import _checks
 from pass_gym.envs.scene import Tracking
 from pass_gym.tasks.base import Task
 from pass_gym.tasks.moving import Moving
+from pass_gym.tasks.shortlist import DeepShortlist, Shortlist
 from pass_gym.tasks.still import Still
 
-TASKS: dict[str, type[Task]] = {task.name: task for task in (Still, Moving)}
+TASKS: dict[str, type[Task]] = {task.name: task for task in (Still, Moving, Shortlist, DeepShortlist)}
 
 
 def named(name: str, settings: Tracking | Mapping[str, Any] | None = None) -> Task:

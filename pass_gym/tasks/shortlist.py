@@ -1,0 +1,54 @@
+"""Users who stand still, played from a shortlist of the best toggles. Only what a learner sees and does differs."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from pass_gym.envs.base import PassEnv
+from pass_gym.envs.batch import Batch
+from pass_gym.envs.shortlist import PassShortlistEnv
+from pass_gym.envs.shortlist_batch import DeepShortlistBatch, ShortlistBatch
+from pass_gym.envs.shortlist_layout import HOLD, ShortlistLayout
+from pass_gym.envs.sources import DropsLike
+from pass_gym.system.arrays import Ints, Mask
+from pass_gym.system.config import Config
+from pass_gym.system.problem import Problem
+from pass_gym.tasks.still import Still
+
+
+class Shortlist(Still):
+    """PassShortlist-v0."""
+
+    name, about = "shortlist", "the shortlist of users who stand still"
+    _batch: type[ShortlistBatch] = ShortlistBatch
+
+    def layout(self, config: Config) -> Any:
+        return ShortlistLayout(deep=self._batch.deep)
+
+    def env(self, config: Config, drops: DropsLike | None = None) -> PassEnv:
+        return PassShortlistEnv(config, deep=self._batch.deep, drops=drops, split="all")
+
+    def episodes(self, problems: Sequence[Problem], repeats: int = 1, seeds: Sequence[int] | None = None) -> Batch:
+        return self._batch.of(problems, repeats)
+
+    def holds(self, batch: Batch, actions: Ints) -> Mask:
+        return np.asarray(actions == HOLD)
+
+    def toward(self, batch: Batch, answers: Mask) -> Mask:
+        """The listed toggles that lead to each row's answer. Where there is none, nothing is learned."""
+        assert isinstance(batch, ShortlistBatch)
+        differs = batch.active != answers
+        wanted = np.column_stack([~differs.any(axis=1), np.take_along_axis(differs, batch.listed, axis=1)])
+        return np.asarray(wanted & batch.action_masks())
+
+    def compared(self, config: Config, has_positions: bool) -> list[str]:
+        """Greedy comes with every result, since the environment gives it away."""
+        return list(dict.fromkeys(["greedy", *super().compared(config, has_positions)]))
+
+
+class DeepShortlist(Shortlist):
+    """PassShortlist-v0 with `deep=True`."""
+
+    name, about = "deep-shortlist", "the deep shortlist of users who stand still"
+    _batch = DeepShortlistBatch
