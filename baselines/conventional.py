@@ -11,10 +11,10 @@ _NO_POWER_DBM = -1000.0
 
 
 def solve(problem: Problem, rng: np.random.Generator) -> Solution:
-    """Serve everyone from one ordinary antenna at the feed point. No pinching antenna is on."""
+    """Serve everyone from one ordinary antenna at each feed point. No pinching antenna is on."""
     config = problem.config
     from_feed_m = known_positions_m(problem, "conventional")
     from_feed_m[:, 0] -= config.feed_x_m
     single = config.replace(n_antennas=1, antenna_x_m=[0], feed_x_m=0, activation_power_dbm=_NO_POWER_DBM)
-    result = allocate(single, channel_at(single, from_feed_m), np.ones(1, np.bool_))
+    result = allocate(single, channel_at(single, from_feed_m), np.ones(config.n_waveguides, np.bool_))
     return Solution(np.zeros(config.total_antennas, np.bool_), result, evaluations=1)

@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from pass_gym.baselines.optimal import obstacle
 from pass_gym.baselines.solution import Solution, kernel_inputs, scored
 from pass_gym.system.activation import add_up, copy_mask, score_now, toggle
 from pass_gym.system.arrays import Complexes, Floats, Mask
@@ -20,9 +21,10 @@ def solve(problem: Problem, rng: np.random.Generator) -> Solution:
     """Try all 2^L - 1 activations. Refuses L above 26."""
     n_antennas = problem.config.total_antennas
     if n_antennas > MAX_ANTENNAS:
+        advice = "'annealing' comes close" if obstacle(problem.config) else "'optimal' finds the same answer"
         raise ValueError(
-            f"exhaustive allows n_antennas up to {MAX_ANTENNAS}, got {n_antennas}: its 2^{n_antennas} activations "
-            f"would take about {_duration(n_antennas)} a drop. The solver 'optimal' finds the same answer"
+            f"exhaustive allows antennas up to {MAX_ANTENNAS}, got {n_antennas}: its 2^{n_antennas} activations "
+            f"would take about {_duration(n_antennas)} a drop. The solver {advice}"
         )
     best = np.zeros(n_antennas, np.bool_)
     _walk(*kernel_inputs(problem), best)

@@ -8,7 +8,7 @@ from pass_gym.system.problem import Problem
 
 def solve(problem: Problem, rng: np.random.Generator) -> Solution:
     """Switch on each user's nearest antenna."""
-    along_m = known_positions_m(problem, "nearest")[:, :1] - problem.config.antenna_positions_m
+    offsets_m = np.abs(known_positions_m(problem, "nearest")[:, None, :2] - problem.config.antenna_points_m)
     active = np.zeros(problem.config.total_antennas, np.bool_)
-    active[np.abs(along_m).argmin(axis=1)] = True
+    active[np.hypot(offsets_m[..., 0], offsets_m[..., 1]).argmin(axis=1)] = True
     return scored(problem, active, 1)

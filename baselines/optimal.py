@@ -6,6 +6,7 @@ from pass_gym import _checks
 from pass_gym.baselines.bounding import branch_and_bound, sector_tables, warm_start
 from pass_gym.baselines.polished_sweep import polish_prefixes
 from pass_gym.baselines.solution import Solution, kernel_inputs, scored
+from pass_gym.system.config import Config
 from pass_gym.system.problem import Problem
 
 _QUICK_EVALUATIONS = 100_000
@@ -15,11 +16,20 @@ _POLISHED_DIRECTIONS = 8
 _ANY_FEASIBLE = -1.0
 
 
+def obstacle(config: Config) -> str | None:
+    """Why the bounds do not hold for this system, if they do not: they need more gain never to hurt."""
+    if config.has_own_objective:
+        return f"the objective {config.objective}"
+    return f"n_waveguides = {config.n_waveguides}" if config.n_waveguides > 1 else None
+
+
 def solve(problem: Problem, rng: np.random.Generator, max_evaluations: int = 50_000_000) -> Solution:
     """Search until the answer is proven, or `max_evaluations` EE and bound evaluations are spent.
 
     A heuristic start, once begun, runs to its end, so the count can pass the budget by that much.
     """
+    if reason := obstacle(problem.config):
+        raise ValueError(f"optimal can prove nothing with {reason}. Use annealing, or exhaustive for a few antennas")
     budget = _checks.whole("max_evaluations", max_evaluations, 1, 2**62)
     channel, radio = kernel_inputs(problem)
     # Narrow sectors bound tightly, but neighbouring ones enumerate the same subsets again.

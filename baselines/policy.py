@@ -32,6 +32,8 @@ def policy_for(env: PassEnv, name: str, seed: int, options: dict[str, Any]) -> R
     registry.find(name)
     if name in registry.NOT_POLICIES:
         raise ValueError(f"{name} is not a policy: its EE is not the environment's reward. Use baselines.solve")
+    if not registry.applies(name, env.config):
+        registry.solve(name, Problem.random(env.config, 0))  # It refuses now, with its reason.
     return _SolverPolicy(env, name, seed, options)
 
 
@@ -45,6 +47,8 @@ class _SolverPolicy(ReferencePolicy):
     def act(self, row: int, seen: dict[str, Any]) -> Any:
         # A new drop shows in the observation, so callers need not pass `episode_start`.
         drop = b"".join(seen[name].tobytes() for name in ("channel_re", "channel_im", "peak_snr", *SETTINGS))
+        config = self.config_of(row)
+        drop += f"{config.objective} {config.access} {config.chain_power_w}".encode()
         if row not in self._answers or self._answers[row][0] != drop:
             self._answers[row] = drop, self._solve(*self.decode(seen, row))
         answer = self._answers[row][1]
@@ -59,7 +63,7 @@ class _SolverPolicy(ReferencePolicy):
         if self._name == "nearest":
             # Without the waveguide's loss, amplitude falls with distance alone.
             nearest = (np.abs(channel) / waveguide(config)[0][1]).argmax(axis=1)
-            problem = Problem(config, channel, np.stack([config.antenna_positions_m[nearest], 0.0 * nearest], axis=1))
+            problem = Problem(config, channel, config.antenna_points_m[nearest])
         solution = registry.solve(self._name, problem, self._seed, **self._options)
         self.evaluations += solution.evaluations
         return solution.active

@@ -46,7 +46,11 @@ class ReferencePolicy(abc.ABC):
     def act(self, row: int, seen: dict[str, Any]) -> Any:
         """The action for one environment of the batch, given its observation's fields."""
 
+    def config_of(self, row: int) -> Config:
+        """The Config that the environment plays now, which gives what no observation shows."""
+        return self._configs[min(row, len(self._configs) - 1)] if self._configs else self.config
+
     def decode(self, seen: dict[str, Any], row: int = 0) -> tuple[Config, Complexes]:
         """The Config and (K, L) channel that an observation shows, which follow `reconfigure` and a file's rates."""
-        config = seen_config(seen, self._configs[min(row, len(self._configs) - 1)] if self._configs else self.config)
+        config = seen_config(seen, self.config_of(row))
         return config, seen_channel(seen, config)

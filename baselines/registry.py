@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 
 from pass_gym import _checks
 from pass_gym.baselines import (
+    annealing,
     best_single,
     conventional,
     exhaustive,
@@ -25,6 +26,7 @@ from pass_gym.baselines import (
     tabu,
 )
 from pass_gym.baselines.solution import Solution, scored
+from pass_gym.system.config import Config
 from pass_gym.system.problem import Problem, Result
 
 Solver = Callable[..., Solution]
@@ -33,6 +35,7 @@ BUILT_IN: dict[str, Solver] = {
     "optimal": optimal.solve,
     "polished-sweep": polished_sweep.solve,
     "phase-sweep": phase_sweep.solve,
+    "annealing": annealing.solve,
     "tabu": tabu.solve,
     "greedy": greedy.solve,
     "random": random.solve,
@@ -53,6 +56,16 @@ _registered: dict[str, Solver] = {}
 def names() -> list[str]:
     """The names that `solve` takes."""
     return [*BUILT_IN, *_registered]
+
+
+def applies(name: str, config: Config) -> bool:
+    """Whether the solver serves this kind of system. Most need only a score, and so serve all."""
+    return not {"optimal": optimal.obstacle(config), "min-power": config.has_own_objective}.get(name)
+
+
+def strongest(config: Config) -> str:
+    """The solver whose answers stand for the best: `optimal` where it has a proof, and otherwise `annealing`."""
+    return "optimal" if applies("optimal", config) else "annealing"
 
 
 def find(name: str) -> Solver:

@@ -2,6 +2,10 @@
 
 import pathlib
 
+from pass_gym import _interrupts
+
+_interrupts.guard_start()
+
 # A clone made without symbolic links, as on Windows, has text files where the links to agents/ and baselines/ go.
 if (pathlib.Path(__file__).parent / "agents").is_file():
     __path__.append(str(pathlib.Path(__file__).parents[1]))

@@ -87,7 +87,7 @@ class Batch:
         return batch
 
     def make_layout(self) -> Layout:
-        return Layout(self.config.n_users, self.config.total_antennas, self.tracking)
+        return Layout.for_config(self.config, self.tracking)
 
     def action_space(self) -> spaces.Space[Any]:
         return spaces.Discrete(self.last_action + 1)

@@ -2,6 +2,7 @@
 
 import dataclasses
 import functools
+import itertools
 import math
 from typing import Any, NamedTuple
 
@@ -11,9 +12,18 @@ from numpy.typing import NDArray
 
 from pass_gym.system.allocation import pack_radio
 from pass_gym.system.arrays import Complexes, Floats, Ints, Mask
-from pass_gym.system.config import MAX_ANTENNAS, MAX_USERS, Config
+from pass_gym.system.config import MAX_ANTENNAS, MAX_USERS, MAX_WAVEGUIDES, Config
 from pass_gym.system.jit import lean
-from pass_gym.system.radio import ACTIVATION_W, BANDWIDTH_HZ, BUDGET_DRAW_W, SNR_PER_GAIN, STATIC_W, TARGETS, gain_of
+from pass_gym.system.radio import (
+    ACTIVATION_W,
+    BANDWIDTH_HZ,
+    BUDGET_DRAW_W,
+    CHAIN_W,
+    SNR_PER_GAIN,
+    STATIC_W,
+    TARGETS,
+    gain_of,
+)
 
 Observations = NDArray[np.float32]
 
@@ -26,10 +36,10 @@ _LEVELS_PER_NEPER = 0.1 / math.log(10)
 
 # Entries of `Layout.offsets`, through which kernels find the fields.
 CHANNEL_RE, CHANNEL_IM, ACTIVE, PEAK_SNR, MIN_RATE, SNR, SHORTFALL, FEASIBLE, STATIC_POWER, ACTIVATION_POWER = range(10)
-PHASE_STEP, SWITCH_POWER, DELAY, PROGRESS = range(10, 14)
+PHASE_STEP, SWITCH_POWER, DELAY, PROGRESS, CHAIN_POWER = range(10, 15)
 _NAMES = (
     *("channel_re", "channel_im", "active", "peak_snr", "min_rate", "snr", "shortfall", "feasible"),
-    *("static_power", "activation_power", "phase_step", "switch_power", "delay", "progress"),
+    *("static_power", "activation_power", "phase_step", "switch_power", "delay", "progress", "chain_power"),
 )
 
 _ALTERED = (
@@ -56,7 +66,13 @@ class Layout:
 
     n_users: int
     n_antennas: int
+    """On all waveguides together."""
     tracking: bool = False
+    n_waveguides: int = 1
+
+    @staticmethod
+    def for_config(config: Config, tracking: bool = False) -> "Layout":
+        return Layout(config.n_users, config.total_antennas, tracking, config.n_waveguides)
 
     @functools.cached_property
     def fields(self) -> dict[str, Field]:
@@ -80,6 +96,11 @@ class Layout:
                 ("delay", (1,), 0, 1),
                 ("progress", (1,), 0, 1),
             ]
+        if self.n_waveguides > 1:
+            parts += [
+                ("chain_power", (1,), -_WIDE, _WIDE),
+                ("n_waveguides", (1,), 0, self.n_waveguides / MAX_WAVEGUIDES),
+            ]
         parts += [
             ("n_users", (1,), 0, self.n_users / MAX_USERS),
             ("n_antennas", (1,), 0, self.n_antennas / MAX_ANTENNAS),
@@ -98,7 +119,7 @@ class Layout:
     def blank(self, count: int) -> Observations:
         """`count` observations, with only the fields that give the sizes filled in."""
         obs = np.zeros((count, self.size), np.float32)
-        for name in ("n_users", "n_antennas"):
+        for name in {"n_waveguides", "n_users", "n_antennas"} & self.fields.keys():
             obs[:, self.fields[name].where] = self.fields[name].high
         return obs
 
@@ -120,18 +141,20 @@ class Layout:
 
     @staticmethod
     def of(obs: Any) -> "Layout":
-        """The layout of an unaltered observation, or batch of them, which its last two entries give."""
-        if getattr(obs, "ndim", 0) not in (1, 2) or obs.shape[-1] < 2 or len(obs) == 0:
+        """The layout of an unaltered observation, or batch of them, which its last entries give."""
+        if getattr(obs, "ndim", 0) not in (1, 2) or obs.shape[-1] < 3 or len(obs) == 0:
             raise ValueError(_ALTERED)
-        users, antennas = (obs if obs.ndim == 1 else obs[0])[-2:].tolist()
-        return _layout(users * MAX_USERS, antennas * MAX_ANTENNAS, obs.shape[-1])
+        guides, users, antennas = (obs if obs.ndim == 1 else obs[0])[-3:].tolist()
+        return _layout(users * MAX_USERS, antennas * MAX_ANTENNAS, guides * MAX_WAVEGUIDES, obs.shape[-1])
 
 
 @functools.lru_cache(maxsize=256)
-def _layout(n_users: float, n_antennas: float, size: int) -> Layout:
+def _layout(n_users: float, n_antennas: float, n_guides: float, size: int) -> Layout:
     if n_users >= 1 and n_antennas >= 1 and n_users % 1 == 0 and n_antennas % 1 == 0:
-        for tracking in (False, True):
-            layout = Layout(int(n_users), int(n_antennas), tracking)
+        # With one waveguide, another field lies where their number would. The size tells which it is.
+        several = [int(n_guides)] if n_guides > 1 and n_guides % 1 == 0 and n_antennas % n_guides == 0 else []
+        for tracking, guides in itertools.product((False, True), [1, *several]):
+            layout = Layout(int(n_users), int(n_antennas), tracking, guides)
             if layout.size == size:
                 return layout
     raise ValueError(_ALTERED)
@@ -166,16 +189,18 @@ def seen_config(parts: dict[str, Any], config: Config) -> Config:
         changes["static_power_w"] = draw_w * 10 ** (10 * static)
     if abs(activation - levels[1]) > _ROUNDING:
         changes["activation_power_dbm"] = 100 * activation + 10 * math.log10(1000 * draw_w)
+    if "chain_power" in parts and abs(parts["chain_power"].item() - levels[2]) > _ROUNDING:
+        changes["chain_power_w"] = draw_w * 10 ** (10 * parts["chain_power"].item())
     return config.replace(**changes) if changes else config
 
 
 @functools.lru_cache(maxsize=256)
-def _shown(config: Config) -> tuple[Floats, float, float]:
-    layout = Layout(config.n_users, 1)
+def _shown(config: Config) -> tuple[Floats, float, float, float]:
+    layout = Layout(config.n_users, 1, n_waveguides=2)
     obs = layout.blank(1)[0]
     show_radio(config.n_users, pack_radio(config), layout.offsets, obs)
     parts = layout.split(obs)
-    return parts["min_rate"], parts["static_power"].item(), parts["activation_power"].item()
+    return parts["min_rate"], *(parts[f"{name}_power"].item() for name in ("static", "activation", "chain"))
 
 
 @lean
@@ -192,6 +217,8 @@ def show_radio(n_users: int, radio: Floats, at: Ints, obs: Observations) -> None
         obs[at[MIN_RATE] + user] = min(bits, _MAX_RATE_LEVEL)
     obs[at[STATIC_POWER]] = level(radio[STATIC_W] / radio[BUDGET_DRAW_W], -_WIDE, _WIDE)
     obs[at[ACTIVATION_POWER]] = level(radio[ACTIVATION_W] / radio[BUDGET_DRAW_W], -_WIDE, _WIDE)
+    if at[CHAIN_POWER] >= 0:
+        obs[at[CHAIN_POWER]] = level(radio[CHAIN_W] / radio[BUDGET_DRAW_W], -_WIDE, _WIDE)
 
 
 @lean

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from pass_gym import _checks
 from pass_gym.files import read_drops
 from pass_gym.system.config import SIZE_FIELDS, Config, as_config
-from pass_gym.system.drops import SPLITS, Drops
+from pass_gym.system.drops import SPLITS, Drops, warn_if_implausible
 from pass_gym.system.problem import Problem
 
 DropsLike = Drops | str | os.PathLike[str] | Callable[[np.random.Generator], ArrayLike]
@@ -23,6 +23,8 @@ class Source:
 
     config: Config
     drops: Drops | Callable[[np.random.Generator], ArrayLike] | None = None
+    looked_at: bool = dataclasses.field(default=False, compare=False)
+    """Whether a function's first drop has been checked for plausibility."""
 
     def replace(self, fields: Mapping[str, Any]) -> "Source":
         """The same drops under other Config fields, which must keep the sizes."""
@@ -34,7 +36,7 @@ class Source:
             if "min_rate_bps" in fields and self.drops.min_rates_bps is not None:
                 raise ValueError(f"min_rate_bps cannot be reconfigured, since {self.drops.source} has its own rates")
             self.drops.configure(config, {})
-        return Source(config, self.drops)
+        return Source(config, self.drops, self.looked_at)
 
     def draw(self, rng: np.random.Generator) -> Problem:
         if self.drops is None:
@@ -42,9 +44,11 @@ class Source:
         if isinstance(self.drops, Drops):
             return self.drops.problem(int(rng.integers(len(self.drops))), self.config)
         drawn = _checks.numeric_array("the result of the drops function", self.drops(rng), "iufc")
-        if drawn.dtype.kind == "c":
-            return Problem(self.config, drawn)
-        return Problem.from_positions(self.config, drawn)
+        problem = Problem(self.config, drawn) if drawn.dtype.kind == "c" else Problem.from_positions(self.config, drawn)
+        if not self.looked_at:
+            object.__setattr__(self, "looked_at", True)
+            warn_if_implausible("the drops function", drawn, self.config)
+        return problem
 
 
 def make_source(

@@ -17,7 +17,7 @@ from pass_gym.system.radio import (
     count_on,
     new_sums,
     new_work,
-    spare_sums,
+    table,
 )
 
 __all__ = ["Complexes", "Mask"]
@@ -103,7 +103,7 @@ def score_above(
     channel: Complexes, sums: Complexes, radio: Floats, work: Floats, off: int, on: int, level: float
 ) -> float:
     """`score_after` if that is above `level`, and otherwise any number that is not, which is quicker to find."""
-    trial = spare_sums(sums, work)
+    trial = table(work, len(work) - 2 * sums.size, sums.shape[0], sums.shape[1], 0j)
     for guide in range(sums.shape[0]):
         for column in range(sums.shape[1]):
             trial[guide, column] = sums[guide, column]

@@ -23,11 +23,11 @@ _COSINE = tuple((-1) ** n / math.factorial(2 * n) for n in reversed(range(11)))
 def waveguide(config: Config) -> tuple[NDArray[np.float64], float, float]:
     """The leading arguments of `fill_channel`: per-antenna constants, height and wavelength."""
     wavelength_m = SPEED_OF_LIGHT_M_PER_S / config.carrier_hz
-    x_m = config.antenna_positions_m
+    x_m, y_m = config.antenna_points_m.T
     guided_m = np.abs(x_m - config.feed_x_m)
     amplitude_m = 10 ** (-config.attenuation_db_per_m * guided_m / 20) * wavelength_m / (4 * np.pi)
     guided_cycles = guided_m * config.refractive_index / wavelength_m
-    return np.stack([x_m, amplitude_m, guided_cycles]), config.height_m, wavelength_m
+    return np.stack([x_m, amplitude_m, guided_cycles, y_m]), config.height_m, wavelength_m
 
 
 @lean
@@ -51,10 +51,10 @@ def fill_channel(
     """
     per_m = 1 / wavelength_m
     for user in range(positions_m.shape[0]):
-        x_m = positions_m[user, 0]
+        x_m, y_m = positions_m[user, 0], positions_m[user, 1]
         below_m = height_m - positions_m[user, 2] if positions_m.shape[1] > 2 else height_m
-        across_m2 = positions_m[user, 1] ** 2 + below_m**2
         for antenna in range(antennas.shape[1]):
+            across_m2 = (y_m - antennas[3, antenna]) ** 2 + below_m**2
             air_m = math.sqrt((x_m - antennas[0, antenna]) ** 2 + across_m2)
             cycles = antennas[2, antenna] + air_m * per_m
             # Polynomials of the half angle vectorise, which the C library's sine and cosine do not.
@@ -65,7 +65,7 @@ def fill_channel(
 
 
 def channel_at(config: Config, positions_m: NDArray[np.float64]) -> NDArray[np.complex128]:
-    """The channel, shape (..., L), at any positions of shape (..., 2), or (..., 3) with heights."""
+    """The channel, shape (..., M L), at any positions of shape (..., 2), or (..., 3) with heights."""
     points_m = np.array(positions_m, dtype=np.float64, order="C").reshape(-1, positions_m.shape[-1])
     out = np.empty((len(points_m), config.total_antennas), dtype=np.complex128)
     fill_channel(*waveguide(config), points_m, out)
@@ -123,7 +123,8 @@ def checked_channel(config: Config, value: Any) -> NDArray[np.complex128]:
     channel = _checks.numeric_array("channel", value, "iufc").astype(np.complex128, order="C")
     shape = (config.n_users, config.total_antennas)
     if channel.shape != shape:
-        raise ValueError(f"channel must have shape (n_users, n_antennas) = {shape}, got shape {channel.shape}")
+        columns = "n_antennas" if config.n_waveguides == 1 else "n_waveguides x n_antennas"
+        raise ValueError(f"channel must have shape (n_users, {columns}) = {shape}, got shape {channel.shape}")
     if np.abs(channel).max() > MAX_AMPLITUDE:
         raise ValueError(f"channel amplitudes must be at most {MAX_AMPLITUDE:g}")
     return channel

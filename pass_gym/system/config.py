@@ -1,7 +1,8 @@
 """The system's parameters."""
 
 import dataclasses
-from collections.abc import Mapping, Sequence
+import re
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,7 +12,9 @@ from pass_gym import _checks
 
 MAX_USERS = 128
 MAX_ANTENNAS = 4096
+MAX_WAVEGUIDES = 64
 MAX_RATE_BPS = 1e15
+ACCESS_SCHEMES = ("noma", "tdma")
 
 # Far wider than physics asks for, yet narrow enough that no product in the model overflows.
 _RANGES = {
@@ -25,6 +28,7 @@ _RANGES = {
     "activation_power_dbm": (-1000.0, 300.0),
     "static_power_w": (0.0, 1e9),
     "amplifier_efficiency": (1e-6, 1.0),
+    "chain_power_w": (0.0, 1e9),
     "bandwidth_hz": (1e-3, 1e15),
     "carrier_hz": (1.0, 1e15),
     "noise_dbm_per_hz": (-300.0, 300.0),
@@ -42,13 +46,46 @@ class Measure(NamedTuple):
     scale: float
     reward_unit: float
     """A reward is a value divided by this."""
+    key: str
+    """The name of a column of values."""
 
     @property
     def label(self) -> str:
         return f"{self.name} ({self.shown_unit})" if self.shown_unit else self.name
 
 
-MEASURES = {"energy-efficiency": Measure("EE", "bit/J", "Mbit/J", 1e6, 1e9)}
+MEASURES = {
+    "energy-efficiency": Measure("EE", "bit/J", "Mbit/J", 1e6, 1e9, "energy_efficiency"),
+    "sum-rate": Measure("sum rate", "bit/s", "Mbit/s", 1e6, 1e9, "sum_rate_bps"),
+    "max-min": Measure("max-min rate", "bit/s", "Mbit/s", 1e6, 1e9, "max_min_rate_bps"),
+}
+"""By objective. Each has a module of that name in `objectives`."""
+_OWN_MEASURE = Measure("score", "", "", 1.0, 1.0, "score")
+
+
+class OwnObjective(str):
+    """A user's scoring function, which is stored and shown as the text "module:name"."""
+
+    function: Callable[..., Any]
+
+    @staticmethod
+    def of(function: Callable[..., Any]) -> "OwnObjective":
+        named = function if hasattr(function, "__qualname__") else type(function)
+        objective = OwnObjective(f"{named.__module__}:{named.__qualname__}")
+        objective.function = function
+        return objective
+
+    def __eq__(self, other: object) -> bool:
+        # Two lambdas share a name, and must not share what is cached for a Config.
+        return self.function is other.function if isinstance(other, OwnObjective) else str.__eq__(self, other)
+
+    def __ne__(self, other: object) -> bool:
+        return not self == other
+
+    __hash__ = str.__hash__
+
+    def __deepcopy__(self, memo: Any) -> "OwnObjective":
+        return self
 
 
 def dbm_to_w(power_dbm: float) -> float:
@@ -59,13 +96,13 @@ def dbm_to_w(power_dbm: float) -> float:
 class Config:
     """Parameters of the room, waveguide, radio and power model.
 
-    The defaults are the paper's, except the two marked as assumed. The origin is the room's centre.
+    The defaults are the paper's, except those marked as assumed. The origin is the room's centre.
     """
 
     n_users: int = 4
     """Number of users, K."""
     n_antennas: int = 40
-    """Number of antennas on the waveguide, L."""
+    """Number of antennas on each waveguide, L."""
     length_m: float = 20.0
     """Length of the room and the waveguide, along x."""
     width_m: float = 10.0
@@ -75,7 +112,7 @@ class Config:
     feed_x_m: float = 0.0
     """Where the signal enters the waveguide."""
     antenna_x_m: Sequence[float] | None = None
-    """One position per antenna. None spaces them evenly from wall to wall."""
+    """One position per antenna of a waveguide. None spaces them evenly from wall to wall."""
     refractive_index: float = 1.4
     """Effective refractive index of the waveguide."""
     attenuation_db_per_m: float = 0.02
@@ -96,12 +133,28 @@ class Config:
     """Carrier frequency."""
     noise_dbm_per_hz: float = -174.0
     """Noise power spectral density."""
+    objective: str = "energy-efficiency"
+    """What to maximise: energy-efficiency, sum-rate, max-min, or your own function (module:name as a flag)."""
+    access: str = "noma"
+    """How users share the channel: noma, or tdma in equal slots."""
+    n_waveguides: int = 1
+    """Number of waveguides, M, spread evenly over the room's width."""
+    chain_power_w: float = 0.03
+    """Power drawn by the radio chain of each waveguide that is on, after the first (assumed)."""
 
     def __post_init__(self) -> None:
         clean: dict[str, Any] = {
             "n_users": _checks.whole("n_users", self.n_users, 1, MAX_USERS),
             "n_antennas": _checks.whole("n_antennas", self.n_antennas, 1, MAX_ANTENNAS),
+            "n_waveguides": _checks.whole("n_waveguides", self.n_waveguides, 1, MAX_WAVEGUIDES),
+            "access": _checks.choice("access", self.access, ACCESS_SCHEMES),
+            "objective": _checked_objective(self.objective),
         }
+        _checks.whole("n_waveguides x n_antennas", clean["n_waveguides"] * clean["n_antennas"], 1, MAX_ANTENNAS)
+        if clean["objective"] not in MEASURES and self.access != "noma":
+            raise ValueError(
+                f"the objective {clean['objective']} decides how users share the channel; leave out access"
+            )
         for name, (low, high) in _RANGES.items():
             clean[name] = _checks.number(name, getattr(self, name), low, high)
         if _is_sequence(self.min_rate_bps):
@@ -129,16 +182,31 @@ class Config:
     @property
     def measure(self) -> Measure:
         """The objective's name and units."""
-        return MEASURES["energy-efficiency"]
+        return MEASURES.get(self.objective, _OWN_MEASURE)
+
+    @property
+    def has_own_objective(self) -> bool:
+        """Whether a user's function gives the score, so that no rate, power or EE is known."""
+        return self.objective not in MEASURES
 
     @property
     def total_antennas(self) -> int:
-        """The length of a mask."""
-        return self.n_antennas
+        """The length of a mask, M L: waveguide after waveguide."""
+        return self.n_waveguides * self.n_antennas
+
+    @property
+    def waveguide_y_m(self) -> NDArray[np.float64]:
+        """The y along which each waveguide runs, shape (M,)."""
+        return self.width_m * ((np.arange(self.n_waveguides) + 0.5) / self.n_waveguides - 0.5)
+
+    @property
+    def antenna_points_m(self) -> NDArray[np.float64]:
+        """The x and y of every antenna, shape (M L, 2)."""
+        return np.stack(np.meshgrid(self.antenna_positions_m, self.waveguide_y_m), axis=-1).reshape(-1, 2)
 
     @property
     def antenna_positions_m(self) -> NDArray[np.float64]:
-        """The x of each antenna, shape (L,)."""
+        """The x of each antenna of a waveguide, shape (L,)."""
         if self.antenna_x_m is not None:
             return np.array(self.antenna_x_m)
         return np.linspace(-self.length_m / 2, self.length_m / 2, self.n_antennas)
@@ -162,7 +230,7 @@ class Config:
 
 
 FIELDS = tuple(field.name for field in dataclasses.fields(Config))
-SIZE_FIELDS = ("n_users", "n_antennas")
+SIZE_FIELDS = ("n_users", "n_antennas", "n_waveguides")
 
 
 def as_config(config: Config | Mapping[str, Any] | None, **changes: Any) -> Config:
@@ -172,6 +240,15 @@ def as_config(config: Config | Mapping[str, Any] | None, **changes: Any) -> Conf
     if config is None or isinstance(config, Mapping):
         return Config().replace(**{**(config or {}), **changes})
     raise ValueError(f"config must be a pass_gym.Config or a dict of its fields, got {config!r}")
+
+
+def _checked_objective(value: Any) -> str:
+    """A function's name alone is kept as text, so opening a stored Config imports nothing."""
+    if callable(value):
+        return OwnObjective.of(value)
+    if isinstance(value, OwnObjective) or (isinstance(value, str) and re.fullmatch(r"[\w.]+:[\w.<>]+", value)):
+        return value
+    return _checks.choice("objective", value, MEASURES)
 
 
 def _is_sequence(value: Any) -> bool:

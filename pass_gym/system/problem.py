@@ -13,7 +13,7 @@ __all__ = ["Problem", "Result"]  # Pickles of version 0.1 look for Result here.
 
 
 class Problem:
-    """A Config and a complex (K, L) channel: modelled, measured or ray-traced.
+    """A Config and a complex (K, M L) channel: modelled, measured or ray-traced.
 
     Args:
         config: the system.
@@ -54,7 +54,7 @@ class Problem:
 
     @property
     def channel(self) -> NDArray[np.complex128]:
-        """A copy of the channel, shape (K, L)."""
+        """A copy of the channel, shape (K, M L)."""
         return self._channel.copy()
 
     @property
@@ -73,7 +73,7 @@ class Problem:
         return None if self._positions_m is None else self._positions_m.copy()
 
     def evaluate(self, mask: ArrayLike) -> Result:
-        """Allocate power for the antennas that are on in the (L,) boolean `mask`, and return the Result."""
+        """Allocate power for the antennas that are on in the (M L,) boolean `mask`, and return the Result."""
         active = _checks.mask("mask", mask, self._config.total_antennas)
         return allocate(self._config, self._channel, active)
 

@@ -17,25 +17,26 @@ import numba
 import numpy as np
 from numba.core import cgutils
 from numba.extending import intrinsic, register_jitable
+from numba.np.arrayobj import populate_array
 
 from pass_gym.system.arrays import Complexes, Floats
 from pass_gym.system.jit import lean
 
 # Entries of `radio`. From TARGETS on come the K SINR targets, then the K minimum rates in bit/s.
-OBJECTIVE, ACCESS, N_USERS, N_GUIDES, WORK_SIZE, REWARD_UNIT = range(6)
-SNR_PER_GAIN, BANDWIDTH_HZ, BUDGET_DRAW_W, STATIC_W, ACTIVATION_W, TARGETS = range(6, 12)
+OBJECTIVE, ACCESS, OWN_FUNCTION, N_USERS, N_GUIDES, WORK_SIZE, REWARD_UNIT, BANDWIDTH_HZ, STREAM_HZ = range(9)
+BUDGET_W, SNR_PER_GAIN, BUDGET_DRAW_W, STATIC_W, ACTIVATION_W, CHAIN_W, TARGETS = range(9, 16)
 
 # Entries of `work`: the outcome, then what `access` describes. NEEDED is the share of the budget that the minimum
 # rates take, and UNCHECKED the work done since the last look for a Ctrl-C.
-RATE_BPS, POWER_W, NEEDED, UNCHECKED, BASE, OTHERS_BPS, N_STREAMS, STREAMS = range(8)
+RATE_BPS, POWER_W, NEEDED, UNCHECKED, FLOOR_SNR, BASE, OTHERS_BPS, N_STREAMS, STREAMS = range(9)
 # A stream's entries. Stream s begins at STREAMS + s * PER_STREAM.
-SLOPE, LEAST_SNR, SNR, PER_STREAM = range(4)
+SLOPE, LEAST_SNR, MOST_SNR, SNR, PER_STREAM = range(5)
 
 # Stands for an infinite power, yet gives 0 and not NaN when multiplied by 0.
 UNREACHABLE = 1e300
 LN2 = math.log(2)
 
-_SIGNATURE = numba.float64(numba.complex128[:, ::1], numba.float64[::1], numba.float64[::1], numba.float64)
+SIGNATURE = numba.float64(numba.complex128[:, ::1], numba.float64[::1], numba.float64[::1], numba.float64)
 
 
 @register_jitable
@@ -69,12 +70,27 @@ def count_on(sums: Complexes) -> int:
 @lean
 def circuit_w(sums: Complexes, radio: Floats) -> float:
     """P_c in the paper's equation (14): all the power but the amplifier's."""
-    return radio[STATIC_W] + count_on(sums) * radio[ACTIVATION_W]
+    n_on, n_chains = 0.0, 0
+    for guide in range(sums.shape[0]):
+        n_on += sums[guide, sums.shape[1] - 1].real
+        n_chains += sums[guide, sums.shape[1] - 1].real > 0
+    return float(radio[STATIC_W] + n_on * radio[ACTIVATION_W] + max(n_chains - 1, 0) * radio[CHAIN_W])
+
+
+@register_jitable
+def effective_channel(sums: Complexes) -> Complexes:
+    """H, shape (K, M): each waveguide's sum over the root of its antennas that are on, or 0 if it is off."""
+    channel = np.empty((sums.shape[1] - 1, sums.shape[0]), np.complex128)
+    for guide in range(sums.shape[0]):
+        scale = 1 / math.sqrt(max(sums[guide, -1].real, 1.0))
+        for user in range(len(channel)):
+            channel[user, guide] = sums[guide, user] * scale
+    return channel
 
 
 @lean
 def gain_of(sums: Complexes, user: int) -> float:
-    """G_k / N: the user's power gain when the active antennas share the signal, or 0 if none is on."""
+    """The squared norm of the user's row of H, which with one waveguide is G_k / N."""
     gain = 0.0
     for guide in range(sums.shape[0]):
         total, n_on = sums[guide, user], sums[guide, sums.shape[1] - 1].real
@@ -84,10 +100,10 @@ def gain_of(sums: Complexes, user: int) -> float:
 
 def address_of(compiled: Any) -> float:
     """Where `call` finds a kernel of (sums, radio, work, number) that returns a number."""
-    if _SIGNATURE.args not in compiled.overloads:
+    if SIGNATURE.args not in compiled.overloads:
         compiled._compile_for_args(np.zeros((2, 2), np.complex128), np.zeros(2), np.zeros(2), 0.0)
-    result = compiled.overloads[_SIGNATURE.args]
-    assert result.signature == _SIGNATURE
+    result = compiled.overloads[SIGNATURE.args]
+    assert result.signature == SIGNATURE
     return float(result.library.get_pointer_to_function(result.fndesc.llvm_func_name))
 
 
@@ -96,7 +112,7 @@ def call(typing_context: Any, address: Any, sums: Any, radio: Any, work: Any, nu
     """In a kernel, call the kernel at `address`, and pass on what it raises."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        convention, kinds = context.call_conv, (_SIGNATURE.return_type, _SIGNATURE.args)
+        convention, kinds = context.call_conv, (SIGNATURE.return_type, SIGNATURE.args)
         whole = builder.fptoui(arguments[0], cgutils.intp_t)
         function = builder.inttoptr(whole, convention.get_function_type(*kinds).as_pointer())
         status, value = convention.call_function(builder, function, *kinds, arguments[1:])
@@ -104,18 +120,20 @@ def call(typing_context: Any, address: Any, sums: Any, radio: Any, work: Any, nu
             convention.return_status_propagate(builder, status)
         return value
 
-    return numba.float64(numba.float64, *_SIGNATURE.args), generate
+    return numba.float64(numba.float64, *SIGNATURE.args), generate
 
 
 @intrinsic
-def spare_sums(typing_context: Any, sums: Any, work: Any) -> Any:
-    """In a kernel, the last entries of `work` as an array like `sums`. `view` and `reshape` would cost a call."""
+def table(typing_context: Any, work: Any, start: Any, n_rows: Any, n_columns: Any, like: Any) -> Any:
+    """In a kernel, `work[start:]` as a matrix of numbers like `like`. `view` and `reshape` would cost a call."""
+    kind = numba.types.Array(like, 2, "C")
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        spare = context.make_array(sums)(context, builder, arguments[0])
-        scratch = context.make_array(work)(context, builder, arguments[1])
-        end = builder.bitcast(builder.gep(scratch.data, [scratch.nitems]), spare.data.type)
-        spare.data, spare.meminfo = builder.gep(end, [builder.neg(spare.nitems)]), spare.meminfo.type(None)
-        return spare._getvalue()
+        matrix = context.make_array(kind)(context, builder)
+        first = builder.gep(context.make_array(work)(context, builder, arguments[0]).data, [arguments[1]])
+        size = cgutils.intp_t(like.bitwidth // 8)
+        strides = [builder.mul(arguments[3], size), size]
+        populate_array(matrix, builder.bitcast(first, matrix.data.type), list(arguments[2:4]), strides, size, None)
+        return matrix._getvalue()
 
-    return sums(sums, work), generate
+    return kind(work, numba.intp, numba.intp, numba.intp, like), generate

@@ -13,75 +13,64 @@ import math
 
 import numpy as np
 
-from pass_gym.system.arrays import Complexes, Floats
-from pass_gym.system.config import Config
+from pass_gym.system import radio as at
+from pass_gym.system.access import Shares, set_floor, set_stream
+from pass_gym.system.arrays import Complexes, Floats, Ints
 from pass_gym.system.jit import lean
-from pass_gym.system.radio import (
-    BANDWIDTH_HZ,
-    BASE,
-    LEAST_SNR,
-    LN2,
-    N_STREAMS,
-    OTHERS_BPS,
-    PER_STREAM,
-    SLOPE,
-    SNR,
-    SNR_PER_GAIN,
-    STREAMS,
-    TARGETS,
-    UNREACHABLE,
-)
+from pass_gym.system.ordering import rank
 
 # In `work`: the K gains, and then the users in the order of decoding.
-_GAINS = STREAMS + PER_STREAM
+_GAINS = at.STREAMS + at.PER_STREAM
 
 
-def scratch_size(config: Config) -> int:
-    return PER_STREAM + 2 * config.n_users
+def slots(n_users: int) -> int:
+    return 1
+
+
+def scratch_size(n_users: int, n_guides: int) -> int:
+    return at.PER_STREAM + 3 * n_users
 
 
 @lean
 def reduce(sums: Complexes, radio: Floats, work: Floats, floor_bps: float) -> float:
-    n_users = sums.shape[1] - 1
+    n_users, floor_snr = sums.shape[1] - 1, set_floor(radio, work, floor_bps)
     gains, order = work[_GAINS:], work[_GAINS + n_users :]
-    for user in range(n_users):
-        gains[user] = sums[0, user].real ** 2 + sums[0, user].imag ** 2
-    for user in range(n_users):
-        place = 0
-        for other in range(n_users):
-            place += (gains[other] < gains[user]) | ((gains[other] == gains[user]) & (other < user))
-        order[place] = user
+    if floor_bps == 0:
+        for user in range(n_users):
+            gains[user] = sums[0, user].real ** 2 + sums[0, user].imag ** 2
+        rank(gains, n_users, order)
     # Each weaker user must outshout a user's signal, which multiplies its cost by 1 + target.
-    cost, base, others_bps = sums[0, n_users].real / radio[SNR_PER_GAIN], 0.0, 0.0
+    cost, base, others_bps = sums[0, n_users].real / radio[at.SNR_PER_GAIN], 0.0, 0.0
     for place in range(n_users - 1):
         user = int(order[place])
-        target = radio[TARGETS + user]
+        target = max(radio[at.TARGETS + user], floor_snr)
         if target > 0:
             base += target * cost / gains[user]
-            others_bps += radio[TARGETS + n_users + user]
+            others_bps += max(radio[at.TARGETS + n_users + user], floor_bps)
             cost *= 1 + target
     user = int(order[n_users - 1])
-    slope, least_snr = cost / gains[user], radio[TARGETS + user]
-    work[BASE], work[OTHERS_BPS], work[N_STREAMS] = base, others_bps, 1
-    work[STREAMS + SLOPE], work[STREAMS + LEAST_SNR] = min(slope, UNREACHABLE), least_snr
-    return min(base + slope * least_snr if least_snr > 0 else base, UNREACHABLE)
+    work[at.BASE], work[at.OTHERS_BPS], work[at.N_STREAMS] = base, others_bps, 1
+    return base + set_stream(work, 0, cost / gains[user], max(radio[at.TARGETS + user], floor_snr), math.inf)
 
 
-def split(sums: Complexes, radio: Floats, work: Floats) -> tuple[Floats, Floats]:
-    """Each user's share of the budget and rate in bit/s, both (K,)."""
-    alpha, rates_bps = np.zeros((2, sums.shape[1] - 1))
-    _unwind(sums, radio, work, alpha, rates_bps)
-    return alpha, rates_bps
+def split(sums: Complexes, radio: Floats, work: Floats, sent: bool) -> Shares:
+    n_users = sums.shape[1] - 1
+    alpha, rates_bps, order = np.zeros(n_users), np.zeros(n_users), np.empty(n_users, np.int64)
+    _unwind(sums, radio, work, sent, alpha, rates_bps, order)
+    return Shares(alpha, rates_bps, order, np.ones((1, 1), np.complex128), np.zeros(n_users, np.int64))
 
 
 @lean
-def _unwind(sums: Complexes, radio: Floats, work: Floats, alpha: Floats, rates_bps: Floats) -> None:
+def _unwind(
+    sums: Complexes, radio: Floats, work: Floats, sent: bool, alpha: Floats, rates_bps: Floats, order: Ints
+) -> None:
     """Equation (11), from the strongest user down."""
     n_users, stronger = len(alpha), 0.0
     for place in range(n_users - 1, -1, -1):
-        user = int(work[_GAINS + n_users + place])
-        sinr = work[STREAMS + SNR] if place == n_users - 1 else radio[TARGETS + user]
-        if sinr > 0:
-            alpha[user] = sinr * (stronger + sums[0, n_users].real / (radio[SNR_PER_GAIN] * work[_GAINS + user]))
-            rates_bps[user] = radio[BANDWIDTH_HZ] / LN2 * math.log1p(sinr)
+        order[place] = user = int(work[_GAINS + n_users + place])
+        target = max(radio[at.TARGETS + user], work[at.FLOOR_SNR])
+        sinr = work[at.STREAMS + at.SNR] if place == n_users - 1 else target
+        if sent and sinr > 0:
+            alpha[user] = sinr * (stronger + sums[0, n_users].real / (radio[at.SNR_PER_GAIN] * work[_GAINS + user]))
+            rates_bps[user] = radio[at.BANDWIDTH_HZ] / at.LN2 * math.log1p(sinr)
             stronger += alpha[user]

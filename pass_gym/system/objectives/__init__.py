@@ -11,7 +11,7 @@ import math
 
 from pass_gym.system.arrays import Complexes, Floats
 from pass_gym.system.jit import lean
-from pass_gym.system.radio import ACCESS, NEEDED, POWER_W, RATE_BPS, call, circuit_w, count_on
+from pass_gym.system.radio import ACCESS, NEEDED, POWER_W, RATE_BPS, UNREACHABLE, call, circuit_w, count_on
 
 EXACT = -1.0
 """The `level` that asks for the true score."""
@@ -25,6 +25,8 @@ def outage(sums: Complexes, radio: Floats, work: Floats) -> float:
     they need, which ranks below every feasible activation and shows a search the way out.
     """
     needed = call(radio[ACCESS], sums, radio, work, 0.0) if count_on(sums) else math.inf
+    if not needed < UNREACHABLE and count_on(sums):
+        needed = UNREACHABLE  # Still better than all off, so that a search gets under way.
     work[RATE_BPS], work[POWER_W], work[NEEDED] = 0.0, circuit_w(sums, radio), needed
     return 0.0 if needed <= 1 else -needed
 

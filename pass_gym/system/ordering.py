@@ -1,0 +1,42 @@
+"""Sorting users inside a kernel, in K log K and without allocating."""
+
+from pass_gym.system.arrays import Floats
+from pass_gym.system.jit import lean
+
+# Runs this short are ranked by counting, which has no branch to mispredict.
+_RUN = 8
+
+
+@lean
+def rank(keys: Floats, count: int, order: Floats) -> None:
+    """Write the indices of the first `count` keys into `order`, by rising key and then by index.
+
+    `order` needs twice that many entries.
+    """
+    for start in range(0, count, _RUN):
+        stop = min(start + _RUN, count)
+        for index in range(start, stop):
+            place, key = start, keys[index]
+            for other in range(start, stop):
+                place += (keys[other] < key) | ((keys[other] == key) & (other < index))
+            order[place] = index
+    if count > _RUN:
+        _merge_runs(keys, count, order)
+
+
+@lean
+def _merge_runs(keys: Floats, count: int, order: Floats) -> None:
+    width, spare = _RUN, order[count:]
+    while width < count:
+        for index in range(count):
+            spare[index] = order[index]
+        for start in range(0, count - width, 2 * width):
+            left, right, stop = start, start + width, min(start + 2 * width, count)
+            while left < start + width and right < stop:
+                first, second = spare[left], spare[right]
+                later = keys[int(second)] < keys[int(first)]
+                order[left + right - start - width] = second if later else first
+                left, right = left + 1 - later, right + later
+            for index in range(left, start + width):  # What remains of the right run is in its place already.
+                order[index + stop - start - width] = spare[index]
+        width *= 2
