@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from pass_gym import _checks
 from pass_gym.system.config import Config
-from pass_gym.system.jit import lean
+from pass_gym.system.jit import kernel, lean
 
 SPEED_OF_LIGHT_M_PER_S = 299_792_458.0
 MAX_AMPLITUDE = 1e30
@@ -30,11 +30,19 @@ def waveguide(config: Config) -> tuple[NDArray[np.float64], float, float]:
     return np.stack([x_m, amplitude_m, guided_cycles, y_m]), config.height_m, wavelength_m
 
 
-@lean
+@functools.partial(kernel, fastmath={"contract"})
 def _polynomial(c: tuple[float, ...], x: float) -> float:
     """Horner's rule, written out: a loop here would keep the caller's loop from vectorising."""
     high = ((((c[0] * x + c[1]) * x + c[2]) * x + c[3]) * x + c[4]) * x + c[5]
     return ((((high * x + c[6]) * x + c[7]) * x + c[8]) * x + c[9]) * x + c[10]
+
+
+@lean
+def cos_sin(cycles: float) -> tuple[float, float]:
+    """Of 2 pi `cycles`. Polynomials of the half angle vectorise, which the C library's sine and cosine do not."""
+    half = math.pi * (cycles - np.rint(cycles))
+    sine, cosine = _polynomial(_SINE, half * half) * half, _polynomial(_COSINE, half * half)
+    return cosine * cosine - sine * sine, 2 * sine * cosine
 
 
 @lean
@@ -56,12 +64,9 @@ def fill_channel(
         for antenna in range(antennas.shape[1]):
             across_m2 = (y_m - antennas[3, antenna]) ** 2 + below_m**2
             air_m = math.sqrt((x_m - antennas[0, antenna]) ** 2 + across_m2)
-            cycles = antennas[2, antenna] + air_m * per_m
-            # Polynomials of the half angle vectorise, which the C library's sine and cosine do not.
-            half = math.pi * (cycles - np.rint(cycles))
-            sine, cosine = _polynomial(_SINE, half * half) * half, _polynomial(_COSINE, half * half)
+            cosine, sine = cos_sin(antennas[2, antenna] + air_m * per_m)
             amplitude = antennas[1, antenna] / air_m
-            out[user, antenna] = complex(amplitude * (cosine * cosine - sine * sine), -2 * amplitude * sine * cosine)
+            out[user, antenna] = complex(amplitude * cosine, -amplitude * sine)
 
 
 def channel_at(config: Config, positions_m: NDArray[np.float64]) -> NDArray[np.complex128]:
