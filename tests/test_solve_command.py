@@ -5,10 +5,10 @@ from pathlib import Path
 import numpy as np
 import pytest
 from matplotlib.image import imread
-from support import wait_for
+from support import DATA, wait_for
 
 from pass_gym import Config, Problem, baselines
-from pass_gym.cli import solve, solve_journal
+from pass_gym.cli import progress, solve_journal
 
 USERS = [[1, 2], [-6.5, 0.3]]
 PROBLEM = Problem.from_positions(Config(n_users=2), USERS)
@@ -121,10 +121,101 @@ def test_one_long_search_shows_progress(cli, monkeypatch):
         wait_for(lambda: shown)
         return real(*arguments)
 
-    monkeypatch.setattr(solve, "_QUIET_S", 0)
-    monkeypatch.setattr(solve, "note", shown.append)
+    monkeypatch.setattr(progress, "_FIRST_LINE_S", 0.05)
+    monkeypatch.setattr(progress, "note", shown.append)
     monkeypatch.setattr(baselines, "solve", slow)
-    assert answer(cli, "users.csv")["certified"] and shown[0].startswith("solving: 0 of 1 answers")
+    assert answer(cli, "users.csv")["certified"] and shown[0].startswith("solving: 0 of 1")
+
+
+@pytest.mark.parametrize("n_waveguides", [1, 2])
+@pytest.mark.parametrize("access", ["noma", "tdma"])
+@pytest.mark.parametrize(
+    ("objective", "key", "shown"),
+    [
+        ("energy-efficiency", "energy_efficiency", "EE {:.2f} Mbit/J"),
+        ("sum-rate", "sum_rate_bps", "sum rate {:.2f} Mbit/s"),
+        ("max-min", "max_min_rate_bps", "max-min rate {:.2f} Mbit/s"),
+    ],
+)
+def test_every_system_adds_up_under_its_own_names(cli, objective, key, shown, access, n_waveguides):
+    line = f"users.csv --objective {objective} --access {access} --n-waveguides {n_waveguides} --n-antennas 4"
+    found, text = answer(cli, f"{line} --solver exhaustive conventional --out a.csv"), cli(f"solve {line}")[1]
+    rates_bps = [user["rate_bps"] for user in found["users"]]
+    efficiency = sum(rates_bps) / found["total_power_w"]
+    expected = {"energy-efficiency": efficiency, "sum-rate": sum(rates_bps), "max-min": min(rates_bps)}[objective]
+    assert found["value"] == found[key] == pytest.approx(expected) and found["energy_efficiency"] == pytest.approx(
+        efficiency
+    )
+    for one, guides in zip(found["solutions"], [len(set(found["active_y_m"])), n_waveguides], strict=True):
+        parts = [one[f"{part}_power_w"] for part in ("static", "activation", "chain", "amplifier")]
+        assert sum(parts) == pytest.approx(one["total_power_w"]) and parts[2] == 0.03 * (guides - 1)
+    assert shown.format(expected / 1e6) in text and ("certified optimal" in text) == (n_waveguides == 1)
+    assert ("SIC position" in text) == (access == "noma") == (found["users"][0]["sic_position"] is not None)
+    assert float(next(csv.DictReader(Path("a.csv").read_text().splitlines()))[key]) == found["value"]
+
+
+def test_the_reported_beams_give_the_reported_rates(cli):
+    places = np.random.default_rng(0).uniform(-5, 5, (4, 2))
+    np.save("four.npy", places)
+    found = answer(cli, "four.npy --n-waveguides 2 --solver greedy")
+    channel = Problem.from_positions(Config(n_waveguides=2), places).channel
+    on = np.isin(np.arange(80), found["active"]).reshape(2, 40)
+    effective = (channel.reshape(4, 2, 40) * on).sum(axis=2) / np.sqrt(on.sum(axis=1))
+    gains, users = abs(effective @ (np.array(found["beams"]) @ [1, 1j]).T) ** 2, found["users"]
+    for gain, user in zip(gains, users, strict=True):
+        heard = [each for each in users if each["beam"] != user["beam"] or each["sic_position"] > user["sic_position"]]
+        noise = sum(gain[each["beam"]] * each["power_share"] for each in heard) + Config().noise_power_w / 0.1
+        assert 1e7 * np.log2(1 + gain[user["beam"]] * user["power_share"] / noise) >= user["rate_bps"] * (1 - 1e-9)
+    assert {(user["beam"], 1) for user in users} <= {(user["beam"], user["sic_position"]) for user in users}
+
+
+def test_channels_of_several_waveguides(cli):
+    channel = Problem.from_positions(Config(n_users=2, n_waveguides=3, n_antennas=4), USERS).channel
+    np.save("flat.npy", channel)
+    np.save("axis.npy", channel.reshape(2, 3, 4).T)
+    lines = ["users.csv --n-waveguides 3 --n-antennas 4", "flat.npy --n-waveguides 3"]
+    lines.append("axis.npy --axes antennas,waveguides,users")
+    found = [answer(cli, f"{line} --solver exhaustive") for line in lines]
+    assert len({(one["value"], *one["active"], one["config"]["n_antennas"]) for one in found}) == 1
+    assert "cannot share equally" in cli("solve flat.npy --n-waveguides 5")[2]
+    assert "has n_waveguides = 3" in cli(f"solve {lines[2]} --n-waveguides 2")[2]
+    assert "waveguide" in cli(f"solve {lines[2]} --solver optimal")[2]
+
+
+def test_an_own_score_reports_nothing_that_it_does_not_know(cli, monkeypatch):
+    monkeypatch.syspath_prepend(Path.cwd())
+    Path("solve_score.py").write_text("def gain(channel, system):\n    return 1e8 * abs(channel[0, 0]) ** 2\n")
+    line = "users.csv --objective solve_score:gain --n-antennas 1"
+    found, text = answer(cli, f"{line} --out a.csv"), cli(f"solve {line}")[1]
+    expected = 1e8 * abs(Problem.from_positions(Config(n_users=2, n_antennas=1), USERS).channel[0, 0]) ** 2
+    assert found["score"] == pytest.approx(expected) and f"score {expected:.6g}," in text and "bit" not in text
+    assert found["energy_efficiency"] is found["total_power_w"] is found["users"][0]["rate_bps"] is None
+
+
+def assert_within(stored, found):
+    """Everything in a stored answer is in today's, with the same value."""
+    if isinstance(stored, dict):
+        for key in stored.keys() - {"version", "format_version"}:
+            assert_within(stored[key], found[key])
+    elif isinstance(stored, list):
+        for pair in zip(stored, found, strict=True):
+            assert_within(*pair)
+    else:
+        assert found == pytest.approx(stored)
+
+
+@pytest.mark.parametrize(("version", "flags"), [(1, ""), (2, "--n-waveguides 2 --objective sum-rate")])
+def test_stored_answers_keep_their_keys_and_columns(cli, version, flags):
+    def table(path):
+        rows = csv.DictReader(path.read_text().splitlines())
+        return [{key: float(cell) if "." in cell else cell for key, cell in row.items()} for row in rows]
+
+    folder = DATA / "formats" / f"v{version}" / "solve"
+    found = answer(cli, f"users.csv --n-antennas 4 --solver exhaustive --out answer.csv {flags}")
+    assert_within(json.loads((folder / "answer.json").read_text()), found)
+    stored, written = table(folder / "answer.csv"), table(Path("answer.csv"))
+    assert_within(stored, written)
+    assert list(written[0])[: len(stored[0])] == list(stored[0]) and found["format_version"] == 2
 
 
 def test_names_stay_text(cli):

@@ -18,8 +18,8 @@ class ReadsFiles:
     encoding: str | None = None
     """A text file's encoding, if it is neither Unicode nor Windows-1252."""
     axes: str | None = None
-    """The array's axes in their order, as in antennas,users,drops or users,drops,xy. An axis of real and imaginary
-    parts is called parts. The default is drops, users, and then antennas or xy."""
+    """The array's axes in their order, as in antennas,users,drops or users,drops,xy. Others are waveguides, and parts
+    for real and imaginary parts. The default is drops, users, and then antennas or xy."""
     over_noise: bool = False
     """The file's channel is divided by the noise amplitude."""
 

@@ -1,31 +1,29 @@
 """`pass-gym solve`."""
 
-import contextlib
 import dataclasses
 import hashlib
 import json
 import sys
-import threading
-import time
 import warnings
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from pass_gym import _checks, _output, agents, baselines
 from pass_gym.agents import places
+from pass_gym.baselines.registry import strongest
 from pass_gym.baselines.solution import Solution
 from pass_gym.cli import parsing, solve_output
 from pass_gym.cli.flags import Solve
-from pass_gym.cli.progress import bar, note
+from pass_gym.cli.progress import bar, note, on_interrupt
 from pass_gym.cli.solve_journal import Journal
 from pass_gym.experiments.methods import split_samples
 from pass_gym.system.config import FIELDS, Config
 from pass_gym.system.drops import Drops
 from pass_gym.system.problem import Problem
 
-_QUIET_S, _LOG_EVERY_S = 2.0, 30.0
 _Solver = Callable[[Problem], Solution]
 _Panel = tuple[Problem, Solution, str, list[str]]
 
@@ -36,32 +34,30 @@ def run(argv: Sequence[str]) -> int:
     plot = _target("--plot", options.plot, (".png", ".pdf", ".svg"), options)
     if not options.solver:
         raise ValueError("--solver needs at least one name")
-    solvers = {name: _solver(name, _checks.whole("seed", options.seed, 0)) for name in options.solver}
+    seed = _checks.whole("seed", options.seed, 0)
+    solvers = {name: _solver(name, seed) for name in options.solver if "solver" in given}
     drops = _chosen(options.read(options.file), options.drop)
     config = drops.configure(None, parsing.pick(given, FIELDS))
+    solvers = solvers or {strongest(config): _solver(strongest(config), seed)}
 
-    plan = {
-        "config": dataclasses.asdict(config),
-        "seed": options.seed,
-        "solvers": [_identity(name) for name in solvers],
-    }
-    journal = Journal(drops, plan)
+    journal = Journal(drops, _plan(config, seed, list(solvers)))
     try:
-        first = _solve_all(drops, config, solvers, journal, plot is not None)
-        whole = solve_output.document(drops.source, config, journal.records)
-        if out is not None and out.suffix.lower() == ".json":
-            _output.write_json(out, whole)
-        elif out is not None:
-            _output.write_csv(out, *solve_output.as_rows(journal.records))
-        if plot is not None:
-            _draw(plot, first)
-        print(json.dumps(whole, indent=2, allow_nan=False) if options.json else solve_output.as_text(whole))
+        with on_interrupt("Repeat the command to go on."):
+            first = _solve_all(drops, config, solvers, journal, plot is not None)
+        with on_interrupt(f"Repeat the command{' with --overwrite' * bool(out or plot)} to go on."):
+            whole = solve_output.document(drops.source, config, journal.records)
+            if out is not None and out.suffix.lower() == ".json":
+                _output.write_json(out, whole)
+            elif out is not None:
+                _output.write_csv(out, *solve_output.as_rows(journal.records))
+            if plot is not None:
+                _draw(plot, first)
+            print(json.dumps(whole, indent=2, allow_nan=False) if options.json else solve_output.as_text(whole, config))
     except KeyboardInterrupt:
         journal.save()
-        written = not options.overwrite and any(path.exists() for path in filter(None, (out, plot)))
-        kept = f"{journal.n_saved:,} of {len(drops) * len(solvers):,} answers are kept in {journal.path}. "
-        advice = f"{kept}Repeat the command{' with --overwrite' * written} to go on."
-        raise KeyboardInterrupt(advice if journal.n_saved else "") from None
+        if journal.n_saved:
+            note(f"{journal.n_saved:,} of {len(drops) * len(solvers):,} answers are kept in {journal.path}")
+        raise
     journal.remove()
     for path in filter(None, (out, plot)):
         note(f"Saved {path}")
@@ -75,7 +71,8 @@ def _solve_all(
     n_kept, total, first = len(journal.records), len(drops) * len(solvers), list[_Panel]()
     if n_kept:
         note(f"Going on from {journal.path}, which holds {n_kept:,} of {total:,} answers")
-    with _progress(lambda: len(journal.records), total):
+    with bar("solving") as update:
+        update(n_kept, total)
         for index in range(len(drops)):
             panel = drawn and index == 0
             if (index + 1) * len(solvers) <= n_kept and not panel:
@@ -87,45 +84,22 @@ def _solve_all(
                 solution = solver(problem)
                 if number >= n_kept:
                     journal.add(solve_output.record(name, str(drops.labels[index]), problem, solution, names))
+                    update(number + 1, total)
                 if panel:
-                    first.append(
-                        (problem, solution, solve_output.title(journal.records[number], len(drops) > 1), names)
-                    )
+                    title = solve_output.title(journal.records[number], config, len(drops) > 1)
+                    first.append((problem, solution, title, names))
     return first
 
 
-@contextlib.contextmanager
-def _progress(done: Callable[[], int], total: int) -> Iterator[None]:
-    """Show progress once solving has taken a while. A thread does it, so that it goes on during one long search."""
-    stop, started = threading.Event(), time.monotonic()
-
-    def show() -> None:
-        if stop.wait(_QUIET_S):
-            return
-        if sys.stderr.isatty():
-            with bar("solving") as update:
-                while not stop.wait(0.2):
-                    update(done(), total)
-                update(done(), total)
-            return
-        while not stop.is_set():
-            note(f"solving: {done():,} of {total:,} answers after {time.monotonic() - started:.0f} s")
-            stop.wait(_LOG_EVERY_S)
-
-    thread = threading.Thread(target=show, daemon=True)
-    thread.start()
-    try:
-        yield
-    finally:
-        stop.set()
-        thread.join()
-
-
-def _identity(spec: str) -> list[str]:
-    """A solver's name, with a hash of an agent's files, since training may go on between two commands."""
-    path = Path(split_samples(spec)[0])
-    files = [path] if path.is_file() else sorted(path.glob("*.safetensors"))
-    return [spec, *(hashlib.sha256(file.read_bytes()).hexdigest() for file in files)]
+def _plan(config: Config, seed: int, solvers: list[str]) -> dict[str, Any]:
+    """What answers depend on besides the drops. An agent may train on, and an objective be edited, between commands."""
+    paths = [Path(split_samples(spec)[0]) for spec in solvers]
+    files = [file for path in paths for file in ([path] if path.is_file() else sorted(path.glob("*.safetensors")))]
+    if config.has_own_objective:
+        module = sys.modules.get(config.objective.partition(":")[0])
+        files.append(Path(getattr(module, "__file__", None) or ""))
+    digests = [hashlib.sha256(file.read_bytes()).hexdigest() for file in files if file.is_file()]
+    return {"config": dataclasses.asdict(config), "seed": seed, "solvers": solvers, "files": digests}
 
 
 def _target(flag: str, name: str | None, suffixes: tuple[str, ...], options: Solve) -> Path | None:

@@ -1,5 +1,6 @@
 """From a chosen array to drops. Its shape is checked before any of its data is read."""
 
+import dataclasses
 import math
 from typing import Any
 
@@ -28,7 +29,10 @@ def to_drops(source: str, array: Array, given: axes.Names | None) -> tuple[Drops
     if not given and array.kind == "complex" and axes.size_of(array.shape, names, "antennas") == 1:
         meant = "users,antennas" if len(long_axes(array.shape)) > 1 else "antennas"
         warn(f"Warning: {source} is read as one antenna, which leaves nothing to choose. Try --axes {meant}")
-    return Drops.from_array(_values(source, array, names), source), _remark(array.shape, names, given)
+    drops = Drops.from_array(_values(source, array, names), source)
+    if "waveguides" in names:
+        drops = dataclasses.replace(drops, n_waveguides=axes.size_of(array.shape, names, "waveguides"))
+    return drops, _remark(array.shape, names, given)
 
 
 def _names(source: str, array: Array, given: axes.Names | None) -> axes.Names:
@@ -59,8 +63,8 @@ def _uneven(source: str, array: Array, given: axes.Names | None) -> tuple[Drops,
     _check_memory(source, array)
     check_size(source, (len(array.drops), 1, 1))
     names = _names(source, array.drops[0], given)
-    if "drops" in names:
-        raise ValueError(f"{source} has one array per drop, so --axes names the two axes of each")
+    if "users" not in names or {"drops", "waveguides"} & set(names):
+        raise ValueError(f"{source} has one array per drop, so --axes names users and one more axis")
     each = [_values(source, one, _names(source, one, names))[0] for one in array.drops]
     if len({values.shape[1] for values in each}) > 1:
         raise ValueError(

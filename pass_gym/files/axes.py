@@ -15,8 +15,8 @@ from pass_gym.files.variables import Array, long_axes
 Names = tuple[str, ...]
 
 SPARE = "1"
-_ORDER = ("drops", "users", "antennas", "xy", SPARE, "parts")
-_ALIASES = {"drop": "drops", "user": "users", "antenna": "antennas", "xyz": "xy"}
+_ORDER = ("drops", "users", "waveguides", "antennas", "xy", SPARE, "parts")
+_ALIASES = {"drop": "drops", "user": "users", "waveguide": "waveguides", "antenna": "antennas", "xyz": "xy"}
 _SIZES = {"xy": (2, 3), "parts": (2,), SPARE: (1,)}
 _MOST_AXES = 12  # Ray tracers export up to eight. Trying every way to leave some out must stay quick.
 
@@ -28,9 +28,10 @@ def parse(given: str | Sequence[str]) -> Names:
     for name in names:
         if names.count(name) > 1 and name not in ("drops", SPARE):
             raise ValueError(f"--axes names {name} twice")
-    if ("antennas" in names) == ("xy" in names) or ("xy" in names and "parts" in names):
+    if ("antennas" in names) == ("xy" in names) or ("xy" in names and {"parts", "waveguides"} & set(names)):
         raise ValueError(
-            "--axes must name either antennas, for a channel, or xy, for positions. Only a channel has parts"
+            "--axes must name either antennas, for a channel, or xy, for positions. "
+            "Only a channel has parts or waveguides"
         )
     return names
 
@@ -60,7 +61,7 @@ def refuse_polar(source: object, name: object) -> None:
 
 
 def arranged(values: NDArray[Any], names: Names) -> NDArray[Any]:
-    """The values as complex (drops, K, L) channels, or real (drops, K, 2 or 3) positions."""
+    """The values as complex (drops, K, M L) channels, or real (drops, K, 2 or 3) positions."""
     shape = shape_of(values.shape, names)
     values = values.transpose(sorted(range(len(names)), key=lambda axis: _ORDER.index(names[axis])))
     return np.reshape(values[..., 0] + 1j * values[..., 1] if "parts" in names else values, shape)
@@ -68,7 +69,11 @@ def arranged(values: NDArray[Any], names: Names) -> NDArray[Any]:
 
 def shape_of(shape: Sequence[int], names: Names) -> tuple[int, int, int]:
     """The shape that `arranged` gives."""
-    return size_of(shape, names, "drops"), size_of(shape, names, "users"), size_of(shape, names, "antennas", "xy")
+    return (
+        size_of(shape, names, "drops"),
+        size_of(shape, names, "users"),
+        size_of(shape, names, "waveguides", "antennas", "xy"),
+    )
 
 
 def size_of(shape: Sequence[int], names: Names, *wanted: str) -> int:

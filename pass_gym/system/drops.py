@@ -56,6 +56,8 @@ class Drops:
     """Each row's height above the floor, or None if every user is on it."""
     over_noise: bool = False
     """Whether the channel's rows are divided by the noise amplitude. `problem` multiplies it back in."""
+    n_waveguides: int | None = None
+    """How many waveguides share a channel's columns, if the file says so. Otherwise the Config does."""
     _warned: set[str] = dataclasses.field(default_factory=set, repr=False)
     """Parts share this with the whole, so that a doubt is raised once and not by every environment."""
 
@@ -110,7 +112,9 @@ class Drops:
         if self.has_positions:
             return f"positions{' with heights' * (self.heights_m is not None)}, {sizes}"
         scale = " over the noise amplitude" * self.over_noise
-        return f"a channel{scale}, {sizes} and {_counted(self.rows.shape[1], 'antenna')}"
+        antennas = _counted(self.rows.shape[1] // (self.n_waveguides or 1), "antenna")
+        guides = f" on each of {_counted(self.n_waveguides, 'waveguide')}" if self.n_waveguides else ""
+        return f"a channel{scale}, {sizes} and {antennas}{guides}"
 
     def extra_bytes(self) -> bytes:
         """What a hash must cover besides rows, starts and rates. It is empty for plain drops, so theirs stay."""
@@ -130,14 +134,17 @@ class Drops:
     def configure(
         self, config: Config | Mapping[str, Any] | None, given: Mapping[str, Any], same_size: bool = False
     ) -> Config:
-        """Return `config` with the fields in `given` and the drops' K and L, if the drops fit it."""
+        """Return `config` with the fields in `given` and the drops' sizes, if the drops fit it."""
         counts = np.unique(np.diff(self.starts)).tolist()
         if len(counts) > 1 and (same_size or "n_users" in given):
             raise ValueError(
                 f"{self.source}: every drop must have the same number of users here, "
                 f"but they have from {counts[0]} to {counts[-1]}"
             )
-        sizes = {"n_users": counts[-1]} | ({} if self.has_positions else {"n_antennas": self.rows.shape[1]})
+        sizes = {"n_users": counts[-1]}
+        if not self.has_positions:
+            stored = as_config(config).n_waveguides
+            sizes |= self._guides(_checks.whole("n_waveguides", given.get("n_waveguides", stored), 1))
         for name, size in sizes.items():
             if given.get(name, size) != size:
                 raise ValueError(f"{self.source} has {name} = {size}, but {name} is set to {given[name]}")
@@ -147,6 +154,12 @@ class Drops:
         if not self.has_positions:
             if idle := [name for name in CHANNEL_FIELDS if name in given]:
                 warn(f"{self.source} holds the channel itself, which {', '.join(idle)} cannot change")
+            guessed = "path" in self.origin and not self.origin.get("axes") and len(self) > 1
+            if guessed and counts == [config.n_waveguides] != [1] and "guides" not in self._warned:
+                self._warned.add("guides")
+                warn(
+                    f"{self.source} has as many users as waveguides. If that axis is the waveguides, name it in --axes"
+                )
             if "channel" not in self._warned and _warn_of_channel(self.source, self.rows, config, self.over_noise):
                 self._warned.add("channel")
         elif (outside := outside_room(config, places_m := self._places_m(slice(None)))).any():
@@ -155,6 +168,16 @@ class Drops:
             where = f"drop {drop}" if self.lines is None else f"line {self.lines[row]}"
             raise ValueError(f"{self.source}, {where}: {outside_room_message(config, places_m[row])}")
         return config
+
+    def _guides(self, n_waveguides: int) -> dict[str, int]:
+        """M and L for this channel's columns, with `n_waveguides` unless the file has its own."""
+        n_waveguides, n_columns = self.n_waveguides or n_waveguides, self.rows.shape[1]
+        if n_columns % n_waveguides:
+            raise ValueError(
+                f"{self.source} has {n_columns} antennas in all, which {n_waveguides} waveguides cannot share equally. "
+                "A channel has M L columns, waveguide after waveguide, or an axis that --axes calls waveguides"
+            )
+        return {"n_waveguides": n_waveguides, "n_antennas": n_columns // n_waveguides}
 
     def _places_m(self, span: slice) -> NDArray[np.float64]:
         return self.rows[span] if self.heights_m is None else np.column_stack([self.rows[span], self.heights_m[span]])
@@ -165,8 +188,9 @@ class Drops:
         changes: dict[str, Any] = {} if len(rows) == config.n_users else {"n_users": len(rows)}
         if self.min_rates_bps is not None:
             changes["min_rate_bps"] = self.min_rates_bps[self.span(index)]
-        if not self.has_positions and rows.shape[1] != config.n_antennas:
-            changes["n_antennas"] = rows.shape[1]
+        if not self.has_positions:
+            sizes = self._guides(config.n_waveguides)
+            changes |= {name: size for name, size in sizes.items() if size != getattr(config, name)}
         config = config.replace(**changes) if changes else config
         if self.has_positions:
             return Problem.from_positions(config, self._places_m(self.span(index)))
