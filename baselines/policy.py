@@ -20,8 +20,8 @@ def as_policy(name: str, env: Any, seed: int = 0, **options: Any) -> ReferencePo
     """A policy with Stable-Baselines3's `predict`, for `env`: single, wrapped or vectorised.
 
     Where users stand still, it solves each new drop as `solve(name, problem, seed, **options)` would, toggles
-    its way to the answer and then holds. On PassTracking-v0, `name` is "hold", "matching", "hysteresis" or
-    "lookahead". Observations must be raw; normalised ones are refused.
+    its way to the answer and then holds. On PassTracking-v0, `name` is "planner", "lookahead", "hysteresis",
+    "matching" or "hold". Observations must be raw; normalised ones are refused.
     """
     return policy_for(unwrap(env), name, _checks.whole("seed", seed, 0), options)
 

@@ -10,8 +10,6 @@ import json
 import numpy as np
 
 from pass_gym import Config, Drops, Tracking, _output, baselines
-from pass_gym.baselines.tracking.policies import POLICIES
-from pass_gym.envs import PassTrackingEnv
 from pass_gym.experiments import Suite, benchmark
 from pass_gym.experiments.suites import FOLDER, SUITE_FORMAT
 from pass_gym.system.streams import Stream, stream
@@ -25,7 +23,21 @@ SUITES = {
     "small": (Config(n_antennas=16), 500, None),
     "tracking": (Config(), 200, Tracking()),
     "tracking-noisy": (Config(), 200, NOISY),
+    "two-guides": (Config(n_waveguides=2), 500, None),
+    "four-guides": (Config(n_waveguides=4, n_users=8), 200, None),
 }
+# Where nothing can be proven, annealing gets this many evaluations a drop.
+LONG_SEARCH = {"two-guides": 600_000, "four-guides": 3_000_000}
+
+
+def long_search(suite, evaluations, seed=0):
+    solutions = (
+        baselines.solve(
+            "annealing", suite.problem(drop), stream(Stream.SUITE, 1 + seed, drop), max_evaluations=evaluations
+        )
+        for drop in range(len(suite))
+    )
+    return np.array([solution.value for solution in solutions])
 
 
 def make(index, name, config, size, tracking):
@@ -33,24 +45,24 @@ def make(index, name, config, size, tracking):
     half_mm = (500 * np.array([config.length_m, config.width_m])).astype(int)
     positions_mm = rng.integers(-half_mm, half_mm, (size, config.n_users, 2), np.int16, endpoint=True)
     scene_seeds = rng.integers(2**32, size=size if tracking else 0)
-    tuned = {}
-    if tracking:
-        env = PassTrackingEnv(config, **dataclasses.asdict(tracking))
-        tuned = {policy: baselines.tune(policy, env, episodes=64) for policy in POLICIES}
-    drops = Drops.from_array(positions_mm / 1000)
-    report = benchmark([], Suite(name, config, drops, tracking, scene_seeds if tracking else None, tuned=tuned))
+    suite = Suite(name, config, Drops.from_array(positions_mm / 1000), tracking, scene_seeds if tracking else None)
+    if name in LONG_SEARCH:
+        optimum, certified = long_search(suite, LONG_SEARCH[name]), np.zeros(size, bool)
+    else:
+        report = benchmark([], suite)
+        optimum, certified = report.optimum, report.certified
     card = {
         "format_version": SUITE_FORMAT,
         "version": 1,
         "config": dataclasses.asdict(config),
         "tracking": tracking and dataclasses.asdict(tracking),
-        "tuned": tuned,
+        "tuned": {},
     }
     data = io.BytesIO()
     arrays = {"positions_mm": positions_mm, "scene_seeds": scene_seeds}
-    np.savez_compressed(data, card=json.dumps(card), optimum=report.optimum, certified=report.certified, **arrays)
+    np.savez_compressed(data, card=json.dumps(card), optimum=optimum, certified=certified, **arrays)
     _output.write(FOLDER / f"{name}.npz", data.getvalue())
-    print(report.table(), tuned, sep="\n", flush=True)
+    print(f"{name}: mean optimum {optimum.mean():.6g}", flush=True)
 
 
 if __name__ == "__main__":

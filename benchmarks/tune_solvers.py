@@ -10,6 +10,7 @@ from pass_gym.system.streams import Stream, stream
 
 DROPS = {"paper": 200, "tight": 200, "crowded": 100, "dense": 20}
 GRIDS = {
+    "annealing": {"temperature": [None, 0.005, 0.01, 0.02, 0.04]},
     "tabu": {"stay_on": [2, 4, 8], "stay_off": [20, 40, 80, 160]},
     "random": {"max_active": [2, 3, 4, 6, 8]},
     "phase-sweep": {"directions": [8, 16, 24, 32, 64]},

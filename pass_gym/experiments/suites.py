@@ -19,7 +19,7 @@ from pass_gym.system.drops import MAX_DROPS, Drops
 from pass_gym.system.problem import Problem
 from pass_gym.system.streams import Stream, stream
 
-SUITE_FORMAT = 1
+SUITE_FORMAT = 2
 FOLDER = Path(__file__).parent / "suite_data"
 
 
