@@ -1,14 +1,16 @@
 import copy
 import csv
 import json
+import shutil
 import sys
 import types
 from pathlib import Path
+from xml.etree import ElementTree
 
 import numpy as np
 import pytest
 from scipy import stats
-from support import TINY, start_command, wait_for
+from support import DATA, TINY, start_command, wait_for
 
 from pass_gym import Config, Tracking, agents, baselines
 from pass_gym.experiments import Report, Suite, Wrapped, benchmark
@@ -212,3 +214,35 @@ def test_parts_of_a_changed_policy_are_not_reused():
     with pytest.raises(KeyboardInterrupt):
         benchmark({"mine": SwitchOn(1)}, SMALL, out="result", report=stop)
     assert {score.active for score in benchmark({"mine": SwitchOn(4)}, SMALL, out="result").scores["mine"][0]} == {"4"}
+
+
+def test_an_unfinished_benchmark_of_the_first_release_goes_on():
+    shutil.copytree(DATA / "formats/v1/unfinished-benchmark", "result")
+    kept, spoilt = Path("result/parts/0-0.json"), Path("result/parts/1-0.json")
+    seconds, rows = [row[7] for row in json.loads(kept.read_text())], json.loads(spoilt.read_text())
+    spoilt.write_text(json.dumps([[2 * row[0], *row[1:]] for row in rows]))
+    report, fresh = benchmark(["tabu", "greedy"], SMALL, out="result"), benchmark(["greedy"], SMALL)
+    assert report.values("greedy", "seconds")[0].tolist() == seconds
+    for name in ("greedy", "matching"):
+        np.testing.assert_allclose(Report.load("result").values(name), fresh.values(name))
+
+
+def test_tracking_reports_each_decisions_time_and_tunes_only_once(monkeypatch):
+    def stop(done, total):
+        raise KeyboardInterrupt
+
+    suite = Suite.random(SMALL.config, 3, Tracking(max_steps=10))
+    with pytest.raises(KeyboardInterrupt):
+        benchmark(["hysteresis"], suite, out="result", report=stop)
+    monkeypatch.setattr(type(suite.task), "tuned", lambda *_: pytest.fail("tuned again"))
+    report = benchmark(["hysteresis"], suite, out="result")
+    row = report["hysteresis"]
+    assert row.decision_seconds == pytest.approx(row.seconds / 10) and row.candidates >= row.evaluations > 0
+    assert "threshold" in report.setup["runs"]["hysteresis"][0]["options"] and "us/decision" in report.table()
+    assert Path("result/value_against_time.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_a_notebook_shows_the_table_with_names_as_text():
+    report = benchmark({"<b>mine</b>": "greedy"}, SMALL)
+    cells = [cell.text for cell in ElementTree.fromstring(report._repr_html_()).iter("td")]
+    assert "<b>mine</b>" in cells and f"{report['matching'].n_active:.2f}" in cells and repr(report) == report.table()

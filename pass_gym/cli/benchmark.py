@@ -7,11 +7,12 @@ from typing import Any
 
 from pass_gym import _checks, tasks
 from pass_gym.cli import parsing
-from pass_gym.cli.flags import Benchmark
-from pass_gym.cli.progress import bar, note, on_interrupt, terminal_width
+from pass_gym.cli.flags import Benchmark, Scoring
+from pass_gym.cli.progress import Bar, bar, note, on_interrupt, terminal_width
 from pass_gym.envs.scene import TRACKING_FIELDS
 from pass_gym.experiments import Suite, benchmarking
 from pass_gym.experiments.report import PER_DROP
+from pass_gym.experiments.scoring import Execution
 from pass_gym.experiments.suites import is_built_in
 from pass_gym.system.config import FIELDS, as_config
 
@@ -23,20 +24,27 @@ def run(argv: Sequence[str]) -> int:
     # Users' code may print, and standard output is for the table.
     with contextlib.redirect_stdout(sys.stderr), on_interrupt("Repeat the command to go on."), bar("scoring") as shown:
         shown.say("reading or drawing the drops")
-        suite, how = _suite(options, given), (options.seed, options.reward, options.jobs, options.scheduler)
-        report, folder = benchmarking.run(
-            options.methods or None, suite, options.out, *how, shown, "results/benchmark", shown.say
-        )
+        suite, how = _suite(options, given), execution(options, given, "results/benchmark", shown)
+        report, folder = benchmarking.run(options.methods or None, suite, how)
     print(report.table(terminal_width()))
-    failures: dict[str, list[str]] = {}
-    for name, drop, message in report.failures:
-        failures.setdefault(name, []).append(f"{name} failed on drop {drop}: {message}")
-    for name, messages in failures.items():
+    note_failures(report.failures)
+    note(f"Saved the results, tables and plots in {folder}")
+    return int(bool(report.failures))
+
+
+def execution(options: Scoring, given: dict[str, Any], default_out: str, shown: Bar) -> Execution:
+    how = (options.seed, options.reward, given.get("env"), options.jobs, options.scheduler)
+    return Execution(options.out, *how, shown, default_out, shown.say)
+
+
+def note_failures(failures: list[tuple[str, str, str]]) -> None:
+    by_run: dict[str, list[str]] = {}
+    for name, drop, message in failures:
+        by_run.setdefault(name, []).append(f"{name} failed on drop {drop}: {message}")
+    for name, messages in by_run.items():
         for message in messages[:_FAILURES_SHOWN]:
             note(message)
         note(f"{name} failed on {len(messages)} drop(s), which count as outages. {PER_DROP} lists them")
-    note(f"Saved the results, tables and plots in {folder}")
-    return int(bool(failures))
 
 
 def _suite(options: Benchmark, given: dict[str, Any]) -> Suite:
@@ -54,7 +62,9 @@ def _suite(options: Benchmark, given: dict[str, Any]) -> Suite:
         task = parsing.task_of(options, given)
         return Suite.random(as_config(None, **fields), size or task.random_drops, task.settings)
     suite = Suite.load(options.suite or tasks.TASKS[options.env].suite)
-    fixed = {**vars(suite.config), **(suite.task.record() or {}), "env": suite.task.name}
+    fixed = {**vars(suite.config), **(suite.task.record() or {})}
+    if options.env in [task.name for task in tasks.sharing_drops(suite.task)]:
+        fixed["env"] = options.env
     for name, value in (changes | parsing.pick(given, ["env"])).items():
         if value != fixed.get(name):
             raise ValueError(

@@ -1,7 +1,7 @@
 """Each command's options. A docstring here is its help text."""
 
 import dataclasses
-from typing import Annotated, Any, Literal
+from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 import tyro
 
@@ -9,6 +9,12 @@ from pass_gym.agents.options import Training
 from pass_gym.cli.reading import ReadsFiles
 from pass_gym.envs.scene import Tracking
 from pass_gym.system.config import Config
+from pass_gym.tasks import TASKS
+
+if TYPE_CHECKING:
+    _Env = str
+else:
+    _Env = Literal[tuple(TASKS)]
 
 
 class _Unchecked:
@@ -58,8 +64,8 @@ class Train(_Parallel, ReadsFiles, _Common):
     """Go on from this run's last checkpoint."""
     seeds: tuple[int, ...] = ()
     """Train one agent per seed into OUT/seed-N: one per core at a time, unless --jobs says otherwise."""
-    env: Literal["activation", "tracking"] = "activation"
-    """Whether users stand still or move."""
+    env: _Env = "activation"
+    """The environment to train on."""
     drops: Annotated[str | None, tyro.conf.arg(metavar="FILE")] = None
     """Your own positions or channels: 80% train, 10% validate and 10% are for the final table."""
     test_drops: int | None = None
@@ -69,8 +75,8 @@ class Train(_Parallel, ReadsFiles, _Common):
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
-class Benchmark(_Parallel, ReadsFiles, _Common):
-    """Score methods on the same drops. Repeat an interrupted command, and it goes on where it stopped."""
+class Scoring(_Parallel, ReadsFiles, _Common):
+    """The options that `benchmark` and `sweep` share."""
 
     methods: Annotated[tyro.conf.Positional[tuple[str, ...]], tyro.conf.arg(metavar="METHOD")] = ()
     """A solver, shipped agent, run folder, Stable-Baselines3 zip or module:name. AGENT@8 takes the best of 8
@@ -79,8 +85,8 @@ class Benchmark(_Parallel, ReadsFiles, _Common):
     suite: str | None = None
     """paper, tight, dense, crowded, small, tracking, tracking-noisy, or a file of drops. The default is paper,
     or random test drops if you change the system."""
-    env: Literal["activation", "tracking"] = "activation"
-    """Whether users stand still or move, for a file or random drops."""
+    env: _Env = "activation"
+    """Whether users stand still or move, and the environment for a policy whose own spaces do not name one."""
     n_drops: int | None = None
     """Use only this many drops. Random drops default to 1,000, or 100 tracking episodes."""
     split: Literal["all", "train", "validation", "test"] = "all"
@@ -92,6 +98,11 @@ class Benchmark(_Parallel, ReadsFiles, _Common):
     out: Annotated[str | None, tyro.conf.arg(metavar="FOLDER")] = None
     """A new folder for the results. The default is the first free results/benchmark-N."""
     tracking: TrackingFlags = dataclasses.field(default_factory=TrackingFlags)
+
+
+@dataclasses.dataclass(frozen=True, kw_only=True)
+class Benchmark(Scoring):
+    """Score methods on the same drops. Repeat an interrupted command, and it goes on where it stopped."""
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)

@@ -5,13 +5,10 @@ from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
-from pass_gym import _checks, _formats, _interrupts
 from pass_gym.experiments.methods import resolve
 from pass_gym.experiments.report import RESULTS, Report
-from pass_gym.experiments.scoring import Scorer
+from pass_gym.experiments.scoring import Entry, Execution
 from pass_gym.experiments.suites import Suite, is_built_in
-from pass_gym.experiments.unfinished import Unfinished
-from pass_gym.experiments.workers import workers
 from pass_gym.files import read_drops
 from pass_gym.system.drops import Drops
 
@@ -26,6 +23,7 @@ def benchmark(
     jobs: int = 1,
     scheduler: str | None = None,
     report: Callable[[int, int], None] | None = None,
+    env: str | None = None,
 ) -> Report:
     """Score methods on the same drops.
 
@@ -41,11 +39,12 @@ def benchmark(
         jobs: Processes to use; -1 is one per core.
         scheduler: The address of a Dask scheduler, whose workers then do the work.
         report: Called with the parts done and the parts in all.
+        env: "shortlist" if objects with `predict` play that environment, and have no `observation_space` to say so.
 
     Returns:
         Every score, and each method's summary.
     """
-    return run(methods, as_suite(suite), out, seed, reward, jobs, scheduler, report)[0]
+    return run(methods, as_suite(suite), Execution(out, seed, reward, env, jobs, scheduler, report))[0]
 
 
 def as_suite(suite: Any) -> Suite:
@@ -56,38 +55,16 @@ def as_suite(suite: Any) -> Suite:
     return suite if isinstance(suite, Suite) else Suite.of(suite)
 
 
-def run(
-    specs: Iterable[Any] | Mapping[str, Any] | None,
-    suite: Suite,
-    out: str | os.PathLike[str] | None,
-    seed: int,
-    reward: str,
-    jobs: int,
-    scheduler: str | None,
-    report: Callable[[int, int], None] | None,
-    default_out: str | None = None,
-    say: Callable[[str], None] = lambda phase: None,
-) -> tuple[Report, Path | None]:
-    """`benchmark` with what its command adds: a folder by default, and the name of each phase."""
-    seed = _checks.whole("seed", seed, 0)
-    with _interrupts.watched(), workers(jobs, scheduler) as spread:
-        say("loading and tuning the methods")
-        methods = resolve(specs, suite, reward, spread)
-        runs = [[label, one.name, one.identity] for label in methods for one in methods[label]]
-        plan = {
-            "suite": suite.describe(),
-            "seed": seed,
-            "reward": reward,
-            "runs": runs,
-            "versions": _formats.versions(),
-        }
-        folder = Unfinished(plan, out, default_out, RESULTS)
-        say("")
-        scorer = Scorer(spread, jobs != 1 or scheduler is not None, seed, report)
-        scores = iter(scorer.score([(one, suite) for label in methods for one in methods[label]], folder))
-        result = Report.of(suite, methods, {label: [next(scores) for _ in methods[label]] for label in methods}, plan)
-        if folder.folder is not None:
-            say("writing the results")
-            result.write_into(folder.folder)
+def run(specs: Iterable[Any] | Mapping[str, Any] | None, suite: Suite, how: Execution) -> tuple[Report, Path | None]:
+    """`benchmark`, with the folder that it wrote."""
+    with how.started() as scorer:
+        methods = resolve(specs, suite, how.reward, how.env)
+        entries = [Entry(label, one, suite) for label in methods for one in methods[label]]
+        folder = how.open(entries, {"suite": suite.describe()}, RESULTS)
+        scores = iter(scorer.score(entries, folder))
+        by_label = {label: [next(scores) for _ in methods[label]] for label in methods}
+        result = Report.of(suite, methods, by_label, folder.plan)
+        if folder.path is not None:
+            result.write_into(folder.path)
             folder.clear()
-    return result, folder.folder
+    return result, folder.path

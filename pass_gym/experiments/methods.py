@@ -7,16 +7,15 @@ import os
 import re
 from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from pass_gym import _checks, _interrupts, agents
+from pass_gym import _checks, _interrupts, agents, tasks
 from pass_gym.agents.storing import locations
 from pass_gym.baselines import registry
 from pass_gym.experiments import user_code
 from pass_gym.experiments.suites import Suite
-from pass_gym.experiments.workers import Spread
 from pass_gym.experiments.wrapping import Fitted, Wrapped, is_sb3
 from pass_gym.system.config import Config
 from pass_gym.tasks.scores import Run
@@ -25,10 +24,24 @@ Methods = dict[str, list[Run]]
 _RESERVED = (*registry.BUILT_IN, "slot-optimum", "foresight")
 
 
-def resolve(specs: Iterable[Any] | Mapping[str, Any] | None, suite: Suite, reward: str, spread: Spread) -> Methods:
-    """The methods by label, with matching, and with the yardstick unless the suite stores its answers."""
+class _Setting(NamedTuple):
+    suite: Suite
+    reward: str
+    task: tasks.Task
+    """What a policy plays if its own spaces do not say."""
+
+
+def resolve(
+    specs: Iterable[Any] | Mapping[str, Any] | None, suite: Suite, reward: str, env: str | None, alone: bool = False
+) -> Methods:
+    """The methods by label. A method that cannot play the suite is refused.
+
+    Unless they are to stand `alone`, matching joins them, as do the yardstick and their environments' companions.
+    """
     if _checks.choice("reward", reward, ("ee", "gain")) == "gain" and not suite.task.hold_ends:
         raise ValueError(f"the reward 'gain' does not exist in {suite.task.about}")
+    choices = {task.name: task for task in tasks.sharing_drops(suite.task)}
+    setting = _Setting(suite, reward, choices[_checks.choice("env for these drops", env or suite.task.name, choices)])
     if suite.drops.heights_m is not None:
         suite.task.episodes([suite.problem(0)])  # A task without heights refuses once, instead of on every drop.
     if specs is None:
@@ -43,11 +56,16 @@ def resolve(specs: Iterable[Any] | Mapping[str, Any] | None, suite: Suite, rewar
         if label in _RESERVED and spec not in (label, [label]):
             raise ValueError(f"the name {label!r} belongs to a built-in method; choose another")
         parts = spec if isinstance(spec, list | tuple) else [spec]
-        methods[str(label)] = [run for part in parts for run in _runs(part, suite, reward, spread)]
+        methods[str(label)] = [run for part in parts for run in _runs(part, setting)]
         if not parts:
             raise ValueError(f"{label!r} lists no runs")
-    for needed in ["matching"] + [suite.task.yardstick(suite.config)] * (suite.optimum is None):
-        methods[needed] = methods.get(needed) or _runs(needed, suite, reward, spread)
+    played = [
+        setting.task,
+        *(choices[run.details["env"]] for runs in methods.values() for run in runs if "env" in run.details),
+    ]
+    joining = ["matching", *(name for task in played for name in task.companions)]
+    for name in [] if alone else joining + [suite.task.yardstick(suite.config)] * (suite.optimum is None):
+        methods[name] = methods.get(name) or _runs(name, setting)
     return methods
 
 
@@ -70,27 +88,24 @@ def split_samples(spec: str) -> tuple[str, int]:
     return parts[1], _checks.whole(f"the samples in {spec}", int(parts[2]), 1, 4096)
 
 
-def _runs(spec: Any, suite: Suite, reward: str, spread: Spread) -> list[Run]:
+def _runs(spec: Any, setting: _Setting) -> list[Run]:
+    suite = setting.suite
     if isinstance(spec, Wrapped):
-        return [_wrapped_run(_labelled(spec)[0], spec, suite, reward)]
+        return [_wrapped_run(_labelled(spec)[0], spec, setting)]
     if not isinstance(spec, str | os.PathLike):
-        return [_object_run(_labelled(spec)[0], spec, suite, reward)]
+        return [_object_run(_labelled(spec)[0], spec, setting)]
     known = suite.task.names()
     if spec in known:
-        arguments = (str(spec), suite.problem(0), suite.stored_options)
-        # A task with settings may have to tune its references to them, which is work for the workers.
-        return (
-            list(spread(suite.task.reference, [arguments])) if suite.task.fields else [suite.task.reference(*arguments)]
-        )
+        return [suite.task.reference(str(spec), suite.problem(0), suite.stored_options)]
     name, samples = split_samples(os.fspath(spec))
     path = Path(name)
     chain = re.fullmatch(r"(.+?\.zip|[\w.]+:[\w.]+)\+(.+)", name) if not path.exists() else None
     if samples > 1 and (name in known or chain or path.suffix == ".zip" or user_code.is_name(name)):
         raise ValueError(f"{spec}: only agents draw samples")
     if chain:
-        return [_wrapped_run(name, Wrapped(chain[1], *chain[2].split("+")), suite, reward)]
+        return [_wrapped_run(name, Wrapped(chain[1], *chain[2].split("+")), setting)]
     if path.suffix == ".zip" and not path.is_dir():
-        return [_wrapped_run(name, Wrapped(path), suite, reward)]
+        return [_wrapped_run(name, Wrapped(path), setting)]
     if isinstance(spec, str) and name in locations.shipped():
         return [_agent_run(name, agents.load(name), samples, suite)]
     if path.exists():
@@ -98,7 +113,7 @@ def _runs(spec: Any, suite: Suite, reward: str, spread: Spread) -> list[Run]:
             _agent_run(str(run), agents.load(run), samples, suite) for run in locations.seed_folders(path) or [path]
         ]
     if user_code.is_name(name):
-        return [_object_run(name, user_code.find(name, instantiate=True), suite, reward)]
+        return [_object_run(name, user_code.find(name, instantiate=True), setting)]
     if isinstance(spec, str) and len(path.parts) < 2 and not path.suffix:
         try:
             _checks.choice("method", name, [*known, *locations.shipped()])
@@ -107,20 +122,18 @@ def _runs(spec: Any, suite: Suite, reward: str, spread: Spread) -> list[Run]:
     raise FileNotFoundError(f"no run or agent at {path}")
 
 
-def _object_run(name: str, method: Any, suite: Suite, reward: str) -> Run:
+def _object_run(name: str, method: Any, setting: _Setting) -> Run:
     if isinstance(method, agents.Agent) and getattr(method.predict, "__func__", None) is agents.Agent.predict:
-        return _agent_run(name, method, 1, suite)
-    if is_sb3(method, "base_class", "BaseAlgorithm"):
-        return _wrapped_run(name, Wrapped(method), suite, reward)
-    details = _agent_details(name, method, suite)
+        return _agent_run(name, method, 1, setting.suite)
     if callable(getattr(method, "predict", None)):
-        return Run(name, functools.partial(suite.task.play, method, reward=reward), None, details)
+        return _wrapped_run(name, Wrapped(method), setting)
+    details = _agent_details(name, method, setting.suite)
     with _checks_of(name):
-        return Run(name, suite.task.function_player(method), None, details)
+        return Run(name, setting.suite.task.function_player(method), None, details)
 
 
-def _wrapped_run(name: str, method: Wrapped, suite: Suite, reward: str) -> Run:
-    policy, wrappers, model, identity = method.policy, method.wrappers, None, None
+def _wrapped_run(name: str, method: Wrapped, setting: _Setting) -> Run:
+    (suite, reward, _), policy, wrappers, model, identity = setting, method.policy, method.wrappers, None, None
     if isinstance(policy, str) and user_code.is_name(policy):
         policy = user_code.find(policy, instantiate=True)
     if isinstance(policy, str | os.PathLike):
@@ -145,9 +158,14 @@ def _wrapped_run(name: str, method: Wrapped, suite: Suite, reward: str) -> Run:
         if not callable(getattr(policy, "predict", None)):
             raise ValueError("it has no predict method")
         fitted = Fitted(policy, wrappers, model)
-        for config in _configs(suite):  # Refuses once, instead of on every drop.
-            fitted.fit(suite.task.env_for(fitted, config, reward))
-    return Run(name, functools.partial(suite.task.play, fitted, reward=reward), identity, details)
+        # The agent's own task, or the first whose spaces are the policy's, or else the one that was asked for.
+        others, configs = tasks.sharing_drops(setting.task), _configs(suite)
+        own = [task for task in others if isinstance(policy, agents.Agent) and task.name == policy.task]
+        fitting = (task for task in others if fitted.matches(task.env_for(fitted, configs[0], reward)))
+        task = own[0] if own else next(fitting, setting.task)
+        for config in configs:  # Refuses once, instead of on every drop.
+            fitted.fit(task.env_for(fitted, config, reward))
+    return Run(name, functools.partial(task.play, fitted, reward=reward), identity, details | {"env": task.name})
 
 
 def _agent_run(name: str, agent: Any, samples: int, suite: Suite) -> Run:
@@ -169,6 +187,7 @@ def _agent_details(name: str, method: Any, suite: Suite) -> dict[str, Any]:
         return {}
     teachers = [stage["training"]["teacher"] or "reward" for stage in method.history]
     return {
+        "env": method.task,
         "learned_from": ", then ".join(dict.fromkeys(teachers)),
         "training_steps": sum(stage["steps"] for stage in method.history),
         "training_seconds": sum(stage["seconds"] for stage in method.history),

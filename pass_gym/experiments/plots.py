@@ -25,7 +25,7 @@ def gap_distribution(report: Report) -> Figure:
         lines += axes.plot([0, *gaps, 100], [*shares, shares[-1]], drawstyle="steps-post", **style)
     axes.set_xscale("symlog", linthresh=_LINEAR_BELOW_PERCENT, linscale=0.5)
     axes.xaxis.set_major_formatter("{x:g}")
-    axes.set(xlabel="gap to the optimum on a drop (%)", ylabel="drops with at most this gap (%)", xlim=(0, 100))
+    axes.set(xlabel=f"gap to {_target(report)} on a drop (%)", ylabel="drops with at most this gap (%)", xlim=(0, 100))
     return _with_legend(figure, lines, report)
 
 
@@ -34,22 +34,48 @@ def gap_against_time(report: Report) -> Figure:
     points = []
     for index, row in enumerate(report.summaries):
         mean, low, high = np.clip(row.gap.times(100), 0, None)
-        style = {"color": f"C{index}", "marker": _MARKERS[index % len(_MARKERS)], "linestyle": "", "capsize": 3}
-        points.append(axes.errorbar(1000 * row.seconds, mean, [[mean - low], [high - mean]], **style))  # type: ignore[arg-type]
+        points.append(axes.errorbar(1000 * row.seconds, mean, [[mean - low], [high - mean]], **_point(index)))
     axes.set_xscale("log")
     if "exact" in report.task.columns:
         axes.set_yscale("symlog", linthresh=_LINEAR_BELOW_PERCENT, linscale=0.5)
         axes.set_ylim(-_LINEAR_BELOW_PERCENT / 3, 120)
     for axis in (axes.xaxis, axes.yaxis):
         axis.set_major_formatter("{x:g}")
-    axes.set(xlabel=f"time per {report.task.unit} (ms)", ylabel="mean gap to the optimum (%)")
+    axes.set(xlabel=f"time per {report.task.unit} (ms)", ylabel=f"mean gap to {_target(report)} (%)")
     return _with_legend(figure, points, report)
+
+
+def value_against_time(report: Report) -> Figure:
+    """Each policy's score against its time per decision, beside the slot that a decision must fit into."""
+    figure, axes = _frame(report)
+    points, scale = [], 1 / report.measure.scale
+    for index, row in enumerate(report.summaries):
+        # Episodes differ far more than policies do, so the bars are those of the paired difference from the best.
+        mean, (lead, low, high) = (
+            row.value.mean * scale,
+            report.difference(row.method, report.summaries[0].method).times(scale),
+        )
+        points.append(axes.errorbar(1e6 * row.decision_seconds, mean, [[lead - low], [high - lead]], **_point(index)))
+    slot_us = 1e6 * report.task.settings.slot_s
+    axes.axvline(slot_us, color="grey", linestyle=":")
+    axes.annotate(" one slot", (slot_us, 0.02), xycoords=("data", "axes fraction"), color="grey")
+    axes.set(xscale="log", xlabel="time per decision (µs)", ylabel=_text.for_plot(report.measure.label))
+    axes.xaxis.set_major_formatter("{x:,g}")
+    return _with_legend(figure, points, report)
+
+
+def _point(index: int) -> dict[str, Any]:
+    return {"color": f"C{index}", "marker": _MARKERS[index % len(_MARKERS)], "linestyle": "", "capsize": 3}
+
+
+def _target(report: Report) -> str:
+    return "the optimum" if report.certified.all() else "the best known"
 
 
 def _frame(report: Report) -> tuple[Figure, Axes]:
     figure = Figure(figsize=(8, max(4.2, 0.22 * len(report.summaries))), layout="constrained")
     axes = figure.subplots()
-    axes.set_title(_text.for_plot(report.setup["suite"]["name"]))
+    axes.set_title(_text.for_plot(f"{report.measure.name} on {report.setup['suite']['name']}"))
     axes.grid(alpha=0.3)
     return figure, axes
 

@@ -12,12 +12,13 @@ from typing import Any, ClassVar
 import numpy as np
 
 from pass_gym import _checks, _formats, _output, tasks
-from pass_gym.experiments.statistics import Estimate, estimate, seed_half_width, share
+from pass_gym.experiments.statistics import Estimate, estimate, known_mean, paired, share
 from pass_gym.experiments.suites import Suite
 from pass_gym.system.arrays import Floats
-from pass_gym.tasks.scores import Run, Score
+from pass_gym.system.config import Measure, as_config
+from pass_gym.tasks.scores import NUMBERS, Run, Score
 
-RESULTS_FORMAT = 1
+RESULTS_FORMAT = 2
 RESULTS, PER_DROP = "results.json", "drops.csv"
 _EXACT = 1e-9
 
@@ -31,11 +32,11 @@ class Summary:
     energy_efficiency: Estimate
     """In bit/J."""
     gap: Estimate
-    """1 - mean EE / mean optimum."""
+    """1 - mean value / mean optimum."""
     versus_matching: Estimate
-    """The paired difference, in bit/J."""
+    """The paired difference of the values."""
     seed_deviation: float
-    """The standard deviation of the runs' mean EE, in bit/J."""
+    """The standard deviation of the runs' mean values."""
     exact: float
     """The share of drops within 1e-9 of the optimum."""
     outage: float
@@ -50,9 +51,20 @@ class Summary:
     """Reward, or the solver whose answers an agent learned from."""
     training_steps: float
     training_seconds: float
+    value: Estimate = None  # type: ignore[assignment]
+    """The objective, in the unit of `Report.measure`. Left out, it is the EE."""
+    candidates: float = math.nan
+    decision_seconds: float = math.nan
+    """The time for one slot's decision, where users move."""
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "value", self.value or self.energy_efficiency)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        Summary.__init__(self, **state)  # A pickle of version 0.1 has fewer fields.
 
 
-@dataclasses.dataclass(frozen=True, eq=False)
+@dataclasses.dataclass(frozen=True, eq=False, repr=False)
 class Report:
     """What `benchmark` returns. `report["matching"]` is that method's Summary."""
 
@@ -75,18 +87,34 @@ class Report:
     ) -> "Report":
         if suite.optimum is None:
             best = scores[suite.task.yardstick(suite.config)][0]
-            optimum, certified = (np.array([s.energy_efficiency for s in best]), np.array([s.certified for s in best]))
+            optimum, certified = (np.array([s.value for s in best]), np.array([s.certified for s in best]))
         else:
             optimum, certified = suite.optimum, np.asarray(suite.certified)
         for label, runs in methods.items():
             for run, played in zip(runs, scores[label], strict=True):
                 if run.details.get("is_policy", True):
-                    optimum = np.where(certified, optimum, np.maximum(optimum, [s.energy_efficiency for s in played]))
+                    optimum = np.where(certified, optimum, np.maximum(optimum, [s.value for s in played]))
         setup = {key: plan[key] for key in ("suite", "seed", "reward", "versions")} | {
             "machine": f"{platform.machine()}, {os.cpu_count()} cores, {platform.system()}",
             "runs": {label: [{"name": run.name, **run.details} for run in runs] for label, runs in methods.items()},
         }
         return Report(setup, scores, [str(label) for label in suite.drops.labels], optimum, certified)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        runs = state["scores"].items()  # Those in a pickle of version 0.1 have no values.
+        scores = {method: [[score.completed() for score in run] for run in own] for method, own in runs}
+        vars(self).update(state, scores=scores)
+
+    def __repr__(self) -> str:
+        return self.table()
+
+    def _repr_html_(self) -> str:
+        return str(self._tables.as_html(*self._tables.of_report(self)))
+
+    @functools.cached_property
+    def measure(self) -> Measure:
+        """The objective's name and units."""
+        return as_config(self.setup["suite"]["config"]).measure
 
     @property
     def tracking(self) -> bool:
@@ -96,18 +124,14 @@ class Report:
     def task(self) -> tasks.Task:
         return tasks.of(self.setup["suite"]["tracking"])
 
-    def values(self, method: str, field: str = "energy_efficiency") -> Floats:
-        """One field of the method's scores, shape (runs, drops)."""
-        runs = self.scores[_checks.choice("method", method, self.scores)]
-        index = Score._fields.index(_checks.choice("field", field, Score._fields[:-2]))
-        return np.array([[score[index] for score in run] for run in runs], np.float64)
+    def values(self, method: str, field: str = "value") -> Floats:
+        """One field of the method's scores, shape (runs, drops). The default is the objective."""
+        return field_of(self.scores[_checks.choice("method", method, self.scores)], field)
 
     def difference(self, method: str, other: str) -> Estimate:
-        """The mean EE of `method` minus that of `other` on the same drops, in bit/J."""
-        first, second = self.values(method), self.values(other)
-        if method == other:
-            return estimate(first - second)
-        return estimate(first - second.mean(axis=0)).widened(seed_half_width(second))
+        """The mean value of `method` minus that of `other` on the same drops."""
+        first = self.values(method)
+        return estimate(0 * first) if method == other else paired(first, self.values(other))
 
     @property
     def failures(self) -> list[tuple[str, str, str]]:
@@ -121,7 +145,7 @@ class Report:
     @functools.cached_property
     def summaries(self) -> list[Summary]:
         """The best method first."""
-        return sorted(map(self._summarise, self.scores), key=lambda row: -round(row.energy_efficiency.mean, 3))
+        return sorted(map(self._summarise, self.scores), key=lambda row: -float(f"{row.value.mean:.12g}"))
 
     def __getitem__(self, method: str) -> Summary:
         return next(row for row in self.summaries if row.method == _checks.choice("method", method, self.scores))
@@ -130,7 +154,7 @@ class Report:
         values, runs = self.values(method), self.setup["runs"][method]
 
         def mean(field: str) -> float:
-            return _known_mean(self.values(method, field))
+            return known_mean(self.values(method, field))
 
         is_policy = runs[0].get("is_policy", True)
         comparable = is_policy and "exact" in self.task.columns
@@ -138,7 +162,7 @@ class Report:
         return Summary(
             method=method,
             runs=len(values),
-            energy_efficiency=estimate(values).within(0, math.inf),
+            energy_efficiency=estimate(self.values(method, "energy_efficiency")).within(0, math.inf),
             gap=share(self.optimum - values, self.optimum).within(0 if is_policy else -math.inf, 1),
             versus_matching=self.difference(method, "matching"),
             seed_deviation=float(values.mean(axis=1).std(ddof=1)) if len(values) > 1 else math.nan,
@@ -152,8 +176,11 @@ class Report:
             failures=int((~played).sum()),
             learned_from=" / ".join(dict.fromkeys(run["learned_from"] for run in runs if "learned_from" in run))
             or None,
-            training_steps=_known_mean(np.array([run.get("training_steps", math.nan) for run in runs])),
-            training_seconds=_known_mean(np.array([run.get("training_seconds", math.nan) for run in runs])),
+            training_steps=known_mean(np.array([run.get("training_steps", math.nan) for run in runs])),
+            training_seconds=known_mean(np.array([run.get("training_seconds", math.nan) for run in runs])),
+            value=estimate(values).within(0, math.inf),
+            candidates=mean("candidates"),
+            decision_seconds=mean("seconds") / self.task.decisions(),
         )
 
     def rows(self) -> Any:
@@ -165,7 +192,7 @@ class Report:
 
     def table(self, width: int | None = None) -> str:
         """The summary as plain text, in several blocks if it is wider than `width` characters."""
-        return str(self._tables.as_text(self, width))
+        return str(self._tables.as_text(*self._tables.of_report(self), width))
 
     def save(self, folder: str | os.PathLike[str]) -> None:
         """Write the results, tables and plots into a new folder."""
@@ -181,12 +208,13 @@ class Report:
         setup = _formats.parse(results, results.read_bytes(), RESULTS_FORMAT)
         with _formats.damage_in(results):
             del setup["format_version"], setup["methods"]
+            setup.pop("objective", None)
             size, counts = (setup["suite"]["drops"], {method: len(runs) for method, runs in setup["runs"].items()})
         with _formats.damage_in(per_drop), per_drop.open(encoding="utf-8", newline="") as file:
             rows = list(csv.DictReader(file))
             if len(rows) != size * sum(counts.values()):
                 raise ValueError(f"it has {len(rows)} rows instead of {size * sum(counts.values())}")
-            played = ([_read_score(row) for row in rows[start : start + size]] for start in range(0, len(rows), size))
+            played = ([read_score(row) for row in rows[start : start + size]] for start in range(0, len(rows), size))
             return Report(
                 setup,
                 {method: [next(played) for _ in range(count)] for method, count in counts.items()},
@@ -196,11 +224,13 @@ class Report:
             )
 
 
-def _known_mean(values: Floats) -> float:
-    known = values[~np.isnan(values)]
-    return float(known.mean()) if known.size else math.nan
+def field_of(runs: list[list[Score]], field: str) -> Floats:
+    index = Score._fields.index(_checks.choice("field", field, NUMBERS))
+    return np.array([[score[index] for score in run] for run in runs], np.float64)
 
 
-def _read_score(row: dict[str, str]) -> Score:
-    numbers = Score(*(float(row[field] or "nan") for field in Score._fields[:-3]))  # type: ignore[arg-type]
-    return numbers._replace(certified=row["certified"] == "True", active=row["active"], error=row["error"])
+def read_score(row: dict[str, str]) -> Score:
+    """A Score from its row of a CSV file. Format version 1 has no columns after the error."""
+    cells = {"value": "", "candidates": ""} | row
+    numbers: Any = {field: float(cells[field] or "nan") for field in NUMBERS if field != "certified"}
+    return Score(**numbers, certified=row["certified"] == "True", active=row["active"], error=row["error"]).completed()

@@ -31,9 +31,14 @@ def _build(kind: Any, observation_space: Any, action_space: Any, keywords: dict[
     return kind(observation_space, action_space, *[lambda _: 0.0] * learns, **keywords)
 
 
+def shares_weights(policy: Any) -> bool:
+    modules = policy.modules() if hasattr(policy, "modules") else ()
+    return any(isinstance(module, agents.GridExtractor) for module in modules)
+
+
 def resized(policy: Any, model: dict[str, Any], env: Any) -> Any:
     """The policy with the spaces of `env`, if none of its weights depends on them. Otherwise None."""
-    if not any(isinstance(module, agents.GridExtractor) for module in policy.modules()):
+    if not shares_weights(policy):
         return None
     try:
         rebuilt = _build(type(policy), env.observation_space, env.action_space, model["policy_kwargs"])

@@ -2,18 +2,20 @@
 
 import contextlib
 import dataclasses
+import functools
 import math
+import os
 import pickle
 import sys
-from collections.abc import Iterator, Sequence
-from typing import Any
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any, NamedTuple
 
 import cloudpickle
 
-from pass_gym import _interrupts
+from pass_gym import _checks, _formats, _interrupts
 from pass_gym.experiments.suites import Suite
-from pass_gym.experiments.unfinished import Unfinished
-from pass_gym.experiments.workers import Spread
+from pass_gym.experiments.unfinished import Plan, Unfinished
+from pass_gym.experiments.workers import Spread, workers
 from pass_gym.system.streams import Stream, stream
 from pass_gym.tasks.base import Progress
 from pass_gym.tasks.scores import Case, Player, Run, Score
@@ -23,32 +25,67 @@ _LONGEST_ERROR = 300
 _FEW_USERS, _SHRINK = 8, 20
 
 
+class Entry(NamedTuple):
+    """One run on one suite."""
+
+    label: str
+    run: Run
+    suite: Suite
+
+
+@dataclasses.dataclass(frozen=True)
+class Execution:
+    """The arguments that `benchmark`, `sweep` and `reproduce` share, and two that their commands add."""
+
+    out: str | os.PathLike[str] | None = None
+    seed: int = 0
+    reward: str = "ee"
+    env: str | None = None
+    jobs: int = 1
+    scheduler: str | None = None
+    report: Progress | None = None
+    default_out: str | None = None
+    """Without `out`, the results go to the first such folder, numbered, that is free or holds this work unfinished."""
+    say: Callable[[str], None] = lambda phase: None
+    """Called with the name of each phase that has nothing to count."""
+
+    @contextlib.contextmanager
+    def started(self) -> Iterator["Scorer"]:
+        _checks.whole("seed", self.seed, 0)
+        with _interrupts.watched(), workers(self.jobs, self.scheduler) as spread:
+            self.say("loading the methods")
+            yield Scorer(spread, self)
+
+    def open(self, entries: Sequence[Entry], about: Plan, last_file: str) -> Unfinished:
+        """The folder for these entries. `about` identifies their drops."""
+        runs = [[label, run.name, run.identity] for label, run, _ in entries]
+        plan = about | {"seed": int(self.seed), "reward": self.reward, "runs": runs, "versions": _formats.versions()}
+        return Unfinished(plan, self.out, self.default_out, last_file)
+
+
 @dataclasses.dataclass(frozen=True)
 class Scorer:
-    """Where and how runs are played."""
-
     spread: Spread
-    parallel: bool
-    """Whether `spread` reaches other processes."""
-    seed: int
-    report: Progress | None = None
+    how: Execution
 
-    def score(self, entries: Sequence[tuple[Run, Suite]], folder: Unfinished) -> list[list[Score]]:
-        """Each run's score on each drop of its suite. The entries are in the order of the folder's plan."""
-        packed = {id(run): self._pack(run) for run in {id(run): run for run, _ in entries}.values()}
-        parts = [(number, drops) for number, (_, suite) in enumerate(entries) for drops in _parts_of(suite)]
+    def score(self, entries: Sequence[Entry], folder: Unfinished) -> list[list[Score]]:
+        """Each entry's score on each drop of its suite. Tuned options are added to the runs' details."""
+        self._tune(entries, folder)
+        packed = [self._pack(entry.run) for entry in entries]
+        self.how.say("")
+        parts = [(number, drops) for number, entry in enumerate(entries) for drops in _parts_of(entry.suite)]
 
         def play(chosen: Sequence[tuple[int, range]]) -> Iterator[tuple[int, int, list[Score]]]:
             def arguments(number: int, drops: range) -> tuple[Any, ...]:
-                run, suite = entries[number]
-                return number, drops.start, run.name, packed[id(run)], suite.part(drops.start, drops.stop), self.seed
+                _, run, suite = entries[number]
+                return number, drops.start, run.name, packed[number], suite.part(drops.start, drops.stop), self.how.seed
 
             return self.spread(_play_part, (arguments(*part) for part in chosen))
 
         known = folder.read()
         kept = [(number, drops) for number, drops in parts if all(drop in known[number] for drop in drops)]
         # Users' code or the software may have changed since the stop, so a kept part must come out the same again.
-        doubted = {number: drops for number, drops in kept[::-1] if folder.inherited or not entries[number][0].identity}
+        doubted = {number: drops for number, drops in kept[::-1] if folder.inherited or _may_change(entries[number])}
         changed = [
             number
             for number, start, scores in play(list(doubted.items()))
@@ -62,19 +99,43 @@ class Scorer:
         for done, (number, start, scores) in enumerate(play([p for p in parts if p not in skipped]), len(kept) + 1):
             folder.write(number, start, scores)
             known[number].update(enumerate(scores, start))
-            if self.report is not None:
-                self.report(done, len(parts))
-        return [[scores[drop] for drop in range(len(suite))] for scores, (_, suite) in zip(known, entries, strict=True)]
+            if self.how.report is not None:
+                self.how.report(done, len(parts))
+        self.how.say("summarising and writing the results")
+        return [
+            [scores[drop] for drop in range(len(entry.suite))] for scores, entry in zip(known, entries, strict=True)
+        ]
+
+    def _tune(self, entries: Sequence[Entry], folder: Unfinished) -> None:
+        found = {number: folder.options(number) for number, entry in enumerate(entries) if entry.run.tune}
+        missing = [(number, entries[number].run.tune) for number in found if found[number] is None]
+        self.how.say(f"tuning {len(missing)} reference policies" if missing else "")
+        for done, (number, options) in enumerate(self.spread(_tuned, missing), 1):
+            folder.write_options(number, options)
+            found[number] = options
+            self.how.say(f"tuned {done} of {len(missing)} reference policies")
+        for number, options in found.items():
+            entries[number].run.details["options"] = options
 
     def _pack(self, run: Run) -> bytes | Player:
         """Each part unpacks a fresh copy, so a method with memory scores the same on any number of workers."""
+        player = functools.partial(run.player, options=run.details["options"]) if run.tune else run.player
         try:
-            return bytes(cloudpickle.dumps(run.player))
+            return bytes(cloudpickle.dumps(player))
         except Exception as error:
             _interrupts.check(error)
-            if self.parallel:
+            if self.how.jobs != 1 or self.how.scheduler:
                 raise ValueError(f"{run.name} cannot be sent to other processes ({error}); use one job") from None
-            return run.player
+            return player
+
+
+def _tuned(number: int, tune: Callable[[], dict[str, Any]]) -> tuple[int, dict[str, Any]]:
+    return number, tune()
+
+
+def _may_change(entry: Entry) -> bool:
+    """Whether the scores depend on users' code, as a method or as the objective."""
+    return entry.run.identity is None or callable(getattr(entry.suite.config, "objective", None))
 
 
 def _parts_of(suite: Suite) -> list[range]:
@@ -83,7 +144,7 @@ def _parts_of(suite: Suite) -> list[range]:
 
 
 def _agree(new: Score, old: Score) -> bool:
-    return new.active == old.active and math.isclose(new.energy_efficiency, old.energy_efficiency)
+    return new.active == old.active and math.isclose(new.value, old.value)
 
 
 def _play_part(
@@ -109,7 +170,7 @@ def _attempt(player: Player, case: Case) -> Score:
         score = player(case)
     except (Exception, SystemExit) as error:
         _interrupts.check(error)
-        return Score(error=f"{type(error).__name__}: {error}"[:_LONGEST_ERROR])
+        return Score(error=f"{type(error).__name__}: {error}"[:_LONGEST_ERROR]).completed()
     _interrupts.check()
     return score
 

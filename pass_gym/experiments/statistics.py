@@ -42,6 +42,17 @@ def estimate(values: Floats) -> Estimate:
     return _bootstrapped(np.mean, table.mean(axis=0)).widened(seed_half_width(table))
 
 
+def paired(first: Floats, second: Floats) -> Estimate:
+    """The mean of one method's (seeds, drops) values minus another's on the same drops."""
+    return estimate(first - second.mean(axis=0)).widened(seed_half_width(second))
+
+
+def known_mean(values: Floats) -> float:
+    """The mean of the values that are not NaN."""
+    known = values[~np.isnan(values)]
+    return float(known.mean()) if known.size else math.nan
+
+
 def share(values: Floats, totals: Floats) -> Estimate:
     """The mean of (seeds, drops) values over that of (drops,) totals, with both resampled on the same drops."""
     if not totals.any():

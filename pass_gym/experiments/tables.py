@@ -1,13 +1,17 @@
 """A report as a table: plain text, Markdown or LaTeX."""
 
+import html
 import math
+import re
 from collections.abc import Callable
 
 from pass_gym import _text
 from pass_gym.experiments.report import Report, Summary
 from pass_gym.experiments.statistics import Estimate
 
-_NONE = "-"
+_NONE, _EE = "-", "EE (Mbit/J)"
+Cells = list[list[str]]
+"""A header and its rows."""
 
 
 def _number(value: float, style: str) -> str:
@@ -19,21 +23,40 @@ def _interval(value: Estimate, style: str) -> str:
     return mean if low in (_NONE, high) else f"{mean} [{low}, {high}]"
 
 
-def cells(report: Report) -> list[list[str]]:
+def value_style(largest: float) -> str:
+    """At least four digits of the largest value, and one decimal."""
+    return f".{min(max(1, 3 - math.floor(math.log10(largest))), 15) if largest > 0 else 1}f"
+
+
+def of_report(report: Report) -> tuple[Cells, str]:
+    """The cells and the caption."""
+    return _cells(report), _caption(report)
+
+
+def _cells(report: Report) -> Cells:
     """The header and one row per method. Columns that say nothing here are left out."""
-    own = report.task.columns
+    own, measure = report.task.columns, report.measure
+    style, unit = (
+        value_style(report.summaries[0].value.mean / measure.scale),
+        f" ({measure.shown_unit})" * bool(measure.shown_unit),
+    )
 
     def if_reported(field: str, factor: float) -> Callable[[Summary], str]:
         return lambda row: _number(factor * getattr(row, field), own[field]) if field in own else _NONE
 
     columns: dict[str, Callable[[Summary], str]] = {
         "method": lambda row: row.method + (f" (failed on {row.failures})" if row.failures else ""),
-        "EE (Mbit/J)": lambda row: _interval(row.energy_efficiency.times(1e-6), ".1f"),
+        measure.label: lambda row: _interval(row.value.times(1 / measure.scale), style),
         "gap (%)": lambda row: (
             _interval(row.gap.times(100), "z.3f") if row.runs > 1 else _number(100 * row.gap.mean, "z.3f")
         ),
-        "vs matching (Mbit/J)": lambda row: (
-            _NONE if row.method == "matching" else _interval(row.versus_matching.times(1e-6), "+z.1f")
+        f"vs matching{unit}": lambda row: (
+            _NONE if row.method == "matching" else _interval(row.versus_matching.times(1 / measure.scale), "+z" + style)
+        ),
+        **(
+            {}
+            if measure.label == _EE
+            else {_EE: lambda row: _number(row.energy_efficiency.mean / 1e6 or math.nan, ".1f")}
         ),
         "bits/joules (Mbit/J)": if_reported("bits_per_joule", 1e-6),
         "exact (%)": if_reported("exact", 100),
@@ -41,6 +64,8 @@ def cells(report: Report) -> list[list[str]]:
         "antennas on": lambda row: _number(row.n_active, ".2f"),
         "toggles": lambda row: _number(row.toggles, ".1f"),
         "evaluations": lambda row: _number(row.evaluations, ",.0f"),
+        "candidates": lambda row: _number(row.candidates, ",.0f"),
+        "us/decision": if_reported("decision_seconds", 1e6),
         f"ms/{report.task.unit}": lambda row: _number(1000 * row.seconds, ".2f" if row.seconds < 0.1 else ".0f"),
         "seeds": lambda row: str(row.runs) if row.runs > 1 else _NONE,
         "learned from": lambda row: row.learned_from or _NONE,
@@ -52,7 +77,7 @@ def cells(report: Report) -> list[list[str]]:
     return [list(row) for row in zip(*(column for column in filled if set(column[1:]) != {_NONE}), strict=True)]
 
 
-def caption(report: Report) -> str:
+def _caption(report: Report) -> str:
     suite, unproven = report.setup["suite"], int((~report.certified).sum())
     name = f"{suite['name']} (version {suite['version']})" if suite["version"] else suite["name"]
     target = f"the optimum, which is only best-known on {unproven} of them" if unproven else report.task.bound
@@ -60,25 +85,32 @@ def caption(report: Report) -> str:
     return f"{name}: {suite['drops']:,} {unit}. Gaps are to {target}. Brackets are 95% intervals."
 
 
-def as_text(report: Report, width: int | None) -> str:
-    return _text.columns(cells(report), width) + "\n" + _text.printable(caption(report))
+def as_text(table: Cells, note: str, width: int | None) -> str:
+    return _text.columns(table, width) + "\n" + _text.printable(note)
 
 
-def as_markdown(report: Report) -> str:
-    header, *rows = cells(report)
-    lines = [header, [":--", *["--:"] * (len(header) - 1)], *([_text.for_markdown(row[0]), *row[1:]] for row in rows)]
-    return "".join(f"| {' | '.join(line)} |\n" for line in lines) + f"\n{_text.for_markdown(caption(report))}\n"
+def as_markdown(table: Cells, note: str) -> str:
+    # Intervals keep their brackets, which link to nothing.
+    header, *rows = (
+        [cell if re.fullmatch(r"[-+\d.,\[\] ]*", cell) else _text.for_markdown(cell) for cell in row] for row in table
+    )
+    lines = [header, [":--", *["--:"] * (len(header) - 1)], *rows]
+    return "".join(f"| {' | '.join(line)} |\n" for line in lines) + f"\n{_text.for_markdown(note)}\n"
 
 
-def as_latex(report: Report) -> str:
-    table = cells(report)
+def as_latex(table: Cells, note: str) -> str:
     header, *rows = (" & ".join(map(_text.for_latex, row)) + r" \\" for row in table)
-    alignment = "l" + "r" * (len(table[0]) - 1)
-    lines = [
-        f"% {_text.printable(caption(report))}",
-        rf"\begin{{tabular}}{{{alignment}}}",
-        r"\hline",
-        header,
-        r"\hline",
-    ]
-    return "\n".join([*lines, *rows, r"\hline", r"\end{tabular}", ""])
+    start = [f"% {_text.printable(note)}", rf"\begin{{tabular}}{{l{'r' * (len(table[0]) - 1)}}}"]
+    return "\n".join([*start, r"\hline", header, r"\hline", *rows, r"\hline", r"\end{tabular}", ""])
+
+
+def as_html(table: Cells, note: str) -> str:
+    def text(cell: str) -> str:
+        return html.escape(_text.printable(cell))
+
+    header, *rows = (
+        "<tr>" + "".join(f'<{tag} style="white-space: nowrap">{text(cell)}</{tag}>' for cell in row) + "</tr>"
+        for tag, row in zip(["th", *["td"] * (len(table) - 1)], table, strict=True)
+    )
+    body = f"<table><thead>{header}</thead><tbody>{''.join(rows)}</tbody></table><p>{text(note)}</p>"
+    return f'<div class="tex2jax_ignore mathjax_ignore">{body}</div>'  # Notebooks would typeset text between dollars.

@@ -11,7 +11,7 @@ from pass_gym import _formats, _output
 from pass_gym.system.config import Config
 from pass_gym.tasks.scores import Score
 
-PLAN_FORMAT = 1
+PLAN_FORMAT = 2
 _PLAN, _PARTS = "plan.json", "parts"
 
 Plan = dict[str, Any]
@@ -27,9 +27,10 @@ def _earlier_plan(folder: Path, plan: Plan, last_file: str) -> Plan | None:
         return None
     earlier = _formats.parse(path, path.read_bytes(), PLAN_FORMAT)
     with _formats.damage_in(path):
-        if earlier.pop("format_version") < PLAN_FORMAT:  # Config has gained fields since.
+        if (version := earlier.pop("format_version")) < PLAN_FORMAT:  # Config has gained fields since.
+            earlier["versions"] = earlier["versions"] | {"plan format": version}
             earlier["suite"]["config"] = json.loads(json.dumps(vars(Config()))) | earlier["suite"]["config"]
-        if earlier["versions"] == plan["versions"] and earlier == plan:
+        if earlier == plan:
             return earlier
         # A release can add to the default methods, and tune or identify them in another way.
         covered = {tuple(run[:2]) for run in earlier["runs"]} <= {tuple(run[:2]) for run in plan["runs"]}
@@ -47,17 +48,17 @@ class Unfinished:
 
     def __init__(self, plan: Plan, out: str | os.PathLike[str] | None, default: str | None, last_file: str) -> None:
         self.plan = self._begun_as = plan = json.loads(json.dumps(plan))
-        self.folder = None if out is None else Path(out)
-        if self.folder is None and default is None:
+        self.path = None if out is None else Path(out)
+        if self.path is None and default is None:
             return
-        for folder in [self.folder] if self.folder else sorted(Path().glob(f"{default}-*")):
-            with contextlib.nullcontext() if self.folder else contextlib.suppress(ValueError):
+        for folder in [self.path] if self.path else sorted(Path().glob(f"{default}-*")):
+            with contextlib.nullcontext() if self.path else contextlib.suppress(ValueError):
                 if earlier := _earlier_plan(folder, plan, last_file):
-                    self.folder, self._begun_as = folder, earlier
+                    self.path, self._begun_as = folder, earlier
                     return
-        other_work = self.folder and (self.folder / _PLAN).is_file() and not (self.folder / last_file).exists()
-        self.folder = _output.new_folder(out, default or "", ", or repeat the command that began it" * bool(other_work))
-        self._write_plan(self.folder)
+        other_work = self.path and (self.path / _PLAN).is_file() and not (self.path / last_file).exists()
+        self.path = _output.new_folder(out, default or "", ", or repeat the command that began it" * bool(other_work))
+        self._write_plan(self.path)
 
     @property
     def inherited(self) -> bool:
@@ -70,10 +71,10 @@ class Unfinished:
     def read(self) -> Kept:
         """What was kept. Unreadable parts and failed drops are left out, and so played again."""
         found: Kept = [{} for _ in self._begun_as["runs"]]
-        for path in self.folder.glob(f"{_PARTS}/*.json") if self.folder else []:
+        for path in self.path.glob(f"{_PARTS}/*.json") if self.path else []:
             with contextlib.suppress(OSError, ValueError, TypeError, IndexError):
                 run, start = map(int, path.stem.split("-"))
-                scores = [Score(*row) for row in json.loads(path.read_bytes())]
+                scores = [Score(*row).completed() for row in json.loads(path.read_bytes())]
                 found[run] |= {drop: score for drop, score in enumerate(scores, start) if not score.error}
         by_name: dict[tuple[str, ...], Kept] = {}
         for run, kept in zip(self._begun_as["runs"], found, strict=True):
@@ -82,18 +83,32 @@ class Unfinished:
 
     def forget(self, runs: list[int]) -> None:
         """Remove the parts of these runs. Inherited parts all go, since the plan may number them differently."""
-        if self.folder is not None:
+        if self.path is not None:
             for run in ["*"] if self.inherited else runs:
-                for path in self.folder.glob(f"{_PARTS}/{run}-*.json"):
+                for path in self.path.glob(f"{_PARTS}/{run}-*.json"):
                     path.unlink()
-            self._write_plan(self.folder)
+            self._write_plan(self.path)
+
+    def options(self, run: int) -> dict[str, Any] | None:
+        """The tuned options that were kept for a run."""
+        with contextlib.suppress(OSError, ValueError, TypeError):
+            if self.path is not None and not self.inherited:
+                return dict(json.loads((self.path / _PARTS / f"options-{run}.json").read_bytes()))
+        return None
+
+    def write_options(self, run: int, options: dict[str, Any]) -> None:
+        if not self.inherited:
+            self._write_part(f"options-{run}", options)
 
     def write(self, run: int, start: int, scores: list[Score]) -> None:
-        if self.folder is not None:
-            (self.folder / _PARTS).mkdir(exist_ok=True)
-            _output.write(self.folder / _PARTS / f"{run}-{start}.json", json.dumps(scores))
+        self._write_part(f"{run}-{start}", scores)
+
+    def _write_part(self, name: str, content: Any) -> None:
+        if self.path is not None:
+            (self.path / _PARTS).mkdir(exist_ok=True)
+            _output.write(self.path / _PARTS / f"{name}.json", json.dumps(content))
 
     def clear(self) -> None:
-        if self.folder is not None:
-            shutil.rmtree(self.folder / _PARTS, ignore_errors=True)
-            (self.folder / _PLAN).unlink()
+        if self.path is not None:
+            shutil.rmtree(self.path / _PARTS, ignore_errors=True)
+            (self.path / _PLAN).unlink()

@@ -90,13 +90,28 @@ class Fitted(Adapter):
             from pass_gym.experiments import sb3_models
 
             self._model, self._normalised = {"policy_kwargs": model["policy_kwargs"]}, sb3_models.saw_normalised(model)
+            self.sees_every_toggle = sb3_models.shares_weights(getattr(policy, "policy", policy))
 
-    def fit(self, env: Any) -> tuple[Any, Any]:
+    def matches(self, env: Any) -> bool:
+        """Whether the policy has spaces, and they are those of this environment behind the wrappers."""
+        try:
+            return self._has_spaces_of(self._wrapped(env))
+        except (AssertionError, ValueError):  # Statistics of another shape.
+            return False
+
+    def _has_spaces_of(self, env: Any) -> bool:
+        return bool(self.observation_space == env.observation_space and self.action_space in (None, env.action_space))
+
+    def _wrapped(self, env: Any) -> Any:
         layout, space = env.unwrapped.layout, self.observation_space
-        if isinstance(space, gym.spaces.Dict) and space.keys() == layout.fields.keys():
+        if isinstance(space, gym.spaces.Dict) and (space.keys() <= layout.fields.keys() or not self.wrappers):
             env = env if DictObservation in self.wrappers else DictObservation(env)
         for wrapper in self.wrappers:
             env = _wrap(wrapper, env)
+        return env
+
+    def fit(self, env: Any) -> tuple[Any, Any]:
+        layout, env = env.unwrapped.layout, self._wrapped(env)
         if is_vector := is_sb3(env, "vec_env", "VecEnv"):
             from stable_baselines3.common.vec_env import unwrap_vec_normalize
 
@@ -111,10 +126,7 @@ class Fitted(Adapter):
 
     def _policy_for(self, env: Any, layout: Any) -> Any:
         """Stable-Baselines3 checks only an observation's shape, and would play on whatever has the right one."""
-        if self._model is None or (self.observation_space, self.action_space) == (
-            env.observation_space,
-            env.action_space,
-        ):
+        if self._model is None or self._has_spaces_of(env):
             return self.policy
         from pass_gym.experiments import sb3_models
 

@@ -18,6 +18,14 @@ def named(name: str, settings: Tracking | Mapping[str, Any] | None = None) -> Ta
     return TASKS[_checks.choice("env", name, TASKS)].of(settings)
 
 
+def sharing_drops(task: Task) -> list[Task]:
+    """The task, and then the others that pose the same problems through another environment."""
+    return [
+        task,
+        *(kind.of(task.settings) for kind in TASKS.values() if kind.suite == task.suite and kind is not type(task)),
+    ]
+
+
 def of(tracking: Tracking | Mapping[str, Any] | None) -> Task:
     """The task that a `tracking` argument or stored field stands for."""
     return Still() if tracking is None else Moving.of(tracking)

@@ -2,6 +2,7 @@
 
 import abc
 import dataclasses
+import math
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any, ClassVar
 
@@ -52,6 +53,8 @@ class Task(abc.ABC):
     """What tables call the play on one drop."""
     bound: ClassVar[str]
     """Completes "Gaps are to ..."."""
+    companions: ClassVar[tuple[str, ...]] = ()
+    """Methods whose rows must stand beside a policy of this task, since its environment gives their answers away."""
     columns: ClassVar[Mapping[str, str]]
     """The fields of a Summary that tables report for this task alone, or in a number format of its own."""
 
@@ -142,6 +145,10 @@ class Task(abc.ABC):
     @abc.abstractmethod
     def reference(self, name: str, problem: Problem, stored: Tuned) -> Run:
         """A reference method, for drops like `problem`. `stored` are the options that came with such a suite."""
+
+    def decisions(self) -> float:
+        """The decisions in an episode, if each must be made in time; otherwise NaN."""
+        return math.nan
 
     def env_for(self, policy: Any, config: Config, reward: str) -> PassEnv:
         """The environment that an object with `predict` plays."""

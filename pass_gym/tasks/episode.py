@@ -20,10 +20,15 @@ class Episode(NamedTuple):
     """Those that a reference policy counted itself."""
     seconds: float
     """Spent in `predict`."""
+    candidates: int
+    """The activations that the policy is known to have examined."""
 
 
 class Adapter(abc.ABC):
     """Stands in for a policy that needs the environment wrapped, or must itself be fitted to it."""
+
+    sees_every_toggle = False
+    """Whether the policy works out the gains of every toggle at every step."""
 
     @abc.abstractmethod
     def fit(self, env: Any) -> tuple[Any, Any]:
@@ -54,6 +59,7 @@ class _Recorder(gym.Wrapper[Any, Any, Any, Any]):
 def play_episode(base: Any, policy: Any, options: dict[str, Any]) -> Episode:
     """Play deterministically from `base.reset(options=options)` to the end, and carry `predict`'s state along."""
     env: Any = (recorder := _Recorder(base, options))
+    per_step = base.config.total_antennas * (isinstance(policy, Adapter) and policy.sees_every_toggle)
     if isinstance(policy, Adapter):
         env, policy = policy.fit(env)
     elif isinstance(getattr(policy, "observation_space", None), gym.spaces.Dict):
@@ -61,7 +67,7 @@ def play_episode(base: Any, policy: Any, options: dict[str, Any]) -> Episode:
     parameters = inspect.signature(policy.predict).parameters
     takes_any = any(parameter.kind is parameter.VAR_KEYWORD for parameter in parameters.values())
     masks = env.get_wrapper_attr("action_masks") if "action_masks" in parameters else None
-    spent_before = policy.evaluations if isinstance(policy, ReferencePolicy) else 0
+    before = _counts(policy)
     (obs, _), state, first, ended, seconds = env.reset(), None, True, False, 0.0
     while not ended:
         offered = {"state": state, "episode_start": np.array([first]), "deterministic": True}
@@ -76,5 +82,11 @@ def play_episode(base: Any, policy: Any, options: dict[str, Any]) -> Episode:
         (action, state), first = answer, False
         obs, _, terminated, truncated, _ = env.step(action)
         ended = terminated or truncated or recorder.ended
-    spent = policy.evaluations - spent_before if isinstance(policy, ReferencePolicy) else 0
-    return Episode(recorder.infos, recorder.toggles, spent, seconds)
+    spent, seen = (now - then for now, then in zip(_counts(policy), before, strict=True))
+    return Episode(recorder.infos, recorder.toggles, spent, seconds, max(spent, seen) + per_step * len(recorder.infos))
+
+
+def _counts(policy: Any) -> tuple[int, int]:
+    """A reference policy's evaluations so far, and the candidates of any policy that counts them."""
+    seen = getattr(policy, "candidates", 0)
+    return policy.evaluations if isinstance(policy, ReferencePolicy) else 0, seen if isinstance(seen, int) else 0

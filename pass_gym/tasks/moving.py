@@ -39,7 +39,7 @@ class Moving(Task):
     validation_drops, discount, rollout_shape = 32, 0.9, (32, 64)
     suite, random_drops, drops_per_part, unit = "tracking", 100, 10, "episode"
     bound = "each slot's optimum with free switching, an upper bound"
-    columns = {"bits_per_joule": ".1f", "outage": ".2f"}  # noqa: RUF012
+    columns = {"bits_per_joule": ".1f", "outage": ".2f", "decision_seconds": ",.1f"}  # noqa: RUF012
 
     @classmethod
     def of(cls, settings: Any) -> "Moving":
@@ -118,22 +118,26 @@ class Moving(Task):
     def reference(self, name: str, problem: Problem, stored: Tuned) -> Run:
         if name not in POLICIES:
             return Run(name, self._play_foresight if name == _FORESIGHT else self._play_slot_optima, name)
-        options = self.tuned(name, problem.config, stored)
 
-        def player(case: Case) -> Score:
+        def player(case: Case, options: dict[str, Any]) -> Score:
             return self.play(baselines.as_policy(name, self.env(case.problem.config), **options), case)
 
-        return Run(name, player, f"{name} {options}", {"options": options})
+        return Run(name, player, name, tune=functools.partial(self.tuned, name, problem.config, stored))
+
+    def decisions(self) -> float:
+        return float(self.settings.max_steps)
 
     def play(self, policy: Any, case: Case, reward: str = "ee") -> Score:
         options = {"users": case.problem.points_m, "scene_seed": case.scene_seed}
-        infos, toggles, own, seconds = play_episode(self.env(case.problem.config), policy, options)
+        infos, toggles, own, seconds, seen = play_episode(self.env(case.problem.config), policy, options)
         if len(infos) < self.settings.max_steps:
             raise ValueError(f"a wrapper ended the episode after {len(infos)} of its {self.settings.max_steps} slots")
         keys = ("energy_efficiency", "feasible", "active", "sum_rate_bps", "total_power_w")
         efficiency, feasible, active, rate_bps, power_w = (np.array([info[key] for info in infos]) for key in keys)
         means = np.stack([efficiency, ~feasible, active.sum(axis=1), rate_bps, power_w], axis=1).mean(axis=0).tolist()
-        return Score(*means)._replace(toggles=toggles, evaluations=own, seconds=seconds, active=indices(active[-1]))
+        costs = {"toggles": toggles, "evaluations": own, "candidates": seen, "seconds": seconds}
+        value = float(np.mean([info["value"] for info in infos]))
+        return Score(*means)._replace(value=value, active=indices(active[-1]), **costs)
 
     def agent_player(self, agent: Any, samples: int) -> Player:
         if samples > 1:
@@ -144,7 +148,7 @@ class Moving(Task):
         batch, started = self.episodes([case.problem], seeds=[case.scene_seed]), time.perf_counter()
         actions, seconds = iter(foresight.plan(batch, 0).tolist()), time.perf_counter() - started
         scripted = types.SimpleNamespace(predict=lambda observation: (next(actions), None))
-        return self.play(scripted, case)._replace(seconds=seconds, evaluations=math.nan)
+        return self.play(scripted, case)._replace(seconds=seconds, evaluations=math.nan, candidates=math.nan)
 
     def _play_slot_optima(self, case: Case) -> Score:
         batch, started = self.episodes([case.problem], seeds=[case.scene_seed]), time.perf_counter()
@@ -153,6 +157,8 @@ class Moving(Task):
         return Score(*np.mean([score_of(slot)[:5] for slot in slots], axis=0).tolist())._replace(
             toggles=float((states[1:] != states[:-1]).sum()),
             evaluations=sum(slot.evaluations for slot in slots),
+            candidates=sum(slot.candidates for slot in slots),
+            value=float(np.mean([slot.value for slot in slots])),
             seconds=seconds,
             certified=all(slot.certified for slot in slots),
             active=indices(states[-1]),

@@ -19,7 +19,7 @@ class Case(NamedTuple):
 
 
 class Score(NamedTuple):
-    """One method on one drop. With moving users, the first five are means over the slots."""
+    """One method on one drop. With moving users, the first five and `value` are means over the slots."""
 
     energy_efficiency: float = 0.0
     outage: float = 1.0
@@ -33,9 +33,20 @@ class Score(NamedTuple):
     active: str = ""
     """The antennas that are on at the end."""
     error: str = ""
+    value: float = math.nan
+    """The objective, which is the EE unless the Config names another."""
+    candidates: float = math.nan
+    """Activations examined in any way, the evaluations among them."""
+
+    def completed(self) -> "Score":
+        """With a value, which a failure and a score of format version 1 lack: theirs is the EE."""
+        return self._replace(value=self.energy_efficiency) if math.isnan(self.value) else self
 
 
-Player = Callable[[Case], Score]
+NUMBERS = tuple(field for field in Score._fields if field not in ("active", "error"))
+
+Player = Callable[..., Score]
+"""Takes a Case, and the keyword `options` if its Run has `tune`."""
 
 
 @dataclasses.dataclass
@@ -47,6 +58,8 @@ class Run:
     identity: str | None = None
     """Changes whenever the behaviour could; None for users' code, where that cannot be known."""
     details: dict[str, Any] = dataclasses.field(default_factory=dict)
+    tune: Callable[[], dict[str, Any]] | None = None
+    """Finds the player's options, as JSON values. That can be slow, so it runs on the workers and is kept."""
 
 
 def indices(active: Any) -> str:
@@ -65,6 +78,8 @@ def score_of(solution: Solution, seconds: float = 0.0) -> Score:
         seconds=seconds,
         certified=solution.certified,
         active=indices(solution.active),
+        value=solution.value,
+        candidates=solution.candidates,
     )
 
 

@@ -48,7 +48,7 @@ class Still(Task):
 
     def check_teacher(self, name: str, source: Source) -> None:
         if name in registry.NOT_POLICIES:
-            raise ValueError(f"{name} cannot teach: its EE is not the environment's reward")
+            raise ValueError(f"{name} cannot teach: its score is not the environment's reward")
         rng = stream(Stream.TEACHING)
         baselines.solve(name, source.draw(rng), rng)
 
@@ -101,9 +101,9 @@ class Still(Task):
     def play(self, policy: Any, case: Case, reward: str = "ee") -> Score:
         env, started = self.env_for(policy, case.problem.config, reward), time.perf_counter()
         episode = play_episode(env, policy, {"channel": case.problem.channel})
-        solution = scored(
-            case.problem, episode.infos[-1]["active"], self.evaluations(env, episode) + episode.evaluations
-        )
+        given = self.evaluations(env, episode)
+        spent, seen = given + episode.evaluations, given + episode.candidates
+        solution = scored(case.problem, episode.infos[-1]["active"], spent, candidates=seen)
         return score_of(solution, time.perf_counter() - started)
 
     def agent_player(self, agent: Any, samples: int) -> Player:
