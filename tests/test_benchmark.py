@@ -10,9 +10,10 @@ from xml.etree import ElementTree
 import numpy as np
 import pytest
 from scipy import stats
-from support import DATA, TINY, start_command, wait_for
+from support import DATA, TINY, python, start_command, wait_for
 
 from pass_gym import Config, Tracking, agents, baselines
+from pass_gym.envs.shortlist_layout import ShortlistLayout
 from pass_gym.experiments import Report, Suite, Wrapped, benchmark
 from pass_gym.experiments.statistics import estimate, share
 from pass_gym.tasks.scores import Case
@@ -246,3 +247,74 @@ def test_a_notebook_shows_the_table_with_names_as_text():
     report = benchmark({"<b>mine</b>": "greedy"}, SMALL)
     cells = [cell.text for cell in ElementTree.fromstring(report._repr_html_()).iter("td")]
     assert "<b>mine</b>" in cells and f"{report['matching'].n_active:.2f}" in cells and repr(report) == report.table()
+
+
+@pytest.mark.parametrize(("objective", "name"), [("sum-rate", "sum rate"), ("max-min", "max-min rate")])
+def test_another_objective_is_scored_and_named(objective, name):
+    suite = Suite.random(SMALL.config.replace(objective=objective), 5)
+    benchmark({"mine": SwitchOn()}, suite, out="result")
+    report = Report.load("result")
+    results = [suite.problem(index).evaluate(np.arange(6) == 2) for index in range(5)]
+    rates = np.mean([(np.sum if objective == "sum-rate" else np.min)(result.rates_bps) for result in results])
+    assert report["mine"].value.mean == pytest.approx(rates)
+    assert report["mine"].gap.mean == pytest.approx(1 - rates / report["optimal"].value.mean)
+    assert report["mine"].energy_efficiency.mean == pytest.approx(np.mean([one.energy_efficiency for one in results]))
+    assert f"{name} (Mbit/s)" in report.table() and "vs matching (Mbit/s)" in report.table()
+    assert json.loads(Path("result/results.json").read_text())["objective"] == {"name": name, "unit": "bit/s"}
+
+
+def test_several_waveguides_are_measured_against_the_best_known():
+    suite = Suite.random(Config(n_users=2, n_antennas=4, n_waveguides=2), 2)
+    report = benchmark(None, suite)
+    assert "optimal" not in report.scores and "only best-known on 2" in report.table() and not report.failures
+    np.testing.assert_allclose(report.optimum, report.values("exhaustive")[0])
+    with pytest.raises(ValueError, match="waveguide"):
+        benchmark(["optimal"], suite)
+
+
+def test_an_own_objective_reaches_the_workers_and_its_fault_ends_the_command(cli, monkeypatch):
+    monkeypatch.setattr("sys.path", sys.path[:])
+    Path("scores.py").write_text(
+        "def three(channel, system):\n    return 5 - abs(system.n_active - 3) / 2\n"
+        "def broken(channel, system):\n    return float('nan')\n"
+    )
+    line = "benchmark greedy --n-users 2 --n-antennas 6 --n-drops 2 --objective scores:"
+    status, out, _ = cli(f"{line}three --jobs 2 --out result")
+    assert status == 0 and "score" in out and "Mbit" not in out
+    Path("scores.py").rename("moved.py")
+    assert Report.load("result")["greedy"].value.mean == 5 and Report.load("result")["greedy"].n_active == 3
+    status, _, err = cli(f"{line}broken --out faulty")
+    assert status == 2 and "scores:broken returned nan" in err and not Path("faulty/results.json").exists()
+
+
+class TakeTheFirst:
+    """Greedy, as a policy for the shortlist."""
+
+    def predict(self, obs):
+        seen = ShortlistLayout().split(obs)
+        return int(seen["versus_now"][0] > 0 or not seen["any_on"][0]), None
+
+
+def test_a_shortlist_policy_pays_for_every_toggle_and_stands_beside_greedy():
+    with_space = TakeTheFirst()
+    with_space.observation_space = ShortlistLayout().space()
+    for report in (benchmark({"mine": with_space}, SMALL), benchmark({"mine": TakeTheFirst()}, SMALL, env="shortlist")):
+        np.testing.assert_allclose(report.values("mine"), report.values("greedy"))
+        np.testing.assert_array_less(6 * report.values("mine", "n_active") - 1, report.values("mine", "evaluations"))
+
+
+def test_benchmarks_need_no_torch():
+    script = """
+import sys
+class Missing:
+    def find_spec(self, name, *_):
+        if name in ("torch", "stable_baselines3", "sb3_contrib"):
+            raise ModuleNotFoundError(name, name=name)
+sys.meta_path.insert(0, Missing())
+from pass_gym.cli import main
+assert main("benchmark paper --n-drops 2".split()) == 0
+open("a.zip", "w").close()
+sys.stderr = sys.stdout
+assert main(["benchmark", "a.zip"]) == 2
+"""
+    assert "needs the package stable_baselines3" in python("-c", script)

@@ -59,6 +59,7 @@ def assert_scores(method, expected, suite=SMALL):
         (PPO, agents.SharedPolicy, "PassActivation-v0"),
         (MaskablePPO, agents.MaskableSharedPolicy, "PassActivation-v0"),
         (DQN, agents.SharedDQNPolicy, "PassActivation-v0"),
+        (MaskablePPO, "MlpPolicy", "PassShortlist-v0"),
         (ARS, "MlpPolicy", "PassActivation-v0"),
     ],
 )
@@ -96,9 +97,15 @@ def test_a_normalised_model_needs_its_statistics(policy, wrapper):
         assert_scores(method, expected)
 
 
-def test_normalised_rewards_alone_need_no_statistics():
-    env = VecNormalize(vector(), norm_obs=False)
+@pytest.mark.parametrize("env_id", ["PassActivation-v0", "PassShortlist-v0"])
+def test_only_normalised_observations_need_statistics(env_id):
+    env = VecNormalize(vector(env_id), norm_obs=False)
     assert_scores("model.zip", played(trained(MaskablePPO, "MlpPolicy", env), env))
+    env = VecNormalize(vector(env_id))
+    model, env.training = trained(MaskablePPO, "MlpPolicy", env), False
+    with pytest.raises(ValueError, match="trained under VecNormalize"):
+        benchmark(["model.zip"], SMALL)
+    assert_scores(Wrapped("model.zip", env), played(model, env))
 
 
 def test_frames_are_stacked_by_name_or_by_a_users_wrapper(monkeypatch):

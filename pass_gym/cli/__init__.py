@@ -50,7 +50,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         status = 1 if type(error).__name__ == "ClusterError" else _BAD_INPUT
         return _fail(f"error: {error.filename}: {error.strerror}" if error.filename else f"error: {error}", status)
     except ModuleNotFoundError as error:
-        return _fail(f"error: this needs the package {error.name}, which is not installed")
+        return _fail(f"error: this needs the package {str(error.name).partition('.')[0]}, which is not installed")
     except ValueError as error:
         return _fail(f"error: {error}")
     except MemoryError as error:

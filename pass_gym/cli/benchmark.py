@@ -59,8 +59,8 @@ def _suite(options: Benchmark, given: dict[str, Any]) -> Suite:
         raise ValueError("--split divides a file of drops, so give one with --suite")
     changes = parsing.pick(given, (*FIELDS, *TRACKING_FIELDS))
     if options.suite is None and changes:
-        task = parsing.task_of(options, given)
-        return Suite.random(as_config(None, **fields), size or task.random_drops, task.settings)
+        task, config = parsing.task_of(options, given), as_config(None, **fields)
+        return Suite.random(config, size or task.random_drops(config), task.settings)
     suite = Suite.load(options.suite or tasks.TASKS[options.env].suite)
     fixed = {**vars(suite.config), **(suite.task.record() or {})}
     if options.env in [task.name for task in tasks.sharing_drops(suite.task)]:

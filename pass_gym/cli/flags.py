@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 import tyro
 
-from pass_gym.agents.options import Training
+from pass_gym.agents.training.options import Training
 from pass_gym.cli.reading import ReadsFiles
 from pass_gym.envs.scene import Tracking
 from pass_gym.system.config import Config
@@ -113,7 +113,8 @@ class Solve(ReadsFiles, _Common):
     """Positions, in metres from the room's centre, or channels: a table, or a MATLAB, Octave, NumPy, HDF5 or JSON
     file."""
     solver: tuple[str, ...] = ("optimal",)
-    """Solvers, shipped agents or run folders; AGENT@8 takes the best of 8 samples. Several are compared."""
+    """Solvers, shipped agents or run folders; AGENT@8 takes the best of 8 samples. Several are compared. The
+    default is optimal, or annealing where that does not apply."""
     drop: str | None = None
     """Solve only the drop with this number."""
     seed: int = 0

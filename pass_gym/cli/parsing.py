@@ -1,6 +1,8 @@
 """From words and a settings file to a command's options."""
 
+import contextlib
 import dataclasses
+import sys
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any
@@ -10,8 +12,10 @@ import tyro
 from pass_gym import _checks, tasks
 from pass_gym.cli.flags import COMMANDS
 from pass_gym.cli.progress import note
+from pass_gym.experiments import user_code
 from pass_gym.files.reading import SUFFIXES
 from pass_gym.files.settings import read_settings
+from pass_gym.system.config import OwnObjective
 
 _GROUPS = ("system", "training", "tracking")
 _POSITIONAL = ("file", "methods")
@@ -46,7 +50,19 @@ def parse(command: str, argv: Sequence[str]) -> tuple[Any, dict[str, Any]]:
     values = dict(vars(options))
     for group in _GROUPS:
         values |= vars(values.pop(group)) if group in values else {}
-    return options, {name: values[name] for name in flags}
+    given = {name: values[name] for name in flags}
+    return options, given | {name: objective(given[name]) for name in pick(given, ["objective"])}
+
+
+def objective(text: str) -> Any:
+    """A built-in objective's name, or for `module:name` the function. Only here does such a name import anything."""
+    if not user_code.is_name(text):
+        return text
+    with contextlib.redirect_stdout(sys.stderr):  # Users' code may print, and standard output is for the results.
+        function = user_code.find(text, instantiate=True)
+    if not callable(function):
+        raise ValueError(f"the objective {text} must be a function, got {type(function).__name__}")
+    return OwnObjective.of(function)
 
 
 def pick(given: dict[str, Any], names: Iterable[str]) -> dict[str, Any]:

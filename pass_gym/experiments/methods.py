@@ -21,7 +21,7 @@ from pass_gym.system.config import Config
 from pass_gym.tasks.scores import Run
 
 Methods = dict[str, list[Run]]
-_RESERVED = (*registry.BUILT_IN, "slot-optimum", "foresight")
+_RESERVED = (*registry.BUILT_IN, "long-annealing", "slot-optimum", "foresight")
 
 
 class _Setting(NamedTuple):
@@ -46,7 +46,8 @@ def resolve(
         suite.task.episodes([suite.problem(0)])  # A task without heights refuses once, instead of on every drop.
     if specs is None:
         specs = suite.task.default_methods(suite.config, suite.drops.has_positions)
-        specs += [suite.name] if suite.version and suite.name in locations.shipped() else []
+        shipped = (*suite.task.shipped_agents(suite.config), suite.name)
+        specs += [name for name in shipped if suite.version and name in locations.shipped()]
     if isinstance(specs, str | os.PathLike):
         specs = [specs]
     methods: Methods = {}
@@ -161,7 +162,11 @@ def _wrapped_run(name: str, method: Wrapped, setting: _Setting) -> Run:
         # The agent's own task, or the first whose spaces are the policy's, or else the one that was asked for.
         others, configs = tasks.sharing_drops(setting.task), _configs(suite)
         own = [task for task in others if isinstance(policy, agents.Agent) and task.name == policy.task]
-        fitting = (task for task in others if fitted.matches(task.env_for(fitted, configs[0], reward)))
+        fitting = (
+            task
+            for task in others
+            if fitted.observation_space is not None and fitted.matches(task.env_for(fitted, configs[0], reward))
+        )
         task = own[0] if own else next(fitting, setting.task)
         for config in configs:  # Refuses once, instead of on every drop.
             fitted.fit(task.env_for(fitted, config, reward))

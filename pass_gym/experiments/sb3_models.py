@@ -8,6 +8,7 @@ import numpy as np
 from stable_baselines3.common.save_util import load_from_zip_file
 
 from pass_gym import _interrupts, agents
+from pass_gym.envs.shortlist import made_for
 
 
 def load_zip(path: Path) -> tuple[Any, dict[str, Any]]:
@@ -57,11 +58,14 @@ def saw_normalised(model: dict[str, Any]) -> bool:
     raw, seen = model.get("_last_original_obs"), model.get("_last_obs")
     if raw is None or seen is None:  # Loading a model with an environment forgets the last one.
         return raw is not None
+    if made_for(space := model["observation_space"]):  # The shortlist has no such entries, but flags that are 0 or 1.
+        parts = [(seen[key], space[key]) for key in seen] if isinstance(seen, dict) else [(seen, space)]
+        return not (all(_inside(*part) for part in parts) and any((values == 1).any() for values, _ in parts))
     if isinstance(seen, dict):
         fixed = all(np.array_equal(seen[key], raw.get(key)) for key in ("n_users", "n_antennas") if key in seen)
-        return not (fixed and all(_inside(seen[key], model["observation_space"][key]) for key in seen))
+        return not (fixed and all(_inside(seen[key], space[key]) for key in seen))
     seen_end, raw_end = (np.reshape(obs, (len(obs), -1))[:, -2:] for obs in (seen, raw))
-    return not (_inside(seen, model["observation_space"]) and np.array_equal(seen_end, raw_end))
+    return not (_inside(seen, space) and np.array_equal(seen_end, raw_end))
 
 
 def _inside(batch: Any, space: Any) -> bool:

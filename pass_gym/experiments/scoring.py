@@ -135,7 +135,7 @@ def _tuned(number: int, tune: Callable[[], dict[str, Any]]) -> tuple[int, dict[s
 
 def _may_change(entry: Entry) -> bool:
     """Whether the scores depend on users' code, as a method or as the objective."""
-    return entry.run.identity is None or callable(getattr(entry.suite.config, "objective", None))
+    return entry.run.identity is None or entry.suite.config.has_own_objective
 
 
 def _parts_of(suite: Suite) -> list[range]:
@@ -165,14 +165,18 @@ def _play_part(
 
 
 def _attempt(player: Player, case: Case) -> Score:
-    """A method's errors are its failures. Ctrl-C is none, however it surfaces and even if the method swallows it."""
+    """A method's errors are its failures. Ctrl-C is none, however it surfaces, and nor is a fault of the objective."""
+    config = case.problem.config
     try:
         score = player(case)
     except (Exception, SystemExit) as error:
         _interrupts.check(error)
-        return Score(error=f"{type(error).__name__}: {error}"[:_LONGEST_ERROR]).completed()
+        if isinstance(error, ValueError) and config.has_own_objective and f"objective {config.objective}" in str(error):
+            raise
+        score = Score(error=f"{type(error).__name__}: {error}"[:_LONGEST_ERROR]).completed()
     _interrupts.check()
-    return score
+    unknown: Any = dict.fromkeys(("energy_efficiency", "sum_rate_bps", "total_power_w"), math.nan)
+    return score._replace(**unknown) if config.has_own_objective else score
 
 
 @contextlib.contextmanager

@@ -53,11 +53,7 @@ def _cells(report: Report) -> Cells:
         f"vs matching{unit}": lambda row: (
             _NONE if row.method == "matching" else _interval(row.versus_matching.times(1 / measure.scale), "+z" + style)
         ),
-        **(
-            {}
-            if measure.label == _EE
-            else {_EE: lambda row: _number(row.energy_efficiency.mean / 1e6 or math.nan, ".1f")}
-        ),
+        **({} if measure.label == _EE else {_EE: lambda row: _number(row.energy_efficiency.mean / 1e6, ".1f")}),
         "bits/joules (Mbit/J)": if_reported("bits_per_joule", 1e-6),
         "exact (%)": if_reported("exact", 100),
         "outage (%)": if_reported("outage", 100),

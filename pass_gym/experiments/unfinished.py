@@ -12,7 +12,7 @@ from pass_gym.system.config import Config
 from pass_gym.tasks.scores import Score
 
 PLAN_FORMAT = 2
-_PLAN, _PARTS = "plan.json", "parts"
+PLAN, _PARTS = "plan.json", "parts"
 
 Plan = dict[str, Any]
 """Everything that the scores depend on. Its "runs" list each run's label, name and identity."""
@@ -22,7 +22,7 @@ Kept = list[dict[int, Score]]
 
 def _earlier_plan(folder: Path, plan: Plan, last_file: str) -> Plan | None:
     """The plan of the unfinished work in `folder`, if that is the same work, perhaps begun with other versions."""
-    path = folder / _PLAN
+    path = folder / PLAN
     if not path.is_file() or (folder / last_file).exists():
         return None
     earlier = _formats.parse(path, path.read_bytes(), PLAN_FORMAT)
@@ -56,7 +56,7 @@ class Unfinished:
                 if earlier := _earlier_plan(folder, plan, last_file):
                     self.path, self._begun_as = folder, earlier
                     return
-        other_work = self.path and (self.path / _PLAN).is_file() and not (self.path / last_file).exists()
+        other_work = self.path and (self.path / PLAN).is_file() and not (self.path / last_file).exists()
         self.path = _output.new_folder(out, default or "", ", or repeat the command that began it" * bool(other_work))
         self._write_plan(self.path)
 
@@ -66,7 +66,7 @@ class Unfinished:
         return self._begun_as != self.plan
 
     def _write_plan(self, folder: Path) -> None:
-        _output.write_json(folder / _PLAN, {"format_version": PLAN_FORMAT, **self.plan})
+        _output.write_json(folder / PLAN, {"format_version": PLAN_FORMAT, **self.plan})
 
     def read(self) -> Kept:
         """What was kept. Unreadable parts and failed drops are left out, and so played again."""
@@ -111,4 +111,4 @@ class Unfinished:
     def clear(self) -> None:
         if self.path is not None:
             shutil.rmtree(self.path / _PARTS, ignore_errors=True)
-            (self.path / _PLAN).unlink()
+            (self.path / PLAN).unlink()

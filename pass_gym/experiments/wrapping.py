@@ -16,7 +16,7 @@ import numpy as np
 from pass_gym import _checks, _interrupts
 from pass_gym.envs import DictObservation
 from pass_gym.experiments import user_code
-from pass_gym.tasks.episode import Adapter
+from pass_gym.tasks.episode import Adapter, sees_every_toggle
 
 
 class Wrapped:
@@ -85,6 +85,7 @@ class Fitted(Adapter):
         self.observation_space = getattr(policy, "observation_space", None)
         self.action_space = getattr(policy, "action_space", None)
         self._model, self._normalised = None, False
+        self.sees_every_toggle = sees_every_toggle(policy)
         self._resized: dict[Any, Any] = {}
         if model is not None:
             from pass_gym.experiments import sb3_models

@@ -45,8 +45,6 @@ class Task(abc.ABC):
 
     suite: ClassVar[str]
     """The built-in suite that the benchmark takes by default."""
-    random_drops: ClassVar[int]
-    """The default size of a random suite."""
     drops_per_part: ClassVar[int]
     """What a worker takes at once: under a second of most methods' time."""
     unit: ClassVar[str]
@@ -104,9 +102,9 @@ class Task(abc.ABC):
 
     # Training
 
+    @abc.abstractmethod
     def teacher(self, config: Config) -> str:
         """The method that imitation learns from by default."""
-        return self.yardstick(config)
 
     @abc.abstractmethod
     def check_teacher(self, name: str, source: Source) -> None:
@@ -131,6 +129,10 @@ class Task(abc.ABC):
     # The benchmark
 
     @abc.abstractmethod
+    def random_drops(self, config: Config) -> int:
+        """The default size of a random suite."""
+
+    @abc.abstractmethod
     def names(self) -> list[str]:
         """Every name that `reference` takes."""
 
@@ -149,6 +151,10 @@ class Task(abc.ABC):
     def decisions(self) -> float:
         """The decisions in an episode, if each must be made in time; otherwise NaN."""
         return math.nan
+
+    def shipped_agents(self, config: Config) -> list[str]:
+        """The general agents that join the default methods on a built-in suite."""
+        return []
 
     def env_for(self, policy: Any, config: Config, reward: str) -> PassEnv:
         """The environment that an object with `predict` plays."""

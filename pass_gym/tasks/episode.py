@@ -59,7 +59,7 @@ class _Recorder(gym.Wrapper[Any, Any, Any, Any]):
 def play_episode(base: Any, policy: Any, options: dict[str, Any]) -> Episode:
     """Play deterministically from `base.reset(options=options)` to the end, and carry `predict`'s state along."""
     env: Any = (recorder := _Recorder(base, options))
-    per_step = base.config.total_antennas * (isinstance(policy, Adapter) and policy.sees_every_toggle)
+    per_step = base.config.total_antennas * sees_every_toggle(policy)
     if isinstance(policy, Adapter):
         env, policy = policy.fit(env)
     elif isinstance(getattr(policy, "observation_space", None), gym.spaces.Dict):
@@ -84,6 +84,11 @@ def play_episode(base: Any, policy: Any, options: dict[str, Any]) -> Episode:
         ended = terminated or truncated or recorder.ended
     spent, seen = (now - then for now, then in zip(_counts(policy), before, strict=True))
     return Episode(recorder.infos, recorder.toggles, spent, seconds, max(spent, seen) + per_step * len(recorder.infos))
+
+
+def sees_every_toggle(policy: Any) -> bool:
+    agents_does = getattr(getattr(policy, "compiled", None), "examines_every_toggle", False)
+    return policy.sees_every_toggle if isinstance(policy, Adapter) else agents_does is True
 
 
 def _counts(policy: Any) -> tuple[int, int]:

@@ -37,7 +37,7 @@ class Moving(Task):
 
     name, about, fields, hold_ends = "tracking", "PassTracking-v0, where users move", TRACKING_FIELDS, False
     validation_drops, discount, rollout_shape = 32, 0.9, (32, 64)
-    suite, random_drops, drops_per_part, unit = "tracking", 100, 10, "episode"
+    suite, drops_per_part, unit = "tracking", 10, "episode"
     bound = "each slot's optimum with free switching, an upper bound"
     columns = {"bits_per_joule": ".1f", "outage": ".2f", "decision_seconds": ",.1f"}  # noqa: RUF012
 
@@ -102,6 +102,12 @@ class Moving(Task):
     def compared(self, config: Config, has_positions: bool) -> list[str]:
         return list(POLICIES)
 
+    def random_drops(self, config: Config) -> int:
+        return 100
+
+    def shipped_agents(self, config: Config) -> list[str]:
+        return ["general-tracking"]
+
     def names(self) -> list[str]:
         return [_SLOT_OPTIMUM, _FORESIGHT, *POLICIES]
 
@@ -135,7 +141,7 @@ class Moving(Task):
         keys = ("energy_efficiency", "feasible", "active", "sum_rate_bps", "total_power_w")
         efficiency, feasible, active, rate_bps, power_w = (np.array([info[key] for info in infos]) for key in keys)
         means = np.stack([efficiency, ~feasible, active.sum(axis=1), rate_bps, power_w], axis=1).mean(axis=0).tolist()
-        costs = {"toggles": toggles, "evaluations": own, "candidates": seen, "seconds": seconds}
+        costs: Any = {"toggles": toggles, "evaluations": own, "candidates": seen, "seconds": seconds}
         value = float(np.mean([info["value"] for info in infos]))
         return Score(*means)._replace(value=value, active=indices(active[-1]), **costs)
 

@@ -14,6 +14,7 @@ from pass_gym.envs.sources import DropsLike
 from pass_gym.system.arrays import Ints, Mask
 from pass_gym.system.config import Config
 from pass_gym.system.problem import Problem
+from pass_gym.tasks.episode import Episode
 from pass_gym.tasks.still import Still
 
 
@@ -21,6 +22,7 @@ class Shortlist(Still):
     """PassShortlist-v0."""
 
     name, about = "shortlist", "the shortlist of users who stand still"
+    companions = ("greedy",)
     _batch: type[ShortlistBatch] = ShortlistBatch
 
     def layout(self, config: Config) -> Any:
@@ -41,6 +43,12 @@ class Shortlist(Still):
         differs = batch.active != answers
         wanted = np.column_stack([~differs.any(axis=1), np.take_along_axis(differs, batch.listed, axis=1)])
         return np.asarray(wanted & batch.action_masks())
+
+    def env_for(self, policy: Any, config: Config, reward: str) -> PassEnv:
+        return self.env(config)
+
+    def spent(self, env: Any, episode: Episode) -> tuple[int, int]:
+        return env.spent
 
     def compared(self, config: Config, has_positions: bool) -> list[str]:
         """Greedy comes with every result, since the environment gives it away."""

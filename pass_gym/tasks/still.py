@@ -15,6 +15,7 @@ from pass_gym.envs import Layout, PassActivationEnv, PassOneShotEnv
 from pass_gym.envs.base import PassEnv
 from pass_gym.envs.batch import Batch
 from pass_gym.envs.sources import DropsLike, Source
+from pass_gym.system.arrays import Mask
 from pass_gym.system.config import Config
 from pass_gym.system.problem import Problem
 from pass_gym.system.streams import Stream, stream
@@ -27,6 +28,8 @@ _PAPER_SCHEMES = ("matching", "exhaustive", "nearest", "conventional", "min-powe
 _SLOW_EXHAUSTIVE_ANTENNAS, _QUICK_EXHAUSTIVE_ANTENNAS = 15, 20
 # Hard settings would otherwise spend longer on proving optima than on training.
 _VALIDATION_OPTIONS = {"optimal": {"max_evaluations": 1_000_000}}
+# Where no optimum can be proven, a long search stands in. It takes about a second a drop, so tables have fewer drops.
+_LONG_SEARCH, _LONG_EVALUATIONS, _SEARCHED_DROPS = "long-annealing", 300_000, 100
 
 
 class Still(Task):
@@ -34,7 +37,7 @@ class Still(Task):
 
     name, about, hold_ends = "activation", "users who stand still", True
     validation_drops, discount, rollout_shape = 500, 1.0, (128, 16)
-    suite, random_drops, drops_per_part, unit, bound = "paper", 1000, 100, "drop", "the certified optimum"
+    suite, drops_per_part, unit, bound = "paper", 100, "drop", "the certified optimum"
     columns = {"exact": ".1f", "outage": ".1f"}  # noqa: RUF012
 
     def layout(self, config: Config) -> Any:
@@ -46,6 +49,14 @@ class Still(Task):
     def episodes(self, problems: Sequence[Problem], repeats: int = 1, seeds: Sequence[int] | None = None) -> Batch:
         return Batch.of(problems, repeats)
 
+    def toward(self, batch: Batch, answers: Mask) -> Mask:
+        """Shape (rows, actions): the allowed toggles toward each row's answer, or holding once it is there."""
+        differs = batch.active != answers
+        return np.asarray(np.column_stack([differs, ~differs.any(axis=1)]) & batch.action_masks())
+
+    def teacher(self, config: Config) -> str:
+        return registry.strongest(config)
+
     def check_teacher(self, name: str, source: Source) -> None:
         if name in registry.NOT_POLICIES:
             raise ValueError(f"{name} cannot teach: its score is not the environment's reward")
@@ -54,7 +65,7 @@ class Still(Task):
 
     def references(self, env: PassEnv, problems: Sequence[Problem], report: Progress | None = None) -> dict[str, float]:
         rng, values = stream(Stream.SOLVING), list[float]()
-        for name in (names := (self.yardstick(env.config), "matching")):
+        for name in (names := (registry.strongest(env.config), "matching")):
             for problem in problems:
                 values.append(baselines.solve(name, problem, rng, **_VALIDATION_OPTIONS.get(name, {})).value)
                 if report is not None:
@@ -65,28 +76,38 @@ class Still(Task):
         return float(np.mean([solution.value for solution in agent.solve_batch(problems)]))
 
     def test_drops(self, config: Config) -> int:
-        return 100 if _SLOW_EXHAUSTIVE_ANTENNAS <= config.total_antennas <= _QUICK_EXHAUSTIVE_ANTENNAS else 1000
+        slow = _SLOW_EXHAUSTIVE_ANTENNAS <= config.total_antennas <= _QUICK_EXHAUSTIVE_ANTENNAS
+        return 100 if slow else self.random_drops(config)
 
     def compared(self, config: Config, has_positions: bool) -> list[str]:
         return _applicable(_PAPER_SCHEMES, config, has_positions)
 
+    def random_drops(self, config: Config) -> int:
+        return 1000 if registry.applies("optimal", config) else _SEARCHED_DROPS
+
+    def shipped_agents(self, config: Config) -> list[str]:
+        return ["general" if config.n_waveguides == 1 else "waveguides"]
+
     def names(self) -> list[str]:
-        return registry.names()
+        return [*registry.names(), _LONG_SEARCH]
 
     def default_methods(self, config: Config, has_positions: bool) -> list[str]:
         return _applicable(registry.BUILT_IN, config, has_positions)
 
     def yardstick(self, config: Config) -> str:
-        return "optimal"
+        # A user's objective can be a hundred times slower to evaluate, too slow for the long search.
+        proven = registry.applies("optimal", config)
+        return registry.strongest(config) if proven or config.has_own_objective else _LONG_SEARCH
 
     def reference(self, name: str, problem: Problem, stored: Tuned) -> Run:
+        if name == _LONG_SEARCH:
+            search = functools.partial(registry.find("annealing"), max_evaluations=_LONG_EVALUATIONS)
+            return Run(name, functools.partial(play_solver, search), name)
         too_many = name == "exhaustive" and problem.config.total_antennas > exhaustive.MAX_ANTENNAS
-        if too_many or name in registry.NEED_POSITIONS:
+        if too_many or name in registry.NEED_POSITIONS or not registry.applies(name, problem.config):
             baselines.solve(name, problem)  # Refuses once, instead of on every drop.
-        player, identity = (
-            functools.partial(play_solver, registry.find(name)),
-            name if name in registry.BUILT_IN else None,
-        )
+        player = functools.partial(play_solver, registry.find(name))
+        identity = name if name in registry.BUILT_IN else None
         return Run(name, player, identity, {"is_policy": name not in registry.NOT_POLICIES})
 
     def env_for(self, policy: Any, config: Config, reward: str) -> PassEnv:
@@ -94,15 +115,16 @@ class Still(Task):
         one_shot = isinstance(getattr(policy, "action_space", None), gym.spaces.MultiBinary)
         return PassOneShotEnv(config) if one_shot else PassActivationEnv(config, reward=reward)
 
-    def evaluations(self, env: PassEnv, episode: Episode) -> int:
-        """The power allocations that the environment worked out for the policy."""
-        return 1 if isinstance(env, PassOneShotEnv) else episode.toggles
+    def spent(self, env: Any, episode: Episode) -> tuple[int, int]:
+        """The evaluations that the environment worked out for the policy, and the candidates that it examined."""
+        return (1, 1) if isinstance(env, PassOneShotEnv) else (episode.toggles, episode.toggles)
 
     def play(self, policy: Any, case: Case, reward: str = "ee") -> Score:
         env, started = self.env_for(policy, case.problem.config, reward), time.perf_counter()
         episode = play_episode(env, policy, {"channel": case.problem.channel})
-        given = self.evaluations(env, episode)
-        spent, seen = given + episode.evaluations, given + episode.candidates
+        spent, seen = self.spent(env, episode)
+        # A policy that examines every toggle has thereby examined those that it takes.
+        spent, seen = spent + episode.evaluations, max(seen + episode.evaluations, episode.candidates)
         solution = scored(case.problem, episode.infos[-1]["active"], spent, candidates=seen)
         return score_of(solution, time.perf_counter() - started)
 
@@ -118,4 +140,4 @@ class Still(Task):
 def _applicable(names: Iterable[str], config: Config, has_positions: bool) -> list[str]:
     left_out = [] if has_positions else list(registry.NEED_POSITIONS)
     left_out += ["exhaustive"] * (config.total_antennas > _QUICK_EXHAUSTIVE_ANTENNAS)
-    return [name for name in names if name not in left_out]
+    return [name for name in names if name not in left_out and registry.applies(name, config)]
