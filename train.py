@@ -2,7 +2,9 @@
 
 import sys
 
-from pass_gym.cli import main
-
 if __name__ == "__main__":
-    sys.exit(main(["train", *sys.argv[1:]]))
+    # Set before the import, so that Ctrl-C during it already ends the command quietly.
+    sys.argv[:1] = ["pass-gym", "train"]
+    from pass_gym.cli import main
+
+    sys.exit(main())

@@ -6,9 +6,12 @@ from pathlib import Path
 import gymnasium as gym
 import numpy as np
 import pytest
-from support import DATA, play
+from support import DATA, play, python
 
-from pass_gym import Config, Problem, agents, baselines
+from pass_gym import Config, Problem, agents, baselines, tasks
+from pass_gym.agents.networks.network import Network
+from pass_gym.agents.playing import rollout
+from pass_gym.agents.playing.base import Architecture
 from pass_gym.agents.storing import agent_file, locations
 from pass_gym.experiments import Report, Suite, benchmark
 
@@ -22,10 +25,11 @@ def share_of(solver, agent, config, size, samples=1):
 
 
 def test_shipped_agents_are_small_and_say_what_made_them():
-    assert set(locations.shipped()) == {"paper", "tight", "tracking", "tracking-noisy"}
+    assert set(locations.shipped()) >= {"paper", "tight", "tracking", "tracking-noisy"}
     for name, path in locations.shipped().items():
         assert path.stat().st_size < 1e6
-        assert all("--seed" in stage["command"] for stage in agents.load(name).history)
+        commands = [stage["command"] for stage in agents.load(name).history]
+        assert commands and all(command.startswith("pass-gym train") and "--seed" in command for command in commands)
 
 
 @pytest.mark.parametrize(("name", "alone", "best_of_eight"), [("paper", 0.999, 0.9999), ("tight", 0.975, 0.995)])
@@ -40,11 +44,127 @@ def test_one_agent_beats_matching_at_other_sizes(sizes):
     assert share_of("matching", agents.load("paper"), Config(**sizes), 40) > 1
 
 
-def test_the_tracking_agent_beats_the_reference_policies():
-    report = benchmark(
-        ["tracking", "hysteresis", "lookahead"], Suite.random(Config(), 10, Suite.load("tracking").tracking)
+@pytest.mark.parametrize(("name", "published"), [("tracking", 1272.0e6), ("tracking-noisy", 1196.6e6)])
+def test_the_tracking_agents_score_as_published(name, published):
+    suite = Suite.load(name)
+    report = benchmark([name, "hold"], suite)
+    assert report.values(name).mean() == pytest.approx(published, rel=1e-3)
+    assert report.difference(name, "hold").low > 0.05 * published
+
+
+def untrained(policy, task, config, width=5, depth=2, masked=True, seed=0):
+    sizes = (config.n_users, config.n_antennas, masked, 1.0, config.n_waveguides)
+    network = Network.seeded(Architecture(policy, width, depth, task, *sizes), seed)
+    return agents.Agent(network, config, [], np.zeros(0, np.uint64))
+
+
+def observations(task, config, size=12):
+    """From all off to several on, with a user who has no channel if users stand still."""
+    rng, problems = np.random.default_rng(0), [Problem.random(config, seed) for seed in range(size)]
+    if task.hold_ends:
+        problems[0] = Problem(config, problems[0].channel * (np.arange(config.n_users) > 0)[:, None])
+    batch = task.episodes(problems)
+    seen = [batch.obs.copy()]
+    for _ in range(5):
+        batch.step((rng.random((size, batch.last_action + 1)) * batch.action_masks()).argmax(axis=1))
+        seen.append(batch.obs.copy())
+    return np.concatenate(seen)
+
+
+@pytest.mark.parametrize("name", locations.shipped())
+def test_shipped_agents_play_as_their_torch_networks(name):
+    agent = agents.load(name)
+    task = tasks.named(agent.task, agent.history[-1]["tracking"])
+    for config in (agent.config, Config(n_users=3, n_antennas=17, tx_power_dbm=-20, min_rate_bps=(0, 1e7, 3e7))):
+        obs = observations(task, config)
+        np.testing.assert_allclose(agent.compiled.logits(obs), agent.network.logits(obs), rtol=1e-3, atol=5e-3)
+
+
+@pytest.mark.parametrize(
+    ("policy", "task", "width", "fields"),
+    [
+        ("shared", "activation", 5, {"n_users": 1, "n_antennas": 1}),
+        ("shared", "activation", 33, {"n_users": 3, "n_antennas": 7, "n_waveguides": 3}),
+        ("shared", "tracking", 24, {"n_users": 2, "n_antennas": 9}),
+        ("mlp", "activation", 40, {"n_users": 2, "n_antennas": 5, "n_waveguides": 2}),
+        ("mlp", "shortlist", 7, {}),
+    ],
+)
+def test_networks_of_any_size_play_as_in_torch(policy, task, width, fields):
+    agent = untrained(policy, task, Config(**fields), width)
+    obs = observations(tasks.named(task), agent.config)
+    np.testing.assert_allclose(agent.compiled.logits(obs), agent.network.logits(obs), rtol=1e-4, atol=1e-5)
+
+
+def test_an_agent_follows_changes_to_its_torch_network():
+    agent, problem = agents.load("paper"), Problem.random(Config(), 0)
+    before = agent.digest()
+    assert agent.solve(problem).active.sum() > 1
+    agent.network.actions.hold.bias.data += 1e4
+    assert agent.solve(problem).active.sum() == pickle.loads(pickle.dumps(agent)).solve(problem).active.sum() == 1
+    assert agent.digest() != before
+
+
+def test_everything_but_training_works_without_torch():
+    out = python(
+        "-c",
+        """
+import sys
+sys.modules.update(dict.fromkeys(["torch", "stable_baselines3", "sb3_contrib"]))
+sys.stderr = sys.stdout
+import numpy as np, pass_gym
+from pass_gym import agents, cli
+np.save("users.npy", np.ones((1, 4, 2)))
+print([cli.main(line.split()) for line in [
+    "benchmark paper@2 --n-drops 3", "benchmark tracking --suite tracking --n-drops 2",
+    "solve users.npy --solver paper", "train",
+]])
+try:
+    agents.load("paper").network
+except ModuleNotFoundError as error:
+    print(error)
+""",
     )
-    assert report.difference("tracking", "hysteresis").low > 0 and report.difference("tracking", "lookahead").mean > 0
+    assert "[0, 0, 0, 2]" in out and "torch is missing" in out and "Traceback" not in out and not Path("runs").exists()
+
+
+def plain_rollout(agent, problem):
+    """The activations that `predict` leads through, up to a hold or the first that it has been in before."""
+    env = gym.make("PassActivation-v0", config=problem.config, reward="gain")
+    obs, info = env.reset(options={"channel": problem.channel})
+    states, ended = [tuple(info["active"])], False
+    while not ended and len(set(states)) == len(states):
+        obs, _, held, timed_out, info = env.step(agent.predict(obs, deterministic=True)[0])
+        states, ended = states + [tuple(info["active"])] * (not held), held or timed_out
+    return states, held
+
+
+@pytest.mark.parametrize("policy", ["shared", "mlp"])
+def test_a_rollout_that_returns_to_a_state_keeps_the_best_of_its_cycle(policy):
+    config, better_than_last = Config(n_users=2, n_antennas=12, tx_power_dbm=-15), 0
+    for seed in range(24):
+        agent, problem = (
+            untrained(policy, "activation", config, masked=seed % 2, seed=seed),
+            Problem.random(config, seed),
+        )
+        states, held = plain_rollout(agent, problem)
+        results = {state: problem.evaluate(state) for state in states[states.index(states[-1]) :]}
+        best = max(results, key=lambda state: (results[state].value, -results[state].required_power_w))
+        better_than_last += best != states[-1]
+        solution = agent.solve(problem)
+        by_batch = rollout.search(agent.compiled, tasks.of(None), [problem], np.zeros(1), None)[0]
+        assert tuple(solution.active) == tuple(by_batch.active) == best
+        assert solution.evaluations == by_batch.evaluations == len(states) - 1
+        examined = 12 * (len(states) - 1 + held) if policy == "shared" else solution.evaluations
+        assert solution.candidates == by_batch.candidates == examined
+    assert better_than_last > 2
+
+
+def test_a_long_cycle_is_left_at_its_best_state():
+    toggled, scores = np.array([5, 0, 1, 2, 1, 0, 2]), np.array([9.0, 1, 2, 3, 7, 4, 5])
+    active = np.arange(6) == 5
+    assert not rollout.leave_cycle(toggled[:-1], scores, active.copy()) and rollout.leave_cycle(toggled, scores, active)
+    assert np.flatnonzero(active).tolist() == [0, 1, 2, 5]
 
 
 def test_solve_is_what_predict_plays():
@@ -105,6 +225,14 @@ def test_resuming_without_the_checkpoint_keeps_the_agent(run):
     (run / "checkpoint.safetensors").unlink()
     with pytest.raises(ValueError, match="lost its checkpoint"):
         agents.resume(run)
+
+
+def test_weights_that_do_not_fit_their_network_are_damage(run):
+    agent = agents.load(run)
+    agent.compiled.weights["trunk.cell.weight"] = np.zeros((4, 3), np.float32)
+    agent_file.save(Path("odd.safetensors"), agent)
+    with pytest.raises(ValueError, match=r"damaged: trunk\.cell\.weight has shape"):
+        agents.load("odd.safetensors")
 
 
 def test_newer_formats_are_called_newer(run, monkeypatch):

@@ -2,7 +2,9 @@ import errno
 import json
 import os
 import random
+import re
 import signal
+import sys
 from pathlib import Path
 
 import numpy as np
@@ -11,8 +13,11 @@ import torch
 from support import TINY, start_command, wait_for
 from tensorboard.backend.event_processing.event_accumulator import EventAccumulator
 
-from pass_gym import Config, Problem, Tracking, agents, read_drops
+from pass_gym import Config, Problem, Tracking, agents, baselines, read_drops, tasks
 from pass_gym.agents import Training
+from pass_gym.agents.storing import locations
+from pass_gym.agents.training import memory
+from pass_gym.agents.training.lessons import Lessons
 from pass_gym.experiments import Report, Suite, benchmark
 
 QUICK = {"steps": 2000, "validation_drops": 4, "validations": 2, "width": 8}
@@ -53,13 +58,16 @@ def test_every_algorithm_moves_every_kind_of_network(algo, policy, tracking):
     assert not benchmark([folder], Suite.random(Config(**TINY), 2, tracking)).failures
 
 
-@pytest.mark.parametrize(("algo", "steps"), [("ppo", 40_000), ("imitation", 20_000)])
+@pytest.mark.parametrize(
+    ("algo", "steps"), [("ppo", 30_000), ("imitation", 20_000), ("dqn", 24_000), ("group-pg", 40_000)]
+)
 def test_agents_learn_to_beat_the_best_single_antenna(algo, steps):
     config = Config(n_users=2, n_antennas=12)
     folder = agents.train(config, Training(algo=algo, steps=steps, validation_drops=50, validations=5))
-    report = benchmark({"agent": folder, "single": "best-single"}, Suite.random(config, 100))
-    assert report.difference("agent", "single").low > 0
-    assert curve(folder)["energy_efficiency"].max() > curve(folder)["energy_efficiency"][0]
+    last, start = agents.load(folder / "checkpoint.safetensors"), agents.load(folder)
+    start.network = start.network.seeded(start.architecture, 0)
+    report = benchmark({"last": last, "start": start, "single": "best-single"}, Suite.random(config, 100))
+    assert report.difference("last", "single").low > 0 > report.difference("start", "single").high
 
 
 def test_the_command_saves_a_run_and_prints_the_table(cli):
@@ -104,14 +112,160 @@ def test_ranges_vary_the_sizes(algo, monkeypatch):
     )
 
 
-@pytest.mark.parametrize(("stop", "algo"), [(signal.SIGKILL, "ppo"), (signal.SIGINT, "imitation")])
+def test_every_range_is_drawn_from_and_stays_in_bounds():
+    ranges = {"activation_power_range_dbm": (-10, 30), "min_rate_range_bps": (0, 3e7), "users_range": (2, 3)}
+    training = Training(**ranges, speed_range_m_per_s=(2, 3), impairments=0.5)
+    lessons, rng = Lessons(Config(**TINY), tasks.named("tracking"), None, training), np.random.default_rng(0)
+    configs, settings = zip(*((lessons.source(rng=rng).config, lessons.draw_task(rng).settings) for _ in range(200)))  # noqa: B905
+    for values, low, high in [
+        ([config.activation_power_dbm for config in configs], -10, 30),
+        (np.concatenate([config.min_rates_bps for config in configs]), 0, 3e7),
+        ([one.speed_m_per_s for one in settings], 2, 3),
+    ]:
+        assert low <= min(values) < low + 0.1 * (high - low) and high - 0.1 * (high - low) < max(values) <= high
+    assert 70 < sum(np.ptp(config.min_rates_bps) > 0 for config in configs) < 130
+    counts = [one.blockage + (one.estimate_noise_db is not None) + (one.estimate_delay_slots > 0) for one in settings]
+    assert 40 < counts.count(0) < 85 and 40 < counts.count(3) < 85
+    still = Lessons(Config(**TINY), tasks.of(None), None, Training(waveguides_range=(1, 3)))
+    assert {still.source(rng=rng).config.n_waveguides for _ in range(30)} == {1, 2, 3}
+
+
+@pytest.mark.parametrize(
+    ("flags", "message"),
+    [
+        ("--algo dqn --entropy 0.1", "entropy has no effect"),
+        ("--algo imitation --entropy 0.1", "entropy has no effect"),
+        ("--teacher-drops 50000", "teacher_drops has no effect"),
+        ("--env tracking --algo imitation --teacher-drops 9", "teacher_drops has no effect"),
+        ("--speed-range-m-per-s 0 3", "about moving users"),
+        ("--policy mlp --users-range 2 3", "need the shared policy"),
+        ("--algo dqn --waveguides-range 1 2", "other than dqn"),
+        ("--init paper --policy mlp", "cannot change"),
+        ("--init paper --env shortlist", "observations of the env 'activation'"),
+        ("--variable H", "give one with --drops"),
+        ("--drops users.npy --test-drops 5", "fewer than the 5"),
+        ("--drops users.npy --validation-drops 5", "fewer than validation_drops"),
+        ("--n-waveguides 2 --algo imitation --teacher optimal", "optimal"),
+        ("--env tracking --max-steps 300000 --algo imitation", "GB of memory.*max_steps"),
+        ("--n-users 128 --n-antennas 4096", "GB of memory.*n_antennas"),
+        ("--width 4096 --depth 64", "GB of memory.*width"),
+    ],
+)
+def test_what_cannot_be_honoured_is_refused_before_anything_is_written(cli, monkeypatch, flags, message):
+    monkeypatch.setattr(memory, "free_bytes", lambda: 16 * 10**9)
+    np.save("users.npy", np.random.default_rng(0).uniform(-4, 4, (40, 4, 2)))
+    status, _, errors = cli(f"train {flags}")
+    assert status == 2 and re.search(message, errors) and not Path("runs").exists()
+
+
+def interrupt(*_, **__):
+    raise KeyboardInterrupt
+
+
+@pytest.mark.parametrize("phase", ["Still.references", "Still.mean_value", "Still.compared"])
+def test_an_interrupted_command_keeps_its_options_and_says_how_to_go_on(cli, monkeypatch, phase):
+    with monkeypatch.context() as patch:
+        patch.setattr(f"pass_gym.tasks.still.{phase}", interrupt)
+        status, _, errors = cli(f"train {FLAGS} --algo imitation --steps 1000 --seeds 1 2 --jobs 1 --out", "my run")
+    assert status == 130 and errors.endswith('Go on with: pass-gym train --resume "my run" --jobs 1\n')
+    for flags in ["--seed 1", "--seeds 1", "--init paper"]:
+        assert "cannot change" in cli(f"train {flags} --resume", "my run")[2]
+    status, out, _ = cli("train --jobs 1 --resume", "my run")
+    assert status == 0 and "8 drops" in out and Report.load("my run/benchmark")["agent"].runs == 2
+    assert "is on 8 drops" in cli("train --test-drops 9 --resume", "my run")[2]
+    assert not list(Path("my run").rglob(".*"))
+
+
+def test_seeds_are_written_all_or_none(cli, monkeypatch):
+    write = locations.write_record
+    monkeypatch.setattr(
+        locations, "write_record", lambda *given: (interrupt if "2" in given[0].name else write)(*given)
+    )
+    assert cli(f"train {FLAGS} --seeds 1 2 --out run")[0] == 130 and not list(Path("run").iterdir())
+
+
+def test_every_slow_phase_reports_its_progress():
+    seen = {}
+    training = Training(algo="imitation", **QUICK)
+    agents.train(TINY, training, on_phase=lambda phase, done, total: seen.setdefault(phase, []).append(done / total))
+    assert list(seen) == ["solving the validation drops", "validating", "asking the teacher"]
+    assert seen["solving the validation drops"] == pytest.approx(np.linspace(0, 1, 9))
+
+
+def test_a_curve_held_open_does_not_end_the_run(monkeypatch, caplog):
+    """Windows refuses to replace a file that a spreadsheet has open. Here that refusal is simulated."""
+    replace = Path.replace
+
+    def refuse(path, target):
+        if target.name == "curve.csv" and target.exists():
+            raise PermissionError(errno.EACCES, "Access is denied")
+        return replace(path, target)
+
+    with monkeypatch.context() as patch:
+        patch.setattr(Path, "replace", refuse)
+        agents.train(TINY, Training(algo="imitation", **QUICK), out="run")
+    assert len(curve("run")) == 1 and agents.load("run").history[-1]["steps"] == 2048
+    assert caplog.text.count("Training goes on") == 1 and "pass-gym train --resume run" in caplog.text
+    assert curve(agents.resume("run"))["steps"].tolist() == [0, 1024, 2048]
+
+
+@pytest.mark.parametrize(
+    ("algo", "env", "fields", "column"),
+    [
+        ("maskable-ppo", "activation", {"objective": "sum-rate", "n_waveguides": 2}, "annealing_sum_rate_bps"),
+        ("imitation", "activation", {"n_waveguides": 2}, "annealing_energy_efficiency"),
+        ("dqn", "shortlist", {"objective": "max-min", "access": "tdma"}, "optimal_max_min_rate_bps"),
+        ("group-pg", "shortlist", {"objective": "max-min", "n_waveguides": 2}, "annealing_max_min_rate_bps"),
+        ("ppo", "shortlist", {"access": "tdma"}, "optimal_energy_efficiency"),
+        ("imitation", "shortlist", {"objective": "sum-rate"}, "optimal_sum_rate_bps"),
+        ("group-pg", "tracking", {"objective": "sum-rate"}, "optimal_sum_rate_bps"),
+    ],
+)
+def test_the_curve_holds_the_runs_own_objective(algo, env, fields, column):
+    config, tracking = Config(**TINY, **fields), Tracking(max_steps=4) if env == "tracking" else None
+    training = Training(algo=algo, policy="mlp" if env == "shortlist" else "shared", **QUICK | {"steps": 1})
+    folder = agents.train(config, training, env=env, tracking=tracking)
+    points, agent, task = curve(folder), agents.load(folder), tasks.named(env, tracking)
+    assert agent.config == config and points.dtype.names[2:5] == (config.measure.key, "gap", column)
+    problems = Lessons(config, task, None, training).validation_problems()
+    best = np.mean([baselines.solve("exhaustive", problem).value for problem in problems])
+    assert points[column][0] == pytest.approx(best, rel=0.05 if tracking else 1e-3)
+    assert 0.3 * best < points[config.measure.key].max() <= points[column][0] * (1 + 1e-3)
+
+
+def test_a_users_objective_is_learned_and_never_run_from_a_folder(cli, monkeypatch):
+    """The weakest user's gain, which the EE hardly cares about."""
+    monkeypatch.setattr(sys, "path", [*sys.path])
+    code = "import pathlib\npathlib.Path('ran').touch()\nweakest = lambda h, system: 1e7 * (abs(h) ** 2).min()\n"
+    Path("my_scores.py").write_text(code + "other = lambda h, system: 1e7 * (abs(h) ** 2).max()\n")
+    line = f"train {FLAGS} --objective my_scores:weakest --algo imitation --teacher greedy --steps 3000 --jobs 1"
+    with monkeypatch.context() as patch:
+        patch.setattr("pass_gym.tasks.still.Still.compared", interrupt)
+        status, _, errors = cli(f"{line} --out run")
+    assert status == 130 and "validation score" in errors and "--objective my_scores:weakest" in errors
+    assert curve("run")["score"].max() > curve("run")["score"][0]
+    Path("ran").unlink()
+    del sys.modules["my_scores"]
+    assert agents.load("run").solve(Problem.random(Config(**TINY), 0)).feasible
+    assert "Give it again" in cli("train --resume run")[2] and not Path("ran").exists()
+    assert "gives other scores" in cli("train --resume run --objective my_scores:other")[2]
+    status, out, _ = cli("train --resume run --objective my_scores:weakest")
+    assert status == 0 and "score" in out and "Mbit" not in out
+    del sys.modules["my_scores"]
+
+
+@pytest.mark.parametrize(("stop", "algo"), [("kill", "ppo"), ("ctrl-c", "imitation")])
 def test_a_stopped_run_resumes_to_the_same_agent(cli, stop, algo):
+    if stop == "ctrl-c" and sys.platform == "win32":
+        pytest.skip("Windows cannot send Ctrl-C to a single process")
     line = f"train {FLAGS} --algo {algo} --steps 14000 --validations 7"
     process = start_command(f"{line} --out stopped")
     wait_for(lambda: Path("stopped/curve.csv").exists() and len(curve("stopped")) > 2)
-    process.send_signal(stop)
+    process.kill() if stop == "kill" else process.send_signal(signal.SIGINT)
     errors = process.communicate()[1]
-    assert "Traceback" not in errors and ("--resume stopped" in errors or stop == signal.SIGKILL)
+    assert "Traceback" not in errors and (
+        stop == "kill" or ("--resume stopped" in errors and process.returncode == 130)
+    )
     assert 0 < agents.load("stopped/checkpoint.safetensors").history[-1]["steps"] < 14000
     assert cli("train --resume stopped")[0] == cli(f"{line} --out whole")[0] == 0
     assert weights("stopped").equal(weights("whole"))

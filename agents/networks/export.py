@@ -39,9 +39,10 @@ def to_sb3(agent: Agent, env: Any, settings: dict[str, Any]) -> Any:
     elif isinstance(env, str):
         env = PassVecEnv(env, n_envs)
     config = unwrap(env).config
-    agent.check_plays(config)
     if env.observation_space != task.layout(config).space():
         raise ValueError(f"this agent takes the raw observations of the task {agent.task!r}, and env gives others")
+    if env.action_space != task.env(config).action_space:
+        raise ValueError(f"this agent takes the actions of the task {agent.task!r}, and env has {env.action_space}")
     defaults = {**_FINE_TUNING, "gamma": task.discount, "n_steps": n_steps * n_envs // getattr(env, "num_envs", 1)}
     defaults["n_steps"] = max(defaults["n_steps"], n_steps)
     policy_kwargs = {**settings.pop("policy_kwargs", {}), "network": to_torch(agent, config)}
@@ -79,7 +80,7 @@ def to_onnx(agent: Agent, config: Config, path: Path, overwrite: bool) -> Path:
     decision, task = _Decision(to_torch(agent, config)).eval(), agent.compiled.task
     env, rng = task.env(config), stream(Stream.TEST)
     first, _ = env.reset(seed=0)
-    later, _ = env.reset(seed=1, options={"active": rng.random(config.n_antennas) < 0.2})
+    later, _ = env.reset(seed=1, options={"active": rng.random(config.total_antennas) < 0.2})
     inputs = {"observation": np.stack([first, later])}
     if memory_size := getattr(decision.network.trunk, "memory_size", None):
         inputs["memory"] = np.zeros((2, memory_size(task.layout(config))), np.float32)

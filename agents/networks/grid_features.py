@@ -83,7 +83,7 @@ def extract(obs: Tensor, layout: Layout) -> Features:
         _strain(need - now),
         # The SNR that the static power, or the budget if it is less, would buy: what a gain is worth.
         (peak + seen["static_power"][..., None].clamp(max=0) * NEPERS_PER_LEVEL).clamp(-10, 30) / 5 - 1.5,
-        torch.full_like(edge, math.log(layout.n_antennas / 40)),
+        torch.full_like(edge, math.log(layout.n_antennas / layout.n_waveguides / 40)),
     ]
     if layout.tracking:
         age = seen["delay"][..., None] * MAX_DELAY_SLOTS
@@ -107,7 +107,7 @@ def _log_gains(re: Tensor, im: Tensor, on: Tensor, layout: Layout) -> tuple[Tens
 
     A user's gain is that per active antenna, added up over the waveguides.
     """
-    re, im, on = (part.unflatten(-1, (-1, layout.n_antennas)) for part in (re, im, on))
+    re, im, on = (part.unflatten(-1, (layout.n_waveguides, -1)) for part in (re, im, on))
     sign, n_on = 1 - 2 * on, on.sum(-1, keepdim=True)
     sum_re, sum_im = (re * on).sum(-1, keepdim=True), (im * on).sum(-1, keepdim=True)
     own = (sum_re**2 + sum_im**2) / n_on.clamp(min=1)

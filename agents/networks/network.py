@@ -7,11 +7,11 @@ from torch import Tensor, nn
 
 from pass_gym.agents.networks import sizes
 from pass_gym.agents.playing import kinds
-from pass_gym.agents.playing.base import RULED_OUT, Architecture, CompiledNetwork
+from pass_gym.agents.playing.base import RULED_OUT, Architecture, CompiledNetwork, allowed_in
 from pass_gym.envs.observation import Observations
 
 # A pass over more of the observations' entries falls out of the processor's cache. This is 128 default observations.
-_ENTRIES_PER_PASS = 48_384
+ENTRIES_PER_PASS = 48_384
 
 
 class Value(nn.Module):
@@ -70,14 +70,12 @@ class Network(nn.Module):
     def logits_from(self, latent: Tensor, obs: Tensor) -> Tensor:
         logits: Tensor = self.actions(latent)
         if self.architecture.masked:
-            on = obs[:, sizes.layout_of(self, obs).fields["active"].where]
-            n_on = on.sum(1, keepdim=True)
-            logits = logits.masked_fill(torch.cat([(on > 0) & (n_on == 1), n_on == 0], 1), RULED_OUT)
+            logits = logits.masked_fill(~allowed_in(obs, sizes.layout_of(self, obs), torch.cat), RULED_OUT)
         return logits
 
     def passes(self, obs: Observations) -> list[slice]:
         """Slices of a batch that each make one quick pass."""
-        size = max(1, _ENTRIES_PER_PASS // obs.shape[1])
+        size = max(1, ENTRIES_PER_PASS // obs.shape[1])
         return [slice(start, start + size) for start in range(0, len(obs), size)]
 
     def logits(self, obs: Observations) -> NDArray[np.float32]:

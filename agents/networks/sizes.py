@@ -5,7 +5,9 @@ from typing import Any
 import torch
 from torch import Tensor, nn
 
+from pass_gym.agents.playing.base import sizes_text
 from pass_gym.envs.observation import Layout
+from pass_gym.envs.shortlist_layout import ShortlistLayout
 
 
 def expect(network: nn.Module, layout: Any) -> None:
@@ -15,17 +17,16 @@ def expect(network: nn.Module, layout: Any) -> None:
 
 
 def layout_of(module: nn.Module, obs: Tensor) -> Layout:
-    """The layout of a batch of raw observations that `module` was given."""
+    """The layout of a batch of observations that `module` was given."""
     layout: Layout | None = getattr(module, "exported_layout", None)
+    if isinstance(layout, ShortlistLayout):
+        return layout
     if layout is None or not getattr(torch.compiler, "is_exporting", torch.compiler.is_compiling)():
         return Layout.of(obs)
-    problem = (
-        f"this network exports for n_users = {layout.n_users} and n_antennas = {layout.n_antennas}. "
-        "For other sizes, export agent.to_torch(n_users=..., n_antennas=...)"
-    )
+    problem = f"this network exports for {sizes_text(layout)}. For other sizes, export agent.to_torch(...) with those"
     if obs.shape[-1] != layout.size:
         raise ValueError(problem)
-    # Some other pairs of K and L give the same length, so the exported program checks K as it runs.
-    field = layout.fields["n_users"]
-    torch._assert_async((obs[:, field.where] == field.high).all(), problem)
+    # Some other sizes give the same length, so the exported program checks these as it runs.
+    for field in (layout.fields["n_users"], layout.fields["n_antennas"]):
+        torch._assert_async((obs[:, field.where] == field.high).all(), problem)
     return layout

@@ -15,7 +15,7 @@ from pass_gym.agents.playing import rollout
 from pass_gym.agents.playing.base import Architecture, CompiledNetwork
 from pass_gym.baselines.solution import Solution, scored
 from pass_gym.envs.observation import Layout
-from pass_gym.system.config import Config
+from pass_gym.system.config import SIZE_FIELDS, Config
 from pass_gym.system.problem import Problem
 
 if TYPE_CHECKING:
@@ -24,6 +24,7 @@ if TYPE_CHECKING:
 MAX_SAMPLES = 4096
 # Problems are solved in batches of about 30 MB.
 _LINKS_PER_BATCH = 1_000_000
+_STILL = tasks.of(None)
 
 
 class Agent:
@@ -70,6 +71,7 @@ class Agent:
         """The network as it plays, with its `weights` as NumPy arrays."""
         if self._twin is not None and not self._twin.equals(self._compiled):
             self._compiled = self._twin.compiled()
+        self._compiled.config = self.config
         return self._compiled
 
     @property
@@ -143,17 +145,17 @@ class Agent:
         if not len(problems):
             return []
         configs = {problem.config for problem in problems}
-        if len({(config.n_users, config.n_antennas) for config in configs}) > 1:
-            raise ValueError("all problems of a batch must have the same n_users and n_antennas")
+        if len({(config.n_users, config.n_antennas, config.n_waveguides) for config in configs}) > 1:
+            raise ValueError("all problems of a batch must have the same n_users, n_antennas and n_waveguides")
         for config in configs:
-            self.check_plays(config, tasks.of(None))
+            self.check_plays(config, _STILL)
         noise = np.zeros(samples)
         noise[1:] = network.architecture.temperature
-        size, solutions = max(1, _LINKS_PER_BATCH // (config.n_users * config.n_antennas * samples)), []
+        size, solutions = max(1, _LINKS_PER_BATCH // (config.n_users * config.total_antennas * samples)), []
         for start in range(0, len(problems), size):
             part = problems[start : start + size]
             for problem, found in zip(part, network.search(part, noise, rng if samples > 1 else None), strict=True):
-                solutions.append(scored(problem, found.active, found.evaluations))
+                solutions.append(scored(problem, found.active, found.evaluations, candidates=found.candidates))
         return solutions
 
     def check_fits(self, layout: Layout) -> None:
@@ -203,5 +205,5 @@ class Agent:
         return Path(with_torch("networks.export").to_onnx(self, config, Path(path), overwrite))
 
     def _sized(self, *sizes: int | None) -> Config:
-        named = zip(("n_users", "n_antennas"), sizes, strict=False)
+        named = zip(SIZE_FIELDS, sizes, strict=True)
         return Config().replace(**{name: getattr(self.config, name) if size is None else size for name, size in named})

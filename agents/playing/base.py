@@ -13,7 +13,8 @@ from pass_gym.agents.playing import rollout
 from pass_gym.agents.playing.rollout import Found
 from pass_gym.envs.batch import allowed_actions
 from pass_gym.envs.observation import Layout, Observations, checked_observations
-from pass_gym.system.activation import Mask
+from pass_gym.envs.shortlist_layout import ShortlistLayout
+from pass_gym.system.arrays import Floats, Mask
 from pass_gym.system.config import Config
 from pass_gym.system.problem import Problem
 
@@ -56,9 +57,19 @@ class Architecture:
         vars(self).update(vars(self.of(state)))
 
     @property
+    def config(self) -> Config:
+        """A system of the sizes that it was made for."""
+        return Config(n_users=self.n_users, n_antennas=self.n_antennas, n_waveguides=self.n_waveguides)
+
+    @property
     def layout(self) -> Any:
         """That of its task's observations, at the sizes that it was made for."""
-        return tasks.named(self.task).layout(Config(n_users=self.n_users, n_antennas=self.n_antennas))
+        return tasks.named(self.task).layout(self.config)
+
+    @property
+    def n_actions(self) -> int:
+        layout = self.layout
+        return int(allowed_in(layout.blank(1), layout).shape[1])
 
     @property
     def tracking(self) -> bool:
@@ -73,6 +84,9 @@ class CompiledNetwork(abc.ABC):
 
     def __init__(self, architecture: Architecture, weights: Weights) -> None:
         self.architecture, self.weights, self.task = architecture, weights, tasks.named(architecture.task)
+        self.config = architecture.config
+        """Its agent's system, for what an observation does not show, such as the objective."""
+        self._sizeless = architecture.layout if isinstance(architecture.layout, ShortlistLayout) else None
 
     def __reduce__(self) -> tuple[Any, ...]:
         return type(self), (self.architecture, self.weights)
@@ -83,6 +97,11 @@ class CompiledNetwork(abc.ABC):
             raise ValueError(f"{name} has shape {self.weights[name].shape}, where its network needs {shape}")
         return self.weights[name]
 
+    @classmethod
+    def activations(cls, architecture: Architecture, config: Config) -> int:
+        """Roughly the numbers that its twin keeps for each observation while it learns."""
+        return 100 * architecture.width * architecture.depth
+
     @abc.abstractmethod
     def logits(self, obs: Observations) -> Logits:
         """From checked observations, (n, size), to one logit per action, (n, actions)."""
@@ -91,19 +110,24 @@ class CompiledNetwork(abc.ABC):
         """The logits and the next `state` of `Agent.predict`. A kind with a memory overrides this."""
         return self.logits(obs), state
 
-    def search(self, problems: Sequence[Problem], noise: NDArray[np.float64], rng: Any) -> list[Found]:
+    def search(self, problems: Sequence[Problem], noise: Floats, rng: Any) -> list[Found]:
         """Each problem's best end over one rollout per temperature in `noise`, which starts with 0."""
         return rollout.search(self, self.task, problems, noise, rng)
 
     def checked(self, observation: Any) -> Observations:
         """One observation or a batch, as a batch that `logits` can take. Raises ValueError otherwise."""
+        if self._sizeless is not None:
+            return self._sizeless.checked(observation)
         obs, layout = checked_observations(observation)
         self.check_fits(layout)
         return obs
 
+    def layout_of(self, obs: Observations) -> Layout:
+        return self._sizeless or Layout.of(obs)
+
     def check_fits(self, layout: Layout) -> None:
         """Raise ValueError if it cannot act on observations of this layout."""
-        if getattr(layout, "tracking", False) != self.architecture.tracking:
+        if layout.tracking != self.architecture.tracking:
             raise ValueError(f"this agent was trained for {self.task.about}, and can play nothing else")
 
     def check_plays(self, config: Config) -> None:
@@ -111,11 +135,23 @@ class CompiledNetwork(abc.ABC):
         self.check_fits(self.task.layout(config))
 
     def masked(self, logits: Logits, obs: Observations) -> Logits:
-        """The logits of raw observations, under the action mask if the network learned under it."""
+        """The logits under the action mask if the network learned under it."""
         if not self.architecture.masked:
             return logits
-        return rule_out(logits, allowed_actions(obs[:, Layout.of(obs).fields["active"].where] > 0))
+        return rule_out(logits, allowed_in(obs, self.layout_of(obs)))
+
+
+def allowed_in(obs: Any, layout: Layout, join: Any = np.concatenate) -> Any:
+    """The action masks that a batch of observations shows. For tensors, join by `cat`."""
+    if isinstance(layout, ShortlistLayout):
+        return layout.allowed(obs, join)
+    return allowed_actions(obs[:, layout.fields["active"].where] > 0, join)
 
 
 def rule_out(logits: Logits, allowed: Mask) -> Logits:
     return np.where(allowed, logits, np.float32(RULED_OUT))
+
+
+def sizes_text(layout: Layout) -> str:
+    guides = f"n_waveguides = {layout.n_waveguides}, " * (layout.n_waveguides > 1)
+    return f"{guides}n_users = {layout.n_users} and n_antennas = {layout.n_antennas // layout.n_waveguides}"

@@ -1,6 +1,8 @@
 """The shared-weight network's forward pass, compiled. `networks/grid.py` is its twin in torch, and easier to read."""
 
+import functools
 import math
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,15 +12,22 @@ from pass_gym.agents.playing.base import Architecture, CompiledNetwork, Weights
 from pass_gym.agents.playing.grid_features import CELL_FEATURES, HARMONICS, N_ANTENNAS, N_USERS, USER_FEATURES, WAVES
 from pass_gym.agents.playing.lanes import LANES, add_product, load, spread, store
 from pass_gym.agents.playing.layers import Layers, Matrix, dense, layer, linear, new_matrix, pool, project
-from pass_gym.envs.batch import Ints
+from pass_gym.agents.playing.rollout import Found, leave_cycle
+from pass_gym.envs.batch import SCORE, allowed_actions, begin_rows, step_rows
 from pass_gym.envs.observation import Layout, Observations
-from pass_gym.system.jit import kernel
+from pass_gym.system.allocation import pack_radio
+from pass_gym.system.arrays import Complexes, Floats, Ints, Mask
+from pass_gym.system.config import Config
+from pass_gym.system.jit import check_signals, kernel, lean
+from pass_gym.system.problem import Problem
+from pass_gym.system.radio import count_on, new_sums, new_work
 
-lean = kernel
 # The packed layers, which each block's follow.
 _USER, _CELL, _ATTENTION, _ANTENNA_IN, _ANTENNA_OUT, _WHOLE_IN, _WHOLE_OUT, _TOGGLE, _HOLD, _BLOCKS = range(10)
 _SUMMARY, _BY_USER, _BY_EVERYONE, _BY_ANTENNA, _OWN, _BY_WAVE = range(6)
 _PER_BLOCK = _BY_WAVE + HARMONICS
+# The action mask as a table. Rows: none, one or more antennas are on. Columns: switch one off, switch one on, hold.
+_ALLOWED = allowed_actions(np.tri(3, 3, -1, np.bool_))[:, [0, 2, 3]].copy()
 
 
 class Grid(CompiledNetwork):
@@ -66,12 +75,39 @@ class Grid(CompiledNetwork):
             packed += [(layers.widened(matrix.T, width), None) for matrix in by_wave]
         self._layers = layers.pack(packed)
 
+    @classmethod
+    def activations(cls, architecture: Architecture, config: Config) -> int:
+        per_cell = 60 + architecture.width * (5 + 2 * architecture.depth)
+        return (config.n_users * per_cell + 10 * architecture.width) * config.total_antennas
+
     def logits(self, obs: Observations) -> Matrix:
         layout = Layout.of(obs)
         at = grid_features.places(layout)
         logits = np.empty((len(obs), at[N_ANTENNAS] + 1), np.float32)
         _fill_logits(np.require(obs, np.float32, "CW"), at, *self._layers, logits)
         return self.masked(logits, obs)
+
+    def search(self, problems: Sequence[Problem], noise: Floats, rng: Any) -> list[Found]:
+        if len(noise) > 1:  # Sampled rollouts share most of their states, and a batch passes each state once.
+            return super().search(problems, noise, rng)
+        layout, found = _layout_of(problems[0].config), []
+        at, obs, allowed = grid_features.places(layout), _blank(layout), _ALLOWED | (not self.architecture.masked)
+        for problem in problems:
+            active = np.zeros((1, layout.n_antennas), np.bool_)
+            channel, radio = problem.channel[None], pack_radio(problem.config)[None]
+            toggles, looks = _roll_out(channel, radio, active, obs.copy(), at, *self._layers, allowed)
+            found.append(Found(active[0], toggles, looks * layout.n_antennas))
+        return found
+
+
+@functools.lru_cache(maxsize=256)
+def _layout_of(config: Config) -> Layout:
+    return Layout.for_config(config)
+
+
+@functools.lru_cache(maxsize=16)
+def _blank(layout: Layout) -> Observations:
+    return layout.blank(1)
 
 
 class _Work(NamedTuple):
@@ -131,8 +167,46 @@ def _new_work(at: Ints, width: int) -> _Work:
 def _fill_logits(obs: Observations, at: Ints, values: Matrix, places: Ints, logits: Matrix) -> None:
     work = _new_work(at, places[_USER, 2])
     for row in range(len(obs)):
+        check_signals()
         grid_features.fill_waves(obs[row], at, work.waves, work.pooling)
         _forward(obs[row], at, Layers(values, places), work, logits[row])
+
+
+@kernel
+def _roll_out(
+    channel: Complexes,
+    radio: Floats,
+    active: Mask,
+    obs: Observations,
+    at: Ints,
+    values: Matrix,
+    places: Ints,
+    allowed: Mask,
+) -> tuple[int, int]:
+    """One deterministic episode of the environment's own kernels, as a batch of one. It ends on `active`.
+
+    Returns the toggles, and the passes through the network.
+    """
+    hold, work, scratch = at[N_ANTENNAS], _new_work(at, places[_USER, 2]), new_work(radio[0])
+    sums, status = new_sums(radio[0])[None], np.empty((SCORE + 1, 1))
+    logits, actions, scores = np.empty(hold + 1, np.float32), np.zeros(hold, np.int64), np.empty(hold + 1)
+    begin_rows(actions[:1], scratch, channel, radio, sums, active, status, at, obs)
+    grid_features.fill_waves(obs[0], at, work.waves, work.pooling)
+    scores[0] = status[SCORE, 0]
+    for step in range(hold):
+        check_signals()
+        _forward(obs[0], at, Layers(values, places), work, logits)
+        may, highest = allowed[min(count_on(sums[0]), 2)], -np.inf
+        for action in range(hold + 1):
+            if logits[action] > highest and may[2 if action == hold else 0 if active[0, action] else 1]:
+                actions[step], highest = action, logits[action]
+        if actions[step] == hold:
+            return step, step + 1
+        step_rows(0, 1, actions[step:], scratch, channel, radio, sums, active, status, at, obs, hold, True)
+        scores[step + 1] = status[SCORE, 0]
+        if leave_cycle(actions[: step + 1], scores, active[0]):
+            return step + 1, step + 1
+    return hold, hold
 
 
 @lean

@@ -7,13 +7,27 @@ import functools
 import math
 
 import numpy as np
-from numpy.typing import NDArray
 
 from pass_gym.agents.playing.layers import Matrix
-from pass_gym.envs.observation import MAX_DELAY_SLOTS, Layout
-from pass_gym.system.jit import kernel
+from pass_gym.envs.observation import (
+    ACTIVATION_POWER,
+    ACTIVE,
+    CHANNEL_IM,
+    CHANNEL_RE,
+    DELAY,
+    FEASIBLE,
+    MAX_DELAY_SLOTS,
+    MIN_RATE,
+    PEAK_SNR,
+    PHASE_STEP,
+    SHORTFALL,
+    STATIC_POWER,
+    SWITCH_POWER,
+    Layout,
+)
+from pass_gym.system.arrays import Complexes, Floats, Ints
+from pass_gym.system.jit import kernel, lean
 
-lean = kernel
 # Three harmonics of the phase tell apart clusters of links that lie a sixth of a turn apart.
 HARMONICS = 3
 WAVES = 1 + 2 * HARMONICS
@@ -25,11 +39,11 @@ GAIN_FLOOR = 1e-3
 # These centre two features on the defaults, where an antenna draws 17 dB less than the static power and a toggle 10.
 ACTIVATION_CENTRE, SWITCH_CENTRE = 0.85, 0.5
 
-_FIELDS = ["channel_re", "channel_im", "active", "peak_snr", "min_rate", "shortfall", "feasible", "static_power"]
-_FIELDS += ["activation_power", "phase_step", "switch_power", "delay"]
-_RE, _IM, _ON, _PEAK, _RATE, _SHORTFALL, _FEASIBLE, _STATIC, _ACTIVATION, _STEP, _SWITCH, _DELAY = range(12)
-N_USERS, N_ANTENNAS, N_WAVEGUIDES, CELL_FEATURES, USER_FEATURES = range(12, 17)
+# Entries of `places`, after those of `Layout.offsets`.
+N_USERS, N_ANTENNAS, N_WAVEGUIDES, CELL_FEATURES, USER_FEATURES = range(-5, 0)
 _STILL_CELL, _STILL_USER, _OWN_USER = 8, 11, 6
+
+Work = tuple[Complexes, Complexes, Floats]
 
 
 def sizes(tracking: bool) -> tuple[int, int]:
@@ -39,15 +53,13 @@ def sizes(tracking: bool) -> tuple[int, int]:
 
 
 @functools.lru_cache(maxsize=256)
-def places(layout: Layout) -> NDArray[np.int64]:
-    """What the kernels know of a layout: the start of each field that they read, and then the sizes."""
-    starts = [layout.fields[name].where.start if name in layout.fields else -1 for name in _FIELDS]
-    n_users, n_antennas = layout.fields["channel_re"].shape
-    return np.array([*starts, n_users, n_antennas, n_antennas // layout.n_antennas, *sizes(layout.tracking)])
+def places(layout: Layout) -> Ints:
+    """What the kernels know of a layout: the start of each field, and then the sizes."""
+    return np.array([*layout.offsets, layout.n_users, layout.n_antennas, layout.n_waveguides, *sizes(layout.tracking)])
 
 
 @kernel
-def new_work(at: NDArray[np.int64]) -> tuple[NDArray[np.complex128], NDArray[np.complex128], NDArray[np.float64]]:
+def new_work(at: Ints) -> Work:
     """Scratch space for `extract`. For use inside kernels."""
     links = np.empty((3, at[N_USERS], at[N_ANTENNAS]), np.complex128)
     sums = np.empty((at[N_USERS] + 1, at[N_WAVEGUIDES]), np.complex128)
@@ -55,17 +67,17 @@ def new_work(at: NDArray[np.int64]) -> tuple[NDArray[np.complex128], NDArray[np.
 
 
 @lean
-def extract(obs: Matrix, at: NDArray[np.int64], work: tuple, cells: Matrix, users: Matrix) -> None:
+def extract(obs: Matrix, at: Ints, work: Work, cells: Matrix, users: Matrix) -> None:
     """Write one observation's features into `cells`, (K * L, features), and `users`, (K, features)."""
     n_users, n_antennas = at[N_USERS], at[N_ANTENNAS]
     links, sums, gains = work
-    on, peaks = obs[at[_ON] : at[_ON] + n_antennas], obs[at[_PEAK] : at[_PEAK] + n_users]
+    on, peaks = obs[at[ACTIVE] : at[ACTIVE] + n_antennas], obs[at[PEAK_SNR] : at[PEAK_SNR] + n_users]
     highest, n_on, per_guide = -np.inf, 0.0, n_antennas // at[N_WAVEGUIDES]
     for user in range(n_users):
         highest = max(highest, peaks[user])
         for antenna in range(n_antennas):
             cell = user * n_antennas + antenna
-            links[0, user, antenna] = complex(obs[at[_RE] + cell], obs[at[_IM] + cell])
+            links[0, user, antenna] = complex(obs[at[CHANNEL_RE] + cell], obs[at[CHANNEL_IM] + cell])
     for user in range(n_users):
         users[user, 0] = max((peaks[user] - highest) * NEPERS_PER_LEVEL, -8.0)
         gains[user, -1] = math.exp(users[user, 0])
@@ -73,10 +85,10 @@ def extract(obs: Matrix, at: NDArray[np.int64], work: tuple, cells: Matrix, user
     for guide in range(sums.shape[1]):
         n_on += sums[n_users, guide].real
 
-    static = obs[at[_STATIC]]
+    static = obs[at[STATIC_POWER]]
     for user in range(n_users):
         peak, edge, now = peaks[user] * NEPERS_PER_LEVEL, users[user, 0], gains[user, -2]
-        target = math.expm1(min(2.0 ** obs[at[_RATE] + user] - 1, 60.0) * math.log(2))
+        target = math.expm1(min(2.0 ** obs[at[MIN_RATE] + user] - 1, 60.0) * math.log(2))
         need, lift = (target + 1e-12) * math.exp(-peak), gains[user, -1] / lead
         for guide in range(sums.shape[1]):
             total = sums[user, guide]
@@ -99,25 +111,25 @@ def extract(obs: Matrix, at: NDArray[np.int64], work: tuple, cells: Matrix, user
         own[5] = math.log(per_guide / 40)
         whole[0] = math.log1p(n_on)
         whole[1] = n_on == 0
-        whole[2] = math.tanh(obs[at[_SHORTFALL]] * NEPERS_PER_LEVEL)
-        whole[3] = obs[at[_FEASIBLE]]
-        whole[4] = math.tanh((obs[at[_ACTIVATION]] - static) * 5 + ACTIVATION_CENTRE)
-        if at[_STEP] >= 0:
-            whole[5] = math.tanh((obs[at[_SWITCH]] - static) * 5 + SWITCH_CENTRE)
-            whole[6] = math.tanh(obs[at[_DELAY]] * MAX_DELAY_SLOTS / 8)
-    if at[_STEP] >= 0:
+        whole[2] = math.tanh(obs[at[SHORTFALL]] * NEPERS_PER_LEVEL)
+        whole[3] = obs[at[FEASIBLE]]
+        whole[4] = math.tanh((obs[at[ACTIVATION_POWER]] - static) * 5 + ACTIVATION_CENTRE)
+        if at[PHASE_STEP] >= 0:
+            whole[5] = math.tanh((obs[at[SWITCH_POWER]] - static) * 5 + SWITCH_CENTRE)
+            whole[6] = math.tanh(obs[at[DELAY]] * MAX_DELAY_SLOTS / 8)
+    if at[PHASE_STEP] >= 0:
         _extract_ahead(obs, at, work, cells, users)
 
 
 @lean
-def _extract_ahead(obs: Matrix, at: NDArray[np.int64], work: tuple, cells: Matrix, users: Matrix) -> None:
+def _extract_ahead(obs: Matrix, at: Ints, work: Work, cells: Matrix, users: Matrix) -> None:
     """The features of the slots to come, with each link turned on at its observed rate."""
     n_users, n_antennas = at[N_USERS], at[N_ANTENNAS]
     links, sums, gains = work
-    future, turns, age = links[1], links[2], np.float32(obs[at[_DELAY]] * MAX_DELAY_SLOTS)
+    future, turns, age = links[1], links[2], np.float32(obs[at[DELAY]] * MAX_DELAY_SLOTS)
     for user in range(n_users):
         for antenna in range(n_antennas):
-            angle = obs[at[_STEP] + user * n_antennas + antenna] * np.float32(math.pi)
+            angle = obs[at[PHASE_STEP] + user * n_antennas + antenna] * np.float32(math.pi)
             turns[user, antenna] = complex(math.cos(angle), math.sin(angle))
             aged = complex(math.cos(angle * age), math.sin(angle * age)) if age else 1.0
             future[user, antenna] = links[0, user, antenna] * aged
@@ -127,7 +139,7 @@ def _extract_ahead(obs: Matrix, at: NDArray[np.int64], work: tuple, cells: Matri
             for user in range(n_users):
                 for antenna in range(n_antennas):
                     future[user, antenna] *= turns[user, antenna]
-        reached, lead = horizon, _fill_gains(future, obs[at[_ON] : at[_ON] + n_antennas], sums, gains)
+        reached, lead = horizon, _fill_gains(future, obs[at[ACTIVE] : at[ACTIVE] + n_antennas], sums, gains)
         for user in range(n_users):
             now, lift = gains[user, -2], gains[user, -1] / lead
             users[user, _OWN_USER + 2 * index] = max(math.log(now) + users[user, 0], -6.0) / 2
@@ -139,14 +151,14 @@ def _extract_ahead(obs: Matrix, at: NDArray[np.int64], work: tuple, cells: Matri
 
 
 @lean
-def fill_waves(obs: Matrix, at: NDArray[np.int64], waves: Matrix, pooling: Matrix) -> None:
+def fill_waves(obs: Matrix, at: Ints, waves: Matrix, pooling: Matrix) -> None:
     """Write 1 and each harmonic's cosine and sine into `waves`, (K * L, WAVES), and their transposes, scaled for
     pooling over the antennas, into `pooling`, (K * WAVES, L). Toggles change neither."""
     n_antennas = at[N_ANTENNAS]
     for user in range(at[N_USERS]):
         for antenna in range(n_antennas):
             cell = user * n_antennas + antenna
-            link = complex(np.float64(obs[at[_RE] + cell]), obs[at[_IM] + cell])
+            link = complex(np.float64(obs[at[CHANNEL_RE] + cell]), obs[at[CHANNEL_IM] + cell])
             wave = unit = link * (1 / max(math.sqrt(_power(link)), 1e-6))
             waves[cell, 0] = 1
             for harmonic in range(HARMONICS):
@@ -157,9 +169,7 @@ def fill_waves(obs: Matrix, at: NDArray[np.int64], waves: Matrix, pooling: Matri
 
 
 @lean
-def _fill_gains(
-    links: NDArray[np.complex128], on: Matrix, sums: NDArray[np.complex128], gains: NDArray[np.float64]
-) -> float:
+def _fill_gains(links: Complexes, on: Matrix, sums: Complexes, gains: Floats) -> float:
     """Each row of `gains` gets the user's gain after each toggle, and then now; its last entry is the user's peak over
     the highest. `sums` gets each waveguide's sums, and then its count. Returns the strongest user's gain."""
     n_users, n_antennas = links.shape

@@ -11,6 +11,8 @@ KINDS = {
     ("shared", "tracking"): ("grid", "Grid"),
     ("mlp", "activation"): ("mlp", "Mlp"),
     ("mlp", "tracking"): ("mlp", "Mlp"),
+    ("mlp", "shortlist"): ("mlp", "Mlp"),
+    ("mlp", "deep-shortlist"): ("mlp", "Mlp"),
 }
 
 

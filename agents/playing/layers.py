@@ -1,15 +1,16 @@
 """A network's layers as kernels, on C-ordered float32 matrices whose rows are padded with zeros to `padded(width)`."""
 
+import functools
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
+from numba.extending import register_jitable
 from numpy.typing import NDArray
 
 from pass_gym.agents.playing.lanes import LANES, add_product, added_up, larger, load, spread, store
-from pass_gym.system.jit import kernel
+from pass_gym.system.jit import kernel, lean
 
-lean = kernel
 Matrix = NDArray[np.float32]
 
 # `dense` works on 4 rows of 2 vectors at once: 8 independent sums keep a processor's multipliers busy.
@@ -42,7 +43,7 @@ def pack(layers: Sequence[tuple[Matrix, Matrix | None]]) -> Layers:
     """Pack torch's (weight, bias) pairs. Each becomes a matrix (inputs + 1, padded outputs), with the bias last."""
     shapes = np.array([(weight.shape[1] + 1, padded(len(weight))) for weight, _ in layers])
     ends = shapes.prod(axis=1).cumsum()
-    values = new_matrix.py_func(1, int(ends[-1]))[0]  # type: ignore[attr-defined]
+    values = new_matrix(1, int(ends[-1]))[0]
     values[:] = 0
     for (weight, bias), shape, end in zip(layers, shapes, ends, strict=True):
         matrix = values[end - shape.prod() : end].reshape(shape)
@@ -50,15 +51,15 @@ def pack(layers: Sequence[tuple[Matrix, Matrix | None]]) -> Layers:
     return Layers(values, np.column_stack([ends - shapes.prod(axis=1), shapes]))
 
 
-@kernel
+@register_jitable
 def new_matrix(rows: int, columns: int) -> Any:
-    """An empty matrix that starts on a cache line, so that no vector lies across two. For use inside kernels."""
+    """An empty matrix that starts on a cache line, so that no vector lies across two."""
     memory = np.empty(rows * columns + LANES, np.float32)
     start = -np.int64(memory.ctypes.data // 4) % LANES
     return memory[start : start + rows * columns].reshape(rows, columns)
 
 
-@lean
+@functools.partial(kernel, inline="always")  # So that lean kernels can call it, though it returns an array.
 def layer(layers: Layers, index: int) -> Any:
     """One packed layer's matrix."""
     start, rows, columns = layers.places[index, 0], layers.places[index, 1], layers.places[index, 2]

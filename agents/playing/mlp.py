@@ -3,19 +3,20 @@
 import numpy as np
 
 from pass_gym.agents.playing import layers
-from pass_gym.agents.playing.base import Architecture, CompiledNetwork, Logits, Weights
+from pass_gym.agents.playing.base import Architecture, CompiledNetwork, Logits, Weights, sizes_text
 from pass_gym.agents.playing.layers import Layers, Matrix, layer, linear, new_matrix
-from pass_gym.envs.batch import Ints
 from pass_gym.envs.observation import Layout, Observations
+from pass_gym.system.arrays import Ints
+from pass_gym.system.config import Config
 from pass_gym.system.jit import kernel
 
 
 class Mlp(CompiledNetwork):
-    """It takes the observation as it is, and so is tied to its size."""
+    """It takes the observation as it is, and so is tied to its size. The shortlist's is the same for every K and L."""
 
     def __init__(self, architecture: Architecture, weights: Weights) -> None:
         super().__init__(architecture, weights)
-        self._layout, self._n_actions = architecture.layout, len(weights["actions.bias"])
+        self._layout, self._n_actions = architecture.layout, architecture.n_actions
         sizes = [self._layout.size, *[architecture.width] * architecture.depth, self._n_actions]
         names = [*(f"trunk.{2 * index}" for index in range(architecture.depth)), "actions"]
         packed = []
@@ -25,14 +26,14 @@ class Mlp(CompiledNetwork):
             packed.append((weight, self.weight(f"{name}.bias", len(weight))))
         self._layers = layers.pack(packed)
 
+    @classmethod
+    def activations(cls, architecture: Architecture, config: Config) -> int:
+        return int(architecture.layout.size + 3 * architecture.width * architecture.depth)
+
     def check_fits(self, layout: Layout) -> None:
         super().check_fits(layout)
         if layout != self._layout:
-            own = self.architecture
-            raise ValueError(
-                f"this MLP agent needs n_users = {own.n_users} and n_antennas = {own.n_antennas}, "
-                f"got {layout.n_users} and {layout.n_antennas}"
-            )
+            raise ValueError(f"this MLP agent needs {sizes_text(self._layout)}, got {sizes_text(layout)}")
 
     def logits(self, obs: Observations) -> Logits:
         logits = np.empty((len(obs), layers.padded(self._n_actions)), np.float32)

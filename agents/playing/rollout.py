@@ -6,9 +6,10 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from pass_gym.envs.batch import EFFICIENCY, SKIP, Batch, Ints
+from pass_gym.envs.batch import SCORE, SKIP, Batch
 from pass_gym.envs.observation import Observations
-from pass_gym.system.activation import Mask
+from pass_gym.system.arrays import Floats, Ints, Mask
+from pass_gym.system.jit import kernel
 from pass_gym.system.problem import Problem
 from pass_gym.tasks import Task
 
@@ -37,7 +38,7 @@ class Move(NamedTuple):
     actions: Ints
 
 
-def choose(logits: NDArray[np.float32], noise: NDArray[np.float64] | float, rng: np.random.Generator | None) -> Ints:
+def choose(logits: NDArray[np.float32], noise: Floats | float, rng: np.random.Generator | None) -> Ints:
     """Sample each row at its temperature `noise`, where 0 takes the most likely action."""
     if rng is not None:
         logits = logits + np.reshape(noise, (-1, 1)) * rng.gumbel(size=logits.shape)
@@ -50,7 +51,7 @@ def move(
     batch: Batch,
     rows: Ints,
     repeats: int = 1,
-    noise: NDArray[np.float64] | float = 0.0,
+    noise: Floats | float = 0.0,
     rng: np.random.Generator | None = None,
 ) -> Move:
     """Step `rows`. Each drop fills `repeats` rows, and those in the same state share one network pass."""
@@ -64,28 +65,22 @@ def move(
     return Move(rows, obs, state_of, actions[rows])
 
 
-def scores(batch: Batch) -> NDArray[np.float64]:
-    """What ranks the episodes' present states: feasible ones by their value, and the others by their shortfall."""
-    shortfall = batch.layout.split(batch.obs)["shortfall"][:, 0]
-    return np.where(shortfall > 0, -shortfall, batch.status[EFFICIENCY])
-
-
 def search(
     network: "CompiledNetwork",
     task: Task,
     problems: Sequence[Problem],
-    noise: NDArray[np.float64],
+    noise: Floats,
     rng: np.random.Generator | None,
 ) -> list[Found]:
     """Each problem's best end over one rollout per temperature in `noise`."""
     batch, samples = task.episodes(problems, len(noise)), len(noise)
     rows, temperatures = batch.everyone, np.tile(noise, len(problems))
     looks, toggles = np.zeros((2, len(rows)), np.int64)
-    ends, end_scores = batch.active.copy(), scores(batch)
+    ends, end_scores = batch.active.copy(), batch.status[SCORE].copy()
     # Each rollout's states so far, in order, with their scores and activations.
     trails: list[dict[bytes, tuple[float, Mask]]] = [{} for _ in rows]
     for step in range(batch.max_steps + 1):
-        ends[rows], end_scores[rows] = batch.active[rows], scores(batch)[rows]
+        ends[rows], end_scores[rows] = batch.active[rows], batch.status[SCORE, rows]
         going = []
         for row, key in zip(rows.tolist(), map(bytes, task.state_keys(batch, rows)), strict=True):
             if key in (trail := trails[row]):
@@ -101,6 +96,28 @@ def search(
         rows = rows[~task.holds(batch, move(network, task, batch, rows, samples, temperatures[rows], rng).actions)]
         toggles[rows] += 1
     best = batch.everyone[::samples] + end_scores.reshape(-1, samples).argmax(axis=1)
-    evaluations = toggles.reshape(-1, samples).sum(axis=1)
-    seen = looks.reshape(-1, samples).sum(axis=1) * ends.shape[1] if network.examines_every_toggle else evaluations
-    return list(map(Found, ends[best], evaluations.tolist(), seen.tolist()))
+    own = np.column_stack([toggles, looks * ends.shape[1] if network.examines_every_toggle else toggles])
+    # A batch whose observations take a search of their own counts that itself.
+    spent = getattr(batch, "spent", own).reshape(-1, samples, 2).sum(axis=1)
+    return list(map(Found, ends[best], *spent.T.tolist()))
+
+
+@kernel
+def leave_cycle(toggled: Ints, scores: Floats, active: Mask) -> bool:
+    """For compiled rollouts: whether the last toggle returned to a state. If so, `active` becomes the cycle's best.
+
+    Args:
+        toggled: The antennas toggled so far, in order.
+        scores: The score before each of those toggles.
+        active: The activation after the last.
+    """
+    differs, n_differing, best = np.zeros(len(active), np.bool_), 0, len(toggled) - 1
+    for step in range(len(toggled) - 1, -1, -1):
+        differs[toggled[step]] ^= True
+        n_differing += 1 if differs[toggled[step]] else -1
+        best = step if scores[step] >= scores[best] else best
+        if n_differing == 0:
+            for antenna in toggled[best:]:
+                active[antenna] ^= True
+            return True
+    return False

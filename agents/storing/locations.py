@@ -1,12 +1,14 @@
 """Where agents' files lie, and a run's record."""
 
+import re
 from pathlib import Path
 from typing import Any
 
-from pass_gym import _formats
+from pass_gym import _formats, _output, tasks
 
-RUN_FORMAT = 1
+RUN_FORMAT = 2
 RUN, AGENT, CHECKPOINT = "run.json", "agent.safetensors", "checkpoint.safetensors"
+_FIELDS = ("command", "config", "training", "env", "tracking", "drops", "probe", "test_drops", "versions")
 _SHIPPED = Path(__file__).parents[1] / "shipped"
 
 
@@ -22,7 +24,19 @@ def seed_folders(folder: Path) -> list[Path]:
 
 
 def read_record(folder: Path) -> dict[str, Any]:
+    """A run's record, with the fields of the newest format."""
     path = folder / RUN
     if not path.is_file():
         raise ValueError(f"{folder} is not a run's folder, or is damaged: {RUN} is missing")
-    return _formats.parse(path, path.read_bytes(), RUN_FORMAT)
+    record = _formats.parse(path, path.read_bytes(), RUN_FORMAT)
+    with _formats.damage_in(path):
+        if record["format_version"] == 1:
+            # Version 1 kept the size of the final table only as part of the command.
+            sizes = re.findall(r" --test[-_]drops[ =](\d+)", record["command"] or "")
+            record |= {"env": tasks.of(record["tracking"]).name, "probe": []}
+            record["test_drops"] = int(sizes[-1]) if sizes else None
+        return {field: record[field] for field in _FIELDS}
+
+
+def write_record(folder: Path, record: dict[str, Any]) -> None:
+    _output.write_json(folder / RUN, {"format_version": RUN_FORMAT, **record})

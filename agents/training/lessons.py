@@ -1,5 +1,6 @@
 """What a run learns from: a task, a system and its drops."""
 
+import dataclasses
 import math
 from collections.abc import Callable
 from typing import Any
@@ -7,6 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from pass_gym.agents.playing.base import Architecture
 from pass_gym.agents.training.options import Training
 from pass_gym.envs.base import PassEnv
 from pass_gym.envs.sources import Source
@@ -18,39 +20,102 @@ from pass_gym.tasks import Task
 
 OwnDrops = Drops | Callable[[np.random.Generator], ArrayLike] | None
 
+# Each option, and the field that it varies.
+_SIZE_RANGES = {"users_range": "n_users", "antennas_range": "n_antennas", "waveguides_range": "n_waveguides"}
+_MOVING_RANGES = {"speed_range_m_per_s": "speed_m_per_s", "impairments": "blockage"}
+# These lie around the suite tracking-noisy, which has -10 dB and 2 slots.
+_NOISE_DB, _DELAY_SLOTS = (-20.0, -5.0), (1, 4)
+
 
 class Lessons:
     """Hands out environments over the training drops and, apart from them, the validation drops."""
 
     def __init__(self, config: Config, task: Task, drops: OwnDrops, training: Training) -> None:
         self.config, self.task, self.drops, self.training = config, task, drops, training
-        if drops is not None and (training.users_range or training.antennas_range):
-            raise ValueError("users_range and antennas_range draw their own drops, so they cannot go with drops")
         self._parts = {
             part: drops.split(part) if isinstance(drops, Drops) else drops for part in ("train", "validation")
         }
+        self._sizes = {
+            field: getattr(training, name) for name, field in _SIZE_RANGES.items() if getattr(training, name)
+        }
+        self._check_ranges()
+
+    def _check_ranges(self) -> None:
+        training, names = self.training, " and ".join(name for name in _SIZE_RANGES if getattr(self.training, name))
+        if names and self.drops is not None:
+            raise ValueError(f"with {names}, training draws its own drops, so leave out drops")
+        if training.min_rate_range_bps and getattr(self.drops, "min_rates_bps", None) is not None:
+            raise ValueError("the drops have their own minimum rates, so leave out min_rate_range_bps")
+        for name, field in _MOVING_RANGES.items():
+            if getattr(training, name) is not None and field not in self.task.fields:
+                raise ValueError(f"{name} is about moving users, and the env {self.task.name!r} has none")
         # Per-user rates and given antenna positions fit one size only; Config refuses them here, not mid-run.
-        for sizes in zip(
-            training.users_range or [config.n_users] * 2,
-            training.antennas_range or [config.n_antennas] * 2,
-            strict=True,
-        ):
-            config.replace(n_users=sizes[0], n_antennas=sizes[1])
+        ends = [self._at(0), self._at(1)]
+        fixed = training.policy == "mlp" or training.algo == "dqn"
+        if fixed and names and any(self.task.layout(end) != self.task.layout(self.config) for end in ends):
+            raise ValueError(f"{names}: other sizes need the shared policy, and an algo other than dqn")
+
+    def _at(self, end: int) -> Config:
+        rates = self.training.min_rate_range_bps
+        changes = {field: ends[end] for field, ends in self._sizes.items()}
+        return self.config.replace(**changes, **({"min_rate_bps": rates[end]} if rates else {}))
+
+    def largest(self) -> Config:
+        """The system at the upper ends of the ranges of sizes."""
+        return self._at(1)
+
+    def architecture(self) -> Architecture:
+        """The network that the options ask for. The learner decides on its mask and temperature."""
+        training, config = self.training, self.config
+        assert training.width and training.depth
+        return Architecture(
+            training.policy,
+            training.width,
+            training.depth,
+            self.task.name,
+            config.n_users,
+            config.n_antennas,
+            n_waveguides=config.n_waveguides,
+        )
 
     def source(self, part: str = "train", rng: np.random.Generator | None = None) -> Source:
-        """With `rng`, the sizes and budget are drawn from the training ranges."""
-        changes: dict[str, Any] = {}
-        if rng is not None and (users := self.training.users_range):
+        """The drops of this part. With `rng`, their system is drawn from the training ranges."""
+        return Source(self.config if rng is None else self._draw_config(rng), self._parts[part])
+
+    def _draw_config(self, rng: np.random.Generator) -> Config:
+        training, changes = self.training, dict[str, Any]()
+        if users := training.users_range:
             changes["n_users"] = int(rng.integers(*users, endpoint=True))
-        if rng is not None and (antennas := self.training.antennas_range):
+        if antennas := training.antennas_range:
             changes["n_antennas"] = round(math.exp(rng.uniform(*np.log(antennas))))
-        if rng is not None and (power_dbm := self.training.tx_power_range_dbm):
+        if guides := training.waveguides_range:
+            changes["n_waveguides"] = int(rng.integers(*guides, endpoint=True))
+        if power_dbm := training.tx_power_range_dbm:
             changes["tx_power_dbm"] = rng.uniform(*power_dbm)
-        return Source(self.config.replace(**changes), self._parts[part])
+        if power_dbm := training.activation_power_range_dbm:
+            changes["activation_power_dbm"] = rng.uniform(*power_dbm)
+        if rates_bps := training.min_rate_range_bps:
+            count = changes.get("n_users", self.config.n_users) if rng.random() < 0.5 else None
+            changes["min_rate_bps"] = rng.uniform(*rates_bps, count)
+        return self.config.replace(**changes) if changes else self.config
+
+    def draw_task(self, rng: np.random.Generator) -> Task:
+        """The task, with its settings drawn from the training ranges."""
+        changes: dict[str, Any] = {}
+        if speeds := self.training.speed_range_m_per_s:
+            changes["speed_m_per_s"] = rng.uniform(*speeds)
+        if (chance := self.training.impairments) is not None:
+            luck = rng.random(3)
+            blocked, noisy, late = ((luck if rng.random() < 0.5 else luck[[0, 0, 0]]) < chance).tolist()
+            changes["blockage"] = blocked
+            changes["estimate_noise_db"] = rng.uniform(*_NOISE_DB) if noisy else None
+            changes["estimate_delay_slots"] = int(rng.integers(*_DELAY_SLOTS, endpoint=True)) if late else 0
+        return self.task.of(dataclasses.replace(self.task.settings, **changes)) if changes else self.task
 
     def env(self, part: str = "train", rng: np.random.Generator | None = None) -> PassEnv:
-        source = self.source(part, rng)
-        return self.task.env(source.config, source.drops)
+        """With `rng`, the system and the task's settings are drawn from the training ranges."""
+        source, task = self.source(part, rng), self.task if rng is None else self.draw_task(rng)
+        return task.env(source.config, source.drops)
 
     def validation_problems(self) -> list[Problem]:
         """The drops that pick the best agent. They are the same for every seed."""
@@ -58,6 +123,15 @@ class Lessons:
         if isinstance(source.drops, Drops):
             return [source.drops.problem(index, source.config) for index in range(min(size, len(source.drops)))]
         return [source.draw(rng) for _ in range(size)]
+
+    def validation_over_ranges(self, count: int) -> list[tuple[Task, list[Problem]]]:
+        """The validation drops as `count` sets, each in its own setting from the training ranges."""
+        rng, size = stream(Stream.VALIDATION, index=2), self.training.validation_drops or 0
+        sets = []
+        for part in np.array_split(np.arange(size), min(count, size)):
+            source = self.source("validation", rng)
+            sets.append((self.draw_task(rng), [source.draw(rng) for _ in part]))
+        return sets
 
     def seen_keys(self) -> NDArray[np.uint64]:
         """The keys of the user's drops that training or validation looks at."""

@@ -1,31 +1,31 @@
 """The training loop: rounds of learning, validation and checkpoints."""
 
-import contextlib
 import os
 import time
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
 import torch
 
-from pass_gym import _formats, tasks
+from pass_gym import _interrupts, tasks
 from pass_gym.agents.networks.network import checked_device
 from pass_gym.agents.networks.threads import torch_threads
 from pass_gym.agents.playing.agent import Agent
 from pass_gym.agents.storing import agent_file, locations
-from pass_gym.agents.training import checkpoints, new_run
+from pass_gym.agents.training import checkpoints, curve, memory, request
 from pass_gym.agents.training.checkpoints import Progress
-from pass_gym.agents.training.learners import LEARNERS
+from pass_gym.agents.training.learners import learner_of
+from pass_gym.agents.training.learners.base import OnPhase
 from pass_gym.agents.training.lessons import Lessons, OwnDrops
 from pass_gym.agents.training.options import Training
+from pass_gym.agents.training.validation import Validation
 from pass_gym.envs.scene import Tracking
 from pass_gym.system.config import Config, as_config
 from pass_gym.system.drops import Drops
 from pass_gym.system.streams import Stream, stream
 
 Report = Callable[[int, int, float], None]
-"""Called with the steps done, the steps wanted and the last validation EE."""
 
 # What a kill can lose, besides the round under way.
 _CHECKPOINT_EVERY_S = 30.0
@@ -38,70 +38,103 @@ def train(
     training: Training | None = None,
     *,
     out: str | os.PathLike[str] | None = None,
+    env: str | None = None,
     tracking: Tracking | None = None,
     drops: OwnDrops = None,
     report: Report | None = None,
+    on_phase: OnPhase | None = None,
 ) -> Path:
-    """Train an agent into a new folder, `out` or the first free runs/ALGO-N, and return that folder.
+    """Train an agent.
 
-    With `tracking` it trains on PassTracking-v0. `drops` is a `Drops`, whose test part is left unseen, or a
-    function as the environments take.
+    Args:
+        config: The system.
+        training: The algorithm and its options.
+        out: A new folder for the run. The default is the first free runs/ALGO-N.
+        env: As the command's `--env`. The default is "activation", or "tracking" if `tracking` is given.
+        tracking: How users move.
+        drops: A `Drops`, whose test part is left unseen, or a function as the environments take.
+        report: Called after each round with the steps done, the steps wanted and the last validation value.
+        on_phase: Called during other slow work with its name, the units done and the units in all.
+
+    Returns:
+        The run's folder, which `agents.load` opens.
     """
     config = drops.configure(config, {}, same_size=True) if isinstance(drops, Drops) else as_config(config)
-    folder = new_run.write(new_run.checked(config, training or Training(), tasks.of(tracking), drops), out)
-    return resume(folder, drops=drops, report=report)
-
-
-def resume(folder: str | os.PathLike[str], *, drops: OwnDrops = None, report: Report | None = None) -> Path:
-    """Go on from a run's last checkpoint. A run that was given `drops` needs the same ones again."""
-    folder = Path(folder)
-    record = locations.read_record(folder)
-    with _formats.damage_in(folder / locations.RUN):
-        config, training = as_config(record["config"]), Training(**record["training"])
-        task, before = tasks.of(record["tracking"]), record["drops"]
-    if (before or {}).get("sha256") != (new_run.describe(drops) or {}).get("sha256"):
-        raise ValueError(f"{folder} trained on {before['source'] if before else 'random drops'}; these drops differ")
-    if (folder / checkpoints.CURVE).exists() and not (folder / locations.CHECKPOINT).exists():
-        raise ValueError(f"{folder} has lost its {locations.CHECKPOINT}. Start a new run from its agent with --init")
-    _run(folder, record, Lessons(config, task, drops, training), report)
+    task = tasks.of(tracking) if env is None else tasks.named(env, tracking)
+    with _interrupts.watched():
+        lessons = request.checked(config, training or Training(), task, drops)
+        folder = request.write([lessons], out)
+        _run(folder, locations.read_record(folder), lessons, report, on_phase)
     return folder
 
 
-def _run(folder: Path, record: dict[str, Any], lessons: Lessons, report: Report | None) -> None:
-    """Train from the checkpoint or, if there is none, from the first step."""
-    training, task, problems = lessons.training, lessons.task, lessons.validation_problems()
-    assert training.steps and training.learning_rate
-    total = training.steps
-    if (folder / locations.CHECKPOINT).exists():
-        agent, optimizer_state, progress = checkpoints.read_checkpoint(folder)
-    else:
-        agent, optimizer_state = new_run.first_agent(lessons), {}
-        progress = Progress(task.references(lessons.env("validation"), problems))
-        agent.history = [*agent.history, {key: record[key] for key in ("command", "training", "tracking")}]
-    agent.network.to(checked_device(training.device))
-    optimizer = torch.optim.Adam(agent.network.parameters(), betas=(0.9, 0.99), eps=1e-6, foreach=True)
-    optimizer.load_state_dict({**optimizer.state_dict(), "state": optimizer_state})
-    learner = LEARNERS[training.algo][task.name](agent.network, optimizer, lessons)
+def resume(
+    folder: str | os.PathLike[str],
+    *,
+    drops: OwnDrops = None,
+    objective: Callable[..., float] | None = None,
+    report: Report | None = None,
+    on_phase: OnPhase | None = None,
+) -> Path:
+    """Go on from a run's last checkpoint, and return its folder.
 
-    with torch_threads(training.threads), _logger(folder, training) as log:
+    A run that was given `drops`, or a function as its `objective`, needs the same again: its folder holds neither.
+    `report` and `on_phase` are those of `train`.
+    """
+    folder = Path(folder)
+    if seeds := locations.seed_folders(folder):
+        raise ValueError(f"{folder} holds one run per seed. Resume each, such as {seeds[0]}")
+    with _interrupts.watched():
+        record = locations.read_record(folder)
+        _run(folder, record, request.reopened(folder, record, drops, objective), report, on_phase)
+    return folder
+
+
+def _run(
+    folder: Path, record: dict[str, Any], lessons: Lessons, report: Report | None, on_phase: OnPhase | None
+) -> None:
+    """Train from the checkpoint or, if there is none, from the first step."""
+    training, on_phase = lessons.training, on_phase or (lambda *_: None)
+    assert training.steps and training.learning_rate
+    total, begun = training.steps, (folder / locations.CHECKPOINT).exists()
+    if not begun and (folder / curve.TABLE).exists():
+        raise ValueError(f"{folder} has lost its {locations.CHECKPOINT}. Start a new run from its agent with --init")
+    stored = checkpoints.read(folder) if begun else None
+    if stored is None or stored[2].steps < total:
+        memory.check(lessons)
+    validation, files = Validation(lessons, on_phase), curve.Curve(folder, lessons.config.measure)
+    agent, optimizer_state, progress = stored or (
+        request.first_agent(lessons, record),
+        {},
+        Progress(validation.levels()),
+    )
+    network = agent.network.to(checked_device(training.device))
+    optimizer = torch.optim.Adam(network.parameters(), betas=(0.9, 0.99), eps=1e-6, foreach=True)
+    optimizer.load_state_dict({**optimizer.state_dict(), "state": optimizer_state})
+    learner = learner_of(lessons)(network, optimizer, lessons)
+    learner.on_phase = on_phase
+
+    with torch_threads(training.threads), files.logger(training.tensorboard) as log:
         saved_at, validate = time.monotonic(), not progress.curve
         while True:
+            _interrupts.check()
             spent = {"steps": progress.steps, "seconds": round(progress.seconds, 1)}
             agent.history[-1] |= {**spent, "saved_at_step": progress.steps}
+            if not all(weights.isfinite().all() for weights in network.parameters()):
+                raise ValueError("training diverged: some weights are no longer finite. Lower the learning_rate")
             if validate:
-                log(*_validate(folder, agent, task.mean_value(agent, problems), progress))
+                log(*_add_point(folder, agent, validation.value(agent), progress))
             if validate or time.monotonic() - saved_at > _CHECKPOINT_EVERY_S:
-                checkpoints.save_checkpoint(folder, agent, optimizer, progress)
-                checkpoints.save_curve(folder, progress)
+                checkpoints.save(folder, agent, optimizer, progress)
+                files.save(progress)
                 saved_at = time.monotonic()
             if report is not None:
                 report(progress.steps, total, progress.curve[-1][2])
             if progress.steps >= total:
                 break
             started, before, done = time.perf_counter(), progress.steps, progress.steps / total
-            rate = training.learning_rate * min(1 - done, 0.1 + done / _WARM_UP)
             for group in optimizer.param_groups:
-                group["lr"] = rate
+                group["lr"] = training.learning_rate * min(1 - done, 0.1 + done / _WARM_UP)
             # Each round has its own stream, so a resumed run repeats an unbroken one exactly.
             progress.steps += learner.advance(progress, stream(Stream.TRAINING, training.seed, progress.rounds))
             progress.rounds += 1
@@ -109,36 +142,17 @@ def _run(folder: Path, record: dict[str, Any], lessons: Lessons, report: Report 
             validate = progress.steps * training.validations // total > before * training.validations // total
     # Picking the best agent took the whole run, so the whole run is its cost.
     best, _, _ = agent_file.read(folder / locations.AGENT)
-    best.history[-1] |= spent
-    agent_file.save(folder / locations.AGENT, best)
-    checkpoints.save_curve(folder, progress)
-    checkpoints.draw_curve(folder, progress)
+    if not spent.items() <= best.history[-1].items():
+        best.history[-1] |= spent
+        agent_file.save(folder / locations.AGENT, best)
+    files.finish(progress)
 
 
-def _validate(folder: Path, agent: Agent, score: float, progress: Progress) -> tuple[int, float, float]:
+def _add_point(folder: Path, agent: Agent, value: float, progress: Progress) -> tuple[int, float, float]:
     """Add a point to the curve, and keep the agent if it is the best so far."""
-    if not all(weights.isfinite().all() for weights in agent.network.parameters()):
-        raise ValueError("training diverged: some weights are no longer finite. Lower the learning_rate")
-    optimum = progress.references["optimal"]
-    if all(score >= row[2] for row in progress.curve):
+    if all(value >= row[2] for row in progress.curve):
         agent_file.save(folder / locations.AGENT, agent)
-    gap = 1 - score / optimum if optimum > 0 else 0.0
-    progress.curve.append([progress.steps, round(progress.seconds, 3), score, gap])
-    return progress.steps, score, gap
-
-
-@contextlib.contextmanager
-def _logger(folder: Path, training: Training) -> Iterator[Callable[[int, float, float], None]]:
-    if not training.tensorboard:
-        yield lambda *_: None
-        return
-    from torch.utils.tensorboard import SummaryWriter
-
-    with SummaryWriter(str(folder / "tensorboard")) as writer:
-
-        def log(steps: int, energy_efficiency: float, gap: float) -> None:
-            writer.add_scalar("validation/energy_efficiency", energy_efficiency, steps)
-            writer.add_scalar("validation/gap", gap, steps)
-            writer.flush()
-
-        yield log
+    yardstick = next(iter(progress.references.values()))
+    gap = 1 - value / yardstick if yardstick > 0 else 0.0
+    progress.curve.append([progress.steps, round(progress.seconds, 3), value, gap])
+    return progress.steps, value, gap

@@ -4,7 +4,7 @@ import dataclasses
 from typing import Any, Literal, get_args
 
 from pass_gym import _checks, tasks
-from pass_gym.system.config import MAX_ANTENNAS, MAX_USERS, Config
+from pass_gym.system.config import MAX_ANTENNAS, MAX_RATE_BPS, MAX_USERS, MAX_WAVEGUIDES, Config
 
 Algo = Literal["ppo", "maskable-ppo", "dqn", "imitation", "group-pg"]
 Policy = Literal["shared", "mlp"]
@@ -29,10 +29,14 @@ _SIZES: dict[tuple[str, ...], tuple[int, int]] = {
     ("shared",): (24, 1),
     ("mlp",): (256, 2),
 }
-_RANGES: dict[str, tuple[Any, int, int]] = {
+_RANGES: dict[str, tuple[Any, float, float]] = {
     "users_range": (_checks.whole, 1, MAX_USERS),
     "antennas_range": (_checks.whole, 1, MAX_ANTENNAS),
+    "waveguides_range": (_checks.whole, 1, MAX_WAVEGUIDES),
     "tx_power_range_dbm": (_checks.number, -300, 300),
+    "activation_power_range_dbm": (_checks.number, -1000, 300),
+    "min_rate_range_bps": (_checks.number, 0, MAX_RATE_BPS),
+    "speed_range_m_per_s": (_checks.number, 0, 1e4),
 }
 
 
@@ -51,7 +55,8 @@ class Training:
     init: str | None = None
     """Start from this agent's network: a shipped name or a run's folder."""
     teacher: str | None = None
-    """The solver to imitate: optimal by default. For tracking, lookahead by default, or foresight."""
+    """The solver to imitate. The default is optimal, or annealing where that does not apply. For tracking it is
+    lookahead, and foresight is the other choice."""
     teacher_drops: int = 50_000
     """Imitation labels this many drops, and then goes through them again."""
     width: int | None = None
@@ -66,18 +71,29 @@ class Training:
     """Draw K from this range for each update."""
     antennas_range: tuple[int, int] | None = None
     """Draw L from this range, evenly on a log scale."""
+    waveguides_range: tuple[int, int] | None = None
+    """Draw M from this range."""
     tx_power_range_dbm: tuple[float, float] | None = None
     """Draw the power budget from this range."""
+    activation_power_range_dbm: tuple[float, float] | None = None
+    """Draw an antenna's power from this range."""
+    min_rate_range_bps: tuple[float, float] | None = None
+    """Draw the minimum rate from this range: half the time one for all users, and otherwise one for each."""
+    speed_range_m_per_s: tuple[float, float] | None = None
+    """Draw moving users' speed from this range."""
+    impairments: float | None = None
+    """For moving users, the chance in each draw of blockage, of noise from -20 to -5 dB, and of 1 to 4 slots' delay.
+    Half of the draws have all three or none."""
     validation_drops: int | None = None
     """Drops that pick the best agent: 500, or 32 episodes for tracking."""
     validations: int = 20
-    """How many times to validate."""
+    """How many times to validate, though at most once an update."""
     device: str = "cpu"
     """Torch's device."""
     threads: int = 1
     """Torch's threads. Another number rounds differently, and so gives another agent."""
     tensorboard: bool = False
-    """Also log validation EE and gap for TensorBoard."""
+    """Also log the validation value and gap for TensorBoard."""
 
     def __post_init__(self) -> None:
         _checks.choice("algo", self.algo, get_args(Algo))
@@ -88,7 +104,7 @@ class Training:
         for name, high in highest.items():
             if getattr(self, name) is not None:
                 clean[name] = _checks.whole(name, getattr(self, name), 1, high)
-        for name, low in [("learning_rate", 1e-12), ("entropy", 0.0)]:
+        for name, low in [("learning_rate", 1e-12), ("entropy", 0.0), ("impairments", 0.0)]:
             if getattr(self, name) is not None:
                 clean[name] = _checks.number(name, getattr(self, name), low, 1)
         for name, (check, low, high) in _RANGES.items():
@@ -101,8 +117,8 @@ class Training:
             clean["init"] = str(self.init)
         for name, value in clean.items():
             object.__setattr__(self, name, value)
-        if (self.users_range or self.antennas_range) and (self.policy == "mlp" or self.algo == "dqn"):
-            raise ValueError("users_range and antennas_range need the shared policy, and an algo other than dqn")
+        if not isinstance(self.tensorboard, bool):
+            raise ValueError(f"tensorboard must be True or False, got {self.tensorboard!r}")
         if self.teacher is not None and self.algo != "imitation":
             raise ValueError("teacher goes with algo 'imitation'. To go on from that run with PPO, pass it as init")
 

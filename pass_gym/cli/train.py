@@ -2,26 +2,29 @@
 
 import dataclasses
 import json
-import shlex
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from pass_gym import _checks, _formats, _output, agents, tasks
+import joblib
+
+from pass_gym import _checks, _formats, _text, agents, tasks
 from pass_gym.agents import Training
+from pass_gym.agents._torch import with_torch
 from pass_gym.agents.storing import locations
-from pass_gym.cli import parsing
+from pass_gym.cli import parsing, train_progress
 from pass_gym.cli.flags import Train
 from pass_gym.cli.progress import bar, note, on_interrupt, terminal_width
 from pass_gym.cli.reading import READING_FIELDS
 from pass_gym.experiments import Report, Suite, benchmark
 from pass_gym.experiments.report import RESULTS
+from pass_gym.experiments.unfinished import PLAN
 from pass_gym.experiments.workers import workers
-from pass_gym.files import read_drops
-from pass_gym.system.config import FIELDS, as_config
+from pass_gym.system.config import FIELDS, Config, OwnObjective, as_config
 from pass_gym.system.drops import MAX_DROPS, Drops
 
 _TRAINING_FIELDS = tuple(field.name for field in dataclasses.fields(Training))
+_TABLE = "benchmark"
 
 
 def run(argv: Sequence[str]) -> int:
@@ -29,88 +32,124 @@ def run(argv: Sequence[str]) -> int:
     if options.test_drops is not None:
         _checks.whole("test_drops", options.test_drops, 1, MAX_DROPS)
     with workers(given.get("jobs", -1), options.scheduler) as spread:
-        if options.resume is None:
-            folder, drops = _create(options, given, shlex.join(["pass-gym", "train", *argv]))
-        else:
-            folder, drops = _reopen(options, given)
-        runs = locations.seed_folders(folder) or [folder]
-        advice = f"Go on with: pass-gym train --resume {shlex.quote(str(folder))}"
-        note(f"Training into {folder}")
-        with on_interrupt(advice), bar("training") as update:
-            if len(runs) > 1 or options.scheduler:
-                update(0, len(runs))
-                for done, _ in enumerate(spread(_resume, [(run.resolve(), drops) for run in runs]), 1):
-                    update(done, len(runs))
+        with bar("preparing"):
+            if options.resume is None:
+                folder, config, drops = _create(options, given, _text.command(["pass-gym", "train", *argv]))
             else:
-                agents.resume(runs[0], drops=drops, report=update)
+                folder, config, drops = _reopen(options, given)
+        runs, advice = locations.seed_folders(folder) or [folder], _advice(folder, options, given)
+        note(f"Training into {folder}")
+        with on_interrupt(advice), bar("training") as shown:
+            if len(runs) > 1 or options.scheduler:
+                with train_progress.following(runs, shown):
+                    list(spread(_train_elsewhere, [(run.resolve(), config, drops) for run in runs]))
+            else:
+                _train(runs[0], config, drops, train_progress.OnBar(config.measure, shown))
     with on_interrupt(advice):
-        report = _compare(folder, drops, options)
+        report = _compare(folder, config, drops, options)
     print(report.table(terminal_width()))
     note(f"Saved the agent, its learning curve and this table in {folder}")
     return int(bool(report.failures))
 
 
-def _resume(folder: Path, drops: Drops | None) -> None:
-    agents.resume(folder, drops=drops)
+def _train(folder: Path, config: Config, drops: Drops | None, status: train_progress.Status) -> None:
+    objective = getattr(config.objective, "function", None)
+    agents.resume(folder, drops=drops, objective=objective, report=status.report, on_phase=status.on_phase)
 
 
-def _create(options: Train, given: dict[str, Any], command: str) -> tuple[Path, Drops | None]:
+def _train_elsewhere(folder: Path, config: Config, drops: Drops | None) -> None:
+    _train(folder, config, drops, train_progress.InFile(config.measure, folder))
+
+
+def _advice(folder: Path, options: Train, given: dict[str, Any]) -> str:
+    """The command that goes on, with the options that a run's record does not keep."""
+    again = ["jobs", "scheduler", "objective", *(["drops", *READING_FIELDS] if options.resume else [])]
+    named = {"objective": options.system.objective}
+    words = ["pass-gym", "train", "--resume", folder]
+    for name, value in parsing.pick(given | parsing.pick(named, given), again).items():
+        words += [] if value in (None, False) else [parsing.flag_of(name), value][: 1 if value is True else 2]
+    return f"Go on with: {_text.command(words)}"
+
+
+def _create(options: Train, given: dict[str, Any], command: str) -> tuple[Path, Config, Drops | None]:
     """Write every run's record first, so that --resume also finds the seeds that never began."""
-    drops = None if options.drops is None else options.read(options.drops)
+    drops = options.read_again(None, options.drops)
     fields, task = parsing.pick(given, FIELDS), parsing.task_of(options, given)
     config = as_config(None, **fields) if drops is None else drops.configure(None, fields, same_size=True)
     training = Training(**parsing.pick(given, _TRAINING_FIELDS))
     if options.seeds and ("seed" in given or len(set(options.seeds)) < len(options.seeds)):
         raise ValueError("--seeds takes different seeds, and replaces --seed")
-
-    from pass_gym.agents.training import new_run
-
-    if not options.seeds:
-        return new_run.write(new_run.checked(config, training, task, drops), options.out, command), drops
+    _check_test_drops(options.test_drops, config, task, drops)
     plans = [dataclasses.replace(training, seed=seed, init=_init_for(training.init, seed)) for seed in options.seeds]
-    runs = [new_run.checked(config, plan, task, drops) for plan in plans]
-    folder = _output.new_folder(options.out, f"runs/{training.algo}", ", or resume it")
-    for lessons in runs:
-        new_run.write(lessons, folder / f"seed-{lessons.training.seed}", command)
-    return folder, drops
+    # A cluster's workers check their own memory.
+    at_once = 0 if options.scheduler else min(len(plans) or 1, joblib.effective_n_jobs(given.get("jobs", -1)))
+    request = with_torch("training.request")
+    runs = [request.checked(config, plan, task, drops, given, at_once) for plan in plans or [training]]
+    folder = request.write(runs, options.out, by_seed=bool(plans), command=command, test_drops=options.test_drops)
+    return folder, config, drops
 
 
 def _init_for(init: str | None, seed: int) -> str | None:
     """Each seed goes on from the same seed of an earlier run, if that had several."""
-    return str(Path(init, f"seed-{seed}")) if init and locations.seed_folders(Path(init)) else init
+    is_folder = init and init not in locations.shipped() and locations.seed_folders(Path(init))
+    return str(Path(str(init), f"seed-{seed}")) if is_folder else init
 
 
-def _record(folder: Path) -> dict[str, Any]:
-    return locations.read_record((locations.seed_folders(folder) or [folder])[0])
+def _check_test_drops(size: int | None, config: Config, task: tasks.Task, drops: Drops | None) -> None:
+    if drops is not None:
+        Suite.of(drops.split("test"), config, task.settings).first(size)
 
 
-def _reopen(options: Train, given: dict[str, Any]) -> tuple[Path, Drops | None]:
+def _reopen(options: Train, given: dict[str, Any]) -> tuple[Path, Config, Drops | None]:
     folder = Path(str(options.resume))
-    record = _record(folder)
-    with _formats.damage_in(folder / locations.RUN):
-        fixed = {**record["config"], **record["training"], **(record["tracking"] or {}), "out": options.resume}
-        fixed["env"] = tasks.of(record["tracking"]).name
-        origin: dict[str, Any] = parsing.pick(record["drops"] or {}, ("path", *READING_FIELDS))
-    if seeds := locations.seed_folders(folder):
-        fixed |= {"seeds": [int(run.name[5:]) for run in seeds], "init": given.get("init")}
+    seeds = locations.seed_folders(folder)
+    record = locations.read_record(first := (seeds or [folder])[0])
+    with _formats.damage_in(first / locations.RUN):
+        config, task = as_config(record["config"]), tasks.named(record["env"], record["tracking"])
+        fixed = {**dataclasses.asdict(config), **vars(Training(**record["training"])), **(task.record() or {})}
+    fixed |= {"env": task.name, "out": options.resume, "seeds": [int(run.name[5:]) for run in seeds]}
+    asked = given | ({"seeds": sorted(given["seeds"])} if "seeds" in given else {})
+    if seeds:
+        asked |= {"init": _init_for(given["init"], fixed["seed"])} if "init" in given else {}
+        fixed["seed"] = fixed["seeds"]
+    if config.has_own_objective and isinstance(given.get("objective"), OwnObjective):
+        config = config.replace(objective=asked.pop("objective"))
     free = ("resume", "config", "jobs", "scheduler", "test_drops", "drops", *READING_FIELDS)
-    for name, value in given.items():
-        if name not in free and json.loads(json.dumps(sorted(value) if name == "seeds" else value)) != fixed.get(name):
+    for name, value in asked.items():
+        if name not in free and json.loads(json.dumps(value)) != json.loads(json.dumps(fixed.get(name))):
             raise ValueError(
                 f"{folder} has {name} = {fixed.get(name)}, and --resume cannot change it. "
                 "To train on with other options, start a new run with --init"
             )
-    if options.drops is not None:
-        return folder, options.read(options.drops)
-    return folder, read_drops(**origin) if origin else None
+    drops = options.read_again(record["drops"], options.drops)
+    if options.test_drops not in (None, record["test_drops"]):
+        _check_test_drops(options.test_drops, config, task, drops)
+        if (begun := _table_size(folder / _TABLE)) not in (None, options.test_drops):
+            raise ValueError(
+                f"{folder / _TABLE} is on {begun} drops, and --test-drops cannot change it. "
+                f"For another table, run: {_text.command(['pass-gym', 'benchmark', folder])}, with options of your own"
+            )
+        for run in seeds or [folder]:
+            locations.write_record(run, locations.read_record(run) | {"test_drops": options.test_drops})
+    return folder, config, drops
 
 
-def _compare(folder: Path, drops: Drops | None, options: Train) -> Report:
-    if (folder / "benchmark" / RESULTS).exists():
-        return Report.load(folder / "benchmark")
-    record = _record(folder)
-    config, task = as_config(record["config"]), tasks.of(record["tracking"])
-    size = options.test_drops or task.test_drops(config)
+def _table_size(folder: Path) -> int | None:
+    """The drops of a final table, finished or not."""
+    if (folder / RESULTS).exists():
+        return int(Report.load(folder).setup["suite"]["drops"])
+    if not (folder / PLAN).exists():
+        return None
+    with _formats.damage_in(folder / PLAN):
+        return int(json.loads((folder / PLAN).read_bytes())["suite"]["drops"])
+
+
+def _compare(folder: Path, config: Config, drops: Drops | None, options: Train) -> Report:
+    if (folder / _TABLE / RESULTS).exists():
+        return Report.load(folder / _TABLE)
+    record = locations.read_record((locations.seed_folders(folder) or [folder])[0])
+    task = tasks.named(record["env"], record["tracking"])
+    size = record["test_drops"] or task.test_drops(config)
     own = None if drops is None else Suite.of(drops.split("test"), config, task.settings).part(0, size)
     suite = own or Suite.random(config, size, task.settings)
     others = task.compared(config, suite.drops.has_positions)
@@ -118,7 +157,7 @@ def _compare(folder: Path, drops: Drops | None, options: Train) -> Report:
         return benchmark(
             {"agent": folder, **{name: name for name in others}},
             suite,
-            out=folder / "benchmark",
+            out=folder / _TABLE,
             jobs=options.jobs,
             scheduler=options.scheduler,
             report=update,

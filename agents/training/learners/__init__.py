@@ -5,12 +5,19 @@ from pass_gym.agents.training.learners.group import GroupGradient, TrackingGroup
 from pass_gym.agents.training.learners.imitation import Imitation
 from pass_gym.agents.training.learners.sb3 import Dqn, MaskablePpo, Ppo
 from pass_gym.agents.training.learners.tracking_imitation import TrackingImitation
+from pass_gym.agents.training.lessons import Lessons
+
+_STILL = ("activation", "shortlist", "deep-shortlist")
 
 # For each algorithm, its learner on each task.
 LEARNERS: dict[str, dict[str, type[Learner]]] = {
-    "ppo": {"activation": Ppo, "tracking": Ppo},
-    "maskable-ppo": {"activation": MaskablePpo, "tracking": MaskablePpo},
-    "dqn": {"activation": Dqn, "tracking": Dqn},
-    "imitation": {"activation": Imitation, "tracking": TrackingImitation},
-    "group-pg": {"activation": GroupGradient, "tracking": TrackingGroupGradient},
+    "ppo": dict.fromkeys([*_STILL, "tracking"], Ppo),
+    "maskable-ppo": dict.fromkeys([*_STILL, "tracking"], MaskablePpo),
+    "dqn": dict.fromkeys([*_STILL, "tracking"], Dqn),
+    "imitation": {**dict.fromkeys(_STILL, Imitation), "tracking": TrackingImitation},
+    "group-pg": {**dict.fromkeys(_STILL, GroupGradient), "tracking": TrackingGroupGradient},
 }
+
+
+def learner_of(lessons: Lessons) -> type[Learner]:
+    return LEARNERS[lessons.training.algo][lessons.task.name]

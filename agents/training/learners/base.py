@@ -1,6 +1,8 @@
 """The interface between the training loop and an algorithm."""
 
 import abc
+from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 import torch
@@ -9,9 +11,26 @@ from pass_gym.agents.networks.network import Network
 from pass_gym.agents.training.checkpoints import Progress
 from pass_gym.agents.training.lessons import Lessons
 from pass_gym.envs.observation import Observations
-from pass_gym.system.activation import Mask
+from pass_gym.system.arrays import Mask
+from pass_gym.system.config import Config
+from pass_gym.system.problem import Problem
+from pass_gym.tasks import Task
+
+OnPhase = Callable[[str, int, int], None]
+"""Called during slow work with its name, the units done and the units in all."""
 
 _BATCH_SIZE = 128
+
+
+class Footprint(NamedTuple):
+    """The most that a learner holds at once, from which its memory is estimated."""
+
+    episodes: int
+    observations: int
+    batch: int = 0
+    """Observations in one pass through the network, or 0 if it goes by `Network.passes`."""
+    answers: int = 0
+    """A teacher's activations."""
 
 
 class Learner(abc.ABC):
@@ -19,17 +38,31 @@ class Learner(abc.ABC):
     depend on anything else that earlier rounds left behind."""
 
     masked = True
+    """Whether it learns under the action mask."""
     temperature = 1.0
+    """What its agents sample at."""
+    options: tuple[str, ...] = ()
+    """Which of `teacher`, `teacher_drops` and `entropy` it has a use for. The others are refused."""
 
     def __init__(self, network: Network, optimizer: torch.optim.Optimizer, lessons: Lessons) -> None:
         self.network, self.optimizer, self.lessons = network, optimizer, lessons
         self.task, self.training = lessons.task, lessons.training
+        self.on_phase: OnPhase = lambda *_: None
 
     @classmethod
     def check(cls, lessons: Lessons) -> None:
         """Raise ValueError for options that this learner cannot work with."""
         if lessons.training.teacher is not None:
             lessons.task.check_teacher(lessons.training.teacher, lessons.source())
+
+    @classmethod
+    def footprint(cls, lessons: Lessons, config: Config) -> Footprint:
+        return Footprint(episodes=256, observations=4096)
+
+    @classmethod
+    def validation_sets(cls, lessons: Lessons) -> list[tuple[Task, list[Problem]]]:
+        """The drops that pick the best agent, in sets of one size and task each."""
+        return [(lessons.task, lessons.validation_problems())]
 
     @abc.abstractmethod
     def advance(self, progress: Progress, rng: np.random.Generator) -> int:

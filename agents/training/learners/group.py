@@ -8,22 +8,31 @@ import numpy as np
 
 from pass_gym.agents.playing import rollout
 from pass_gym.agents.training.checkpoints import Progress
-from pass_gym.agents.training.learners.base import Learner
-from pass_gym.envs.batch import EFFICIENCY
-from pass_gym.system.allocation import Floats
+from pass_gym.agents.training.learners.base import Footprint, Learner
+from pass_gym.agents.training.lessons import Lessons
+from pass_gym.envs.batch import SCORE, VALUE
+from pass_gym.system.arrays import Floats
+from pass_gym.system.config import Config
 
 # Rollouts of each drop: enough for a mean to judge each against.
 _GROUP = 8
 _DROPS_PER_ROUND = 32
-# Differences below this share of the EE are not magnified any further.
+# Differences below this share of the value are not magnified any further.
 _SMALL = 1e-3
-# In shares of the EE. It breaks the tie between holding and toggling back and forth.
+# In shares of the value. It breaks the tie between holding and toggling back and forth.
 _STEP_COST = 2e-5
 _SCENES_PER_ROUND, _SAMPLED_SLOTS, _JUDGED_SLOTS = 24, 6, 20
 
 
 class GroupGradient(Learner):
-    """A rollout's return is the EE that it ends on."""
+    """A rollout's return is the value that it ends on."""
+
+    options = ("entropy",)
+
+    @classmethod
+    def footprint(cls, lessons: Lessons, config: Config) -> Footprint:
+        rollouts = _DROPS_PER_ROUND * _GROUP
+        return Footprint(rollouts, 2 * rollouts * config.total_antennas)
 
     def advance(self, progress: Progress, rng: np.random.Generator) -> int:
         source = self.lessons.source(rng=rng)
@@ -33,10 +42,10 @@ class GroupGradient(Learner):
             moves.append(rollout.move(network, self.task, batch, rows, _GROUP, 1.0, rng))
             rows = rows[~self.task.holds(batch, moves[-1].actions)]
         lengths = np.bincount(np.concatenate([move.rows for move in moves]))
-        efficiency = batch.status[EFFICIENCY].reshape(-1, _GROUP)
-        shortfall = batch.layout.split(batch.obs)["shortfall"].clip(0).reshape(-1, _GROUP)
-        # Among infeasible ends, the nearer to feasible is the better.
-        returns = efficiency / efficiency.max(axis=1, keepdims=True).clip(1e-300) - shortfall
+        values = batch.status[VALUE].reshape(-1, _GROUP)
+        # Among infeasible ends, the nearer to feasible is the better: by its lack of power in units of 100 dB, up to 1.
+        shortfall = np.log10((-batch.status[SCORE]).clip(1, 1e10)).reshape(-1, _GROUP) / 10
+        returns = values / values.max(axis=1, keepdims=True).clip(1e-300) - shortfall
         returns -= _STEP_COST * lengths.reshape(-1, _GROUP)
         centred = returns - returns.mean(axis=1, keepdims=True)
         self.reinforce(moves, centred / (centred.std(axis=1, keepdims=True) + _SMALL))
@@ -61,19 +70,25 @@ class GroupGradient(Learner):
 
 class TrackingGroupGradient(GroupGradient):
     """Rollouts of one scene branch for a few slots, then play their best while the consequences unfold.
-    A rollout's return is its EE over all those slots. The group then goes on from one member's state."""
+    A rollout's return is its value over all those slots. The group then goes on from one member's state."""
+
+    @classmethod
+    def footprint(cls, lessons: Lessons, config: Config) -> Footprint:
+        rollouts = _SCENES_PER_ROUND * _GROUP
+        return Footprint(rollouts, 2 * rollouts * _SAMPLED_SLOTS)
 
     def advance(self, progress: Progress, rng: np.random.Generator) -> int:
-        source = self.lessons.source(rng=rng)
+        source, task = self.lessons.source(rng=rng), self.lessons.draw_task(rng)
         scenes = [(source.draw(rng), int(rng.integers(2**32))) for _ in range(_SCENES_PER_ROUND)]
-        batch = self.task.episodes([problem for problem, _ in scenes], _GROUP, [seed for _, seed in scenes])
+        batch = task.episodes([problem for problem, _ in scenes], _GROUP, [seed for _, seed in scenes])
         for start in range(0, batch.max_steps, _JUDGED_SLOTS):
+            self.on_phase("playing a round", start, batch.max_steps)
             network, moves, returns = self.network.compiled(), [], np.zeros(len(batch.obs))
             for slot in range(min(_JUDGED_SLOTS, batch.max_steps - start)):
                 sampled = slot < _SAMPLED_SLOTS
                 move = rollout.move(network, self.task, batch, batch.everyone, _GROUP, 1.0, rng if sampled else None)
                 moves += [move] * sampled
-                returns += batch.status[EFFICIENCY]
+                returns += batch.status[VALUE]
             shares = returns.reshape(-1, _GROUP) / max(returns.mean(), 1e-300)
             # Scaling each group by its own spread would play down the rare outage, which decides the mean.
             centred = shares - shares.mean(axis=1, keepdims=True)

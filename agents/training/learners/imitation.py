@@ -7,9 +7,10 @@ import numpy as np
 from pass_gym import baselines
 from pass_gym.agents.playing import rollout
 from pass_gym.agents.training.checkpoints import Progress
-from pass_gym.agents.training.learners.base import Learner
-from pass_gym.envs.batch import allowed_actions
-from pass_gym.system.activation import Mask
+from pass_gym.agents.training.learners.base import Footprint, Learner
+from pass_gym.agents.training.lessons import Lessons
+from pass_gym.system.arrays import Mask
+from pass_gym.system.config import Config
 from pass_gym.system.problem import Problem
 from pass_gym.system.streams import Stream, stream
 
@@ -24,6 +25,12 @@ class Imitation(Learner):
 
     # Samples that stray a little further give a better best of eight when the budget is tight.
     temperature = 1.5
+    options = ("teacher", "teacher_drops")
+
+    @classmethod
+    def footprint(cls, lessons: Lessons, config: Config) -> Footprint:
+        states, training = _DROPS_PER_ROUND * _STATES, lessons.training
+        return Footprint(states, states, answers=min(training.teacher_drops, (training.steps or 0) // _STATES))
 
     @functools.cached_property
     def _answers(self) -> dict[int, Mask]:
@@ -35,8 +42,11 @@ class Imitation(Learner):
         source = self.lessons.source(rng=rng)
         problems = [source.draw(rng) for _ in range(_DROPS_PER_ROUND)]
         if index not in self._answers:
-            teacher = str(self.training.teacher)
-            self._answers[index] = np.array([baselines.solve(teacher, problem, rng).active for problem in problems])
+            answers = []
+            for done, problem in enumerate(problems):
+                self.on_phase("asking the teacher", done, len(problems))
+                answers.append(baselines.solve(str(self.training.teacher), problem, rng).active)
+            self._answers[index] = np.array(answers)
         return problems, self._answers[index]
 
     def advance(self, progress: Progress, rng: np.random.Generator) -> int:
@@ -51,8 +61,7 @@ class Imitation(Learner):
 
         batch = self.task.episodes(problems, _STATES)
         batch.begin(batch.everyone, states.reshape(-1, n_antennas))
-        differs = batch.active != answers.repeat(_STATES, axis=0)
-        wanted = np.concatenate([differs, ~differs.any(axis=1, keepdims=True)], axis=1) & allowed_actions(batch.active)
+        wanted = self.task.toward(batch, answers.repeat(_STATES, axis=0))
         self.imitate(batch.obs, wanted, rng)
         return len(wanted)
 

@@ -23,14 +23,14 @@ from stable_baselines3.common.vec_env.base_vec_env import VecEnvStepReturn
 from pass_gym import baselines
 from pass_gym.agents.policies import AgentDQNPolicy, AgentPolicy, MaskableAgentPolicy
 from pass_gym.agents.training.checkpoints import Progress
-from pass_gym.agents.training.learners.base import Learner
-from pass_gym.envs.batch import GBIT
+from pass_gym.agents.training.learners.base import Footprint, Learner
+from pass_gym.agents.training.lessons import Lessons
 from pass_gym.envs.sb3 import PassVecEnv
 from pass_gym.envs.sources import Source
 from pass_gym.system.config import Config
 from pass_gym.system.streams import Stream, stream
 
-# Good and poor play differ by a few per cent of the EE, which this brings near 1.
+# Good and poor play differ by a few per cent of the value, which this brings near 1.
 _REWARD_SCALE = 10.0
 # Without a cost, toggling back and forth would be as good as holding. The direct way never switches off.
 _SWITCH_OFF_COST = 0.05
@@ -39,11 +39,12 @@ _DQN_DISCOUNT = 0.9
 
 
 class _Centred(VecEnvWrapper):
-    """Training rewards: the EE's distance from a typical level, magnified. Scores are never shaped."""
+    """Training rewards: the value's distance from a typical level, magnified. Scores are never shaped."""
 
     def __init__(self, venv: PassVecEnv, level: float, hold_ends: bool) -> None:
         super().__init__(venv)
-        self._per_gbit, self._batch, self._hold_ends = GBIT / level, venv.vector.batch, hold_ends
+        self._batch, self._hold_ends = venv.vector.batch, hold_ends
+        self._per_unit = self._batch.config.measure.reward_unit / level
         self._first = np.ones(venv.num_envs, np.bool_)
 
     def reset(self) -> Any:
@@ -54,9 +55,9 @@ class _Centred(VecEnvWrapper):
         n_before = self._batch.active.sum(axis=1)
         obs, rewards, ended, infos = self.venv.step_wait()
         if not self._hold_ends:
-            return obs, _REWARD_SCALE * (rewards * self._per_gbit - 1), ended, infos
-        # Gains add up to the final EE, so the level is taken off once, and nothing follows the last step.
-        rewards = _REWARD_SCALE * (rewards * self._per_gbit - self._first)
+            return obs, _REWARD_SCALE * (rewards * self._per_unit - 1), ended, infos
+        # Gains add up to the final value, so the level is taken off once, and nothing follows the last step.
+        rewards = _REWARD_SCALE * (rewards * self._per_unit - self._first)
         rewards -= _SWITCH_OFF_COST * (np.array([info["active"] for info in infos]).sum(axis=1) < n_before)
         self._first = ended.copy()
         for row in np.flatnonzero(ended):
@@ -89,8 +90,8 @@ class _Sb3(Learner):
         if single.config not in self._levels:
             # Only this one number comes from a solver: the unit in which rewards are measured.
             source, own = Source(single.config, self.lessons.source().drops), stream(Stream.TUNING)
-            typical = np.mean([baselines.solve("greedy", source.draw(own)).energy_efficiency for _ in range(64)])
-            self._levels[single.config] = float(typical) or GBIT
+            typical = np.mean([baselines.solve("greedy", source.draw(own)).value for _ in range(64)])
+            self._levels[single.config] = float(typical) or single.config.measure.reward_unit
         return _Centred(PassVecEnv(single, n_envs), self._levels[single.config], self.task.hold_ends)
 
     def learn(self, n_envs: int, steps: int, rng: np.random.Generator) -> int:
@@ -119,13 +120,24 @@ class _Sb3(Learner):
 class Ppo(_Sb3):
     """A round is one rollout and its epochs."""
 
+    options = ("entropy",)
+
+    @staticmethod
+    def _batch_size(lessons: Lessons) -> int:
+        return 1024 if lessons.training.policy == "mlp" else 128
+
+    @classmethod
+    def footprint(cls, lessons: Lessons, config: Config) -> Footprint:
+        n_envs, n_steps = lessons.task.rollout_shape
+        return Footprint(n_envs, 2 * n_envs * n_steps, cls._batch_size(lessons))
+
     def new_model(self, **settings: Any) -> Any:
         masked = self.network.architecture.masked
         algorithm, policy = (MaskablePPO, MaskableAgentPolicy) if masked else (PPO, AgentPolicy)
         return algorithm(
             policy,
             n_steps=self.task.rollout_shape[1],
-            batch_size=1024 if self.training.policy == "mlp" else 128,
+            batch_size=self._batch_size(self.lessons),
             n_epochs=2,
             gamma=self.task.discount,
             gae_lambda=0.8,
@@ -147,15 +159,23 @@ class Dqn(_Sb3):
     resumed run fills it again and differs from an unbroken one."""
 
     temperature = 0.02
-    _N_ENVS, _ROUND_STEPS, _BUFFER_VALUES = 32, 2048, 20_000_000
+    _N_ENVS, _ROUND_STEPS, _BATCH_SIZE, _BUFFER_VALUES = 32, 2048, 128, 20_000_000
     _exploration = 0.0
+
+    @classmethod
+    def _buffer_size(cls, lessons: Lessons) -> int:
+        return int(max(cls._ROUND_STEPS, cls._BUFFER_VALUES // lessons.task.layout(lessons.config).size))
+
+    @classmethod
+    def footprint(cls, lessons: Lessons, config: Config) -> Footprint:
+        return Footprint(cls._N_ENVS, 2 * cls._buffer_size(lessons), cls._BATCH_SIZE)
 
     def new_model(self, **settings: Any) -> Any:
         model = DQN(
             AgentDQNPolicy,
-            buffer_size=max(self._ROUND_STEPS, self._BUFFER_VALUES // settings["env"].observation_space.shape[0]),
+            buffer_size=self._buffer_size(self.lessons),
             learning_starts=0,
-            batch_size=128,
+            batch_size=self._BATCH_SIZE,
             gamma=_DQN_DISCOUNT,
             train_freq=2,
             target_update_interval=self._ROUND_STEPS,

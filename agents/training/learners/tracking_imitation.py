@@ -7,10 +7,12 @@ import numpy as np
 
 from pass_gym import baselines
 from pass_gym.agents.training.checkpoints import Progress
-from pass_gym.agents.training.learners.base import Learner
+from pass_gym.agents.training.learners.base import Footprint, Learner
+from pass_gym.agents.training.lessons import Lessons
 from pass_gym.baselines.tracking import foresight
 from pass_gym.envs.batch import allowed_actions
 from pass_gym.envs.tracking_batch import TrackingBatch
+from pass_gym.system.config import Config
 
 _EPISODES_PER_ROUND = 16
 # Now and then a random toggle replaces the teacher's action, which shows how to recover.
@@ -21,8 +23,16 @@ _PLAN_WIDTH, _PLAN_SLOTS, _FOLLOWED_SLOTS = 12, 64, 50
 class TrackingImitation(Learner):
     """Learns each slot's action along the teacher's own episodes, which are new in every round."""
 
+    options = ("teacher",)
+
+    @classmethod
+    def footprint(cls, lessons: Lessons, config: Config) -> Footprint:
+        # A round's observations are gathered, joined and filtered, which holds them three times.
+        return Footprint(_EPISODES_PER_ROUND, 3 * _EPISODES_PER_ROUND * lessons.task.settings.max_steps)
+
     @functools.cached_property
     def _tuned(self) -> dict[str, Any]:
+        self.on_phase("tuning the teacher", 0, 1)
         return baselines.tune(str(self.training.teacher), self.lessons.env())
 
     def advance(self, progress: Progress, rng: np.random.Generator) -> int:
@@ -33,7 +43,8 @@ class TrackingImitation(Learner):
         policy = None if teacher == "foresight" else baselines.as_policy(teacher, env, **self._tuned)
         plans: list[list[int]] = [[] for _ in batch.everyone]
         shown, wanted, n_antennas = [], [], env.config.n_antennas
-        for _ in range(batch.max_steps):
+        for slot in range(batch.max_steps):
+            self.on_phase("following the teacher", slot, batch.max_steps)
             actions = _follow(batch, plans) if policy is None else policy.predict(batch.obs)[0]
             shown.append(batch.obs.copy())
             wanted.append((np.arange(n_antennas + 1) == actions[:, None]) & allowed_actions(batch.active))

@@ -1,0 +1,183 @@
+"""A request to train: checking it, writing it down as a run that has not begun, and reading it back."""
+
+import dataclasses
+import hashlib
+import importlib.util
+import os
+import shutil
+from collections.abc import Callable, Collection, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from pass_gym import _formats, _output, tasks
+from pass_gym.agents.networks.network import Network, checked_device
+from pass_gym.agents.playing import kinds
+from pass_gym.agents.playing.agent import Agent
+from pass_gym.agents.storing import locations
+from pass_gym.agents.storing.loading import load
+from pass_gym.agents.training import memory
+from pass_gym.agents.training.learners import LEARNERS, learner_of
+from pass_gym.agents.training.lessons import Lessons, OwnDrops
+from pass_gym.agents.training.options import Training
+from pass_gym.files.reading import read_again
+from pass_gym.system.config import Config, as_config
+from pass_gym.system.drops import Drops
+from pass_gym.system.streams import Stream, stream
+
+# The options that only some algorithms have a use for.
+_OWN_OPTIONS = ("teacher", "teacher_drops", "entropy")
+# The numbers of antennas on in the activations that tell one scoring function from another.
+_PROBED_COUNTS = (1, 2, 3, 5, 8, 13)
+
+
+def checked(
+    config: Config, training: Training, task: tasks.Task, drops: OwnDrops, given: Collection[str] = (), runs: int = 1
+) -> Lessons:
+    """The request with its full options. A bad one is refused here, before anything is written.
+
+    Args:
+        given: Options that the user set, even if to their defaults.
+        runs: How many such runs this machine will hold at once.
+    """
+    given = {*given, *(name for name, value in vars(training).items() if value != getattr(Training, name))}
+    checked_device(training.device)
+    if training.tensorboard and importlib.util.find_spec("tensorboard") is None:
+        raise ValueError('TensorBoard logs need the extra: pip install "pass-gym[tensorboard]"')
+    if task.name not in LEARNERS[training.algo]:
+        others = ", ".join(algo for algo in LEARNERS if task.name in LEARNERS[algo])
+        raise ValueError(f"the algo {training.algo!r} cannot train on the env {task.name!r}. Choose from: {others}")
+    for name in _OWN_OPTIONS:
+        # A weight of 0 asks for no entropy bonus, which every algorithm honours.
+        if name in given and getattr(training, name) and name not in LEARNERS[training.algo][task.name].options:
+            raise ValueError(f"{name} has no effect with the algo {training.algo!r} on {task.name!r}; leave it out")
+    if training.init is not None:
+        training = dataclasses.replace(training, **_kept_from_init(config, training, task, given))
+    kinds.kind(training.policy, task.name)
+    lessons = Lessons(config, task, drops, training.resolved(task, config))
+    own = lessons.source("validation").drops
+    if isinstance(own, Drops) and (training.validation_drops or 0) > len(own):
+        raise ValueError(
+            f"the validation part of {own.source} has {len(own):,} drops, "
+            f"fewer than validation_drops = {training.validation_drops:,}"
+        )
+    if runs:
+        memory.check(lessons, runs)
+    for system in dict.fromkeys([config, lessons.largest()]):
+        task.env(system, lessons.source().drops).reset(seed=0)
+    learner_of(lessons).check(lessons)
+    return lessons
+
+
+def _kept_from_init(config: Config, training: Training, task: tasks.Task, given: Collection[str]) -> dict[str, Any]:
+    earlier = load(str(training.init))
+    earlier.check_plays(config, task)
+    if earlier.task != task.name:
+        raise ValueError(f"{training.init} takes the observations of the env {earlier.task!r}, so train it on that")
+    kept = {name: getattr(earlier.architecture, name) for name in ("policy", "width", "depth")}
+    for name, value in kept.items():
+        if name in given and getattr(training, name) not in (None, value):
+            raise ValueError(f"{name} is {value} in {training.init}, and cannot change")
+    return kept
+
+
+def write(
+    runs: Sequence[Lessons],
+    out: str | os.PathLike[str] | None,
+    *,
+    by_seed: bool = False,
+    command: str | None = None,
+    test_drops: int | None = None,
+) -> Path:
+    """A new folder with one run's record or, `by_seed`, with a folder for each run. It gets all of them or none.
+
+    `command` is stored as the way to repeat the run, and `test_drops` as the size of its final table.
+    """
+    folder = _output.new_folder(out, f"runs/{runs[0].training.algo}", ", or resume it")
+    places = [folder / f"seed-{lessons.training.seed}" if by_seed else folder for lessons in runs]
+    try:
+        for place, lessons in zip(places, runs, strict=True):
+            place.mkdir(exist_ok=True)
+            record = {
+                "command": command,
+                "config": dataclasses.asdict(lessons.config),
+                "training": dataclasses.asdict(lessons.training),
+                "env": lessons.task.name,
+                "tracking": lessons.task.record(),
+                "drops": _describe(lessons.drops),
+                "probe": _probe(lessons),
+                "test_drops": test_drops,
+                "versions": _formats.versions(),
+            }
+            locations.write_record(place, record)
+    except BaseException:
+        # Resuming would otherwise train fewer seeds than were asked for.
+        for place in places if by_seed else []:
+            shutil.rmtree(place, ignore_errors=True)
+        raise
+    return folder
+
+
+def reopened(folder: Path, record: dict[str, Any], drops: OwnDrops, objective: Callable[..., float] | None) -> Lessons:
+    """The request in a run's record, with what a record cannot hold given again."""
+    with _formats.damage_in(folder / locations.RUN):
+        config, training = as_config(record["config"]), Training(**record["training"])
+        task, before = tasks.named(record["env"], record["tracking"]), record["drops"] or {}
+        digest = before.get("sha256")
+    if isinstance(drops, Drops) and "path" in drops.origin and "path" in before and "axes" not in before:
+        # Version 0.1 read some files otherwise.
+        whole = _digest(drops) == digest or _digest(read_again(drops.origin)) != _digest(drops)
+        drops = drops if whole else read_again(before, drops.origin["path"])
+    if _digest(drops) != digest:
+        raise ValueError(f"{folder} trained on {before.get('source', 'random drops')}; these drops differ")
+    if config.has_own_objective and objective is None:
+        raise ValueError(
+            f"{folder} trained for the function {config.objective}, and a run holds no code. "
+            "Give it again, as --objective module:name or objective=function"
+        )
+    if objective is not None and not (config.has_own_objective and callable(objective)):
+        raise ValueError(f"{folder} trained for {config.objective}, and cannot go on with the objective {objective!r}")
+    lessons = Lessons(config if objective is None else config.replace(objective=objective), task, drops, training)
+    if not np.allclose(_probe(lessons), record["probe"], rtol=1e-6, atol=0):
+        raise ValueError(
+            f"{lessons.config.objective} gives other scores than when {folder} began. Start a new run with --init"
+        )
+    return lessons
+
+
+def _probe(lessons: Lessons) -> list[float]:
+    """A user's function's scores on one drop, by which resuming tells that it is still the same function."""
+    if not lessons.config.has_own_objective:
+        return []
+    rng = stream(Stream.TUNING)
+    problem, size = lessons.source("validation").draw(rng), lessons.config.total_antennas
+    return [problem.evaluate(rng.permutation(size) < count).value for count in _PROBED_COUNTS]
+
+
+def _digest(drops: OwnDrops) -> str | None:
+    if not isinstance(drops, Drops):
+        return None if drops is None else ""
+    rates = b"" if drops.min_rates_bps is None else drops.min_rates_bps.tobytes()
+    return hashlib.sha256(drops.rows.tobytes() + rates + drops.extra_bytes()).hexdigest()
+
+
+def _describe(drops: OwnDrops) -> dict[str, Any] | None:
+    if isinstance(drops, Drops):
+        return {"source": drops.source, "sha256": _digest(drops), **drops.origin}
+    return None if drops is None else {"source": "drops from a function", "sha256": ""}
+
+
+def first_agent(lessons: Lessons, record: dict[str, Any]) -> Agent:
+    """The agent at step 0."""
+    training, learner = lessons.training, learner_of(lessons)
+    earlier = None if training.init is None else load(training.init)
+    # An agent that learned under the mask has never learned to avoid what it rules out.
+    masked = learner.masked or (earlier is not None and earlier.architecture.masked)
+    architecture = dataclasses.replace(lessons.architecture(), masked=masked, temperature=learner.temperature)
+    network, seen = Network.seeded(architecture, training.seed), lessons.seen_keys()
+    history = [{key: record[key] for key in ("command", "training", "tracking")}]
+    if earlier is not None:
+        network.load_state_dict(earlier.network.state_dict())
+        history, seen = earlier.history + history, np.union1d(earlier.trained_on, seen)
+    return Agent(network, lessons.config, history, seen)
