@@ -318,3 +318,12 @@ sys.stderr = sys.stdout
 assert main(["benchmark", "a.zip"]) == 2
 """
     assert "needs the package stable_baselines3" in python("-c", script)
+
+
+@pytest.mark.parametrize(("version", "name"), [(1, "EE"), (2, "sum rate")])
+def test_each_stored_format_opens_with_its_summary(version, name):
+    folder = DATA / f"formats/v{version}/benchmark"
+    report, stored = Report.load(folder), json.loads((folder / "results.json").read_text())
+    assert report.measure.name == name and stored["format_version"] == version
+    for row in stored["methods"]:
+        assert report[row["method"]].value.mean == pytest.approx(row.get("value", row["energy_efficiency"])["mean"])

@@ -16,11 +16,12 @@ Energy-efficient antenna activation in pinching-antenna systems.
 
   train       Train an agent and compare it with the paper's schemes.
   benchmark   Score solvers, agents and your own policies on the same drops.
+  sweep       Plot methods' scores against any parameter.
   solve       Find the best activation for the users or channels in a file.
   reproduce   Redraw the paper's figures and check its claims.
 
 pass-gym COMMAND --help lists a command's options."""
-_COMMANDS = ("train", "benchmark", "solve", "reproduce")
+_COMMANDS = ("train", "benchmark", "sweep", "solve", "reproduce")
 _BAD_INPUT = 2
 
 

@@ -7,7 +7,7 @@ from typing import Any
 
 from pass_gym import _checks, tasks
 from pass_gym.cli import parsing
-from pass_gym.cli.flags import Benchmark, Scoring
+from pass_gym.cli.flags import Reproduce, Scoring
 from pass_gym.cli.progress import Bar, bar, note, on_interrupt, terminal_width
 from pass_gym.envs.scene import TRACKING_FIELDS
 from pass_gym.experiments import Suite, benchmarking
@@ -24,7 +24,7 @@ def run(argv: Sequence[str]) -> int:
     # Users' code may print, and standard output is for the table.
     with contextlib.redirect_stdout(sys.stderr), on_interrupt("Repeat the command to go on."), bar("scoring") as shown:
         shown.say("reading or drawing the drops")
-        suite, how = _suite(options, given), execution(options, given, "results/benchmark", shown)
+        suite, how = suite_of(options, given), execution(options, given, "results/benchmark", shown)
         report, folder = benchmarking.run(options.methods or None, suite, how)
     print(report.table(terminal_width()))
     note_failures(report.failures)
@@ -32,31 +32,35 @@ def run(argv: Sequence[str]) -> int:
     return int(bool(report.failures))
 
 
-def execution(options: Scoring, given: dict[str, Any], default_out: str, shown: Bar) -> Execution:
+def execution(options: Scoring | Reproduce, given: dict[str, Any], default_out: str, shown: Bar) -> Execution:
     how = (options.seed, options.reward, given.get("env"), options.jobs, options.scheduler)
     return Execution(options.out, *how, shown, default_out, shown.say)
 
 
-def note_failures(failures: list[tuple[str, str, str]]) -> None:
+def note_failures(failures: Sequence[tuple[str, str, str]], listed: bool = True) -> None:
     by_run: dict[str, list[str]] = {}
     for name, drop, message in failures:
         by_run.setdefault(name, []).append(f"{name} failed on drop {drop}: {message}")
     for name, messages in by_run.items():
         for message in messages[:_FAILURES_SHOWN]:
             note(message)
-        note(f"{name} failed on {len(messages)} drop(s), which count as outages. {PER_DROP} lists them")
+        note(f"{name} failed on {len(messages)} drop(s), which count as outages" + f". {PER_DROP} lists them" * listed)
 
 
-def _suite(options: Benchmark, given: dict[str, Any]) -> Suite:
+def refuse_file_options(options: Scoring) -> None:
+    options.refuse_reading("--suite")
+    if options.split != "all":
+        raise ValueError("--split divides a file of drops, so give one with --suite")
+
+
+def suite_of(options: Scoring, given: dict[str, Any]) -> Suite:
     fields = parsing.pick(given, FIELDS)
     size = None if options.n_drops is None else _checks.whole("n_drops", options.n_drops, 1)
     if options.suite is not None and not is_built_in(options.suite):
         drops, task = options.read(options.suite), parsing.task_of(options, given)
         suite = Suite.of(drops.split(options.split), drops.configure(None, fields), task.settings)
         return suite.first(size)
-    options.refuse_reading("--suite")
-    if options.split != "all":
-        raise ValueError("--split divides a file of drops, so give one with --suite")
+    refuse_file_options(options)
     changes = parsing.pick(given, (*FIELDS, *TRACKING_FIELDS))
     if options.suite is None and changes:
         task, config = parsing.task_of(options, given), as_config(None, **fields)

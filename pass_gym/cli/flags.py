@@ -75,34 +75,55 @@ class Train(_Parallel, ReadsFiles, _Common):
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
-class Scoring(_Parallel, ReadsFiles, _Common):
-    """The options that `benchmark` and `sweep` share."""
-
+class _Methods:
     methods: Annotated[tyro.conf.Positional[tuple[str, ...]], tyro.conf.arg(metavar="METHOD")] = ()
     """A solver, shipped agent, run folder, Stable-Baselines3 zip or module:name. AGENT@8 takes the best of 8
     samples. NAME=A,B,C pools seeds under one name. A policy's wrappers follow it after +, innermost first, as in
-    model.zip+stack4+vecnormalize.pkl or model.zip+module:wrapper. The default is every solver that applies."""
-    suite: str | None = None
-    """paper, tight, dense, crowded, small, tracking, tracking-noisy, or a file of drops. The default is paper,
-    or random test drops if you change the system."""
+    model.zip+stack4+vecnormalize.pkl or model.zip+module:wrapper."""
     env: _Env = "activation"
     """Whether users stand still or move, and the environment for a policy whose own spaces do not name one."""
-    n_drops: int | None = None
-    """Use only this many drops. Random drops default to 1,000, or 100 tracking episodes."""
-    split: Literal["all", "train", "validation", "test"] = "all"
-    """The part of a file to use. An agent that trained on the file needs test."""
     reward: Literal["ee", "gain"] = "ee"
     """The environment that module:name policies play. With gain, holding ends the episode."""
+
+
+@dataclasses.dataclass(frozen=True, kw_only=True)
+class Scoring(_Methods, _Parallel, ReadsFiles, _Common):
+    """The options that `benchmark` and `sweep` share."""
+
+    suite: str | None = None
+    """paper, tight, dense, crowded, small, two-guides, four-guides, tracking, tracking-noisy, or a file of drops.
+    The default is paper, or random test drops if you change the system."""
+    n_drops: int | None = None
+    """Use only this many drops. Random drops default to 1,000, or 100 where users move or no optimum is proven."""
+    split: Literal["all", "train", "validation", "test"] = "all"
+    """The part of a file to use. An agent that trained on the file needs test."""
     seed: int = 0
     """For the methods that draw random numbers."""
     out: Annotated[str | None, tyro.conf.arg(metavar="FOLDER")] = None
-    """A new folder for the results. The default is the first free results/benchmark-N."""
+    """A new folder for the results. The default is the first free results/COMMAND-N."""
     tracking: TrackingFlags = dataclasses.field(default_factory=TrackingFlags)
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
 class Benchmark(Scoring):
-    """Score methods on the same drops. Repeat an interrupted command, and it goes on where it stopped."""
+    """Score methods on the same drops; by default, every one that applies. Repeat an interrupted command, and it
+    goes on where it stopped."""
+
+
+@dataclasses.dataclass(frozen=True, kw_only=True)
+class Sweep(Scoring):
+    """Plot methods' scores against a parameter; by default, the paper's schemes. Repeat an interrupted command, and
+    it goes on where it stopped."""
+
+    vary: Annotated[tuple[str, ...], tyro.conf.arg(metavar="FIELD=A,B,C")] = ()
+    """A field of the system or of moving users, with its values. A second --vary gives panels."""
+    quantity: str = "value"
+    """What the figure shows: value (the objective), energy_efficiency, outage, n_active, sum_rate_bps,
+    total_power_w, toggles, evaluations, candidates, seconds or certified."""
+    suite: str | None = None
+    """A built-in suite or a file of drops, to use instead of random test drops."""
+    n_drops: int | None = None
+    """Drops behind each point: all of a suite, or else 200, or fewer where they are slow."""
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
@@ -130,8 +151,9 @@ class Solve(ReadsFiles, _Common):
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
-class Reproduce(_Parallel, _Common):
-    """Redraw the paper's figures and check its claims. The figures set K and their own axes."""
+class Reproduce(_Methods, _Parallel, _Common):
+    """Redraw the paper's figures and check its claims. The figures set K and their own axes, and any methods that
+    you name join them. Repeat an interrupted command, and it goes on where it stopped."""
 
     n_drops: int = 100
     """Drops behind each point."""
@@ -143,4 +165,10 @@ class Reproduce(_Parallel, _Common):
     """A new folder for the figures. The default is the first free results/reproduce-N."""
 
 
-COMMANDS: dict[str, Any] = {"train": Train, "benchmark": Benchmark, "solve": Solve, "reproduce": Reproduce}
+COMMANDS: dict[str, Any] = {
+    "train": Train,
+    "benchmark": Benchmark,
+    "sweep": Sweep,
+    "solve": Solve,
+    "reproduce": Reproduce,
+}

@@ -19,7 +19,7 @@ from pass_gym.system.config import OwnObjective
 
 _GROUPS = ("system", "training", "tracking")
 _POSITIONAL = ("file", "methods")
-_LISTS = ("--solver", "--min-rate-bps", "--antenna-x-m", "--seeds")
+_LISTS = ("--solver", "--min-rate-bps", "--antenna-x-m", "--seeds", "--vary")
 
 
 def _fields(kind: Any) -> dict[str, Any]:
@@ -100,6 +100,7 @@ def _split(argv: Sequence[str], names: list[str]) -> tuple[list[str], dict[str, 
                 note(f"{flag} is given more than once, and only the last counts")
             open_flag = flags[name] = flags[name] if flag in _LISTS and name in flags else [flag]
             room = float("inf") if flag in _LISTS else 2 if "_range" in name else int(name not in (*_SWITCHES, "help"))
+            room = 1 if flag == "--vary" else room  # It can be repeated, and a method may follow it.
             if has_value:
                 open_flag.append(value)
                 room -= 1

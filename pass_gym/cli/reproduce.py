@@ -1,10 +1,13 @@
 """`pass-gym reproduce`."""
 
+import contextlib
+import sys
 from collections.abc import Sequence
 
 from pass_gym.cli import parsing
-from pass_gym.cli.progress import bar, note
-from pass_gym.experiments import reproduce
+from pass_gym.cli.benchmark import execution, note_failures
+from pass_gym.cli.progress import bar, note, on_interrupt
+from pass_gym.experiments.reproduction import running
 from pass_gym.system.config import FIELDS
 
 
@@ -12,16 +15,11 @@ def run(argv: Sequence[str]) -> int:
     options, given = parsing.parse("reproduce", argv)
     for name in parsing.pick(given, ["n_users", "tx_power_dbm"]):
         note(f"The figures set {name} themselves, so its value is not used")
-    with bar("solving") as update:
-        result = reproduce(
-            parsing.pick(given, FIELDS),
-            out=options.out,
-            n_drops=options.n_drops,
-            seed=options.seed,
-            jobs=options.jobs,
-            scheduler=options.scheduler,
-            report=update,
-        )
+    # Users' code may print, and standard output is for the verdicts.
+    with contextlib.redirect_stdout(sys.stderr), on_interrupt("Repeat the command to go on."), bar("solving") as shown:
+        how = execution(options, given, running.DEFAULT_OUT, shown)
+        result = running.run(parsing.pick(given, FIELDS), options.methods, options.n_drops, how)
     print(result.text())
+    note_failures(result.failures, listed=False)
     note(f"Saved the figures and their data in {result.folder}")
-    return 0
+    return int(bool(result.failures))

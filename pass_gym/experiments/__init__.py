@@ -1,17 +1,20 @@
-"""Benchmarks on fixed suites, and the paper's figures."""
+"""Benchmarks on fixed suites, sweeps over a parameter, and the paper's figures."""
 
 import sys
 
 from pass_gym.experiments import saving, tables
 from pass_gym.experiments.benchmarking import benchmark
+from pass_gym.experiments.curves import Sweep
 from pass_gym.experiments.report import Report, Summary
 from pass_gym.experiments.reproduction import reproduce
 from pass_gym.experiments.statistics import Estimate
 from pass_gym.experiments.suites import Suite
+from pass_gym.experiments.sweeping import sweep
 from pass_gym.experiments.wrapping import Wrapped
 from pass_gym.tasks import scores
 
-__all__ = ["Estimate", "Report", "Suite", "Summary", "Wrapped", "benchmark", "reproduce"]
+__all__ = ["Estimate", "Report", "Suite", "Summary", "Sweep", "Wrapped", "benchmark", "reproduce", "sweep"]
 
-Report._tables, Report._saving = tables, saving
+Report._tables = Sweep._tables = tables
+Report._saving = Sweep._saving = saving
 sys.modules[f"{__name__}.players"] = scores  # Where reports pickled by version 0.1 look for their scores.

@@ -48,16 +48,10 @@ def resolve(
         specs = suite.task.default_methods(suite.config, suite.drops.has_positions)
         shipped = (*suite.task.shipped_agents(suite.config), suite.name)
         specs += [name for name in shipped if suite.version and name in locations.shipped()]
-    if isinstance(specs, str | os.PathLike):
-        specs = [specs]
     methods: Methods = {}
-    for label, spec in specs.items() if isinstance(specs, Mapping) else map(_labelled, specs):
-        if label in methods:
-            raise ValueError(f"two methods are called {label!r}. Name one differently, as in NAME=METHOD")
-        if label in _RESERVED and spec not in (label, [label]):
-            raise ValueError(f"the name {label!r} belongs to a built-in method; choose another")
+    for label, spec in by_label(specs).items():
         parts = spec if isinstance(spec, list | tuple) else [spec]
-        methods[str(label)] = [run for part in parts for run in _runs(part, setting)]
+        methods[label] = [run for part in parts for run in _runs(part, setting)]
         if not parts:
             raise ValueError(f"{label!r} lists no runs")
     played = [
@@ -68,6 +62,19 @@ def resolve(
     for name in [] if alone else joining + [suite.task.yardstick(suite.config)] * (suite.optimum is None):
         methods[name] = methods.get(name) or _runs(name, setting)
     return methods
+
+
+def by_label(specs: Iterable[Any] | Mapping[str, Any]) -> dict[str, Any]:
+    """The methods as they were given, each under its label."""
+    labelled: dict[str, Any] = {}
+    listed = [specs] if isinstance(specs, str) or not isinstance(specs, Iterable) else specs
+    for label, spec in listed.items() if isinstance(listed, Mapping) else map(_labelled, listed):
+        if str(label) in labelled:
+            raise ValueError(f"two methods are called {label!r}. Name one differently, as in NAME=METHOD")
+        if label in _RESERVED and spec not in (label, [label]):
+            raise ValueError(f"the name {label!r} belongs to a built-in method; choose another")
+        labelled[str(label)] = spec
+    return labelled
 
 
 def _labelled(spec: Any) -> tuple[str, Any]:

@@ -1,17 +1,22 @@
-"""Writing a report's folder."""
+"""Writing the folder of a report or a sweep."""
 
 import math
+import warnings
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
 from pass_gym import _output
-from pass_gym.experiments import tables
-from pass_gym.experiments.report import PER_DROP, RESULTS, RESULTS_FORMAT, Report
-from pass_gym.experiments.statistics import Estimate
+from pass_gym.experiments import grid, tables
+from pass_gym.experiments.curves import SWEEP, SWEEP_FORMAT, Sweep
+from pass_gym.experiments.report import PER_DROP, RESULTS, RESULTS_FORMAT, Report, field_of
+from pass_gym.experiments.statistics import Estimate, known_mean
 from pass_gym.system.config import Measure
-from pass_gym.tasks.scores import Score
+from pass_gym.tasks.scores import NUMBERS, Score
 
-_COLUMNS = ("method", "run", "drop", "optimum", "optimum_certified", *Score._fields, "objective", "unit")
+_MEASURE = ("measure", "unit")
+"""The objective's name, and the unit of its values."""
+_COLUMNS = ("method", "run", "drop", "optimum", "optimum_certified", *Score._fields, *_MEASURE)
 
 
 def write_into(report: Report, folder: Path) -> None:
@@ -23,8 +28,7 @@ def write_into(report: Report, folder: Path) -> None:
         for method, run, drop, index, score in report.rows()
     )
     _output.write_csv(folder / PER_DROP, _COLUMNS, rows)
-    _output.write(folder / "table.md", tables.as_markdown(*tables.of_report(report)))
-    _output.write(folder / "table.tex", tables.as_latex(*tables.of_report(report)))
+    _write_table(folder, *tables.of_report(report))
     _output.write_figure(folder / "gap_distribution.png", plots.gap_distribution(report))
     _output.write_figure(folder / "gap_against_time.png", plots.gap_against_time(report))
     if not math.isnan(report.task.decisions()):
@@ -35,8 +39,61 @@ def write_into(report: Report, folder: Path) -> None:
     _output.write_json(folder / RESULTS, {**about, **report.setup, "methods": summaries})
 
 
+def sweep_figure(sweep: Sweep, field: str) -> Any:
+    from pass_gym.experiments import sweep_figure  # Matplotlib is slow to import.
+
+    return sweep_figure.draw(sweep, field)
+
+
+def write_sweep(sweep: Sweep, folder: Path, field: str) -> None:
+    # Numbers stay numbers, for a spreadsheet to plot.
+    points = [
+        [grid.shown(one) if isinstance(one, list | None) else one for one in point.values()] for point in sweep.points
+    ]
+    rows = ([*points[at], *names, *_cells(score, sweep.measures[at])] for at, *names, score in sweep.rows())
+    _output.write_csv(folder / PER_DROP, [*sweep.vary, "method", "run", "drop", *Score._fields, *_MEASURE], rows)
+    _output.write_csv(folder / "summary.csv", *_summary(sweep, points))
+    _write_table(folder, *tables.of_sweep(sweep))
+    write_for_print(folder / "figure", sweep.figure(field))
+    # This file comes last, and so marks the folder as finished.
+    _output.write_json(folder / SWEEP, {"format_version": SWEEP_FORMAT, **sweep.setup})
+
+
+def _summary(sweep: Sweep, points: list[list[Any]]) -> tuple[list[str], list[list[Any]]]:
+    others = [field for field in NUMBERS if field != "value"]
+    header = [*sweep.vary, "method", "runs", *_MEASURE, "mean", "low", "high", *others, "failures"]
+    rows = []
+    for method in sweep.methods:
+        means = sweep.means(method).reshape(-1, 3).tolist()
+        for point, measure, scores, mean in zip(points, sweep.measures, sweep.scores, means, strict=True):
+            runs = scores[method]
+            numbers = [*mean, *(known_mean(field_of(runs, field)) for field in others)]
+            failures = sum(bool(score.error) for run in runs for score in run)
+            rows.append([*point, method, len(runs), measure.name, measure.unit, *_blanked(numbers), failures])
+    return header, rows
+
+
+def write_for_print(stem: Path, figure: Any, dpi: int = 300) -> None:
+    """A figure as PNG, and as PDF with the TrueType fonts that publishers ask for."""
+    import matplotlib
+
+    with matplotlib.rc_context({"pdf.fonttype": 42}), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")  # The box drawn in its place says so.
+        for suffix in (".png", ".pdf"):
+            _output.write_figure(stem.with_suffix(suffix), figure, dpi)
+
+
+def _write_table(folder: Path, cells: tables.Cells, caption: str) -> None:
+    _output.write(folder / "table.md", tables.as_markdown(cells, caption))
+    _output.write(folder / "table.tex", tables.as_latex(cells, caption))
+
+
+def _blanked(cells: Iterable[Any]) -> list[Any]:
+    return ["" if cell != cell else cell for cell in cells]
+
+
 def _cells(score: Score, measure: Measure) -> list[Any]:
-    return [*("" if cell != cell else cell for cell in score), measure.name, measure.unit]
+    return [*_blanked(score), measure.name, measure.unit]
 
 
 def _plain(value: Any) -> Any:

@@ -95,7 +95,11 @@ class Suite:
     @functools.cached_property
     def stored_options(self) -> Mapping[str, dict[str, Any]]:
         """The tuned options of this suite, over those of a built-in one with the same settings."""
-        same = (one for one in map(Suite.load, suite_names()) if (one.config, one.task) == (self.config, self.task))
+        same = (
+            one
+            for one in map(Suite.load, suite_names() if self.task.fields else [])
+            if (one.config, one.task) == (self.config, self.task)
+        )
         return {name: options for one in (*same, self) for name, options in one.tuned.items()}
 
     def first(self, size: int | None) -> "Suite":

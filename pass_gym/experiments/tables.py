@@ -1,11 +1,14 @@
-"""A report as a table: plain text, Markdown or LaTeX."""
+"""A report or a sweep as a table: plain text, Markdown, LaTeX or HTML."""
 
+import collections
 import html
 import math
 import re
 from collections.abc import Callable
 
-from pass_gym import _text
+from pass_gym import _text, tasks
+from pass_gym.experiments import grid
+from pass_gym.experiments.curves import Sweep
 from pass_gym.experiments.report import Report, Summary
 from pass_gym.experiments.statistics import Estimate
 
@@ -79,6 +82,32 @@ def _caption(report: Report) -> str:
     target = f"the optimum, which is only best-known on {unproven} of them" if unproven else report.task.bound
     unit = report.task.unit + "s" * (suite["drops"] > 1)
     return f"{name}: {suite['drops']:,} {unit}. Gaps are to {target}. Brackets are 95% intervals."
+
+
+def of_sweep(sweep: Sweep) -> tuple[Cells, str]:
+    """The objective with a row per point and a column per method, and the caption."""
+    failed = collections.Counter(method for _, method, _, _, score in sweep.rows() if score.error)
+    means, measures = (
+        [sweep.means(method).reshape(-1, 3) for method in sweep.methods],
+        list(dict.fromkeys(sweep.measures)),
+    )
+    largest = {one: max(own[[other == one for other in sweep.measures], 0].max() for own in means) for one in measures}
+    header = [
+        *sweep.vary,
+        *(method + f" (failed on {failed[method]})" * (method in failed) for method in sweep.methods),
+    ]
+    rows = [
+        [*map(grid.shown, point.values())]
+        + [_interval(Estimate(*own[index] / one.scale), value_style(largest[one] / one.scale)) for own in means]
+        for index, (point, one) in enumerate(zip(sweep.points, sweep.measures, strict=True))
+    ]
+    suite = sweep.setup["points"][0]["suite"]
+    unit = tasks.of(suite["tracking"]).unit + "s" * (suite["drops"] > 1)
+    what = " or ".join(measure.label for measure in measures)
+    return [
+        header,
+        *rows,
+    ], f"Mean {what} on {suite['name']}, {suite['drops']:,} {unit} a point. Brackets are 95% intervals."
 
 
 def as_text(table: Cells, note: str, width: int | None) -> str:

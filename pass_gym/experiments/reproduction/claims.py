@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pass_gym.experiments.reproduction.sweeps import (
+from pass_gym.experiments.reproduction.data import (
     ACTIVATION_POWERS_DBM,
     ANTENNA_COUNTS,
     CONVERGENCE_USERS,
@@ -94,7 +94,7 @@ def has_plateau(counts: Floats) -> bool:
 
 
 def _coefficients(data: Data) -> Iterator[Claim]:
-    alpha = data["alpha"][:, -1]
+    alpha = data["alpha"]
     tight, loose = np.nansum(alpha, axis=-1) / np.isfinite(alpha).sum(axis=-1)
     moved = np.abs(tight - tight[0]).max()
     yield Claim("At 0 dBm the coefficients stay put (within 0.05)", moved < 0.05, f"they move by at most {moved:.3f}")

@@ -1,20 +1,26 @@
 """The three figures, each with the table of what it draws."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from pass_gym.experiments.reproduction import sweeps
-from pass_gym.experiments.reproduction.sweeps import Data
+from pass_gym import _text
+from pass_gym.experiments.curves import Sweep
+from pass_gym.experiments.reproduction import data as axes
+from pass_gym.experiments.reproduction.data import Data, Panel
 from pass_gym.experiments.statistics import Estimate, estimate
 from pass_gym.system.arrays import Floats
 
 COLUMNS = ("quantity", "series", "x_quantity", "x", "mean", "low", "high")
 _EE, _ON = "EE (Mbit/J)", "antennas on"
 _BUDGET_COLORS, _DASHES = ("C3", "C0"), (":", "--", "-", "-.")
+_OWN_MARKERS = "PXhp<>"
+
+Joining = Mapping[str, Sequence[Sweep]]
+"""By panel's name, a sweep for each of the users' methods that can play there."""
 
 
 class Drawing:
@@ -29,11 +35,15 @@ class Drawing:
             panel.grid(alpha=0.3)
 
     def curve(self, index: int, series: str, xs: Any, values: Floats, **style: Any) -> None:
-        """The mean over the drops at each x, in its 95% band. `values` is (x, drops), or (drops,) for a level."""
-        panel, known = self.panels[index], [row[~np.isnan(row)] for row in np.atleast_2d(values)]
-        points = [estimate(row) if len(row) else Estimate(np.nan, np.nan, np.nan) for row in known]
+        """The mean over the drops at each x, in its 95% band.
+
+        `values` is (x, drops), or (x, seeds, drops), or (drops,) for a level.
+        """
+        panel = self.panels[index]
+        known = [row[:, ~np.isnan(row[0])] for row in map(np.atleast_2d, np.atleast_2d(values))]
+        points = [estimate(row) if row.size else Estimate(np.nan, np.nan, np.nan) for row in known]
         mean, low, high = np.broadcast_to(points, (len(xs), 3)).T
-        (line,) = panel.plot(xs, mean, label=series, markersize=4, **style)
+        (line,) = panel.plot(xs, mean, label=" " + _text.for_plot(series, 40), markersize=4, **style)
         panel.fill_between(xs, low, high, color=line.get_color(), alpha=0.15, linewidth=0)
         named = f"{panel.get_title()}, {series}" if panel.get_title() else series
         for row in np.stack([xs, mean, low, high], axis=1).tolist():
@@ -45,39 +55,60 @@ class Drawing:
         return self
 
 
-def transmit_power(data: Data) -> Drawing:
+def _own(joining: Joining, panel: Panel) -> Iterator[tuple[str, Sweep, dict[str, Any]]]:
+    """The users' methods in a panel, each with the style that it has in every figure."""
+    everyone = list(dict.fromkeys(sweep.methods[0] for sweeps in joining.values() for sweep in sweeps))
+    for sweep in joining.get(panel.name, []):
+        number = everyone.index(sweep.methods[0])
+        style = {"color": ("k", "C5", "C6", "C8", "C9")[number % 5], "marker": _OWN_MARKERS[number % len(_OWN_MARKERS)]}
+        yield sweep.methods[0], sweep, style | {"fillstyle": "none", "linewidth": 0.9}
+
+
+def transmit_power(data: Data, joining: Joining) -> Drawing:
     drawing = Drawing("transmit power budget (dBm)", [_EE, _EE])
-    for index, n_users in enumerate(sweeps.USER_COUNTS):
+    for index, n_users in enumerate(axes.USER_COUNTS):
         drawing.panels[index].set_title(f"K = {n_users}")
-        for scheme, marker, values in zip(sweeps.SCHEMES, "*osD^", data["power"][index], strict=True):
-            drawing.curve(index, scheme, sweeps.TX_POWERS_DBM, values / 1e6, marker=marker)
+        for scheme, marker, values in zip(axes.SCHEMES, "*osD^", data["power"][index], strict=True):
+            drawing.curve(index, scheme, axes.TX_POWERS_DBM, values / 1e6, marker=marker)
+        for method, sweep, style in _own(joining, axes.POWER_PANELS[index]):
+            if method not in axes.SCHEMES:
+                drawing.curve(index, method, axes.TX_POWERS_DBM, sweep.values(method) / 1e6, linestyle="--", **style)
     for panel in drawing.panels:
         panel.set_ylim(0, 1.08 * data["power"].mean(axis=-1).max() / 1e6 or 1)
     return drawing.legends()
 
 
-def activation_power(data: Data) -> Drawing:
-    shares = f"share of the budget (L = {sweeps.ANTENNA_COUNTS[-1]})"
-    drawing, xs = Drawing("activation power (dBm)", [_EE, _ON, shares], 4.8), sweeps.ACTIVATION_POWERS_DBM
-    for budget, (budget_dbm, color) in enumerate(zip(sweeps.BUDGETS_DBM, _BUDGET_COLORS, strict=True)):
-        for size, n_antennas in enumerate(sweeps.ANTENNA_COUNTS):
+def activation_power(data: Data, joining: Joining) -> Drawing:
+    shares = f"share of the budget (L = {axes.ANTENNA_COUNTS[-1]})"
+    drawing, xs = Drawing("activation power (dBm)", [_EE, _ON, shares], 4.8), axes.ACTIVATION_POWERS_DBM
+    for budget, (budget_dbm, color) in enumerate(zip(axes.BUDGETS_DBM, _BUDGET_COLORS, strict=True)):
+        for size, n_antennas in enumerate(axes.ANTENNA_COUNTS):
             series, style = (f"{budget_dbm} dBm, L = {n_antennas}", {"color": color, "linestyle": _DASHES[size]})
             drawing.curve(0, series, xs, data["efficiency"][budget, size] / 1e6, **style)
             drawing.curve(1, series, xs, data["n_active"][budget, size], **style)
+        for method, sweep, own in _own(joining, axes.ACTIVATION_PANEL):
+            series = f"{budget_dbm} dBm, {method}, L = {axes.ANTENNA_COUNTS[-1]}"
+            for index, values in enumerate([sweep.values(method) / 1e6, sweep.values(method, "n_active")]):
+                drawing.curve(index, series, xs, values[budget], **own | {"color": color, "linewidth": 0.5})
         level = data["conventional"][budget] / 1e6
         drawing.curve(0, f"{budget_dbm} dBm, conventional", xs, level, color=color, marker="D", linewidth=0.7)
-        for place in range(sweeps.ACTIVATION_USERS):
+        for place in range(axes.ACTIVATION_USERS):
             series = f"{budget_dbm} dBm, SIC position {place + 1}"
-            drawing.curve(2, series, xs, data["alpha"][budget, -1, :, place], color=color, marker="vs^o"[place])
+            drawing.curve(2, series, xs, data["alpha"][budget, :, place], color=color, marker="vs^o"[place])
     return drawing.legends()
 
 
-def convergence(data: Data) -> Drawing:
-    drawing, xs = Drawing("EE evaluations", [_EE, _ON]), sweeps.EVALUATIONS
-    for size, n_antennas in enumerate(sweeps.ANTENNA_COUNTS):
+def convergence(data: Data, joining: Joining) -> Drawing:
+    drawing, xs = Drawing("EE evaluations", [_EE, _ON]), axes.EVALUATIONS
+    for size, n_antennas in enumerate(axes.ANTENNA_COUNTS):
         for panel, (trace, best, unit) in enumerate([("trace", "optimum", 1e6), ("trace_active", "optimum_active", 1)]):
             drawing.curve(panel, f"matching, L = {n_antennas}", xs, data[trace][size] / unit, color=f"C{size}")
             level = data[best][size] / unit
             drawing.curve(panel, f"optimum, L = {n_antennas}", xs, level, color=f"C{size}", linestyle="--")
             drawing.panels[panel].set(xscale="log")
+    for method, sweep, style in _own(joining, axes.CONVERGENCE_PANEL):
+        # A method shows only where it ends. One that needs no evaluation stands at the axis's start.
+        series, spent = f"{method}, L = {axes.ANTENNA_COUNTS[-1]}", np.fmax(sweep.means(method, "evaluations")[:, 0], 1)
+        for panel, values in enumerate([sweep.values(method) / 1e6, sweep.values(method, "n_active")]):
+            drawing.curve(panel, series, spent, values, **style | {"fillstyle": "full", "linewidth": 0})
     return drawing.legends()

@@ -1,0 +1,76 @@
+"""`pass-gym sweep`."""
+
+import contextlib
+import dataclasses
+import sys
+from collections.abc import Sequence
+from typing import Any
+
+from pass_gym import _checks, tasks
+from pass_gym.cli import parsing
+from pass_gym.cli.benchmark import execution, note_failures, refuse_file_options, suite_of
+from pass_gym.cli.flags import Sweep
+from pass_gym.cli.progress import bar, note, on_interrupt, terminal_width
+from pass_gym.envs.scene import TRACKING_FIELDS
+from pass_gym.experiments import sweeping
+from pass_gym.experiments.grid import Grid
+from pass_gym.system.config import FIELDS
+
+_WORDS = {"true": True, "false": False, "none": None}
+
+
+def run(argv: Sequence[str]) -> int:
+    options, given = parsing.parse("sweep", argv)
+    # Users' code may print, and standard output is for the table.
+    with contextlib.redirect_stdout(sys.stderr), on_interrupt("Repeat the command to go on."), bar("scoring") as shown:
+        shown.say("reading or drawing the drops")
+        points, how = _points(options, given), execution(options, given, "results/sweep", shown)
+        result, folder = sweeping.run(options.methods or None, points, how, options.quantity)
+    print(result.table(terminal_width()))
+    note_failures(result.failures)
+    note(f"Saved the scores, their summary and the figure in {folder}")
+    return int(bool(result.failures))
+
+
+def _points(options: Sweep, given: dict[str, Any]) -> Grid:
+    vary = _varied(options.vary)
+    for name in parsing.pick(given, vary):
+        note(f"{name} varies, so {parsing.flag_of(name)} is not used")
+    given = {name: value for name, value in given.items() if name not in vary}
+    # Varying a task's own setting chooses that task.
+    env = next((name for name, task in tasks.TASKS.items() if vary.keys() & set(task.fields)), options.env)
+    if given.get("env", env) != env:
+        raise ValueError(f"the varied field is for {tasks.TASKS[env].about}, and cannot go with --env {options.env}")
+    options = dataclasses.replace(options, env=env)
+    if options.suite is not None:
+        return sweeping.points_of(vary, None, None, suite_of(options, given), None)
+    refuse_file_options(options)
+    settings = parsing.task_of(options, given).settings
+    return sweeping.points_of(vary, parsing.pick(given, FIELDS), settings, None, options.n_drops)
+
+
+def _varied(specs: Sequence[str]) -> dict[str, list[Any]]:
+    vary: dict[str, list[Any]] = {}
+    for spec in specs or [""]:
+        field, _, words = spec.partition("=")
+        if not field or not words:
+            raise ValueError(
+                f"give a field and its values, as in --vary tx_power_dbm=-10,0,10{f', got {spec!r}' * bool(spec)}"
+            )
+        field = _checks.choice("field", field.replace("-", "_"), (*FIELDS, *TRACKING_FIELDS))
+        if field in vary:
+            raise ValueError(f"{field} is varied twice")
+        vary[field] = [
+            (parsing.objective if field == "objective" else _value)(word.strip()) for word in words.split(",")
+        ]
+    return vary
+
+
+def _value(word: str) -> Any:
+    """A number, a list of them with colons between, true, false, none, or else the text. The field checks it."""
+    if ":" in word:
+        return [_value(part) for part in word.split(":")]
+    with contextlib.suppress(ValueError):
+        number = float(word)
+        return int(number) if number.is_integer() else number
+    return _WORDS.get(word.lower(), word)

@@ -1,0 +1,107 @@
+"""The points of a sweep: one suite for each combination of values, on the same drops wherever the fields allow."""
+
+import dataclasses
+import itertools
+import math
+from collections.abc import Iterable, Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from pass_gym import _checks, tasks
+from pass_gym.envs.scene import TRACKING_FIELDS, Tracking
+from pass_gym.experiments.suites import Suite
+from pass_gym.system.config import FIELDS, Config
+from pass_gym.system.drops import CHANNEL_FIELDS, Drops
+
+# Far more than a figure can show, and few enough to check them all before any work starts.
+_MAX_POINTS = 10_000
+
+
+class Grid(NamedTuple):
+    vary: dict[str, list[Any]]
+    """Each field's values, as Config or Tracking holds them."""
+    suites: list[Suite]
+    """One for each point, with the last field changing fastest."""
+
+
+def points(vary: Mapping[str, list[Any]]) -> list[dict[str, Any]]:
+    return [dict(zip(vary, values, strict=True)) for values in itertools.product(*vary.values())]
+
+
+def shown(value: Any) -> str:
+    """A value as `--vary` takes it."""
+    if isinstance(value, tuple | list):
+        return ":".join(map(shown, value))
+    return f"{value:.12g}" if isinstance(value, float) else str(value)
+
+
+def name_of(point: Mapping[str, Any]) -> str:
+    return ", ".join(f"{field}={shown(value)}" for field, value in point.items())
+
+
+def on_random_drops(vary: Any, config: Config, tracking: Tracking | None, n_drops: int) -> Grid:
+    """Users keep their place relative to the room, and those of a smaller K are the first of the largest."""
+    vary, systems = _systems(vary, config, tracking)
+    most, rooms = max(one.n_users for one, _ in systems), dict[tuple[float, float], Drops]()
+    for one, _ in systems:
+        if (room := (one.length_m, one.width_m)) not in rooms:
+            rooms[room] = Suite.random(Config(n_users=most, length_m=room[0], width_m=room[1]), n_drops).drops
+    suites = [
+        Suite.of(_first_users(rooms[one.length_m, one.width_m], one.n_users), one, moving) for one, moving in systems
+    ]
+    return Grid(vary, suites)
+
+
+def on_suite(vary: Any, suite: Suite) -> Grid:
+    """The suite's own drops at every point. A field that they fix is refused."""
+    drops = suite.drops
+    fixed = [] if drops.has_positions else [*CHANNEL_FIELDS, "n_antennas", "antenna_x_m"]
+    vary, systems = _systems(vary, suite.config, suite.tracking)
+    for field in vary.keys() & {*fixed, *["min_rate_bps"] * (drops.min_rates_bps is not None)}:
+        holds = "minimum rates" if field == "min_rate_bps" else "channels"
+        raise ValueError(f"{suite.name} holds its own {holds}, so {field} cannot vary")
+    suites = []
+    for config, tracking in systems:
+        point = Suite.of(_first_users(drops, config.n_users) if "n_users" in vary else drops, config, tracking)
+        seeds = point.scene_seeds if suite.scene_seeds is None else suite.scene_seeds
+        suites.append(dataclasses.replace(point, name=suite.name, version=suite.version, scene_seeds=seeds))
+    return Grid(vary, suites)
+
+
+def _systems(
+    vary: Any, config: Config, tracking: Tracking | None
+) -> tuple[dict[str, list[Any]], list[tuple[Config, Tracking | None]]]:
+    """The checked values, and each point's settings. Varying a field of Tracking makes the users move."""
+    if not isinstance(vary, Mapping) or not vary:
+        raise ValueError(f'vary must give a field and its values, as in {{"n_users": [2, 4]}}, got {vary!r}')
+    lists = {_checks.choice("field", field, (*FIELDS, *TRACKING_FIELDS)): _listed(field, vary[field]) for field in vary}
+    _checks.whole("the number of points", math.prod(map(len, lists.values())), 1, _MAX_POINTS)
+    systems, clean = [], []
+    for point in points(lists):
+        moving = {field: point.pop(field) for field in TRACKING_FIELDS if field in point}
+        settings = dataclasses.replace(tracking or Tracking(), **moving) if moving else tracking
+        systems.append((config.replace(**point), settings))
+        clean.append(vars(systems[-1][0]) | (tasks.of(settings).record() or {}))
+    for field, values in lists.items():
+        different = list(dict.fromkeys(point[field] for point in clean))
+        if len(set(map(shown, different))) < len(values):
+            raise ValueError(f"the values of {field} must differ from each other, got {', '.join(map(shown, values))}")
+        lists[field] = different
+    return lists, systems
+
+
+def _listed(field: str, values: Any) -> list[Any]:
+    listed = values.tolist() if isinstance(values, np.ndarray) else values
+    if isinstance(listed, str | Mapping) or not isinstance(listed, Iterable) or not (listed := list(listed)):
+        raise ValueError(f"{field} needs a list of values, got {values!r}")
+    return listed
+
+
+def _first_users(drops: Drops, count: int) -> Drops:
+    if (fewest := int(np.diff(drops.starts).min())) < count:
+        raise ValueError(f"{drops.source} has drops of {fewest} users, so n_users cannot be {count}")
+    rows = (drops.starts[:-1, None] + np.arange(count)).ravel()
+    per_user = {name: getattr(drops, name) for name in ("rows", "names", "min_rates_bps", "lines", "heights_m")}
+    kept: dict[str, Any] = {name: None if values is None else values[rows] for name, values in per_user.items()}
+    return dataclasses.replace(drops, starts=np.arange(len(drops) + 1) * count, **kept)
