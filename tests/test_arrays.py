@@ -428,3 +428,22 @@ def test_an_origin_of_the_first_release_keeps_its_rules():
     assert len(read_again({"path": INPUTS / "trials.csv", **stored})) == 1
     source = "workspace.mat, variable g"
     assert read_again({"path": INPUTS / "workspace.mat", "source": source, **stored}).rows.shape == (1, 8)
+
+
+TRAIN = "train --steps 64 --validations 1 --width 8 --algo imitation --out run"
+
+
+def test_a_run_resumes_on_the_file_as_it_was_read(cli):
+    np.save("a.npy", 500 * np.random.default_rng(0).normal(size=(4, 2, 10, 2)) @ [1, 1j])
+    assert cli(f"{TRAIN} --drops a.npy --axes antennas,users,drops --over-noise")[0] == 0
+    record = json.loads(Path("run/run.json").read_text())
+    assert (record["config"]["n_antennas"], record["config"]["n_users"]) == (4, 2)
+    assert cli("train --resume run")[0] == cli("train --resume run --drops", shutil.move("a.npy", "b.npy"))[0] == 0
+    for line, message in [
+        ("train --resume run --axes drops,users,antennas", "cannot change"),
+        ("benchmark run --suite b.npy --axes antennas,users,drops --over-noise", "--split test"),
+        ("train --over-noise", "give one with --drops"),
+        ("benchmark --axes users,xy", "give one with --suite"),
+    ]:
+        status, _, err = cli(line)
+        assert status == 2 and message in err
