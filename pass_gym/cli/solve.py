@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from pass_gym import _checks, _output, agents, baselines
-from pass_gym.agents import places
+from pass_gym.agents.storing import locations
 from pass_gym.baselines.registry import strongest
 from pass_gym.baselines.solution import Solution
 from pass_gym.cli import parsing, solve_output
@@ -120,10 +120,10 @@ def _target(flag: str, name: str | None, suffixes: tuple[str, ...], options: Sol
 
 def _solver(spec: str, seed: int) -> _Solver:
     name, samples = split_samples(spec)
-    if spec not in baselines.names() and (name in places.shipped() or Path(name).exists()):
+    if spec not in baselines.names() and (name in locations.shipped() or Path(name).exists()):
         agent = agents.load(name)
         return lambda problem: agent.solve(problem, samples, seed)
-    _checks.choice("solver", spec, [*baselines.names(), *places.shipped()])
+    _checks.choice("solver", spec, [*baselines.names(), *locations.shipped()])
     return lambda problem: baselines.solve(spec, problem, seed)
 
 
