@@ -19,13 +19,15 @@ STATUS = 130
 _PATIENCE_S = 0.6
 
 _pressed = threading.Event()
+_earlier: list[BaseException | None] = []
+"""What was being handled as each watched block began. It is the context of every error there, and the cause of none."""
 advice = ""
 """What the running command tells its user after Ctrl-C."""
 
 
 def caused(error: BaseException | None) -> bool:
     """Whether the exception is a KeyboardInterrupt, or was raised from or during one."""
-    waiting, seen = [error], set[int]()
+    waiting, seen = [error], set(map(id, _earlier))
     while waiting:
         if (one := waiting.pop()) is not None and id(one) not in seen:
             if isinstance(one, KeyboardInterrupt):
@@ -54,6 +56,7 @@ def watched(whole_program: bool = False) -> Iterator[None]:
     """
     before = signal.getsignal(signal.SIGINT)
     ours = before in (signal.default_int_handler, _leave) and threading.current_thread() is threading.main_thread()
+    _earlier.append(handled := sys.exception())
     try:
         if ours:
             signal.signal(signal.SIGINT, _raise)
@@ -64,6 +67,7 @@ def watched(whole_program: bool = False) -> Iterator[None]:
         check(error)
         raise
     finally:
+        _earlier.remove(handled)
         if ours:
             signal.signal(signal.SIGINT, before)
             _pressed.clear()

@@ -56,6 +56,13 @@ def test_an_interrupt_is_no_failure_however_it_surfaces(press):
     assert signal.getsignal(signal.SIGINT) is signal.default_int_handler
 
 
+def test_an_earlier_interrupt_is_not_taken_for_a_new_one():
+    try:
+        raise KeyboardInterrupt  # As when a user stops training, and scores what they have in the handler.
+    except KeyboardInterrupt:
+        assert benchmark({"mine": lambda problem, rng: 1 / 0}, SUITE.part(0, 2))["mine"].failures == 2
+
+
 BEGIN = "import pathlib, time, hashlib\ndef begin():\n    pathlib.Path('begun').touch()\n"
 STUBBORN = {
     "in a call into C": ("def solve(p, rng):\n    begin(); hashlib.pbkdf2_hmac('sha1', b'', b'', 2**31 - 1)", ""),

@@ -1,5 +1,6 @@
 """The `pass-gym` command."""
 
+import gc
 import importlib
 import os
 import sys
@@ -43,6 +44,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     except SystemExit as stop:
         return stop.code if isinstance(stop.code, int) else _BAD_INPUT
     except KeyboardInterrupt:
+        if argv is None:
+            gc.freeze()  # Collecting the libraries' objects would take most of the time that is left.
         return _fail(f"interrupted. {_interrupts.advice}", _interrupts.STATUS)
     except BrokenPipeError:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # Python would flush again at exit.

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.ticker import LogLocator
 
 from pass_gym import _text
 from pass_gym.experiments.report import Report
@@ -61,6 +62,9 @@ def value_against_time(report: Report) -> Figure:
     axes.annotate(" one slot", (slot_us, 0.02), xycoords=("data", "axes fraction"), color="grey")
     axes.set(xscale="log", xlabel="time per decision (µs)", ylabel=_text.for_plot(report.measure.label))
     axes.xaxis.set_major_formatter("{x:,g}")
+    if np.ptp(np.log10(axes.get_xlim())) < 3:
+        axes.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+        axes.xaxis.set_minor_formatter("")
     return _with_legend(figure, points, report)
 
 

@@ -41,7 +41,7 @@ class Still(Task):
     columns = {"exact": ".1f", "outage": ".1f"}  # noqa: RUF012
 
     def layout(self, config: Config) -> Any:
-        return Layout(config.n_users, config.total_antennas)
+        return Layout.for_config(config)
 
     def env(self, config: Config, drops: DropsLike | None = None) -> PassEnv:
         return PassActivationEnv(config, reward="gain", drops=drops, split="all")

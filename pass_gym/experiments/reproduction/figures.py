@@ -107,8 +107,11 @@ def convergence(data: Data, joining: Joining) -> Drawing:
             drawing.curve(panel, f"optimum, L = {n_antennas}", xs, level, color=f"C{size}", linestyle="--")
             drawing.panels[panel].set(xscale="log")
     for method, sweep, style in _own(joining, axes.CONVERGENCE_PANEL):
-        # A method shows only where it ends. One that needs no evaluation stands at the axis's start.
-        series, spent = f"{method}, L = {axes.ANTENNA_COUNTS[-1]}", np.fmax(sweep.means(method, "evaluations")[:, 0], 1)
+        # A method shows only where it ends, at all that it examined: an agent's few evaluations would flatter it.
+        series, spent = (
+            f"{method}, L = {axes.ANTENNA_COUNTS[-1]}, by candidates",
+            np.fmax(sweep.means(method, "candidates")[:, 0], 1),
+        )
         for panel, values in enumerate([sweep.values(method) / 1e6, sweep.values(method, "n_active")]):
             drawing.curve(panel, series, spent, values, **style | {"fillstyle": "full", "linewidth": 0})
     return drawing.legends()
