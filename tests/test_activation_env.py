@@ -1,7 +1,9 @@
 import gymnasium as gym
 import numpy as np
 import pytest
-from support import TINY, watts
+from hypothesis import given
+from hypothesis import strategies as st
+from support import TINY, problems, watts
 
 from pass_gym import Config, Drops, Problem
 
@@ -95,3 +97,17 @@ def test_drops_that_do_not_fit_are_refused():
         gym.make("PassActivation-v0", drops=drops)
     with pytest.raises(ValueError, match="n_users = 3"):
         gym.make("PassActivation-v0", drops=drops, n_users=4)
+
+
+@given(problems(), st.integers(0, 1000))
+def test_a_batch_scores_each_episode_as_the_problem_does(problem, seed):
+    """A batch scores the paper's system side by side, in kernels of its own."""
+    config, rng = problem.config, np.random.default_rng(seed)
+    envs, single = gym.make_vec("PassActivation-v0", 70, config=config), gym.make("PassActivation-v0", config=config)
+    envs.reset(options={"channel": problem.channel, "active": rng.random(config.n_antennas) < 0.3})
+    obs, *_, info = envs.step(rng.integers(config.n_antennas + 1, size=70))
+    for row in (0, 1, 37, 64, 69):
+        shown, alone = single.reset(options={"channel": problem.channel, "active": info["active"][row]})
+        np.testing.assert_allclose(obs[row], shown, atol=1e-6)
+        assert info["value"][row] == pytest.approx(alone["value"], rel=1e-10, abs=1e-6)
+        assert info["total_power_w"][row] == pytest.approx(alone["total_power_w"], rel=1e-5)

@@ -11,24 +11,38 @@ from gymnasium import spaces
 from numpy.typing import NDArray
 
 from pass_gym import _checks
-from pass_gym.envs.observation import ACTIVE, Layout, Observations, show_channel, show_radio, show_state
+from pass_gym.envs.dynamics import (
+    EFFICIENCY,
+    FEASIBLE,
+    POWER_W,
+    RATE_BPS,
+    REWARD,
+    SCORE,
+    SKIP,
+    STEPS,
+    TERMINATED,
+    TRUNCATED,
+    VALUE,
+    begin_rows,
+    new_scratch,
+    record,
+    step_in_lanes,
+    step_rows,
+)
+from pass_gym.envs.observation import Layout, Observations
 from pass_gym.envs.sources import Source
-from pass_gym.system.activation import add_up, outcome, toggle
 from pass_gym.system.allocation import allocate, pack_radio
 from pass_gym.system.arrays import Complexes, Floats, Ints, Mask
 from pass_gym.system.channel import checked_positions, fill_channel, room_m, waveguide
 from pass_gym.system.config import Config
 from pass_gym.system.jit import lean
 from pass_gym.system.problem import Problem
-from pass_gym.system.radio import REWARD_UNIT, new_sums, new_work
+from pass_gym.system.radio import new_sums, new_work
 from pass_gym.system.result import Result
 
-__all__ = ["Ints"]
+__all__ = ["REWARD", "SKIP", "STEPS", "TERMINATED", "TRUNCATED", "Ints", "record", "step_rows"]
 
-# Rows of `status`, which has one column per episode. SCORE is what searches see: VALUE, or below -1 if infeasible.
-REWARD, EFFICIENCY, RATE_BPS, POWER_W, FEASIBLE, TERMINATED, TRUNCATED, VALUE, STEPS, SCORE = range(10)
 GBIT = 1e9
-SKIP = -1
 
 
 class Batch:
@@ -62,7 +76,7 @@ class Batch:
         self._geometry = (room_m(self.config), *waveguide(self.config))
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update(state)
+        vars(self).update({name: value for name, value in state.items() if name != "_scratch"})
         if "link" in state:  # Pickled by version 0.1, which kept the minimum rates at the end of `link`.
             n_users, config = self.config.n_users, self.config
             self.configs = [
@@ -96,6 +110,10 @@ class Batch:
     def last_action(self) -> int:
         """The highest action, which here is the one that holds."""
         return self.config.total_antennas
+
+    @functools.cached_property
+    def _scratch(self) -> Floats:
+        return new_scratch(self.work)
 
     def source_of(self, row: int) -> Source:
         """What the row's next episode is drawn from."""
@@ -187,9 +205,11 @@ class Batch:
         state = (self.channel, self.radio, self.sums, self.active, self.status, self.layout.offsets, self.obs)
         rules = (self.max_steps, self.gain_reward)
         if self.threads == 1:
-            step_rows(0, len(actions), actions, self.work, *state, *rules)
+            step_in_lanes(0, len(actions), actions, self._scratch, *state, *rules)
         else:
-            self._in_threads(lambda start, stop: step_rows(start, stop, actions, self.work.copy(), *state, *rules))
+            self._in_threads(
+                lambda start, stop: step_in_lanes(start, stop, actions, self._scratch.copy(), *state, *rules)
+            )
 
     def observations(self) -> Observations:
         """A new array of all observations."""
@@ -275,69 +295,3 @@ def _place(
             for axis in range(2):
                 positions_m[row, user, axis] = (positions_m[row, user, axis] - 0.5) * room_m[axis]
         fill_channel(antennas, height_m, wavelength_m, positions_m[row], channel[row])
-
-
-@lean
-def record(sums: Complexes, radio: Floats, work: Floats, status: Floats, row: int) -> float:
-    """Allocate power and write the outcome into `status`. Returns the share of the budget needed."""
-    score, rate_bps, power_w, needed = outcome(sums, radio, work)
-    status[SCORE, row], status[VALUE, row] = score, max(score, 0.0)
-    status[EFFICIENCY, row] = rate_bps / power_w if rate_bps > 0 else 0.0
-    status[RATE_BPS, row], status[POWER_W, row], status[FEASIBLE, row] = rate_bps, power_w, needed <= 1
-    return needed
-
-
-@lean
-def begin_rows(
-    rows: Ints,
-    work: Floats,
-    channel: Complexes,
-    radio: Floats,
-    sums: Complexes,
-    active: Mask,
-    status: Floats,
-    at: Ints,
-    obs: Observations,
-) -> None:
-    """`Batch.begin`, once `active` is set."""
-    for row in rows:
-        for entry in range(status.shape[0]):
-            status[entry, row] = 0
-        add_up(channel[row], active[row], sums[row])
-        needed = record(sums[row], radio[row], work, status, row)
-        show_radio(channel.shape[1], radio[row], at, obs[row])
-        show_channel(channel[row], active[row], radio[row], at, obs[row])
-        show_state(sums[row], needed, radio[row], at, obs[row])
-
-
-@lean
-def step_rows(
-    start: int,
-    stop: int,
-    actions: Ints,
-    work: Floats,
-    channel: Complexes,
-    radio: Floats,
-    sums: Complexes,
-    active: Mask,
-    status: Floats,
-    at: Ints,
-    obs: Observations,
-    max_steps: int,
-    gain_reward: bool,
-) -> None:
-    """`Batch.step`, for the rows from `start` up to `stop`."""
-    hold = channel.shape[2]
-    for row in range(start, stop):
-        action, before = actions[row], status[VALUE, row]
-        if action == SKIP:
-            continue
-        if action < hold:
-            toggle(channel[row], active[row], sums[row], action)
-            obs[row, at[ACTIVE] + action] = active[row, action]
-            show_state(sums[row], record(sums[row], radio[row], work, status, row), radio[row], at, obs[row])
-        terminated = gain_reward and action == hold
-        status[REWARD, row] = (status[VALUE, row] - (before if gain_reward else 0.0)) / radio[row, REWARD_UNIT]
-        status[STEPS, row] += 1
-        status[TERMINATED, row] = terminated
-        status[TRUNCATED, row] = status[STEPS, row] >= max_steps and not terminated

@@ -10,10 +10,11 @@ import numpy as np
 from gymnasium import spaces
 from numpy.typing import NDArray
 
+from pass_gym.system import lanes
 from pass_gym.system.allocation import pack_radio
 from pass_gym.system.arrays import Complexes, Floats, Ints, Mask
 from pass_gym.system.config import MAX_ANTENNAS, MAX_USERS, MAX_WAVEGUIDES, Config
-from pass_gym.system.jit import lean
+from pass_gym.system.jit import inlined, lean
 from pass_gym.system.radio import (
     ACTIVATION_W,
     BANDWIDTH_HZ,
@@ -203,7 +204,7 @@ def _shown(config: Config) -> tuple[Floats, float, float, float]:
     return parts["min_rate"], *(parts[f"{name}_power"].item() for name in ("static", "activation", "chain"))
 
 
-@lean
+@inlined
 def level(ratio: float, low: float, high: float) -> float:
     """A power ratio in units of 100 dB, clipped."""
     return min(high, max(low, math.log(ratio) * _LEVELS_PER_NEPER)) if ratio > 0 else low
@@ -239,9 +240,24 @@ def show_channel(channel: Complexes, active: Mask, radio: Floats, at: Ints, obs:
         shown[antenna] = active[antenna]
 
 
-@lean
+@inlined
 def show_state(sums: Complexes, needed: float, radio: Floats, at: Ints, obs: Observations) -> None:
     """Write each user's SNR and the distance from feasibility."""
     for user in range(sums.shape[1] - 1):
         obs[at[SNR] + user] = level(gain_of(sums, user) * radio[SNR_PER_GAIN], -1.0, _WIDE)
     obs[at[SHORTFALL]], obs[at[FEASIBLE]] = level(needed, -1.0, 1.0), needed <= 1
+
+
+@lean
+def show_lanes(block: Floats, rows: Ints, n_users: int, at: Ints, obs: Observations) -> None:
+    """`show_state` for allocated lanes, whose SNRs and needs it turns into levels."""
+    for lane in range(len(rows)):
+        obs[rows[lane], at[FEASIBLE]] = block[lanes.NEEDED, lane] <= 1
+    for user in range(n_users + 1):
+        is_user = user < n_users
+        values, high = block[lanes.SNRS + user if is_user else lanes.NEEDED], _WIDE if is_user else 1.0
+        for lane in range(len(rows)):
+            values[lane] = min(high, max(-1.0, lanes.log_of_sum(0.0, values[lane]) * _LEVELS_PER_NEPER))
+        place = np.uint64(at[SNR] + user if is_user else at[SHORTFALL])
+        for lane in range(len(rows)):
+            obs[np.uint64(rows[lane]), place] = values[lane]

@@ -145,7 +145,7 @@ class PassVectorEnv(KnowsHorizon, VectorEnv[Observations, Any, NDArray[Any]]):
             batch.reset(self._ended, self._rngs)
         batch.step(checked)
         rewards = batch.status[REWARD].copy()
-        terminated, truncated = batch.status[TERMINATED] > 0, batch.status[TRUNCATED] > 0
+        terminated, truncated = batch.status[TERMINATED].astype(np.bool_), batch.status[TRUNCATED].astype(np.bool_)
         if self._limit is not None:
             truncated |= batch.status[STEPS] >= self._limit
         self._ended = (terminated | truncated).nonzero()[0]
@@ -161,8 +161,7 @@ class PassVectorEnv(KnowsHorizon, VectorEnv[Observations, Any, NDArray[Any]]):
             present[:] = chosen
             for values in infos.values():
                 values[~chosen] = 0
-        for index, key in enumerate(_MASK_KEYS):
-            infos[key] = present[index]
+        infos.update(zip(_MASK_KEYS, present, strict=True))
         return infos
 
     def _finals(self, ended: Mask) -> dict[str, Any]:

@@ -5,7 +5,7 @@ feasible. `radio.py` describes `sums`, `radio` and `work`. `channel` is complex 
 """
 
 from pass_gym.system.arrays import Complexes, Floats, Mask
-from pass_gym.system.jit import check_signals, kernel, lean
+from pass_gym.system.jit import check_signals, inlined, kernel, lean
 from pass_gym.system.objectives import EXACT
 from pass_gym.system.radio import (
     NEEDED,
@@ -41,7 +41,7 @@ def copy_mask(active: Mask, out: Mask) -> None:
         out[antenna] = active[antenna]
 
 
-@lean
+@inlined
 def _shift(channel: Complexes, sums: Complexes, antenna: int, sign: float) -> None:
     n_users = channel.shape[0]
     guide = antenna * sums.shape[0] // channel.shape[1] if sums.shape[0] > 1 else 0
@@ -63,14 +63,14 @@ def add_up(channel: Complexes, active: Mask, sums: Complexes) -> None:
             _shift(channel, sums, antenna, 1.0)
 
 
-@lean
+@inlined
 def toggle(channel: Complexes, active: Mask, sums: Complexes, antenna: int) -> None:
     """Switch one antenna."""
     active[antenna] = not active[antenna]
     _shift(channel, sums, antenna, 1.0 if active[antenna] else -1.0)
 
 
-@lean
+@inlined
 def score_against(sums: Complexes, radio: Floats, work: Floats, level: float) -> float:
     """A number that is above `level` exactly if the score is. That is often quicker to find than the score."""
     work[UNCHECKED] += sums.size
@@ -80,19 +80,19 @@ def score_against(sums: Complexes, radio: Floats, work: Floats, level: float) ->
     return float(call(radio[OBJECTIVE], sums, radio, work, level))
 
 
-@lean
+@inlined
 def score_now(sums: Complexes, radio: Floats, work: Floats) -> float:
     """The score of the present activation."""
     return score_against(sums, radio, work, EXACT)
 
 
-@lean
+@inlined
 def outcome(sums: Complexes, radio: Floats, work: Floats) -> tuple[float, float, float, float]:
     """The score, the sum rate in bit/s, the total power in W and the share of the budget needed."""
     return score_now(sums, radio, work), work[RATE_BPS], work[POWER_W], work[NEEDED]
 
 
-@lean
+@inlined
 def score_after(channel: Complexes, sums: Complexes, radio: Floats, work: Floats, off: int, on: int) -> float:
     """The score if antenna `off` went off and antenna `on` came on. Either may be -1, for none."""
     return score_above(channel, sums, radio, work, off, on, EXACT)
@@ -115,7 +115,7 @@ def score_above(
     return score_now(trial, radio, work) if value > level >= 0 else value
 
 
-@lean
+@inlined
 def score_toggled(
     channel: Complexes, active: Mask, sums: Complexes, radio: Floats, work: Floats, antenna: int
 ) -> float:

@@ -12,6 +12,7 @@ from pass_gym.system.access import Shares
 from pass_gym.system.activation import add_up, outcome
 from pass_gym.system.arrays import Complexes, Floats, Mask
 from pass_gym.system.config import ACCESS_SCHEMES, Config, OwnObjective
+from pass_gym.system.lanes import MOST_USERS
 from pass_gym.system.objectives import own, water
 from pass_gym.system.radio import address_of, new_sums, new_work, with_switching
 from pass_gym.system.result import Result
@@ -58,6 +59,8 @@ def _packed(config: Config) -> Floats:
     radio[at.BUDGET_W], radio[at.SNR_PER_GAIN] = config.tx_power_w, config.tx_power_w / config.noise_power_w
     radio[at.BUDGET_DRAW_W], radio[at.STATIC_W] = config.tx_power_w / config.amplifier_efficiency, config.static_power_w
     radio[at.ACTIVATION_W], radio[at.CHAIN_W] = config.activation_power_w, config.chain_power_w
+    is_papers = (config.objective, config.access, n_guides) == ("energy-efficiency", "noma", 1)
+    radio[at.IN_LANES] = is_papers and n_users <= MOST_USERS
     targets = np.expm1(np.minimum(rates_bps / radio[at.STREAM_HZ], _MOST_BITS) * at.LN2)
     return np.concatenate([radio, targets, rates_bps])
 

@@ -40,6 +40,11 @@ def lean(function: F) -> F:
     return kernel(function, _nrt=False)
 
 
+def inlined(function: F) -> F:
+    """A lean kernel that becomes part of each caller, since passing arrays would cost more than its work."""
+    return kernel(function, _nrt=False, forceinline=True)
+
+
 @intrinsic
 def check_signals(typing_context: Any) -> Any:
     """In a kernel, run Python's signal handlers and raise what they raise, such as KeyboardInterrupt."""

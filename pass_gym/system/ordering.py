@@ -1,13 +1,13 @@
 """Sorting users inside a kernel, in K log K and without allocating."""
 
 from pass_gym.system.arrays import Floats
-from pass_gym.system.jit import lean
+from pass_gym.system.jit import inlined, lean
 
 # Runs this short are ranked by counting, which has no branch to mispredict.
 _RUN = 8
 
 
-@lean
+@inlined
 def rank(keys: Floats, count: int, order: Floats) -> None:
     """Write the indices of the first `count` keys into `order`, by rising key and then by index.
 

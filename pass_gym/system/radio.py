@@ -20,11 +20,12 @@ from numba.extending import intrinsic, register_jitable
 from numba.np.arrayobj import populate_array
 
 from pass_gym.system.arrays import Complexes, Floats
-from pass_gym.system.jit import lean
+from pass_gym.system.jit import inlined
 
-# Entries of `radio`. From TARGETS on come the K SINR targets, then the K minimum rates in bit/s.
+# Entries of `radio`. IN_LANES is 1 if `lanes.py` can score the system.
+# From TARGETS on come the K SINR targets, then the K minimum rates in bit/s.
 OBJECTIVE, ACCESS, OWN_FUNCTION, N_USERS, N_GUIDES, WORK_SIZE, REWARD_UNIT, BANDWIDTH_HZ, STREAM_HZ = range(9)
-BUDGET_W, SNR_PER_GAIN, BUDGET_DRAW_W, STATIC_W, ACTIVATION_W, CHAIN_W, TARGETS = range(9, 16)
+BUDGET_W, SNR_PER_GAIN, BUDGET_DRAW_W, STATIC_W, ACTIVATION_W, CHAIN_W, IN_LANES, TARGETS = range(9, 17)
 
 # Entries of `work`: the outcome, then what `access` describes. NEEDED is the share of the budget that the minimum
 # rates take, and UNCHECKED the work done since the last look for a Ctrl-C.
@@ -58,7 +59,7 @@ def with_switching(radio: Floats, power_w: float) -> Floats:
     return switching
 
 
-@lean
+@inlined
 def count_on(sums: Complexes) -> int:
     """N, the number of antennas that are on."""
     total = 0.0
@@ -67,7 +68,7 @@ def count_on(sums: Complexes) -> int:
     return int(total)
 
 
-@lean
+@inlined
 def circuit_w(sums: Complexes, radio: Floats) -> float:
     """P_c in the paper's equation (14): all the power but the amplifier's."""
     n_on, n_chains = 0.0, 0
@@ -88,7 +89,7 @@ def effective_channel(sums: Complexes) -> Complexes:
     return channel
 
 
-@lean
+@inlined
 def gain_of(sums: Complexes, user: int) -> float:
     """The squared norm of the user's row of H, which with one waveguide is G_k / N."""
     gain = 0.0

@@ -21,7 +21,7 @@ from typing import NamedTuple
 
 from pass_gym.system import radio as at
 from pass_gym.system.arrays import Complexes, Floats, Ints
-from pass_gym.system.jit import lean
+from pass_gym.system.jit import inlined
 
 
 class Shares(NamedTuple):
@@ -34,14 +34,14 @@ class Shares(NamedTuple):
     beam_of: Ints
 
 
-@lean
+@inlined
 def set_floor(radio: Floats, work: Floats, floor_bps: float) -> float:
     """The SINR that gives this rate, which `work` keeps for `split`."""
     work[at.FLOOR_SNR] = math.expm1(floor_bps / radio[at.STREAM_HZ] * at.LN2) if floor_bps > 0 else 0.0
     return float(work[at.FLOOR_SNR])
 
 
-@lean
+@inlined
 def set_stream(work: Floats, stream: int, slope: float, least_snr: float, most_snr: float) -> float:
     """Write one stream, and return the share of the budget that its least SNR takes."""
     start = at.STREAMS + stream * at.PER_STREAM

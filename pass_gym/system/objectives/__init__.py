@@ -10,14 +10,14 @@ An objective's module has:
 import math
 
 from pass_gym.system.arrays import Complexes, Floats
-from pass_gym.system.jit import lean
+from pass_gym.system.jit import inlined
 from pass_gym.system.radio import ACCESS, NEEDED, POWER_W, RATE_BPS, UNREACHABLE, call, circuit_w, count_on
 
 EXACT = -1.0
 """The `level` that asks for the true score."""
 
 
-@lean
+@inlined
 def outage(sums: Complexes, radio: Floats, work: Floats) -> float:
     """Reduce the problem to its streams, and record that nothing is sent yet.
 
@@ -31,7 +31,7 @@ def outage(sums: Complexes, radio: Floats, work: Floats) -> float:
     return 0.0 if needed <= 1 else -needed
 
 
-@lean
+@inlined
 def nats(snr: float) -> float:
     # log is twice as fast as log1p, and as exact once the SNR is not tiny.
     return math.log(1 + snr) if snr > 0.5 else math.log1p(snr)

@@ -17,11 +17,11 @@ from pass_gym.system.objectives import nats, outage
 from pass_gym.system.objectives.water import lowest_slope, pour
 
 # A relative gain: the paper's absolute 1e-6 is lost in rounding when the ratio is near 1e9.
-_STOP = 1e-10
+STOP = 1e-10
 # Only a guard, since the steps converge superlinearly.
-_MAX_STEPS = 200
+MAX_STEPS = 200
 # Any feasible start converges. At the optimum the amplifier tends to draw this share of what the circuits do.
-_TYPICAL_DRAW = 0.1
+TYPICAL_DRAW = 0.1
 
 
 def value(rates_bps: Floats, power_w: float) -> float:
@@ -42,16 +42,16 @@ def score(sums: Complexes, radio: Floats, work: Floats, level: float) -> float:
     fixed_w, per_snr_w = work[at.POWER_W] + radio[at.BUDGET_DRAW_W] * work[at.BASE], radio[at.BUDGET_DRAW_W] * slope
     scale = per_nat_bps / per_snr_w
     # One step from beta = level settles on which side of it the optimum lies.
-    start = scale / level - 1 if level >= 0 else max(_TYPICAL_DRAW * work[at.POWER_W] / per_snr_w, 1.0)
+    start = scale / level - 1 if level >= 0 else max(TYPICAL_DRAW * work[at.POWER_W] / per_snr_w, 1.0)
     snr = max(least_snr, min(most_snr, start))
     rate_bps, power_w = work[at.OTHERS_BPS] + per_nat_bps * nats(snr), fixed_w + per_snr_w * snr
-    for _ in range(0 if level >= 0 else _MAX_STEPS):
+    for _ in range(0 if level >= 0 else MAX_STEPS):
         update = max(least_snr, min(most_snr, scale * power_w / rate_bps - 1))
         if update == snr or update == 0:
             break
         snr, before_bps, before_w = update, rate_bps, power_w
         rate_bps, power_w = work[at.OTHERS_BPS] + per_nat_bps * nats(snr), fixed_w + per_snr_w * snr
-        if rate_bps * before_w <= before_bps * power_w * (1 + _STOP):
+        if rate_bps * before_w <= before_bps * power_w * (1 + STOP):
             break
     work[at.RATE_BPS], work[at.POWER_W], work[at.STREAMS + at.SNR] = rate_bps, power_w, snr
     return rate_bps / power_w if rate_bps > 0 else 0.0
@@ -61,13 +61,13 @@ def score(sums: Complexes, radio: Floats, work: Floats, level: float) -> float:
 def _many_streams(radio: Floats, work: Floats, level: float) -> float:
     lowest, circuits_w = lowest_slope(work), work[at.POWER_W]
     scale = radio[at.STREAM_HZ] / (at.LN2 * radio[at.BUDGET_DRAW_W])
-    typical = _TYPICAL_DRAW * circuits_w / (radio[at.BUDGET_DRAW_W] * work[at.N_STREAMS])
+    typical = TYPICAL_DRAW * circuits_w / (radio[at.BUDGET_DRAW_W] * work[at.N_STREAMS])
     ratio = pour(radio, work, circuits_w, lowest, scale / level - lowest if level >= 0 else max(typical, lowest))
-    for _ in range(0 if level >= 0 or ratio == 0 else _MAX_STEPS):
+    for _ in range(0 if level >= 0 or ratio == 0 else MAX_STEPS):
         before, depth = ratio, scale / ratio - lowest
         if depth <= 0 and work[at.NEEDED] == 0:
             break  # Sending ever less gains nothing that rounding would keep.
         ratio = pour(radio, work, circuits_w, lowest, depth)
-        if ratio <= before * (1 + _STOP):
+        if ratio <= before * (1 + STOP):
             break
     return ratio
