@@ -28,7 +28,8 @@ def solve(
     """From greedy's answer, try random toggles and swaps within a waveguide, and keep the best state seen.
 
     A move that loses the share d of the score is taken with probability exp(-d / T). T falls geometrically from
-    `temperature`, which by default follows what a typical toggle of greedy's answer loses. That start counts toward `max_evaluations`, but always runs to its end.
+    `temperature`, which by default follows what a typical toggle of greedy's answer loses. That start counts
+    toward `max_evaluations`, but always runs to its end.
     """
     budget = _checks.whole("max_evaluations", max_evaluations, 1, 2**62)
     channel, radio = kernel_inputs(problem)

@@ -13,8 +13,8 @@ from pass_gym.system.radio import new_sums, new_work
 
 Orders = NDArray[np.int32]
 
-# These find the least amplitude to 1 part in 16,000, far finer than the sectors' own slack.
-_BISECTIONS = 14
+# These find the least amplitude to 1 part in 2,000, far finer than the sectors' own slack.
+_BISECTIONS = 11
 # Up to this size the tables are ready before anyone could miss a Ctrl-C.
 _QUICK_SORT_ANTENNAS = 256
 
@@ -69,6 +69,28 @@ def _may_exceed(
     return score_against(bounds, radio, work, level) > level
 
 
+@lean
+def least_lead(
+    caps: Floats, size: int, radio: Floats, bounds: Complexes, work: Floats, level: float
+) -> tuple[float, int]:
+    """An amplitude that the strongest user must pass for `size` antennas to pass `level`, and the evaluations spent.
+
+    It is infinite if they cannot.
+    """
+    if not _may_exceed(caps, size, math.inf, radio, bounds, work, level):
+        return math.inf, 1
+    low, high = 0.0, 0.0
+    for user in range(len(caps)):
+        high = max(high, caps[user, size])
+    for _ in range(_BISECTIONS):
+        middle = (low + high) / 2
+        if _may_exceed(caps, size, middle, radio, bounds, work, level):
+            high = middle
+        else:
+            low = middle
+    return low, 1 + _BISECTIONS
+
+
 @kernel
 def warm_start(
     channel: Complexes, radio: Floats, orders: Orders, prefixes: Floats, caps: Floats, best_active: Mask
@@ -118,22 +140,10 @@ def branch_and_bound(
     for size in range(1, n_antennas + 1):
         if spent >= budget:
             return best, spent, False
-        spent += 1
-        if not _may_exceed(caps, size, math.inf, radio, bounds, work, above(best)):
-            continue
-        # Bisect for an amplitude that the strongest user must pass.
-        low, high = 0.0, 0.0
-        for user in range(n_users):
-            high = max(high, caps[user, size])
-        for _ in range(_BISECTIONS):
-            middle = (low + high) / 2
-            if _may_exceed(caps, size, middle, radio, bounds, work, above(best)):
-                high = middle
-            else:
-                low = middle
-        spent += _BISECTIONS
+        low, used = least_lead(caps, size, radio, bounds, work, above(best))
+        spent += used
         least = low * math.cos(math.pi / n_sectors)
-        for lead in range(n_users):
+        for lead in range(n_users if low < math.inf else 0):
             for sector in range(n_sectors):
                 order, prefix = orders[lead, sector], prefixes[lead, sector]
                 if prefix[size] >= least and caps[lead, size] >= low:

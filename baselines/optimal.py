@@ -1,15 +1,20 @@
-"""The certified optimum: heuristic starts for the branch and bound in `bounding`."""
+"""The certified optimum: heuristic starts for a branch and bound."""
 
 import numpy as np
 
 from pass_gym import _checks
 from pass_gym.baselines.bounding import branch_and_bound, sector_tables, warm_start
+from pass_gym.baselines.joint_bounding import fits, joint_search
 from pass_gym.baselines.polished_sweep import polish_prefixes
 from pass_gym.baselines.solution import Solution, kernel_inputs, scored
 from pass_gym.system.config import Config
 from pass_gym.system.problem import Problem
 
-_QUICK_EVALUATIONS = 100_000
+# With more antennas, the joint search's table costs more than an easy drop's whole proof.
+_FEW_ANTENNAS = 64
+# A drop that takes longer than this repays a better start.
+_QUICK_EVALUATIONS = 200_000
+# Where nothing is feasible, this much goes into lowering the power that the answer would need.
 _LEAST_POWER_EVALUATIONS = 2_000_000
 _POLISHED_DIRECTIONS = 8
 # Every feasible activation scores at least 0, and every infeasible one below -1.
@@ -24,7 +29,7 @@ def obstacle(config: Config) -> str | None:
 
 
 def solve(problem: Problem, rng: np.random.Generator, max_evaluations: int = 50_000_000) -> Solution:
-    """Search until the answer is proven, or `max_evaluations` EE and bound evaluations are spent.
+    """Search until the answer is proven, or `max_evaluations` evaluations, of bounds too, are spent.
 
     A heuristic start, once begun, runs to its end, so the count can pass the budget by that much.
     """
@@ -33,18 +38,23 @@ def solve(problem: Problem, rng: np.random.Generator, max_evaluations: int = 50_
     budget = _checks.whole("max_evaluations", max_evaluations, 1, 2**62)
     channel, radio = kernel_inputs(problem)
     # Narrow sectors bound tightly, but neighbouring ones enumerate the same subsets again.
-    tables = sector_tables(channel, 32 if problem.config.total_antennas <= 64 else 128)
+    few = channel.shape[1] <= _FEW_ANTENNAS
+    orders, prefixes, caps = sector_tables(channel, 32 if few else 128)
     active = np.zeros(channel.shape[1], np.bool_)
-    best, spent = warm_start(channel, radio, *tables, active)
+    best, spent = warm_start(channel, radio, orders, prefixes, caps, active)
+    by_lead = problem.config.access == "noma" and problem.config.objective != "max-min"
 
-    def search(floor: float, limit: int) -> bool:
+    def search(floor: float, limit: int, jointly: bool = True) -> bool:
         nonlocal best, spent
-        level = max(best, floor)
-        found, used, finished = branch_and_bound(channel, radio, *tables, active, level, min(limit, budget - spent))
+        level, limit = max(best, floor), min(limit, budget - spent)
+        if jointly and fits(channel):
+            found, used, finished = joint_search(channel, radio, caps, active, level, limit, by_lead)
+        else:
+            found, used, finished = branch_and_bound(channel, radio, orders, prefixes, caps, active, level, limit)
         best, spent = found if found > level else best, spent + used
         return finished
 
-    certified = search(_ANY_FEASIBLE, _QUICK_EVALUATIONS)
+    certified = search(_ANY_FEASIBLE, _QUICK_EVALUATIONS, jointly=few)
     if (not certified or best < 0) and spent < budget:
         polished, value, used = polish_prefixes(channel, radio, _POLISHED_DIRECTIONS)
         spent += used
@@ -52,6 +62,5 @@ def solve(problem: Problem, rng: np.random.Generator, max_evaluations: int = 50_
             active, best = polished, value
         certified = certified or search(_ANY_FEASIBLE, budget)
     if best < 0:
-        # The EE is 0 either way; this only lowers the power that the answer would need.
         search(best, _LEAST_POWER_EVALUATIONS)
     return scored(problem, active, spent, certified)

@@ -1,4 +1,5 @@
 import itertools
+from unittest import mock
 
 import gymnasium as gym
 import numpy as np
@@ -16,6 +17,7 @@ POLICIES = [
     "nearest",
     "greedy",
     "tabu",
+    "annealing",
     "random",
     "phase-sweep",
     "polished-sweep",
@@ -44,10 +46,12 @@ def test_exhaustive_equals_plain_enumeration(problem):
     assert baselines.solve("exhaustive", problem).energy_efficiency == pytest.approx(best, rel=1e-9, abs=1e-6)
 
 
-@settings(max_examples=600)
+@settings(max_examples=400)
 @given(problems(max_antennas=13))
-def test_optimal_equals_exhaustive(problem):
-    found, best = baselines.solve("optimal", problem), baselines.solve("exhaustive", problem)
+@pytest.mark.parametrize("jointly", [True, False])
+def test_optimal_equals_exhaustive(jointly, problem):
+    with mock.patch.object(baselines.optimal, "fits", return_value=jointly):
+        found, best = baselines.solve("optimal", problem), baselines.solve("exhaustive", problem)
     assert found.certified and found.feasible == best.feasible
     assert found.energy_efficiency == pytest.approx(best.energy_efficiency, rel=1e-9, abs=1e-6)
 
@@ -177,3 +181,14 @@ def test_a_policy_refuses_normalised_observations(env_id):
     for env, obs in [(single, single.reset(seed=0)[0]), (vector, vector.reset())]:
         with pytest.raises(ValueError, match="norm_obs=False"):
             baselines.as_policy("matching", env).predict(obs)
+
+
+@pytest.mark.parametrize("fields", [{"tx_power_dbm": -15}, {"n_users": 8, "tx_power_dbm": -6}, {"access": "tdma"}])
+def test_both_searches_prove_the_same_optimum(fields, monkeypatch):
+    drops = [Problem.random(Config(n_antennas=30, **fields), seed) for seed in range(12)]
+    joint = [baselines.solve("optimal", drop) for drop in drops]
+    monkeypatch.setattr(baselines.optimal, "fits", lambda channel: False)
+    by_sector = [baselines.solve("optimal", drop) for drop in drops]
+    assert all(solution.certified for solution in joint + by_sector)
+    np.testing.assert_allclose(*([solution.value for solution in one] for one in (joint, by_sector)), rtol=1e-9)
+    assert sum(solution.evaluations for solution in joint) < sum(solution.evaluations for solution in by_sector)
