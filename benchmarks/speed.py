@@ -9,8 +9,10 @@ import tracemalloc
 import gymnasium as gym
 import numpy as np
 
-from pass_gym import _text
+from pass_gym import Config, Problem, _text, baselines
+from pass_gym.experiments import Suite
 
+SHORTLIST = "pass_gym:PassShortlist-v0"
 ID, BATCH, REPEATS = "pass_gym:PassActivation-v0", 256, 7
 
 
@@ -48,10 +50,22 @@ def copying(n_steps=820):
     return lambda: sum(len(obs.copy()) for _ in range(n_steps))
 
 
-def rates(cases):
+def searching(name, n_drops=10, **fields):
+    """A function that solves some drops, and returns its evaluations."""
+    problems = [Problem.random(Config(**fields), seed) for seed in range(n_drops)]
+    return lambda: sum(baselines.solve(name, problem).evaluations for problem in problems)
+
+
+def solving(name, suite_name):
+    suite = Suite.load(suite_name)
+    problems = [suite.problem(index) for index in range(len(suite))]
+    return lambda: len([baselines.solve(name, problem) for problem in problems])
+
+
+def rates(cases, repeats=REPEATS):
     """Median steps per second. The cases take turns, so a slow moment of the machine hits them alike."""
     seen = {name: [] for name in cases}
-    for _ in range(REPEATS + 1):
+    for _ in range(repeats + 1):
         for name, run in cases.items():
             started = time.perf_counter()
             seen[name].append(run() / (time.perf_counter() - started))
@@ -113,6 +127,7 @@ if __name__ == "__main__":
             "PassActivation-v0": single(ID),
             "  K = 40": single(ID, 5000, n_users=40),
             "  L = 400": single(ID, n_antennas=400),
+            "PassShortlist-v0": single(SHORTLIST, 4000),
             "PassTracking-v0": single("PassTracking-v0", 4000),
             "256 CartPole-v1, native": vector("CartPole-v1"),
             "256 PassActivation-v0": vector(ID),
@@ -120,6 +135,7 @@ if __name__ == "__main__":
             "  256, L = 400": vector(ID, n_steps=401, n_antennas=400),
             "  2,560": vector(ID, 10 * BATCH, 82),
             "  2,560, threads=2": vector(ID, 10 * BATCH, 82, threads=2),
+            "256 PassShortlist-v0": vector(SHORTLIST, n_steps=82),
             "256 PassTracking-v0": vector("PassTracking-v0", n_steps=201),
             "copying 256 observations": copying(),
         }
@@ -128,6 +144,21 @@ if __name__ == "__main__":
     for name, rate in measured.items():
         rows.append([name, f"{rate:,.0f}", f"{1e6 / rate:.2f}", f"{rate / measured['CartPole-v1']:.2f}"])
     print(_text.columns(rows))
+    systems = {
+        "the paper's": {},
+        "K = 12": {"n_users": 12, "min_rate_bps": 1e5},
+        "K = 120": {"n_users": 120, "min_rate_bps": 1e5},
+        "sum rate": {"objective": "sum-rate"},
+        "max-min": {"objective": "max-min"},
+        "TDMA": {"access": "tdma"},
+        "M = 2": {"n_waveguides": 2},
+        "M = 4, K = 8": {"n_waveguides": 4, "n_users": 8},
+    }
+    for name, rate in rates({name: searching("tabu", 3, **fields) for name, fields in systems.items()}).items():
+        print(f"an evaluation, {name}: {1e9 / rate:.0f} ns")
+    for suite in ("paper", "tight", "crowded"):
+        drops = rates({name: solving(name, suite) for name in ("optimal", "matching")}, repeats=3)
+        print(f"optimal on {suite}: {drops['matching'] / drops['optimal']:.2f} of matching's time")
     print("import to first step: {:.2f} s, {:.0f} MB".format(*start_up()))
     print(f"memory per environment of a batch: {bytes_per_env() / 1000:.1f} kB")
     for name in ("SharedPolicy", "MlpPolicy"):

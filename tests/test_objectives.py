@@ -8,7 +8,7 @@ import pytest
 from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 from scipy import optimize
-from support import IDS, play, problems, reference_cases, watts
+from support import DATA, IDS, play, problems, reference_cases, watts
 
 from pass_gym import Config, Problem, baselines
 
@@ -199,3 +199,8 @@ def test_reconfigure_changes_the_objective_and_a_policy_follows():
         assert reached == pytest.approx(
             baselines.solve("optimal", Problem.random(Config(n_antennas=10, **kind), 0)).value
         )
+
+
+def test_a_settings_file_chooses_the_system(cli):
+    status, out, _ = cli("benchmark --config", DATA / "formats" / "v2" / "settings.toml")
+    assert status == 0 and "sum rate (Mbit/s)" in out and "best-known" in out

@@ -1,12 +1,14 @@
 import dataclasses
+import functools
 import json
 import pickle
+import runpy
 
 import gymnasium as gym
 import numba
 import numpy as np
 import pytest
-from support import play
+from support import ROOT, play, python
 
 from pass_gym import Config, Problem, baselines
 from pass_gym.system.config import as_config
@@ -86,3 +88,15 @@ def test_what_needs_more_than_a_score_is_refused():
             baselines.solve(name, problem)
     with pytest.raises(ValueError, match="leave out access"):
         problem.config.replace(access="tdma")
+
+
+def test_the_example_of_imperfect_sic():
+    example = runpy.run_path(ROOT / "examples" / "imperfect_sic.py")["energy_efficiency"].py_func
+    problem, active = Problem.random(Config(), 0), np.arange(40) % 13 == 5
+    perfect, imperfect = (
+        Problem(Config(objective=functools.partial(example, residue=residue)), problem.channel).evaluate(active).value
+        for residue in (0, 0.01)
+    )
+    assert 0 < imperfect < perfect == pytest.approx(problem.evaluate(active).value / 1e9, rel=1e-3)
+    scores = {row.split()[0]: row.split()[1] for row in python(ROOT / "examples" / "imperfect_sic.py").splitlines()}
+    assert 0.5 < float(scores["best-single"]) <= float(scores["greedy"]) <= float(scores["annealing"]) < 1.3

@@ -34,21 +34,25 @@ class PassActivationEnv(PassEnv):
     | `static_power`, `activation_power` | (1,) each | -3, 3 | levels over the amplifier's draw at full budget |
     | `n_users`, `n_antennas` | (1,) each | 0, itself | K / 128 and L / 4096 |
 
+    With M waveguides, L stands for all their antennas together, and two more entries come before `n_users`:
+    `chain_power`, a level like `static_power`, and `n_waveguides`, which is M / 64.
+
     ## Reward
     With `reward="ee"`, the energy efficiency (EE) after the action in Gbit/J, which is 0 if the activation
     is infeasible or empty. With `reward="gain"`, the change in that EE. A policy's score is the EE that
-    it ends on.
+    it ends on. Another `objective` takes the EE's place: a rate in Gbit/s, or your own score as it is.
 
     ## Start
     A new drop with all antennas off. `reset(options=...)` takes `users`, (K, 2) positions in metres from
-    the room's centre, or `channel`, complex (K, L); and `active`, an (L,) mask.
+    the room's centre, with heights as an optional third column, or
+    `channel`, complex (K, L); and `active`, an (L,) mask.
 
     ## End
     Truncated after `max_steps`. With `reward="gain"`, holding terminates the episode.
 
     ## Info
-    `energy_efficiency` (bit/J), `feasible`, `active`, `sum_rate_bps` and `total_power_w`, on reset and on
-    every step.
+    `value` (the objective, in bit/J or bit/s), `energy_efficiency` (bit/J), `feasible`, `active`, `sum_rate_bps`
+    and `total_power_w`, on reset and on every step.
 
     ## Arguments
     - `config`: a `Config` or a dict of its fields. Any field is also a keyword, which overrides it.

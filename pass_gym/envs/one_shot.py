@@ -40,7 +40,8 @@ class PassOneShotEnv(PassEnv):
     """Set all L antennas in one step, for bandit and one-shot methods.
 
     The action is `MultiBinary(L)`, with 1 for on. The reward is that activation's energy efficiency in
-    Gbit/J, and the episode then terminates. `action_masks()` allows both states of every antenna.
+    Gbit/J (or another `objective`), and the episode then terminates.
+    `action_masks()` allows both states of every antenna.
 
     The observation, reset options, info and arguments are those of `PassActivationEnv`, without `reward`
     and `max_steps`.

@@ -8,7 +8,7 @@ from typing import Any
 from pass_gym import _checks, _formats
 from pass_gym.files import decoding, limits
 
-SETTINGS_FORMAT = 1
+SETTINGS_FORMAT = 2
 
 
 def read_settings(path: Path, command: str, keys: Mapping[str, Collection[str]]) -> dict[str, Any]:

@@ -76,6 +76,3 @@ class Problem:
         """Allocate power for the antennas that are on in the (M L,) boolean `mask`, and return the Result."""
         active = _checks.mask("mask", mask, self._config.total_antennas)
         return allocate(self._config, self._channel, active)
-
-
-result_of = allocate
