@@ -1,4 +1,4 @@
-"""The module paths that pickles and programs from version 0.1 hold, and where their contents lie."""
+"""The module paths that pickles from version 0.1 hold, and where their classes lie."""
 
 import functools
 import importlib
@@ -8,21 +8,22 @@ import sys
 from typing import Any
 
 _HOMES = {
-    "agent": ["playing.agent"],
-    "network": ["networks.network", "networks.grid"],
-    "options": ["training.options"],
-    "places": ["storing.locations"],
-    "storage": ["storing.agent_file"],
-    "threads": ["networks.threads"],
+    "agent": {"Agent": "playing.agent"},
+    "options": {"Training": "training.options"},
+    "threads": {"torch_threads": "networks.threads"},
+    "network": {
+        "Architecture": "playing.base",
+        **dict.fromkeys(["Network", "Value"], "networks.network"),
+        **dict.fromkeys(["GridActions", "GridTrunk", "_Block"], "networks.grid"),
+    },
 }
 
 
 def _find(old: str, name: str) -> Any:
-    # Tools that scan every module for `__file__` and the like must not load torch.
-    for home in [] if name.startswith("__") else _HOMES[old]:
-        if hasattr(module := importlib.import_module(f"{__package__}.{home}"), name):
-            return getattr(module, name)
-    raise AttributeError(f"module '{__package__}.{old}' has no attribute {name!r}")
+    """Torch loads only when one of its classes is asked for."""
+    if name not in _HOMES[old]:
+        raise AttributeError(f"module '{__package__}.{old}' has no attribute {name!r}")
+    return getattr(importlib.import_module(f"{__package__}.{_HOMES[old][name]}"), name)
 
 
 for _old in _HOMES:

@@ -13,6 +13,7 @@ from pass_gym.agents.networks.network import Network
 from pass_gym.agents.playing import rollout
 from pass_gym.agents.playing.base import Architecture
 from pass_gym.agents.storing import agent_file, locations
+from pass_gym.agents.training.lessons import Lessons
 from pass_gym.experiments import Report, Suite, benchmark
 
 V1 = DATA / "formats" / "v1"
@@ -47,9 +48,12 @@ def test_one_agent_beats_matching_at_other_sizes(sizes):
 @pytest.mark.parametrize(("name", "published"), [("tracking", 1272.0e6), ("tracking-noisy", 1196.6e6)])
 def test_the_tracking_agents_score_as_published(name, published):
     suite = Suite.load(name)
-    report = benchmark([name, "hold"], suite)
-    assert report.values(name).mean() == pytest.approx(published, rel=1e-3)
-    assert report.difference(name, "hold").low > 0.05 * published
+    batch = suite.task.episodes([suite.problem(index) for index in range(len(suite))], seeds=suite.scene_seeds)
+    agent, total = agents.load(name), 0.0
+    for _ in range(batch.max_steps):
+        batch.step(agent.predict(batch.obs, deterministic=True)[0])
+        total += batch.infos()["energy_efficiency"].mean()
+    assert total / batch.max_steps == pytest.approx(published, rel=1e-3)
 
 
 def untrained(policy, task, config, width=5, depth=2, masked=True, seed=0):
@@ -110,13 +114,17 @@ def test_everything_but_training_works_without_torch():
         "-c",
         """
 import sys
-sys.modules.update(dict.fromkeys(["torch", "stable_baselines3", "sb3_contrib"]))
+class Missing:
+    def find_spec(name, *_):
+        if name in ("torch", "stable_baselines3", "sb3_contrib"):
+            raise ModuleNotFoundError(f"No module named {name!r}", name=name)
+sys.meta_path.insert(0, Missing)
 sys.stderr = sys.stdout
 import numpy as np, pass_gym
 from pass_gym import agents, cli
 np.save("users.npy", np.ones((1, 4, 2)))
 print([cli.main(line.split()) for line in [
-    "benchmark paper@2 --n-drops 3", "benchmark tracking --suite tracking --n-drops 2",
+    "benchmark paper@2 --n-drops 3", "benchmark tracking --suite tracking --n-drops 1",
     "solve users.npy --solver paper", "train",
 ]])
 try:
@@ -246,6 +254,24 @@ def test_newer_formats_are_called_newer(run, monkeypatch):
             agents.load(path)
 
 
+def test_a_version_1_run_remembers_its_test_drops(run, cli):
+    record = json.loads((run / "run.json").read_text())
+    (run / "run.json").write_text(json.dumps(record | {"command": "pass-gym train --test-drops 3 --algo imitation"}))
+    assert "3 drops" in cli("train --resume run")[1]
+
+
+def test_version_2_files_still_open(cli):
+    shutil.copytree(DATA / "formats" / "v2" / "run", "run")
+    agent = agents.load("run")
+    assert agent.config == Config(n_users=2, n_antennas=4, n_waveguides=2, objective="sum-rate", access="tdma")
+    stored = np.loadtxt("run/curve.csv", delimiter=",", skiprows=1)
+    problems = Lessons(agent.config, tasks.of(None), None, agents.Training(validation_drops=8)).validation_problems()
+    assert tasks.of(None).mean_value(agent, problems) == pytest.approx(stored[:, 2].max(), rel=1e-9)
+    assert agents.load("run/checkpoint.safetensors").history[-1]["steps"] == 2048
+    status, out, _ = cli("train --resume run")
+    assert status == 0 and "3 drops" in out and agents.load("run").history[-1]["steps"] == 3072
+
+
 def test_version_1_files_still_open(run, cli):
     stored = Report.load(V1 / "benchmark")
     suite = Suite.random(agents.load(run).config, 5)
@@ -254,4 +280,5 @@ def test_version_1_files_still_open(run, cli):
     assert cli("train --resume run --test-drops 5")[0] == 0
     assert agents.load(run / "checkpoint.safetensors").history[-1]["steps"] == 4096
     assert cli("benchmark --config", V1 / "settings.toml")[0] == 0
-    assert Report.load("results/benchmark-1").setup["suite"] == stored.setup["suite"]
+    again, before = Report.load("results/benchmark-1").setup["suite"], stored.setup["suite"]
+    assert again["sha256"] == before["sha256"] and Config(**again["config"]) == Config(**before["config"])

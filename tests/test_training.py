@@ -146,6 +146,8 @@ def test_every_range_is_drawn_from_and_stays_in_bounds():
         ("--drops users.npy --test-drops 5", "fewer than the 5"),
         ("--drops users.npy --validation-drops 5", "fewer than validation_drops"),
         ("--n-waveguides 2 --algo imitation --teacher optimal", "optimal"),
+        ("--algo imitation --teacher exhaustive --n-antennas 6 --antennas-range 6 60", "exhaustive"),
+        ("--algo imitation --teacher optimal --waveguides-range 1 2", "optimal"),
         ("--env tracking --max-steps 300000 --algo imitation", "GB of memory.*max_steps"),
         ("--n-users 128 --n-antennas 4096", "GB of memory.*n_antennas"),
         ("--width 4096 --depth 64", "GB of memory.*width"),

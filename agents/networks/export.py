@@ -43,8 +43,8 @@ def to_sb3(agent: Agent, env: Any, settings: dict[str, Any]) -> Any:
         raise ValueError(f"this agent takes the raw observations of the task {agent.task!r}, and env gives others")
     if env.action_space != task.env(config).action_space:
         raise ValueError(f"this agent takes the actions of the task {agent.task!r}, and env has {env.action_space}")
-    defaults = {**_FINE_TUNING, "gamma": task.discount, "n_steps": n_steps * n_envs // getattr(env, "num_envs", 1)}
-    defaults["n_steps"] = max(defaults["n_steps"], n_steps)
+    n_steps = max(n_steps * n_envs // getattr(env, "num_envs", 1), n_steps)
+    defaults: dict[str, Any] = {**_FINE_TUNING, "gamma": task.discount, "n_steps": n_steps}
     policy_kwargs = {**settings.pop("policy_kwargs", {}), "network": to_torch(agent, config)}
     return PPO(AgentPolicy, env, policy_kwargs=policy_kwargs, **defaults | settings)
 

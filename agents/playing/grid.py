@@ -84,7 +84,7 @@ class Grid(CompiledNetwork):
         layout = Layout.of(obs)
         at = grid_features.places(layout)
         logits = np.empty((len(obs), at[N_ANTENNAS] + 1), np.float32)
-        _fill_logits(np.require(obs, np.float32, "CW"), at, *self._layers, logits)
+        _fill_logits(np.require(obs, np.float32, ["C", "W"]), at, *self._layers, logits)
         return self.masked(logits, obs)
 
     def search(self, problems: Sequence[Problem], noise: Floats, rng: Any) -> list[Found]:

@@ -32,12 +32,14 @@ class Mlp(CompiledNetwork):
 
     def check_fits(self, layout: Layout) -> None:
         super().check_fits(layout)
+        if layout != self._layout and self._sizeless:
+            raise ValueError(f"this agent takes the observations of {self.task.about}")
         if layout != self._layout:
             raise ValueError(f"this MLP agent needs {sizes_text(self._layout)}, got {sizes_text(layout)}")
 
     def logits(self, obs: Observations) -> Logits:
         logits = np.empty((len(obs), layers.padded(self._n_actions)), np.float32)
-        _fill_logits(np.require(obs, np.float32, "CW"), *self._layers, logits)
+        _fill_logits(np.require(obs, np.float32, ["C", "W"]), *self._layers, logits)
         return self.masked(logits[:, : self._n_actions], obs)
 
 

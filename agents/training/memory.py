@@ -4,7 +4,7 @@ import contextlib
 import sys
 from pathlib import Path
 
-import psutil
+import psutil  # type: ignore[import-untyped]
 import torch
 
 from pass_gym.agents.networks.network import ENTRIES_PER_PASS, Network

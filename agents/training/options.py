@@ -107,12 +107,12 @@ class Training:
         for name, low in [("learning_rate", 1e-12), ("entropy", 0.0), ("impairments", 0.0)]:
             if getattr(self, name) is not None:
                 clean[name] = _checks.number(name, getattr(self, name), low, 1)
-        for name, (check, low, high) in _RANGES.items():
+        for name, (check, low, top) in _RANGES.items():
             if (ends := getattr(self, name)) is not None:
                 if not isinstance(ends, tuple | list) or len(ends) != 2:
                     raise ValueError(f"{name} must be a lowest and a highest value, got {ends!r}")
-                first = check(name, ends[0], low, high)
-                clean[name] = (first, check(f"the upper end of {name}", ends[1], first, high))
+                first = check(name, ends[0], low, top)
+                clean[name] = (first, check(f"the upper end of {name}", ends[1], first, top))
         if self.init is not None:
             clean["init"] = str(self.init)
         for name, value in clean.items():

@@ -55,7 +55,8 @@ def checked(
     if training.init is not None:
         training = dataclasses.replace(training, **_kept_from_init(config, training, task, given))
     kinds.kind(training.policy, task.name)
-    lessons = Lessons(config, task, drops, training.resolved(task, config))
+    # The default teacher must suit every setting that is drawn.
+    lessons = Lessons(config, task, drops, training.resolved(task, Lessons(config, task, drops, training).largest()))
     own = lessons.source("validation").drops
     if isinstance(own, Drops) and (training.validation_drops or 0) > len(own):
         raise ValueError(
@@ -94,22 +95,12 @@ def write(
 
     `command` is stored as the way to repeat the run, and `test_drops` as the size of its final table.
     """
+    records = [_record(lessons) | {"command": command, "test_drops": test_drops} for lessons in runs]
     folder = _output.new_folder(out, f"runs/{runs[0].training.algo}", ", or resume it")
     places = [folder / f"seed-{lessons.training.seed}" if by_seed else folder for lessons in runs]
     try:
-        for place, lessons in zip(places, runs, strict=True):
+        for place, record in zip(places, records, strict=True):
             place.mkdir(exist_ok=True)
-            record = {
-                "command": command,
-                "config": dataclasses.asdict(lessons.config),
-                "training": dataclasses.asdict(lessons.training),
-                "env": lessons.task.name,
-                "tracking": lessons.task.record(),
-                "drops": _describe(lessons.drops),
-                "probe": _probe(lessons),
-                "test_drops": test_drops,
-                "versions": _formats.versions(),
-            }
             locations.write_record(place, record)
     except BaseException:
         # Resuming would otherwise train fewer seeds than were asked for.
@@ -117,6 +108,18 @@ def write(
             shutil.rmtree(place, ignore_errors=True)
         raise
     return folder
+
+
+def _record(lessons: Lessons) -> dict[str, Any]:
+    return {
+        "config": dataclasses.asdict(lessons.config),
+        "training": dataclasses.asdict(lessons.training),
+        "env": lessons.task.name,
+        "tracking": lessons.task.record(),
+        "drops": _describe(lessons.drops),
+        "probe": _probe(lessons),
+        "versions": _formats.versions(),
+    }
 
 
 def reopened(folder: Path, record: dict[str, Any], drops: OwnDrops, objective: Callable[..., float] | None) -> Lessons:

@@ -11,6 +11,7 @@ from pass_gym.agents.networks.network import Network
 from pass_gym.agents.training.checkpoints import Progress
 from pass_gym.agents.training.lessons import Lessons
 from pass_gym.envs.observation import Observations
+from pass_gym.envs.sources import Source
 from pass_gym.system.arrays import Mask
 from pass_gym.system.config import Config
 from pass_gym.system.problem import Problem
@@ -53,7 +54,7 @@ class Learner(abc.ABC):
     def check(cls, lessons: Lessons) -> None:
         """Raise ValueError for options that this learner cannot work with."""
         if lessons.training.teacher is not None:
-            lessons.task.check_teacher(lessons.training.teacher, lessons.source())
+            lessons.task.check_teacher(lessons.training.teacher, Source(lessons.largest(), lessons.source().drops))
 
     @classmethod
     def footprint(cls, lessons: Lessons, config: Config) -> Footprint:

@@ -13,6 +13,7 @@ from pass_gym.system.arrays import Mask
 from pass_gym.system.config import Config
 from pass_gym.system.problem import Problem
 from pass_gym.system.streams import Stream, stream
+from pass_gym.tasks.still import Still
 
 _DROPS_PER_ROUND = 128
 # The states shown for each drop: all off, the answer, the answer after a stray toggle, part of it
@@ -26,6 +27,7 @@ class Imitation(Learner):
     # Samples that stray a little further give a better best of eight when the budget is tight.
     temperature = 1.5
     options = ("teacher", "teacher_drops")
+    task: Still
 
     @classmethod
     def footprint(cls, lessons: Lessons, config: Config) -> Footprint:

@@ -133,9 +133,9 @@ class Ppo(_Sb3):
 
     def new_model(self, **settings: Any) -> Any:
         masked = self.network.architecture.masked
-        algorithm, policy = (MaskablePPO, MaskableAgentPolicy) if masked else (PPO, AgentPolicy)
+        algorithm: Any = MaskablePPO if masked else PPO
         return algorithm(
-            policy,
+            MaskableAgentPolicy if masked else AgentPolicy,
             n_steps=self.task.rollout_shape[1],
             batch_size=self._batch_size(self.lessons),
             n_epochs=2,
@@ -181,7 +181,7 @@ class Dqn(_Sb3):
             target_update_interval=self._ROUND_STEPS,
             **settings,
         )
-        model.exploration_schedule = lambda _: self._exploration  # type: ignore[assignment]  # Its own spans one round.
+        model.exploration_schedule = lambda _: self._exploration  # Its own spans one round.
         return model
 
     def advance(self, progress: Progress, rng: np.random.Generator) -> int:
