@@ -86,11 +86,10 @@ def reference_pages() -> Pages:
 
 
 def help_of(command: str) -> str:
-    os.environ["COLUMNS"] = "100"
+    os.environ["COLUMNS"] = "88"
     with contextlib.redirect_stdout(io.StringIO()) as printed:
         cli.main([command, "--help"])
-    # Not every font's box characters are as wide as its letters.
-    return re.sub(r"(?m)^╭─ (.*?) ─*╮$|^╰─*╯$|^│| *│$", lambda box: box[1] or "", printed.getvalue())
+    return printed.getvalue()
 
 
 def read(name: str) -> str:
