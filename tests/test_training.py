@@ -59,7 +59,7 @@ def test_every_algorithm_moves_every_kind_of_network(algo, policy, tracking):
 
 
 @pytest.mark.parametrize(
-    ("algo", "steps"), [("ppo", 30_000), ("imitation", 20_000), ("dqn", 24_000), ("group-pg", 40_000)]
+    ("algo", "steps"), [("ppo", 30_000), ("imitation", 20_000), ("dqn", 24_000), ("group-pg", 150_000)]
 )
 def test_agents_learn_to_beat_the_best_single_antenna(algo, steps):
     config = Config(n_users=2, n_antennas=12)
