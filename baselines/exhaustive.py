@@ -52,6 +52,9 @@ def _walk(channel: Complexes, radio: Floats, best_active: Mask) -> None:
         if index % _RESUM_EVERY == 0:
             add_up(channel, active, sums)  # Millions of toggles would let rounding pile up.
         value = score_now(sums, radio, work)
+        if value > best:  # Where links cancel, what rounding has left could pass for a gain.
+            add_up(channel, active, sums)
+            value = score_now(sums, radio, work)
         if value > best:
             best = value
             copy_mask(active, best_active)

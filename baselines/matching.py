@@ -11,7 +11,7 @@ from pass_gym.system.activation import above, add_up, score_after, score_now, to
 from pass_gym.system.arrays import Complexes, Floats, Mask
 from pass_gym.system.jit import kernel, lean
 from pass_gym.system.problem import Problem
-from pass_gym.system.radio import count_on, new_sums, new_work
+from pass_gym.system.radio import POWER_W, RATE_BPS, count_on, new_sums, new_work
 
 
 def solve(problem: Problem, rng: np.random.Generator, start: ArrayLike | None = None) -> Solution:
@@ -24,12 +24,12 @@ def solve(problem: Problem, rng: np.random.Generator, start: ArrayLike | None = 
     else:
         active = _checks.mask("start", start, n_antennas)
     # Improvements are a few per label. If ever there is no room for them all, the search runs again.
-    states, n_states = np.empty((0, 4)), 32 * n_antennas
+    states, n_states = np.empty((0, 5)), 32 * n_antennas
     while n_states > len(states):
-        states, answer = np.empty((n_states, 4)), active.copy()
+        states, answer = np.empty((n_states, 5)), active.copy()
         n_states, evaluations = _match(*kernel_inputs(problem), answer, states)
     spent, passes, n_active = states[:n_states, :3].astype(np.int64).T
-    trace = Trace(spent, passes, np.maximum(states[:n_states, 3], 0), n_active)
+    trace = Trace(spent, passes, states[:n_states, 4].copy(), n_active, np.maximum(states[:n_states, 3], 0))
     return dataclasses.replace(scored(problem, answer, evaluations), trace=trace)
 
 
@@ -43,7 +43,7 @@ def _match(channel: Complexes, radio: Floats, active: Mask, states: Floats) -> t
         if active[label]:
             position_of[label] = label
     utility, evaluations, passes, changed = score_now(sums, radio, work), 1, 0, True
-    n_states = _note(states, 0, (1.0, 0.0, float(count_on(sums)), utility))
+    n_states = _note(states, 0, (1.0, 0.0, float(count_on(sums)), utility), work)
     while changed:
         passes, changed = passes + 1, False
         for label in range(n_antennas):
@@ -60,12 +60,14 @@ def _match(channel: Complexes, radio: Floats, active: Mask, states: Floats) -> t
                             toggle(channel, active, sums, antenna)
                     position_of[label], utility, changed = wanted, value, True
                     state = (float(evaluations), float(passes), float(count_on(sums)), utility)
-                    n_states = _note(states, n_states, state)
+                    n_states = _note(states, n_states, state, work)
     return n_states, evaluations
 
 
 @lean
-def _note(states: Floats, row: int, state: tuple[float, float, float, float]) -> int:
+def _note(states: Floats, row: int, state: tuple[float, float, float, float], work: Floats) -> int:
+    """Keep a state, with the EE of the scoring that `work` last saw."""
     if row < len(states):
         states[row, 0], states[row, 1], states[row, 2], states[row, 3] = state
+        states[row, 4] = work[RATE_BPS] / work[POWER_W] if work[RATE_BPS] > 0 else 0.0
     return row + 1

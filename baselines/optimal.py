@@ -1,5 +1,7 @@
 """The certified optimum: heuristic starts for a branch and bound."""
 
+import dataclasses
+
 import numpy as np
 
 from pass_gym import _checks
@@ -19,6 +21,8 @@ _LEAST_POWER_EVALUATIONS = 2_000_000
 _POLISHED_DIRECTIONS = 8
 # Every feasible activation scores at least 0, and every infeasible one below -1.
 _ANY_FEASIBLE = -1.0
+# Far above what rounding does to a sound score.
+_DRIFT = 1e-7
 
 
 def obstacle(config: Config) -> str | None:
@@ -63,4 +67,7 @@ def solve(problem: Problem, rng: np.random.Generator, max_evaluations: int = 50_
         certified = certified or search(_ANY_FEASIBLE, budget)
     if best < 0:
         search(best, _LEAST_POWER_EVALUATIONS)
-    return scored(problem, active, spent, certified)
+    solution = scored(problem, active, spent, certified)
+    # Where links cancel, rounding in the running sums can pass for a gain. The proof was then about another answer.
+    holds = best < 0 or (solution.feasible and solution.value >= best * (1 - _DRIFT))
+    return solution if holds else dataclasses.replace(solution, certified=False)

@@ -18,7 +18,17 @@ class Trace:
     passes: NDArray[np.int64]
     """The pass over all labels in which the state was reached; 0 is the start."""
     energy_efficiency: NDArray[np.float64]
+    """In bit/J, whatever the objective."""
     n_active: NDArray[np.int64]
+    value: NDArray[np.float64] = None  # type: ignore[assignment]
+    """The objective, which never falls. Left out, it is the energy efficiency."""
+
+    def __post_init__(self) -> None:
+        if self.value is None:
+            object.__setattr__(self, "value", self.energy_efficiency)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        Trace.__init__(self, **state)  # A pickle of version 0.1 has fewer fields.
 
 
 @dataclasses.dataclass(frozen=True, eq=False)

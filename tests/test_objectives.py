@@ -1,6 +1,7 @@
 """Every objective, access scheme and number of waveguides, against calculations from the rate formulas alone."""
 
 import itertools
+from pathlib import Path
 
 import gymnasium as gym
 import numpy as np
@@ -11,6 +12,7 @@ from scipy import optimize
 from support import DATA, IDS, play, problems, reference_cases, watts
 
 from pass_gym import Config, Problem, baselines
+from pass_gym.experiments import Suite, benchmark
 
 OBJECTIVES = ["energy-efficiency", "sum-rate", "max-min"]
 KINDS = [{"objective": objective, "access": access} for objective in OBJECTIVES for access in ("noma", "tdma")]
@@ -204,3 +206,43 @@ def test_reconfigure_changes_the_objective_and_a_policy_follows():
 def test_a_settings_file_chooses_the_system(cli):
     status, out, _ = cli("benchmark --config", DATA / "formats" / "v2" / "settings.toml")
     assert status == 0 and "sum rate (Mbit/s)" in out and "best-known" in out
+
+
+def test_the_strongest_user_gets_nothing_where_that_is_best():
+    """Without circuits, the EE is highest if only the weak user's minimum is sent."""
+    config = Config(n_users=2, n_antennas=1, min_rate_bps=[30e6, 0], static_power_w=0, activation_power_dbm=-300)
+    channel = np.array([[1e-4], [1.1e-4]], complex)
+    best = 30e6 / (7 * config.noise_power_w / 1e-8 / config.amplifier_efficiency)
+    result = Problem(config, channel).evaluate([1])
+    assert result.value == pytest.approx(best, rel=1e-9) and result.alpha[1] == 0
+    env = gym.make("PassActivation-v0", config=config)
+    env.reset(options={"channel": channel})
+    assert env.step(0)[4]["value"] == pytest.approx(best, rel=1e-9)
+
+
+def test_no_proof_takes_rounding_for_a_gain():
+    config = Config(n_users=6, n_antennas=11, objective="sum-rate", tx_power_dbm=250, min_rate_bps=1e-3)
+    for seed in range(20):
+        rng = np.random.default_rng(seed)
+        problem = Problem(config, Problem.random(config, rng).channel * (rng.random((6, 11)) < 0.4))
+        found, best = baselines.solve("optimal", problem), baselines.solve("exhaustive", problem)
+        assert best.feasible == problem.channel.any(axis=1).all()
+        assert not found.certified or found.value == pytest.approx(best.value, rel=1e-9)
+
+
+def test_matchings_trace_tells_the_value_from_the_ee():
+    solution = baselines.solve("matching", Problem.random(Config(objective="sum-rate", n_antennas=8), 0))
+    assert solution.trace.value[-1] == pytest.approx(solution.value)
+    assert solution.trace.energy_efficiency[-1] == pytest.approx(solution.energy_efficiency)
+
+
+def test_exhaustive_certifies_a_benchmark_of_several_waveguides():
+    suite = Suite.random(Config(n_waveguides=2, n_antennas=2, n_users=1), 1)
+    assert "Gaps are to the certified optimum" in benchmark(["exhaustive"], suite).table()
+
+
+def test_small_values_keep_their_digits(cli):
+    Path("users.csv").write_text("x,y\n1,2\n")
+    flags = "--objective sum-rate --bandwidth-hz 1 --min-rate-bps 0.5 --n-antennas 4"
+    status, out, _ = cli(f"solve users.csv {flags}")
+    assert status == 0 and "0.00 " not in out.replace("10.00 ", "") and "5e-07" in out

@@ -142,7 +142,12 @@ def title(one: Record, config: Config, with_drop: bool = False) -> str:
 
 
 def _shown(value: float, config: Config) -> str:
-    return f"{value:.6g}" if config.has_own_objective else f"{value / config.measure.scale:.2f}"
+    return f"{value:.6g}" if config.has_own_objective else _decimals(value / config.measure.scale)
+
+
+def _decimals(value: float) -> str:
+    """Two, or four digits for a value that two would hide, as with a bandwidth of 1 Hz."""
+    return f"{value:.4g}" if 0 < value < 0.1 else f"{value:.2f}"
 
 
 def as_text(whole: Record, config: Config) -> str:
@@ -174,7 +179,7 @@ def _describe(one: Record, config: Config) -> str:
         f"amplifier ({mw['transmit']} transmitted{' on average' * (config.access == 'tdma')})"
     )
     if config.measure.key != "energy_efficiency":
-        lines.append(f"EE: {one['energy_efficiency'] / 1e6:.2f} Mbit/J")
+        lines.append(f"EE: {_decimals(one['energy_efficiency'] / 1e6)} Mbit/J")
     return "\n".join([*lines, "", _user_table(one["users"], config)])
 
 
@@ -205,6 +210,6 @@ def _user_table(users: list[Record], config: Config) -> str:
         share = "share of budget"
     rows = [["user", *places.values(), share, "rate (Mbit/s)", "minimum"]]
     for user in users:
-        rates = [f"{user[key] / 1e6:.2f}" for key in ("rate_bps", "min_rate_bps")]
+        rates = [_decimals(user[key] / 1e6) for key in ("rate_bps", "min_rate_bps")]
         rows.append([user["name"], *(str(user[key]) for key in places), f"{user['power_share']:.4g}", *rates])
     return _text.columns(rows)

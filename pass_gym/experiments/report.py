@@ -94,6 +94,7 @@ class Report:
             for run, played in zip(runs, scores[label], strict=True):
                 if run.details.get("is_policy", True):
                     optimum = np.where(certified, optimum, np.maximum(optimum, [s.value for s in played]))
+                    certified = certified | [s.certified for s in played]
         setup = {key: plan[key] for key in ("suite", "seed", "reward", "versions")} | {
             "machine": f"{platform.machine()}, {os.cpu_count()} cores, {platform.system()}",
             "runs": {label: [{"name": run.name, **run.details} for run in runs] for label, runs in methods.items()},

@@ -118,7 +118,7 @@ def _dinkelbach_step(lanes: Floats, count: int) -> int:
         power_w, is_open = lanes[_FIXED_W, lane] + per_snr_w * snr, lanes[_OPEN, lane] > 0
         update = max(least, min(most, lanes[_PER_NAT_BPS, lane] * power_w / (per_snr_w * rate_bps) - 1))
         gains = (rate_bps * before_w > before_bps * power_w * (1 + STOP)) | (before_bps == 0)
-        stays = is_open & gains & (update != snr) & (update > 0)
+        stays = is_open & gains & (update != snr) & ((update > 0) | (lanes[_OTHERS_BPS, lane] > 0))
         lanes[RATE_BPS, lane], lanes[POWER_W, lane] = (
             rate_bps if is_open else before_bps,
             power_w if is_open else before_w,

@@ -47,7 +47,7 @@ def score(sums: Complexes, radio: Floats, work: Floats, level: float) -> float:
     rate_bps, power_w = work[at.OTHERS_BPS] + per_nat_bps * nats(snr), fixed_w + per_snr_w * snr
     for _ in range(0 if level >= 0 else MAX_STEPS):
         update = max(least_snr, min(most_snr, scale * power_w / rate_bps - 1))
-        if update == snr or update == 0:
+        if update == snr or (update == 0 and work[at.OTHERS_BPS] == 0):  # Only rounding leads to sending nothing.
             break
         snr, before_bps, before_w = update, rate_bps, power_w
         rate_bps, power_w = work[at.OTHERS_BPS] + per_nat_bps * nats(snr), fixed_w + per_snr_w * snr
