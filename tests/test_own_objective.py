@@ -79,6 +79,8 @@ def test_a_stored_config_holds_only_the_name():
     stored = as_config(json.loads(json.dumps(dataclasses.asdict(config))))
     with pytest.raises(ValueError, match="test_own_objective:tdma_sum_rate is known only by its name"):
         Problem.random(stored, 0).evaluate(active)
+    with pytest.raises(ValueError, match="known only by its name"):
+        gym.make("PassOneShot-v0").unwrapped.reconfigure(objective=stored.objective)
 
 
 def test_what_needs_more_than_a_score_is_refused():

@@ -288,3 +288,12 @@ def test_bad_input_names_its_cause_and_leaves_nothing(cli, line, message):
     status, out, err = cli(line)
     assert (status, out) == (2, "") and message in err
     assert [path.name for path in Path().iterdir()] == ["users.csv"]
+
+
+def test_the_picture_of_conventional_has_its_antenna(cli, monkeypatch):
+    drawn = []
+    monkeypatch.setattr("pass_gym.envs.viewer.draw", lambda part, *shown: drawn.append(shown))
+    Path("one.csv").write_text("x,y\n1,2\n")
+    assert cli("solve one.csv --solver conventional --feed-x-m 3 --activation-power-dbm -300 --plot room.png")[0] == 0
+    ((problem, active, result, *_),) = drawn
+    assert problem.evaluate(active).value == pytest.approx(result.value)

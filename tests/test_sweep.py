@@ -1,4 +1,5 @@
 import csv
+import functools
 import itertools
 from pathlib import Path
 from xml.etree import ElementTree
@@ -107,6 +108,8 @@ def test_the_figure_draws_the_means_and_tells_lines_apart_without_colour():
         ("greedy --vary n_users=1 --vary n_users=2", "varied twice"),
         ("greedy --vary n_users=1 --vary n_antennas=2 --vary height_m=3", "one across its panels"),
         ("greedy --vary n_users=2 --quantity speed", "unknown quantity"),
+        ("greedy --vary n_users=2 --quantity toggles", "only where users move"),
+        ("greedy --vary n_users=2 --objective test_sweep:half --quantity sum_rate_bps", "no sum_rate_bps"),
         ("greedy --vary n_users=2 --n-drops 0", "number of drops"),
         ("greedy --vary n_users=2 --split test", "--suite"),
         ("greedy --vary n_users=2,5 --suite paper", "n_users cannot be 5"),
@@ -126,6 +129,10 @@ def test_a_field_that_the_drops_fix_is_refused():
     channels = Drops.from_array(np.array([Problem.random(Config(**TINY), seed).channel for seed in range(3)]))
     with pytest.raises(ValueError, match="its own channels, so carrier_hz cannot vary"):
         sweep(["greedy"], {"carrier_hz": [1e9, 2e9]}, suite=channels)
+    with pytest.raises(ValueError, match="its own channels, so n_waveguides cannot vary"):
+        sweep(["greedy"], {"n_waveguides": [1, 2]}, suite=channels)
+    with pytest.raises(ValueError, match="its own SNRs, so noise_dbm_per_hz cannot vary"):
+        sweep(["greedy"], {"noise_dbm_per_hz": [-174, -150]}, suite=Drops.from_array([[1e3j, 1e3]], over_noise=True))
     means = sweep(["greedy"], {"static_power_w": [0.1, 0.2]}, suite=channels).means("greedy")[:, 0]
     assert means[0] > means[1] > 0
 
@@ -169,3 +176,28 @@ def test_the_stored_sample_opens():
     np.testing.assert_allclose(
         stored.values("greedy"), sweep(["greedy"], stored.vary, config=TINY, n_drops=2).values("greedy")
     )
+
+
+def constant(channel, system, score):
+    return score
+
+
+half, third = functools.partial(constant, score=0.5), lambda channel, system: 1 / 3
+
+
+def test_functions_without_a_name_of_their_own_are_told_apart(cli):
+    objectives = [half, functools.partial(constant, score=2), "sum-rate"]
+    result = sweep(["greedy"], {"objective": objectives}, config=TINY, n_drops=2, out="python")
+    assert result.means("greedy")[:2, 0].tolist() == [0.5, 2]
+    assert Sweep.load("python").vary["objective"] == ["test_sweep:constant<0>", "test_sweep:constant<1>", "sum-rate"]
+    assert "sum rate (Mbit/s)" in result.table().splitlines()[4]
+    assert [text.get_text() for text in result.figure().axes[0].texts] == ["not known"] * 2
+    status, out, _ = cli(f"sweep greedy {SMALL} --vary objective=test_sweep:half,test_sweep:third")
+    assert status == 0 and "test_sweep:half" in out and "test_sweep:third" in out
+
+
+def test_the_table_says_where_optimal_has_no_proof(monkeypatch):
+    stopped = functools.partial(baselines.registry.find("optimal"), max_evaluations=1)
+    assert "ran out" not in sweep(["optimal"], {"n_users": [2]}, n_drops=2).table()
+    monkeypatch.setitem(baselines.registry.BUILT_IN, "optimal", stopped)
+    assert "optimal ran out of evaluations on 2 drop(s)" in sweep(["optimal"], {"n_users": [2]}, n_drops=2).table()

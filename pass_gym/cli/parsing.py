@@ -62,7 +62,9 @@ def objective(text: str) -> Any:
         function = user_code.find(text, instantiate=True)
     if not callable(function):
         raise ValueError(f"the objective {text} must be a function, got {type(function).__name__}")
-    return OwnObjective.of(function)
+    # A lambda, a closure or a partial has no name of its own that would find it again.
+    nameless = "<" in getattr(function, "__qualname__", "<")
+    return OwnObjective.of(function, text.replace(".py:", ":") if nameless else None)
 
 
 def pick(given: dict[str, Any], names: Iterable[str]) -> dict[str, Any]:

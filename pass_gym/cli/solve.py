@@ -20,6 +20,7 @@ from pass_gym.cli.flags import Solve
 from pass_gym.cli.progress import bar, note, on_interrupt
 from pass_gym.cli.solve_journal import Journal
 from pass_gym.experiments.methods import split_samples
+from pass_gym.system.arrays import Mask
 from pass_gym.system.config import FIELDS, Config
 from pass_gym.system.drops import Drops
 from pass_gym.system.problem import Problem
@@ -143,7 +144,17 @@ def _draw(path: Path, solved: list[_Panel]) -> None:
     for part, (problem, solution, title, names) in zip(
         figure.subfigures(len(solved), squeeze=False)[:, 0], solved, strict=True
     ):
-        viewer.draw(part, problem, solution.active, solution.result, title, names)
+        problem, active = _radiating(problem, solution)
+        viewer.draw(part, problem, active, solution.result, title, names)
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")  # The box drawn in its place says so.
         _output.write_figure(path, figure)
+
+
+def _radiating(problem: Problem, solution: Solution) -> tuple[Problem, Mask]:
+    """What to draw. Only `conventional` sends with every pinching antenna off, from an antenna at each feed point."""
+    config, points_m = problem.config, problem.points_m
+    if solution.active.any() or not solution.feasible or points_m is None or abs(config.feed_x_m) > config.length_m / 2:
+        return problem, solution.active
+    at_feed = config.replace(n_antennas=1, antenna_x_m=[config.feed_x_m])
+    return Problem.from_positions(at_feed, points_m), np.ones(config.n_waveguides, np.bool_)

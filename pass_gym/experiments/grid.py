@@ -11,7 +11,7 @@ import numpy as np
 from pass_gym import _checks, tasks
 from pass_gym.envs.scene import TRACKING_FIELDS, Tracking
 from pass_gym.experiments.suites import Suite
-from pass_gym.system.config import FIELDS, Config
+from pass_gym.system.config import FIELDS, Config, OwnObjective
 from pass_gym.system.drops import CHANNEL_FIELDS, Drops
 
 # Far more than a figure can show, and few enough to check them all before any work starts.
@@ -56,10 +56,11 @@ def on_random_drops(vary: Any, config: Config, tracking: Tracking | None, n_drop
 def on_suite(vary: Any, suite: Suite) -> Grid:
     """The suite's own drops at every point. A field that they fix is refused."""
     drops = suite.drops
-    fixed = [] if drops.has_positions else [*CHANNEL_FIELDS, "n_antennas", "antenna_x_m"]
+    fixed = [] if drops.has_positions else [*CHANNEL_FIELDS, "n_antennas", "n_waveguides"]
+    fixed += ["noise_dbm_per_hz"] * drops.over_noise
     vary, systems = _systems(vary, suite.config, suite.tracking)
     for field in vary.keys() & {*fixed, *["min_rate_bps"] * (drops.min_rates_bps is not None)}:
-        holds = "minimum rates" if field == "min_rate_bps" else "channels"
+        holds = {"min_rate_bps": "minimum rates", "noise_dbm_per_hz": "SNRs"}.get(field, "channels")
         raise ValueError(f"{suite.name} holds its own {holds}, so {field} cannot vary")
     suites = []
     for config, tracking in systems:
@@ -95,7 +96,16 @@ def _listed(field: str, values: Any) -> list[Any]:
     listed = values.tolist() if isinstance(values, np.ndarray) else values
     if isinstance(listed, str | Mapping) or not isinstance(listed, Iterable) or not (listed := list(listed)):
         raise ValueError(f"{field} needs a list of values, got {values!r}")
-    return listed
+    return _told_apart(listed) if field == "objective" else listed
+
+
+def _told_apart(objectives: list[Any]) -> list[Any]:
+    """Functions that share a name, as lambdas and partials do, get their place in the list after it."""
+    named = [OwnObjective.of(one) if callable(one) else one for one in objectives]
+    for place, one in enumerate(first := list(named)):
+        if isinstance(one, OwnObjective) and any(str(other) == str(one) and other != one for other in first):
+            named[place] = OwnObjective.of(one.function, f"{one}<{place}>")
+    return named
 
 
 def _first_users(drops: Drops, count: int) -> Drops:

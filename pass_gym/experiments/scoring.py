@@ -18,7 +18,7 @@ from pass_gym.experiments.unfinished import Plan, Unfinished
 from pass_gym.experiments.workers import Spread, workers
 from pass_gym.system.streams import Stream, stream
 from pass_gym.tasks.base import Progress
-from pass_gym.tasks.scores import Case, Player, Run, Score
+from pass_gym.tasks.scores import ALLOCATED, Case, Player, Run, Score
 
 _LONGEST_ERROR = 300
 # With more users than this, proving an optimum can take seconds, so parts shrink to keep progress visible and saved.
@@ -175,7 +175,7 @@ def _attempt(player: Player, case: Case) -> Score:
             raise
         score = Score(error=f"{type(error).__name__}: {error}"[:_LONGEST_ERROR]).completed()
     _interrupts.check()
-    unknown: Any = dict.fromkeys(("energy_efficiency", "sum_rate_bps", "total_power_w"), math.nan)
+    unknown: Any = dict.fromkeys(ALLOCATED, math.nan)
     return score._replace(**unknown) if config.has_own_objective else score
 
 

@@ -85,6 +85,8 @@ def draw(sweep: Sweep, field: str) -> Figure:
         places, joined = _x_axis(panel, x_field, xs)
         means = [sweep.means(method, drawn).reshape(len(xs), -1, 3)[:, index] / scale for method in sweep.methods]
         handles = [_line(panel, places, one, number, len(means), joined) for number, one in enumerate(means)]
+        for place in places[np.isnan(means)[..., 0].all(axis=0)]:  # Such as the EE under a user's own objective.
+            panel.text(place, 0.5, "not known", transform=panel.get_xaxis_transform(), ha="center", size=_TYPE_PT)
         if drawn in _COSTS and any((one[:, 0] > 0).any() for one in means):
             panel.set_yscale("log", nonpositive="mask")
         panel.set_ylabel(_label(name, unit), fontsize=_TYPE_PT)

@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+import math
 import os
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from pathlib import Path
@@ -19,7 +20,7 @@ from pass_gym.experiments.suites import Suite
 from pass_gym.experiments.unfinished import Unfinished
 from pass_gym.system.config import Config, as_config
 from pass_gym.system.drops import Drops
-from pass_gym.tasks.scores import NUMBERS
+from pass_gym.tasks.scores import ALLOCATED, NUMBERS
 
 # Enough for intervals of about 1% of the mean on the paper's system.
 _DEFAULT_DROPS = 200
@@ -132,6 +133,10 @@ def run(
 ) -> tuple[Sweep, Path | None]:
     """`sweep`, with the folder that it wrote. The figure there shows `field`."""
     _checks.choice("quantity", field, NUMBERS)
+    if field in ALLOCATED and all(suite.config.has_own_objective for suite in points.suites):
+        raise ValueError(f"your own objective gives only a score, so there is no {field} to draw")
+    if field == "toggles" and math.isnan(points.suites[0].task.decisions()):
+        raise ValueError("toggles are counted only where users move. Draw n_active or evaluations instead")
     with how.started() as scorer:
         (result,), folder = score([prepare(specs, points, how)], scorer, SWEEP)
         if folder.path is not None:

@@ -44,6 +44,8 @@ def _cells(report: Report) -> Cells:
         f" ({measure.shown_unit})" * bool(measure.shown_unit),
     )
 
+    ee_style = value_style(max(row.energy_efficiency.mean for row in report.summaries) / 1e6)
+
     def if_reported(field: str, factor: float) -> Callable[[Summary], str]:
         return lambda row: _number(factor * getattr(row, field), own[field]) if field in own else _NONE
 
@@ -56,7 +58,7 @@ def _cells(report: Report) -> Cells:
         f"vs matching{unit}": lambda row: (
             _NONE if row.method == "matching" else _interval(row.versus_matching.times(1 / measure.scale), "+z" + style)
         ),
-        **({} if measure.label == _EE else {_EE: lambda row: _number(row.energy_efficiency.mean / 1e6, ".1f")}),
+        **({} if measure.label == _EE else {_EE: lambda row: _number(row.energy_efficiency.mean / 1e6, ee_style)}),
         "bits/joules (Mbit/J)": if_reported("bits_per_joule", 1e-6),
         "exact (%)": if_reported("exact", 100),
         "outage (%)": if_reported("outage", 100),
@@ -92,22 +94,23 @@ def of_sweep(sweep: Sweep) -> tuple[Cells, str]:
         list(dict.fromkeys(sweep.measures)),
     )
     largest = {one: max(own[[other == one for other in sweep.measures], 0].max() for own in means) for one in measures}
+    mixed = len(measures) > 1
     header = [
         *sweep.vary,
+        *["measure"] * mixed,
         *(method + f" (failed on {failed[method]})" * (method in failed) for method in sweep.methods),
     ]
     rows = [
-        [*map(grid.shown, point.values())]
+        [*map(grid.shown, point.values()), *[one.label] * mixed]
         + [_interval(Estimate(*own[index] / one.scale), value_style(largest[one] / one.scale)) for own in means]
         for index, (point, one) in enumerate(zip(sweep.points, sweep.measures, strict=True))
     ]
     suite = sweep.setup["points"][0]["suite"]
     unit = tasks.of(suite["tracking"]).unit + "s" * (suite["drops"] > 1)
-    what = " or ".join(measure.label for measure in measures)
-    return [
-        header,
-        *rows,
-    ], f"Mean {what} on {suite['name']}, {suite['drops']:,} {unit} a point. Brackets are 95% intervals."
+    what = "Means" if mixed else f"Mean {measures[0].label}"
+    caption = f"{what} on {suite['name']}, {suite['drops']:,} {unit} a point. Brackets are 95% intervals."
+    unproven = sum(run == "optimal" and not (score.certified or score.error) for _, _, run, _, score in sweep.rows())
+    return [header, *rows], caption + f" optimal ran out of evaluations on {unproven:,} drop(s)." * bool(unproven)
 
 
 def as_text(table: Cells, note: str, width: int | None) -> str:

@@ -1,6 +1,7 @@
 """The system's parameters."""
 
 import dataclasses
+import functools
 import re
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NamedTuple
@@ -69,9 +70,10 @@ class OwnObjective(str):
     function: Callable[..., Any]
 
     @staticmethod
-    def of(function: Callable[..., Any]) -> "OwnObjective":
-        named = function if hasattr(function, "__qualname__") else type(function)
-        objective = OwnObjective(f"{named.__module__}:{named.__qualname__}")
+    def of(function: Callable[..., Any], name: str | None = None) -> "OwnObjective":
+        inner = function.func if isinstance(function, functools.partial) else function
+        named = inner if hasattr(inner, "__qualname__") else type(inner)
+        objective = OwnObjective(name or f"{named.__module__}:{named.__qualname__}")
         objective.function = function
         return objective
 

@@ -44,6 +44,8 @@ class Score(NamedTuple):
 
 
 NUMBERS = tuple(field for field in Score._fields if field not in ("active", "error"))
+ALLOCATED = ("energy_efficiency", "sum_rate_bps", "total_power_w")
+"""The fields that need a power allocation, and so are unknown under a user's own objective."""
 
 Player = Callable[..., Score]
 """Takes a Case, and the keyword `options` if its Run has `tune`."""

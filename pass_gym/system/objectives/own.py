@@ -19,7 +19,7 @@ from pass_gym.system.jit import lean
 from pass_gym.system.radio import address_of, circuit_w, count_on, effective_channel
 
 # Kernels hold only addresses, so what lies there must live as long as the process.
-_kept: dict[int, tuple[Any, Any]] = {}
+_kept: dict[tuple[int, str], tuple[Any, Any]] = {}
 # The least by which a negative score counts as over the budget, so that rounding never makes it feasible.
 _BARELY = 1e-12
 # A user's function may take this many times as long as ours, so searches look for a Ctrl-C that much sooner.
@@ -42,14 +42,14 @@ class System(NamedTuple):
 def addresses(objective: OwnObjective) -> tuple[float, float]:
     """The entries OBJECTIVE and OWN_FUNCTION of a radio."""
     function = objective.function
-    if id(function) not in _kept:
+    if (key := (id(function), str(objective))) not in _kept:
         scorer = _compiled(function) if is_jitted(function) else _interpreted
         try:
             address_of(scorer)
         except NumbaError as error:
             raise ValueError(f"Numba cannot compile the objective {objective}: {error}") from None
-        _kept[id(function)] = scorer, _checked(objective)
-    scorer, checked = _kept[id(function)]
+        _kept[key] = scorer, _checked(objective)
+    scorer, checked = _kept[key]
     return address_of(scorer), id(checked)
 
 
