@@ -55,7 +55,12 @@ def link_environment(app: Sphinx, what: str, name: str, value: Any, options: Any
         lines[:] = [f"The class behind :ref:`{value.__name__}`.", ""]
 
 
+def skip_stock_text(app: Sphinx, what: str, name: str, value: Any, skip: bool, options: Any) -> bool:
+    return skip or str(getattr(value, "__doc__", "")).startswith("Alias for field number")
+
+
 def setup(app: Sphinx) -> None:
     app.add_lexer("csv", TextLexer)
     app.add_html_math_renderer("mathml", (typeset, None), (typeset, None))
     app.connect("autodoc-process-docstring", link_environment, priority=0)
+    app.connect("autodoc-skip-member", skip_stock_text)

@@ -57,7 +57,8 @@ def _shares(config: Config, active: Mask) -> Floats:
 
 def _links(config: Config, chosen: Mask, xs_m: Floats, y_m: float, height_m: float) -> Complexes:
     """The channel of the chosen antennas alone, along one line of a grid."""
-    antennas, *rest = waveguide(config)
+    antennas, hung_m, wavelength_m = waveguide(config)
+    points_m = np.column_stack(np.broadcast_arrays(xs_m, y_m, height_m))
     out = np.empty((len(xs_m), chosen.sum()), np.complex128)
-    fill_channel(antennas[:, chosen].copy(), *rest, np.column_stack(np.broadcast_arrays(xs_m, y_m, height_m)), out)
+    fill_channel(antennas[:, chosen].copy(), hung_m, wavelength_m, points_m, out)
     return out

@@ -25,7 +25,8 @@ _HEADROOM_DB = 6
 _MAX_LABELS = 24
 _ON = "#ff3b30"
 _MARK: dict[str, Any] = {"edgecolors": "white", "clip_on": False}
-_USER: dict[str, Any] = {"marker": "^", "s": 70, "c": "white", "edgecolors": "black", "zorder": 6, "clip_on": False}
+_OFF: dict[str, Any] = {"s": 10, "c": "white", "edgecolors": "0.3", "lw": 0.5, "zorder": 3, "clip_on": False}
+_USER: dict[str, Any] = {"marker": "^", "c": "white", "edgecolors": "black", "zorder": 6, "clip_on": False}
 
 
 def new_figure(rows: int = 1) -> Figure:
@@ -87,10 +88,10 @@ def _draw_room(axes: Axes, problem: Problem, active: Mask, height_m: float, scal
         interpolation="bilinear",
         aspect="equal" if 0.2 <= y_m / x_m <= 1 else "auto",
     )
-    points_m, guides_m = config.antenna_points_m, config.waveguide_y_m
+    (xs_m, ys_m), guides_m = config.antenna_points_m.T, config.waveguide_y_m
     axes.hlines(guides_m, -x_m, x_m, color="0.75", lw=1.5, label="waveguide")
-    axes.scatter(*points_m[~active].T, s=10, c="white", edgecolors="0.3", lw=0.5, zorder=3, clip_on=False, label="off")
-    axes.scatter(*points_m[active].T, s=50, c=_ON, zorder=5, label="on", **_MARK)
+    axes.scatter(xs_m[~active], ys_m[~active], label="off", **_OFF)
+    axes.scatter(xs_m[active], ys_m[active], s=50, c=_ON, zorder=5, label="on", **_MARK)
     feeds_m = np.full_like(guides_m, config.feed_x_m)
     axes.scatter(feeds_m, guides_m, marker="s", s=25, c="black", edgecolors="white", zorder=4, label="feed")
     where = f"at the users' mean height, {height_m:.3g} m" if height_m else "on the floor"
@@ -99,7 +100,7 @@ def _draw_room(axes: Axes, problem: Problem, active: Mask, height_m: float, scal
 
 def _draw_users(axes: Axes, problem: Problem, labels: list[str], strongest: int | None) -> None:
     users_m, heights_m, wall_m = np.asarray(problem.positions_m), np.asarray(problem.heights_m), axes.get_ylim()[1]
-    axes.scatter(*users_m.T, label="user", **_USER)
+    axes.scatter(users_m[:, 0], users_m[:, 1], s=70, label="user", **_USER)
     ringed_m = users_m[[] if strongest is None else [strongest]]
     ring: dict[str, Any] = {"s": 210, "facecolors": "none", "edgecolors": _ON, "zorder": 6, "clip_on": False}
     axes.scatter(*ringed_m.T, label="strongest user", **ring)
@@ -120,7 +121,7 @@ def _draw_close_up(axes: Axes, problem: Problem, active: Mask, user: int, label:
     if not active.any():
         axes.set_title("every antenna is off")
         return
-    axes.scatter([0], [0], **_USER | {"s": 30})
+    axes.scatter([0], [0], s=30, **_USER)
     blocked = (problem.channel[user, active] == 0).sum()
     axes.set_title(f"{blocked} of {active.sum()} links blocked\n" * bool(blocked) + f"true gain around user {label}")
 
@@ -147,7 +148,7 @@ def _draw_rates(axes: Axes, config: Config, result: Result) -> None:
     widest_mbps = max(rates_mbps.max(), minimum_mbps.max(), 1e-9)
     title = "NOMA, by beam" if in_beams else config.access.upper()
     axes.set(xlabel="rate (Mbit/s)", xlim=(0, (1.3 if in_beams else 1.1) * widest_mbps), title=title)
-    for user in users if in_beams and len(users) <= _MAX_LABELS else []:
+    for user in range(len(users) if in_beams and len(users) <= _MAX_LABELS else 0):
         axes.text(1.27 * widest_mbps, user, str(result.beam_of[user]), ha="right", va="center", fontsize=8)
 
 
