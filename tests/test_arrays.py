@@ -220,6 +220,11 @@ def test_workspaces(workspace, variable, expected):
     assert values("a.mat", variable) == [expected.tolist()]
 
 
+def test_a_z_that_is_not_one_per_user_is_never_dropped_silently(caplog):
+    io.savemat("a.mat", {"x": USERS[:, 0], "y": USERS[:, 1], "z": 1.5})
+    assert read_drops("a.mat").heights_m is None and "z is ignored" in caplog.text
+
+
 def test_a_column_of_trials_among_variables():
     np.savez("a.npz", x=USERS[:, 0], y=USERS[:, 1], trial=[1, 1, 2])
     assert values("a.npz") == [USERS[:2].tolist(), USERS[2:].tolist()]

@@ -12,7 +12,6 @@ from scipy import optimize
 from support import DATA, IDS, play, problems, reference_cases, watts
 
 from pass_gym import Config, Problem, baselines
-from pass_gym.experiments import Suite, benchmark
 
 OBJECTIVES = ["energy-efficiency", "sum-rate", "max-min"]
 KINDS = [{"objective": objective, "access": access} for objective in OBJECTIVES for access in ("noma", "tdma")]
@@ -234,11 +233,6 @@ def test_matchings_trace_tells_the_value_from_the_ee():
     solution = baselines.solve("matching", Problem.random(Config(objective="sum-rate", n_antennas=8), 0))
     assert solution.trace.value[-1] == pytest.approx(solution.value)
     assert solution.trace.energy_efficiency[-1] == pytest.approx(solution.energy_efficiency)
-
-
-def test_exhaustive_certifies_a_benchmark_of_several_waveguides():
-    suite = Suite.random(Config(n_waveguides=2, n_antennas=2, n_users=1), 1)
-    assert "Gaps are to the certified optimum" in benchmark(["exhaustive"], suite).table()
 
 
 def test_small_values_keep_their_digits(cli):

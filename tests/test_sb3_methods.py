@@ -95,6 +95,9 @@ def test_a_normalised_model_needs_its_statistics(policy, wrapper):
     assert expected != played(model, env.venv)
     for method in ("model.zip+stats.pkl", Wrapped("model.zip", env), model):
         assert_scores(method, expected)
+    if policy == "MlpPolicy":
+        with pytest.raises(ValueError, match="its statistics are for observations of shape"):
+            benchmark(["model.zip+stats.pkl"], "dense")
 
 
 @pytest.mark.parametrize("env_id", ["PassActivation-v0", "PassShortlist-v0"])

@@ -192,6 +192,7 @@ def test_functions_without_a_name_of_their_own_are_told_apart(cli):
     assert Sweep.load("python").vary["objective"] == ["test_sweep:constant<0>", "test_sweep:constant<1>", "sum-rate"]
     assert "sum rate (Mbit/s)" in result.table().splitlines()[4]
     assert [text.get_text() for text in result.figure().axes[0].texts] == ["not known"] * 2
+    assert all(label.get_rotation() for label in result.figure().axes[0].get_xticklabels())
     status, out, _ = cli(f"sweep greedy {SMALL} --vary objective=test_sweep:half,test_sweep:third")
     assert status == 0 and "test_sweep:half" in out and "test_sweep:third" in out
 

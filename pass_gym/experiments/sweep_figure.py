@@ -17,6 +17,7 @@ from pass_gym.system.arrays import Floats
 _COLUMN_IN, _PAGE_IN, _TYPE_PT = 3.5, 7.16, 8
 _PANEL_HEIGHT_IN, _LEGEND_ROW_IN = 2.2, 0.17
 _MOST_STACKED = 3
+_CHARACTERS_ACROSS = 42  # What fits under a panel. Longer names are slanted.
 # Marker and dashes tell the lines apart on their own. The colours are Okabe and Ito's darker ones, safe for the
 # colour-blind. The counts differ, so that no style returns soon.
 _MARKERS = "osD^vP*X<"
@@ -138,7 +139,10 @@ def _x_axis(panel: Axes, field: str, values: list[Any]) -> tuple[Floats, bool]:
     name, unit, scale = _axis(field)
     panel.set_xlabel(_label(name, unit), fontsize=_TYPE_PT)
     if not all(map(_is_number, values)):
-        panel.set_xticks(range(len(values)), [_scaled(value, scale) for value in values])
+        labels = [_scaled(value, scale) for value in values]
+        slant: dict[str, Any] = {"rotation": 30, "ha": "right", "rotation_mode": "anchor"}
+        crowded = len(labels) * max(map(len, labels)) > _CHARACTERS_ACROSS
+        panel.set_xticks(range(len(values)), labels, **(slant if crowded else {}))
         panel.set_xlim(-0.5, len(values) - 0.5)
         return np.arange(len(values), dtype=float), False
     places = np.array(values) / scale

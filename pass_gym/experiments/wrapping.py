@@ -64,6 +64,8 @@ def load_wrapper(wrapper: Any) -> Any:
 def _normalised(kind: Any, state: dict[str, Any], env: Any) -> Any:
     statistics = kind.__new__(kind)
     statistics.__setstate__(dict(state))
+    if (own := state["observation_space"].shape) != env.observation_space.shape:
+        raise ValueError(f"its statistics are for observations of shape {own}, not {env.observation_space.shape}")
     statistics.set_venv(_as_vector(env))
     return statistics
 

@@ -39,6 +39,9 @@ def choose(path: Path, content: Node, variable: str | None, names: axes.Names | 
         raise ValueError(f"{path} holds a list of unlike items: {_listed(arrays, arrays)}. Choose with --variable")
     if others := [name for name in candidates if name != best[0]]:
         warn(f"{path}: reading {best[0]}, and not {_listed(candidates, others)}. Choose another with --variable")
+    for members in _partners(best[0].split(",")[0], "xy") if candidates[best[0]].last_axis == "xy" else ():
+        if members[:-1] == best[0].split(",") and members[-1] in arrays:  # It may as well be the waveguide's height.
+            warn(f"{path}: {members[-1]} is ignored, and the users stand on the floor. Heights need the shape of x")
     return best[0], candidates[best[0]]
 
 

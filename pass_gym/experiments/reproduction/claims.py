@@ -33,11 +33,11 @@ def check(data: Data) -> list[Claim]:
 
 
 def _higher(statement: str, differences: Floats, unit: str = "Mbit/J") -> Claim:
-    """Holds if every point, along all axes but the drops', is higher."""
+    """Holds if every point, along all axes but the drops', has its whole interval above 0."""
     scale = 1e-6 if unit == "Mbit/J" else 1
     points = [estimate(row).times(scale) for row in differences.reshape(-1, differences.shape[-1])]
     passed, means = sum(point.low > 0 for point in points), [point.mean for point in points]
-    evidence = f"higher at {passed} of {len(points)} points, by {min(means):+.3g} to {max(means):+.3g} {unit}"
+    evidence = f"clear at {passed} of {len(points)} points, by {min(means):+.3g} to {max(means):+.3g} {unit}"
     return Claim(statement, passed == len(points), evidence)
 
 
