@@ -81,8 +81,10 @@ def test_a_narrow_table_loses_nothing():
 
 def test_an_uncertified_optimum_is_marked_and_raised():
     weak = Suite("weak", SMALL.config, SMALL.drops, optimum=np.ones(12), certified=np.zeros(12, bool))
+    report = benchmark(["greedy"], weak)
+    assert report.optimum.min() > 1e9 and "only best-known on 12" in report.table()
     report = benchmark(["exhaustive"], weak)
-    assert report["exhaustive"].gap.mean == 0 and "only best-known on 12" in report.table()
+    assert report["exhaustive"].gap.mean == 0 and report.certified.all()
 
 
 def test_failures_are_reported_and_the_rest_kept(cli, monkeypatch):
