@@ -10,7 +10,7 @@ from pass_gym.system.activation import add_up, score_now
 from pass_gym.system.arrays import Complexes, Floats, Mask
 from pass_gym.system.jit import kernel
 from pass_gym.system.problem import Problem
-from pass_gym.system.radio import new_sums, new_work
+from pass_gym.system.radio import UNCHECKED, new_sums, new_work
 
 
 def solve(problem: Problem, rng: np.random.Generator, samples: int = 1000, max_active: int = 4) -> Solution:
@@ -31,6 +31,7 @@ def best_of(channel: Complexes, radio: Floats, candidates: Mask) -> int:
     sums, work, best, best_row = new_sums(radio), new_work(radio), -math.inf, 0
     for row in range(candidates.shape[0]):
         add_up(channel, candidates[row], sums)
+        work[UNCHECKED] += channel.shape[1]  # Reading a long mask takes time too, and must not delay a Ctrl-C.
         value = score_now(sums, radio, work)
         if value > best:
             best, best_row = value, row

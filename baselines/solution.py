@@ -44,6 +44,7 @@ class Solution:
     certified: bool = False
     """Whether it is proven that no activation has a higher value."""
     trace: Trace | None = None
+    """How matching got there; None for other solvers."""
     candidates: int = None  # type: ignore[assignment]
     """Activations examined in any way, the evaluations among them. Left out, it is the evaluations."""
 
@@ -66,6 +67,7 @@ class Solution:
 
     @property
     def feasible(self) -> bool:
+        """Whether the budget meets every minimum rate."""
         return self.result.feasible
 
 

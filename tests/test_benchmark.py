@@ -51,6 +51,15 @@ def test_suites_never_change_and_their_optima_hold(name):
     np.testing.assert_allclose(benchmark([solver], part).values(solver)[0], part.optimum, rtol=1e-9)
 
 
+@pytest.mark.parametrize(("name", "digest"), [("two-guides", "e4124b132cd9"), ("four-guides", "3b529b8a158d")])
+def test_best_known_answers_are_never_called_certified_and_beat_a_short_search(name, digest):
+    suite = Suite.load(name)
+    assert suite.describe()["sha256"][:12] == digest and not suite.certified.any()
+    report = benchmark(["annealing"], suite.part(0, 6))
+    shares = report.values("annealing")[0] / suite.optimum[:6]
+    assert shares.min() > 0.9 and shares.max() < 1 + 1e-9 and "best-known" in report.table()
+
+
 def test_summary_is_recomputed_from_the_activation():
     report = benchmark({"mine": SwitchOn()}, SMALL)
     problems = [SMALL.problem(index) for index in range(12)]

@@ -40,7 +40,7 @@ from pass_gym.system.problem import Problem
 from pass_gym.system.radio import new_sums, new_work
 from pass_gym.system.result import Result
 
-__all__ = ["REWARD", "SKIP", "STEPS", "TERMINATED", "TRUNCATED", "Ints", "record", "step_rows"]
+__all__ = ["REWARD", "SKIP", "STEPS", "TERMINATED", "TRUNCATED", "record", "step_rows"]
 
 GBIT = 1e9
 

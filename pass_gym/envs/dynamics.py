@@ -1,5 +1,7 @@
 """The kernels that begin and step a batch's episodes."""
 
+from typing import Any
+
 import numpy as np
 
 from pass_gym.envs import observation
@@ -128,7 +130,8 @@ def step_in_lanes(
         if count == lanes.WIDTH or (count and row == stop - 1):
             lanes.allocate(scratch, count, n_users)
             for lane in range(count):
-                own, needed = np.uint64(row_of[lane]), block[lanes.NEEDED, lane]
+                own: Any = np.uint64(row_of[lane])  # An unsigned index needs no test for counting from the end.
+                needed = block[lanes.NEEDED, lane]
                 before, rate_bps, power_w = status[VALUE, own], block[lanes.RATE_BPS, lane], block[lanes.POWER_W, lane]
                 status[VALUE, own] = status[EFFICIENCY, own] = value = rate_bps / power_w if rate_bps > 0 else 0.0
                 status[RATE_BPS, own], status[POWER_W, own] = rate_bps, power_w

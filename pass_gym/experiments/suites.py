@@ -44,7 +44,7 @@ class Suite:
     version: int | None = None
     """Set for the suites that come with the package, as are the fields below."""
     optimum: NDArray[np.float64] | None = None
-    """Each drop's best EE; with moving users, the mean over the slots of each slot's best."""
+    """Each drop's best value, or the best known; with moving users, the mean over the slots of each slot's best."""
     certified: NDArray[np.bool_] | None = None
     tuned: Mapping[str, dict[str, Any]] = dataclasses.field(default_factory=dict)
     """The tracking policies' options, tuned on other scenes."""
@@ -109,6 +109,7 @@ class Suite:
         return self.part(0, size or len(self))
 
     def problem(self, index: int) -> Problem:
+        """The drop at this index."""
         return self.drops.problem(index, self.config)
 
     def part(self, start: int, stop: int) -> "Suite":

@@ -16,7 +16,8 @@ from pass_gym.system.arrays import Floats
 
 COLUMNS = ("quantity", "series", "x_quantity", "x", "mean", "low", "high")
 _EE, _ON = "EE (Mbit/J)", "antennas on"
-_BUDGET_COLORS, _DASHES = ("C3", "C0"), (":", "--", "-", "-.")
+# One light and one dark, so that they differ in grey too.
+_BUDGET_COLORS, _DASHES = ("#f08a4b", "#12407a"), (":", "--", "-", "-.")
 _OWN_MARKERS = "PXhp<>"
 
 Joining = Mapping[str, Sequence[Sweep]]

@@ -71,7 +71,7 @@ def _checked(objective: OwnObjective) -> Callable[[int, int], float]:
     """The function as kernels call it: on the addresses of `sums` and `radio`, with its faults named."""
 
     def doubles(address: int, count: int) -> Floats:
-        return np.frombuffer((ctypes.c_double * count).from_address(address))
+        return np.frombuffer(memoryview((ctypes.c_double * count).from_address(address)))
 
     def score(sums_address: int, radio_address: int) -> float:
         n_users, n_guides = map(int, doubles(radio_address, at.TARGETS)[[at.N_USERS, at.N_GUIDES]])
