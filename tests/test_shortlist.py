@@ -92,7 +92,7 @@ def test_the_symmetries_are_taken_out(deep, tx_power_dbm):
 @both_depths
 def test_the_spaces_are_the_same_for_every_size(deep):
     small, large = (gym.make(ID, deep=deep, n_users=k, n_antennas=n) for k, n in [(1, 1), (8, 400)])
-    assert small.observation_space == large.observation_space and small.observation_space.shape == (137 + 90 * deep,)
+    assert small.observation_space == large.observation_space and small.observation_space.shape == (140 + 90 * deep,)
     assert small.action_space == large.action_space == gym.spaces.Discrete(11)
 
 

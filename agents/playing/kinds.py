@@ -9,6 +9,8 @@ from pass_gym.agents.playing.base import Architecture, CompiledNetwork, Weights
 KINDS = {
     ("shared", "activation"): ("grid", "Grid"),
     ("shared", "tracking"): ("grid", "Grid"),
+    ("shared", "shortlist"): ("ranker", "Ranker"),
+    ("shared", "deep-shortlist"): ("ranker", "Ranker"),
     ("mlp", "activation"): ("mlp", "Mlp"),
     ("mlp", "tracking"): ("mlp", "Mlp"),
     ("mlp", "shortlist"): ("mlp", "Mlp"),

@@ -6,7 +6,7 @@ from typing import Any, Literal, get_args
 from pass_gym import _checks, tasks
 from pass_gym.system.config import MAX_ANTENNAS, MAX_RATE_BPS, MAX_USERS, MAX_WAVEGUIDES, Config
 
-Algo = Literal["ppo", "maskable-ppo", "dqn", "imitation", "group-pg"]
+Algo = Literal["ppo", "maskable-ppo", "dqn", "imitation", "group-pg", "policy-iteration"]
 Policy = Literal["shared", "mlp"]
 
 # Steps, learning rate and entropy weight, by algorithm and policy. An entry that also names a task goes first.
@@ -21,6 +21,8 @@ _TUNED: dict[tuple[str, ...], tuple[int, float, float]] = {
     ("imitation", "mlp"): (500_000, 1e-3, 0.0),
     ("group-pg", "shared"): (300_000, 3e-3, 0.15),
     ("group-pg", "mlp"): (1_000_000, 1e-3, 0.15),
+    ("policy-iteration", "shared"): (100_000, 3e-3, 0.003),
+    ("ppo", "shared", "shortlist"): (50_000, 5e-3, 0.003),
 }
 # A trained network needs smaller steps, and less of a push to explore.
 _FINE_TUNING_SLOWDOWN, _FINE_TUNING_ENTROPY = 5, 0.01
@@ -28,6 +30,8 @@ _FINE_TUNING_SLOWDOWN, _FINE_TUNING_ENTROPY = 5, 0.01
 _SIZES: dict[tuple[str, ...], tuple[int, int]] = {
     ("shared",): (24, 1),
     ("mlp",): (256, 2),
+    ("shared", "shortlist"): (32, 1),
+    ("shared", "deep-shortlist"): (32, 2),
 }
 _RANGES: dict[str, tuple[Any, float, float]] = {
     "users_range": (_checks.whole, 1, MAX_USERS),

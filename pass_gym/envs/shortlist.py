@@ -29,9 +29,10 @@ class PassShortlistEnv(PassEnv):
     actions that leave every antenna off.
 
     ## Observation
-    One float32 `Box` of 137 entries, whatever K and L are. `env.unwrapped.layout.split(obs)` names them.
+    One float32 `Box` of 140 entries, whatever K and L are. `env.unwrapped.layout.split(obs)` names them.
 
-    A *level* is log10(x) / 2, clipped to -5 and 5. Everything else lies between -1 and 1. *a against b* is
+    A *level* is log10(x) / 2, clipped to -5 and 5. Rewards are clipped likewise, and the rest lies between
+    -1 and 1. *a against b* is
     d / (|d| + s), for d = (a - b) / max(|a|, |b|), and s = 0.02 for scores and 0.25 for gains. Between a feasible
     and an infeasible score, d is 1. Gains are per active antenna. After a toggle, the *strong* user has the most gain
     from that antenna's waveguide, and the *weak* user has the least gain for its SINR target.
@@ -46,7 +47,9 @@ class PassShortlistEnv(PassEnv):
     | `strong_snr` | (1,) | level of the strong user's SNR / 1000, if the amplifier drew what the circuits do |
     | `weak_margin` | (1,) | level of the weak user's SNR at full budget over 1000 times its target |
     | `any_on`, `feasible` | (1,) each | 1 if an antenna is on, and if the budget meets every minimum rate |
+    | `first_helps` | (1,) | 1 if the first candidate raises the score, else -1 |
     | `first_strong_1` to `first_weak_5` | (1,) each | d between the first candidate's look-aheads and its own gains |
+    | `value`, `first_reward` | (1,) each | the present value in the reward's unit, and the reward of action 1 |
     | `allowed`, `is_on` | (10,) each | 1 if the action is allowed, and if its antenna is on |
     | `versus_first`, `versus_now` | (10,) each | the toggle's score against the first one's, and the present one |
     | `strong`, `weak` | (10,) each | that user's gain after the toggle, against the first candidate's |

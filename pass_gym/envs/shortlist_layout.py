@@ -22,7 +22,8 @@ _LEVELS = (
     *("strong_snr", "weak_margin"),
 )
 _AHEAD = tuple(f"{user}_{count}" for user in ("strong", "weak") for count in REACHES)
-_STATE = (*_LEVELS, "any_on", "feasible", *(f"first_{name}" for name in _AHEAD))
+_REWARDS = ("value", "first_reward")
+_STATE = (*_LEVELS, "any_on", "feasible", "first_helps", *(f"first_{name}" for name in _AHEAD), *_REWARDS)
 _COLUMNS = ("allowed", "is_on", "versus_first", "versus_now", "strong", "weak", *_AHEAD)
 _PLAN_COLUMNS = (
     *("plan_versus_best", "plan_is_best", "plan_versus_now", "plan_is_better", "plan_gain"),
@@ -31,8 +32,11 @@ _PLAN_COLUMNS = (
 
 # The state's entries come first. FIRST_AHEAD is followed by the other look-aheads.
 N_ON, N_USERS, N_ANTENNAS, N_WAVEGUIDES, SUM_RATE, STATIC_POWER, ACTIVATION_POWER = range(7)
-STRONG_SNR, WEAK_MARGIN, ANY_ON, FEASIBLE, FIRST_AHEAD = range(7, 12)
+STRONG_SNR, WEAK_MARGIN, ANY_ON, FEASIBLE, FIRST_HELPS, FIRST_AHEAD = range(7, 13)
 STATE_SIZE = len(_STATE)
+# Only these two depend on the objective's unit. The UNITLESS entries before them do not, and no column does.
+UNITLESS = VALUE = STATE_SIZE - 2
+FIRST_REWARD = VALUE + 1
 # Then come the columns, each with one entry per candidate. AHEAD is followed by the other look-aheads.
 ALLOWED, IS_ON, VERSUS_FIRST, VERSUS_NOW, STRONG, WEAK, AHEAD = range(7)
 PLAN_VERSUS_BEST, PLAN_IS_BEST, PLAN_VERSUS_NOW, PLAN_IS_BETTER, PLAN_GAIN = range(len(_COLUMNS), len(_COLUMNS) + 5)
@@ -67,7 +71,7 @@ class ShortlistLayout(Layout):
     def fields(self) -> dict[str, Field]:
         fields, start = {}, 0
         for name in _STATE + self.columns:
-            count, high = 1 if name in _STATE else N_LISTED, MAX_LEVEL if name in _LEVELS else 1.0
+            count, high = 1 if name in _STATE else N_LISTED, MAX_LEVEL if name in _LEVELS + _REWARDS else 1.0
             fields[name] = Field(slice(start, start + count), (count,), -high, high)
             start += count
         return fields

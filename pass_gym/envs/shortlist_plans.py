@@ -2,6 +2,8 @@
 
 A plan takes the candidate's toggle, and then goes on toggling for as long as the score rises. To stay cheap, each of
 its steps scores only a few nominees per waveguide, which the users' gains pick. No antenna is toggled twice.
+A plan that is just short of feasible tries harder, since there a miss loses everything: if no nominee helps it scores
+every toggle, and it may take a short detour downhill.
 """
 
 import math
@@ -22,6 +24,9 @@ from pass_gym.system.jit import lean
 # the antenna to switch off for each of the first two. Fewer cost the plans up to 1% of their score.
 _ON_STRONG, _ON_WEAK, _ON_BOTH, _OFF_STRONG, _OFF_WEAK, _N_NOMINEES = range(6)
 _MAX_TOGGLES = 24
+# Just short of feasible means needing less than this many budgets. Where a tenth of the drops have no answer, trying
+# harder cuts the misses among the others from about 10% to 2%.
+_NEAR_BUDGETS, _MAX_DETOUR = 2.0, 3
 # Plans often end equal or nearly so. The relative differences that show as 1/2 of a tie, and of a close call.
 _TIE_SCALE, _CLOSE_SCALE = 1e-5, 3e-3
 # Entries of `Plans.spent`.
@@ -159,28 +164,36 @@ def _plan(
     channel: Complexes, radio: Floats, work: Floats, key: int, antenna: int, score: float, plans: Plans, place: int
 ) -> None:
     """Make the plan that begins with a toggle of `antenna`, which scores `score`."""
-    sums, nominees, length = plans.sums, plans.nominees[1], 0
-    while antenna >= 0 and length < _MAX_TOGGLES:
+    sums, nominees, signs = plans.sums, plans.nominees[1], plans.lanes[0]
+    end, length = score, 1
+    for step in range(_MAX_TOGGLES):
         toggle(channel, plans.active, sums, antenna)
-        plans.toggles[place, length], plans.ends[place], plans.lanes[0, antenna] = antenna, score, 0
-        key, length, changed = key ^ antenna_key(antenna), length + 1, antenna * len(sums) // len(plans.active)
-        antenna = -1
+        plans.toggles[place, step], signs[antenna] = antenna, 0
+        key, changed = key ^ antenna_key(antenna), antenna * len(sums) // len(signs)
+        if score > above(end):
+            end, length = score, step + 1
+        near = -_NEAR_BUDGETS < end < 0
+        antenna, score = -1, -math.inf if near and step + 1 < length + _MAX_DETOUR else end
         for guide in range(len(sums)):
             if guide == changed or sums[guide, sums.shape[1] - 1].real == 0:
                 _nominate(sums, radio, guide, plans, nominees[guide])
-            for nominee in nominees[guide]:
-                if nominee >= 0:
-                    found = _score_above(channel, radio, work, key, nominee, above(score), plans)
-                    antenna, score = (nominee, found) if found > above(score) else (antenna, score)
-    plans.lengths[place] = length
+            for other in nominees[guide]:
+                found = _score_above(channel, radio, work, key, other, score, plans) if other >= 0 else -math.inf
+                antenna, score = (other, found) if found > score else (antenna, score)
+        for other in range(len(signs) if near and score <= end else 0):
+            found = _score_above(channel, radio, work, key, other, score, plans) if signs[other] else -math.inf
+            antenna, score = (other, found) if found > score else (antenna, score)
+        if antenna < 0:
+            break
+    plans.ends[place], plans.lengths[place] = end, length
 
 
 @lean
 def _score_above(
-    channel: Complexes, radio: Floats, work: Floats, key: int, antenna: int, level: float, plans: Plans
+    channel: Complexes, radio: Floats, work: Floats, key: int, antenna: int, bar: float, plans: Plans
 ) -> float:
-    """`score_above` for one toggle of the plan's state, from memory where that settles it."""
-    key ^= antenna_key(antenna)
+    """The score after one toggle of the plan's state if that beats `bar`, or else -inf. Memory often settles it."""
+    key, level = key ^ antenna_key(antenna), above(bar)
     slot, known = key & (len(plans.known_keys) - 1), plans.known
     if plans.known_keys[slot] != key or (known[slot, 0] < known[slot, 1] and level < known[slot, 1]):
         off, on = (antenna, -1) if plans.active[antenna] else (-1, antenna)
@@ -188,7 +201,7 @@ def _score_above(
         plans.spent[EVALUATIONS] += 1
         plans.known_keys[slot] = key
         known[slot, 0], known[slot, 1] = (score, score) if score > level else (-math.inf, level)
-    return known[slot, 0]
+    return known[slot, 0] if known[slot, 0] > level else -math.inf
 
 
 @lean

@@ -12,13 +12,14 @@ from numba.extending import register_jitable
 from pass_gym.envs import shortlist_layout as at
 from pass_gym.envs.observation import Observations
 from pass_gym.envs.shortlist_layout import MAX_LEVEL, N_LISTED, REACHES, cell
-from pass_gym.system.activation import score_above, score_toggled
+from pass_gym.system.activation import above, score_above, score_toggled
 from pass_gym.system.arrays import Complexes, Floats, Ints, Mask
 from pass_gym.system.jit import lean
 from pass_gym.system.radio import (
     ACTIVATION_W,
     BANDWIDTH_HZ,
     BUDGET_DRAW_W,
+    REWARD_UNIT,
     SNR_PER_GAIN,
     STATIC_W,
     TARGETS,
@@ -147,6 +148,7 @@ def describe(
     for antenna in range(len(active)):
         free[antenna] = not active[antenna]
     _describe_system(sums, radio, len(active), now, obs)
+    obs[at.FIRST_HELPS] = 1 if scores[0] > above(now) else -1
     for place in range(N_LISTED):
         antenna = antennas[place]
         if antenna < 0 or (active[antenna] and count_on(sums) == 1):
@@ -168,6 +170,8 @@ def describe(
             usable = min(1.0, (radio[STATIC_W] + radio[ACTIVATION_W]) / radio[BUDGET_DRAW_W])
             obs[at.STRONG_SNR] = _level(strong_gain * radio[SNR_PER_GAIN] * usable / 1e3)
             obs[at.WEAK_MARGIN] = _level(margin * radio[SNR_PER_GAIN] / 1e3)
+            reward = (max(scores[0], 0.0) - max(now, 0.0)) / radio[REWARD_UNIT]
+            obs[at.FIRST_REWARD] = min(MAX_LEVEL, max(-MAX_LEVEL, reward))
 
 
 @lean
@@ -191,6 +195,7 @@ def _describe_system(sums: Complexes, radio: Floats, n_antennas: int, now: float
     obs[at.N_ON], obs[at.ANY_ON], obs[at.FEASIBLE] = _level((1 + n_on / n_guides) ** 2), n_on > 0, now >= 0
     obs[at.N_USERS], obs[at.N_WAVEGUIDES] = _level((n_users / 4) ** 2), _level(n_guides**2)
     obs[at.N_ANTENNAS], obs[at.SUM_RATE] = _level((n_antennas / n_guides / 40) ** 2), _level(((1 + bits) / 5) ** 4)
+    obs[at.VALUE] = min(MAX_LEVEL, max(now, 0.0) / radio[REWARD_UNIT])
     obs[at.STATIC_POWER] = _level(radio[STATIC_W] / radio[BUDGET_DRAW_W])
     obs[at.ACTIVATION_POWER] = _level(50 * radio[ACTIVATION_W] / (radio[STATIC_W] + TINY))
 

@@ -3,6 +3,7 @@
 from pass_gym.agents.training.learners.base import Learner
 from pass_gym.agents.training.learners.group import GroupGradient, TrackingGroupGradient
 from pass_gym.agents.training.learners.imitation import Imitation
+from pass_gym.agents.training.learners.policy_iteration import PolicyIteration
 from pass_gym.agents.training.learners.sb3 import Dqn, MaskablePpo, Ppo
 from pass_gym.agents.training.learners.tracking_imitation import TrackingImitation
 from pass_gym.agents.training.lessons import Lessons
@@ -16,6 +17,7 @@ LEARNERS: dict[str, dict[str, type[Learner]]] = {
     "dqn": dict.fromkeys([*_STILL, "tracking"], Dqn),
     "imitation": {**dict.fromkeys(_STILL, Imitation), "tracking": TrackingImitation},
     "group-pg": {**dict.fromkeys(_STILL, GroupGradient), "tracking": TrackingGroupGradient},
+    "policy-iteration": dict.fromkeys(["shortlist", "deep-shortlist"], PolicyIteration),
 }
 
 
