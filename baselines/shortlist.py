@@ -49,7 +49,7 @@ class ShortlistRule(ReferencePolicy):
 
     def __init__(self, env: PassShortlistEnv, name: str) -> None:
         super().__init__(env)
-        self.name, self.observation_space = name, env.observation_space
+        self.name, self.observation_space, self.action_space = name, env.observation_space, env.action_space
 
     def predict(
         self,

@@ -35,13 +35,14 @@ class PassShortlistEnv(PassEnv):
     -1 and 1. *a against b* is
     d / (|d| + s), for d = (a - b) / max(|a|, |b|), and s = 0.02 for scores and 0.25 for gains. Between a feasible
     and an infeasible score, d is 1. Gains are per active antenna. After a toggle, the *strong* user has the most gain
-    from that antenna's waveguide, and the *weak* user has the least gain for its SINR target.
+    from that antenna's waveguide, and the *weak* user has the least gain for its SINR target. A *look-ahead* is the
+    gain that such a user would reach if the 1, 3 or 5 antennas best in phase with its new sum came on as well.
 
     | field | shape | meaning |
     |---|---|---|
     | `n_on` | (1,) | level of (1 + antennas on per waveguide)^2 |
     | `n_users`, `n_antennas`, `n_waveguides` | (1,) each | levels of (K / 4)^2, (L / 40)^2 and M^2 |
-    | `sum_rate` | (1,) | level of ((1 + sum of the minimum rates / bandwidth) / 5)^4 |
+    | `min_rates` | (1,) | level of ((1 + sum of the minimum rates / bandwidth) / 5)^4 |
     | `static_power` | (1,) | level of the static power over the amplifier's draw at full budget |
     | `activation_power` | (1,) | level of 50 antennas' power over the static power |
     | `strong_snr` | (1,) | level of the strong user's SNR / 1000, if the amplifier drew what the circuits do |
@@ -53,14 +54,14 @@ class PassShortlistEnv(PassEnv):
     | `allowed`, `is_on` | (10,) each | 1 if the action is allowed, and if its antenna is on |
     | `versus_first`, `versus_now` | (10,) each | the toggle's score against the first one's, and the present one |
     | `strong`, `weak` | (10,) each | that user's gain after the toggle, against the first candidate's |
-    | `strong_1`, `_3`, `_5`, `weak_1`, `_3`, `_5` | (10,) each | the same, after adding the 1, 3 and 5 antennas \
-best in phase with that user's new sum |
+    | `strong_1`, `_3`, `_5`, `weak_1`, `_3`, `_5` | (10,) each | the look-aheads, against the first candidate's |
 
     `strong_snr` and `weak_margin` are those after the first candidate. A candidate that is not allowed shows zeros.
     With several waveguides, a strong user's gains are taken over its waveguide's present largest gain.
 
-    `deep=True` adds 90 entries. Each candidate gets a *plan*: its toggle, and then a short greedy search that scores
-    five nominees per waveguide a step. This takes more evaluations, and leaves far less to learn.
+    `deep=True` adds 90 entries. Each candidate gets a *plan*: its toggle, and then a short greedy search. Each
+    step of that scores only five toggles per waveguide, which the users' gains pick.
+    The plans take more evaluations, and leave far less to learn.
 
     | field | shape | meaning |
     |---|---|---|
@@ -117,7 +118,7 @@ that do, weighted by their ends |
     def shortlist(self) -> Ints:
         """The antennas that actions 1 to 10 toggle, shape (10,), and -1 where there are fewer."""
         self._require_reset()
-        return self._batch.listed[self._row].copy()  # type: ignore[no-any-return]
+        return self._batch.listed[self._row].copy()
 
     @property
     def spent(self) -> tuple[int, int]:

@@ -75,7 +75,7 @@ def new_observer(channel: Complexes, sums: Complexes, radio: Floats, size: int, 
     n_users, n_antennas = channel.shape
     deep = size > PLAIN_SIZE
     plans = new_plans(n_users, n_antennas if deep else 0, len(sums), slots if deep else 0)
-    return Observer(new_work(radio), new_shortlist(n_antennas), plans)
+    return Observer(new_work(radio), new_shortlist(n_users, n_antennas), plans)
 
 
 @lean

@@ -18,7 +18,7 @@ REACHES = (1, 3, 5)
 MAX_LEVEL = 5.0
 
 _LEVELS = (
-    *("n_on", "n_users", "n_antennas", "n_waveguides", "sum_rate", "static_power", "activation_power"),
+    *("n_on", "n_users", "n_antennas", "n_waveguides", "min_rates", "static_power", "activation_power"),
     *("strong_snr", "weak_margin"),
 )
 _AHEAD = tuple(f"{user}_{count}" for user in ("strong", "weak") for count in REACHES)
@@ -31,7 +31,7 @@ _PLAN_COLUMNS = (
 )
 
 # The state's entries come first. FIRST_AHEAD is followed by the other look-aheads.
-N_ON, N_USERS, N_ANTENNAS, N_WAVEGUIDES, SUM_RATE, STATIC_POWER, ACTIVATION_POWER = range(7)
+N_ON, N_USERS, N_ANTENNAS, N_WAVEGUIDES, MIN_RATES, STATIC_POWER, ACTIVATION_POWER = range(7)
 STRONG_SNR, WEAK_MARGIN, ANY_ON, FEASIBLE, FIRST_HELPS, FIRST_AHEAD = range(7, 13)
 STATE_SIZE = len(_STATE)
 # Only these two depend on the objective's unit. The UNITLESS entries before them do not, and no column does.
@@ -89,7 +89,7 @@ class ShortlistLayout(Layout):
 
     def checked(self, obs: Any) -> Observations:
         """One unaltered observation or a batch, as a float32 batch."""
-        batch = np.zeros(0) if isinstance(obs, dict | tuple) else np.asarray(obs, np.float32)
+        batch: Any = np.zeros(0) if isinstance(obs, dict | tuple) else np.asarray(obs, np.float32)
         if batch.ndim in (1, 2) and batch.size and batch.shape[-1] == self.size:
             batch = np.ascontiguousarray(batch.reshape(-1, self.size))
             flags = batch[:, self.fields["allowed"].where]

@@ -18,7 +18,7 @@ from pass_gym.envs.shortlist_layout import N_LISTED, cell
 from pass_gym.envs.shortlist_ranking import SCORE_SCALE, TINY, Shortlist, compare, gain_beside, relative, urgency
 from pass_gym.system.activation import above, score_above, toggle
 from pass_gym.system.arrays import Complexes, Floats, Ints, Mask
-from pass_gym.system.jit import lean
+from pass_gym.system.jit import inlined, lean
 
 # A waveguide nominates the antenna to switch on for its strong user, for its weak users and for a balance of both, and
 # the antenna to switch off for each of the first two. Fewer cost the plans up to 1% of their score.
@@ -85,7 +85,7 @@ def begin_drop(channel: Complexes, plans: Plans) -> None:
             parts[0, user, antenna], parts[1, user, antenna] = channel[user, antenna].real, channel[user, antenna].imag
 
 
-@lean
+@inlined
 def antenna_key(antenna: int) -> int:
     """63 bits that look random, by SplitMix64's mixing."""
     bits = np.uint64(antenna + 1) * np.uint64(0x9E3779B97F4A7C15)
@@ -146,7 +146,7 @@ def describe_plans(
         obs[cell(at.PLAN_LISTED, place)] = n_listed / length
 
 
-@lean
+@inlined
 def _start(active: Mask, sums: Complexes, plans: Plans) -> None:
     """Put the plans' own state back to the present activation."""
     own, signs = plans.active, plans.lanes[0]
@@ -188,7 +188,7 @@ def _plan(
     plans.ends[place], plans.lengths[place] = end, length
 
 
-@lean
+@inlined
 def _score_above(
     channel: Complexes, radio: Floats, work: Floats, key: int, antenna: int, bar: float, plans: Plans
 ) -> float:

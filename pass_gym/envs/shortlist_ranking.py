@@ -12,18 +12,21 @@ from numba.extending import register_jitable
 from pass_gym.envs import shortlist_layout as at
 from pass_gym.envs.observation import Observations
 from pass_gym.envs.shortlist_layout import MAX_LEVEL, N_LISTED, REACHES, cell
-from pass_gym.system.activation import above, score_above, score_toggled
+from pass_gym.system import lanes
+from pass_gym.system.activation import above, score_above
 from pass_gym.system.arrays import Complexes, Floats, Ints, Mask
-from pass_gym.system.jit import lean
+from pass_gym.system.jit import inlined, lean
 from pass_gym.system.radio import (
     ACTIVATION_W,
     BANDWIDTH_HZ,
     BUDGET_DRAW_W,
+    IN_LANES,
     REWARD_UNIT,
     SNR_PER_GAIN,
     STATIC_W,
     TARGETS,
     count_on,
+    table,
 )
 
 # The relative difference that shows as 1/2. A good toggle raises the score by about 2%, and a gain by about half.
@@ -42,18 +45,21 @@ class Shortlist(NamedTuple):
     """Best first, and then -1 if there are fewer than N_LISTED."""
     scores: Floats
     free: Floats
-    """1 for each antenna that is still to be scored, or that a look-ahead may add; else 0."""
+    """1 for each antenna that a look-ahead may add, else 0."""
     gains: Floats
     """(2, N_LISTED, 1 + len(REACHES)): the strong and the weak user's gain after a toggle, and further ahead."""
+    trial: Complexes
+    lanes: Floats
 
 
 @register_jitable
-def new_shortlist(n_antennas: int) -> Shortlist:
-    gains = np.empty((2, N_LISTED, 1 + _N_AHEAD))
-    return Shortlist(np.empty(N_LISTED, np.int64), np.empty(N_LISTED), np.empty(n_antennas), gains)
+def new_shortlist(n_users: int, n_antennas: int) -> Shortlist:
+    gains, trial = np.empty((2, N_LISTED, 1 + _N_AHEAD)), np.empty((1, n_users + 1), np.complex128)
+    scratch = np.empty(lanes.N_ROWS * lanes.WIDTH)
+    return Shortlist(np.empty(N_LISTED, np.int64), np.empty(N_LISTED), np.empty(n_antennas), gains, trial, scratch)
 
 
-@lean
+@inlined
 def relative(score: float, other: float) -> float:
     """The difference over the larger size, from -1 to 1. Feasible against infeasible is 1."""
     if (score < 0) != (other < 0) or math.isinf(score) or math.isinf(other):
@@ -61,20 +67,20 @@ def relative(score: float, other: float) -> float:
     return (score - other) / max(abs(score), abs(other), TINY)
 
 
-@lean
+@inlined
 def compare(score: float, other: float, scale: float) -> float:
     """`relative`, magnified so that `scale` shows as 1/2, and still within -1 and 1."""
     difference = relative(score, other)
     return difference / (abs(difference) + scale)
 
 
-@lean
+@inlined
 def urgency(radio: Floats, user: int) -> float:
     """How much a user's gain counts when looking for the weak ones: its SINR target, kept off 0 and infinity."""
     return min(max(radio[TARGETS + user], 1e-3), 1e6)
 
 
-@lean
+@inlined
 def gain_beside(sums: Complexes, guide: int, user: int) -> float:
     """A user's gain per antenna from all waveguides but one."""
     gain = 0.0
@@ -88,47 +94,49 @@ def gain_beside(sums: Complexes, guide: int, user: int) -> float:
 @lean
 def rank(channel: Complexes, active: Mask, sums: Complexes, radio: Floats, work: Floats, shortlist: Shortlist) -> None:
     """Score every toggle, and keep the best. Of equal ones the lower antenna comes first, as in greedy."""
-    antennas, scores, waiting, _ = shortlist
-    # Ruling a toggle out is quicker than scoring it, so the likeliest go first and set a high bar.
-    _list_by_gain(channel, active, sums, antennas, scores)
-    for antenna in range(len(active)):
-        waiting[antenna] = 1
-    for place in range(min(N_LISTED, len(active))):
-        antenna = antennas[place]
-        waiting[antenna] = 0
-        _insert(antennas, scores, place, antenna, score_toggled(channel, active, sums, radio, work, antenna))
-    for antenna in range(len(active)):
-        if waiting[antenna]:
-            off, on = (antenna, -1) if active[antenna] else (-1, antenna)
-            score = score_above(channel, sums, radio, work, off, on, scores[-1])
-            if score > scores[-1]:
-                _insert(antennas, scores, N_LISTED - 1, antenna, score)
-
-
-@lean
-def _list_by_gain(channel: Complexes, active: Mask, sums: Complexes, antennas: Ints, gains: Floats) -> None:
-    """List the toggles that leave some user the most gain from their waveguide."""
-    n_users, length = channel.shape[0], len(active) // len(sums)
+    antennas, scores = shortlist.antennas, shortlist.scores
     for place in range(N_LISTED):
-        antennas[place], gains[place] = -1, -math.inf
-    for guide in range(len(sums)):
-        for antenna in range(guide * length, (guide + 1) * length):
-            sign, most = -1.0 if active[antenna] else 1.0, 0.0
-            for user in range(n_users):
-                total, link = sums[guide, user], channel[user, antenna]
-                most = _sorted((total.real + sign * link.real) ** 2 + (total.imag + sign * link.imag) ** 2, most)[0]
-            most /= max(sums[guide, n_users].real + sign, 1.0)
-            if most > gains[-1]:
-                _insert(antennas, gains, min(antenna, N_LISTED - 1), antenna, most)
+        antennas[place], scores[place] = -1, -math.inf
+    if radio[IN_LANES]:
+        for start in range(0, len(active), lanes.WIDTH):
+            _rank_in_lanes(channel, active, sums, radio, start, shortlist)
+        return
+    for antenna in range(len(active)):
+        off, on = (antenna, -1) if active[antenna] else (-1, antenna)
+        _offer(antennas, scores, antenna, score_above(channel, sums, radio, work, off, on, scores[-1]))
 
 
 @lean
-def _insert(antennas: Ints, scores: Floats, place: int, antenna: int, score: float) -> None:
-    """Overwrite entry `place` of a list that is sorted above it, and move the new entry up to where it belongs."""
-    while place > 0 and (scores[place - 1] < score or (scores[place - 1] == score and antennas[place - 1] > antenna)):
-        antennas[place], scores[place] = antennas[place - 1], scores[place - 1]
-        place -= 1
-    antennas[place], scores[place] = antenna, score
+def _rank_in_lanes(
+    channel: Complexes, active: Mask, sums: Complexes, radio: Floats, start: int, shortlist: Shortlist
+) -> None:
+    """Score the toggles from antenna `start` on side by side, as many as there are lanes."""
+    block, n_users = table(shortlist.lanes, 0, lanes.N_ROWS, lanes.WIDTH, 0.0), channel.shape[0]
+    count, n_on, trial = min(lanes.WIDTH, len(active) - start), sums[0, n_users].real, shortlist.trial
+    for lane in range(count):
+        sign = -1.0 if active[start + lane] else 1.0
+        for user in range(n_users):
+            total, link = sums[0, user], channel[user, start + lane]
+            trial[0, user] = complex(total.real + sign * link.real, total.imag + sign * link.imag)
+        trial[0, n_users] = max(n_on + sign, 1.0)
+        lanes.load(trial, radio, block, lane)
+    lanes.allocate(shortlist.lanes, count, n_users)
+    for lane in range(count):
+        needed, rate_bps = block[lanes.NEEDED, lane], block[lanes.RATE_BPS, lane]
+        score = -needed if needed > 1 else rate_bps / block[lanes.POWER_W, lane] if rate_bps > 0 else 0.0
+        all_off = active[start + lane] and n_on == 1
+        _offer(shortlist.antennas, shortlist.scores, start + lane, -math.inf if all_off else score)
+
+
+@inlined
+def _offer(antennas: Ints, scores: Floats, antenna: int, score: float) -> None:
+    """Put a toggle into the sorted list, if it belongs there. Antennas must come in order, from 0."""
+    if antenna < N_LISTED or score > scores[N_LISTED - 1]:
+        place = min(antenna, N_LISTED - 1)
+        while place > 0 and scores[place - 1] < score:
+            antennas[place], scores[place] = antennas[place - 1], scores[place - 1]
+            place -= 1
+        antennas[place], scores[place] = antenna, score
 
 
 @lean
@@ -142,7 +150,7 @@ def describe(
     obs: Observations,
 ) -> None:
     """Write the observation of a ranked activation whose score is `now`. The plans' columns are left at 0."""
-    antennas, scores, free, gains = shortlist
+    antennas, scores, free, gains, _, _ = shortlist
     for entry in range(len(obs)):
         obs[entry] = 0
     for antenna in range(len(active)):
@@ -174,13 +182,13 @@ def describe(
             obs[at.FIRST_REWARD] = min(MAX_LEVEL, max(-MAX_LEVEL, reward))
 
 
-@lean
+@inlined
 def _level(ratio: float) -> float:
     """A power ratio in units of 20 dB, clipped."""
     return min(MAX_LEVEL, max(-MAX_LEVEL, math.log(ratio) * (0.5 / math.log(10)))) if ratio > 0 else -MAX_LEVEL
 
 
-@lean
+@inlined
 def _compare_gains(gain: float, other: float) -> float:
     return (gain - other) / (abs(gain - other) + _GAIN_SCALE * max(gain, other) + TINY)
 
@@ -194,13 +202,13 @@ def _describe_system(sums: Complexes, radio: Floats, n_antennas: int, now: float
         bits += radio[TARGETS + n_users + user] / radio[BANDWIDTH_HZ]
     obs[at.N_ON], obs[at.ANY_ON], obs[at.FEASIBLE] = _level((1 + n_on / n_guides) ** 2), n_on > 0, now >= 0
     obs[at.N_USERS], obs[at.N_WAVEGUIDES] = _level((n_users / 4) ** 2), _level(n_guides**2)
-    obs[at.N_ANTENNAS], obs[at.SUM_RATE] = _level((n_antennas / n_guides / 40) ** 2), _level(((1 + bits) / 5) ** 4)
+    obs[at.N_ANTENNAS], obs[at.MIN_RATES] = _level((n_antennas / n_guides / 40) ** 2), _level(((1 + bits) / 5) ** 4)
     obs[at.VALUE] = min(MAX_LEVEL, max(now, 0.0) / radio[REWARD_UNIT])
     obs[at.STATIC_POWER] = _level(radio[STATIC_W] / radio[BUDGET_DRAW_W])
     obs[at.ACTIVATION_POWER] = _level(50 * radio[ACTIVATION_W] / (radio[STATIC_W] + TINY))
 
 
-@lean
+@inlined
 def _look_ahead(
     channel: Complexes, sums: Complexes, radio: Floats, free: Floats, antenna: int, gains: Floats, place: int
 ) -> tuple[float, float]:
@@ -234,7 +242,7 @@ def _look_ahead(
     return most, least
 
 
-@lean
+@inlined
 def _in_phase(total: complex, links: Complexes, free: Floats) -> tuple[float, float, float, float]:
     """The amplitude along `total`'s phase: now, and with the 1, 3 and 5 free links that project most on it."""
     size = math.sqrt(total.real**2 + total.imag**2)
@@ -251,6 +259,6 @@ def _in_phase(total: complex, links: Complexes, free: Floats) -> tuple[float, fl
     return size, size + a, size + a + b + c, size + a + b + c + d + e
 
 
-@lean
+@inlined
 def _sorted(first: float, second: float) -> tuple[float, float]:
     return (first if first > second else second), (first if first < second else second)
