@@ -9,6 +9,13 @@ from PIL import Image
 from pass_gym import agents
 
 
+def in_256_colours(frame):
+    """The commonest colours keep the map free of rings, and the most distinct ones keep small marks true."""
+    common, distinct = frame.quantize(160), frame.quantize(96, Image.Quantize.MAXCOVERAGE)
+    common.putpalette(common.getpalette() + distinct.getpalette())
+    return frame.quantize(palette=common, dither=Image.Dither.NONE)
+
+
 def main(out: Path = Path("agent.gif"), episodes: int = 3):
     env = gym.make("pass_gym:PassActivation-v0", reward="gain", render_mode="rgb_array")
     agent, frames = agents.load("paper"), []
@@ -19,7 +26,7 @@ def main(out: Path = Path("agent.gif"), episodes: int = 3):
             obs, _, terminated, truncated, _ = env.step(agent.predict(obs, deterministic=True)[0])
             frames.append(env.render())
             ended = terminated or truncated
-    first, *rest = (Image.fromarray(frame).quantize(64, Image.Quantize.FASTOCTREE) for frame in frames)
+    first, *rest = (in_256_colours(Image.fromarray(frame)) for frame in frames)
     with out.open("xb") as file:
         first.save(file, "GIF", save_all=True, append_images=rest, duration=700, loop=0)
     print(f"{len(frames)} frames in {out}")

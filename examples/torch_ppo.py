@@ -1,4 +1,7 @@
-"""PPO in plain torch on the native vector environment: python examples/torch_ppo.py --steps 500000"""
+"""PPO in plain torch on the native vector environment: python examples/torch_ppo.py --steps 500000
+
+Add --env PassShortlist-v0, and the same code learns far more.
+"""
 
 import gymnasium as gym
 import torch
@@ -30,9 +33,9 @@ def collect(envs, network, obs, generator):
     return [torch.cat(column) for column in zip(*rows, strict=True)], obs, finished
 
 
-def main(steps: int = 500_000, seed: int = 0):
+def main(steps: int = 500_000, seed: int = 0, env: str = "PassActivation-v0"):
     generator = torch.Generator().manual_seed(seed)
-    envs = gym.make_vec("pass_gym:PassActivation-v0", N_ENVS, reward="gain", autoreset_mode="SameStep")
+    envs = gym.make_vec(f"pass_gym:{env}", N_ENVS, reward="gain", autoreset_mode="SameStep")
     # One logit per action, and the value last.
     sizes = envs.single_observation_space.shape[0], envs.single_action_space.n + 1
     network = nn.Sequential(nn.Linear(sizes[0], 128), nn.Tanh(), nn.Linear(128, sizes[1]))
@@ -54,6 +57,7 @@ def main(steps: int = 500_000, seed: int = 0):
                 (0.5 * (output[:, -1] - target).square() - gain).mean().backward()
                 optimizer.step()
         print(f"{done} steps: {sum(finished) / max(len(finished), 1) / 1e9:.3f} Gbit/J")
+    return network
 
 
 if __name__ == "__main__":

@@ -10,6 +10,7 @@ from PIL import Image
 from support import IDS, ROOT, python
 
 from pass_gym import envs
+from pass_gym.experiments import Suite, benchmark
 from pass_gym.system import problem
 
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
@@ -35,6 +36,13 @@ def test_maskable_ppo_learns():
 def test_torch_ppo_learns():
     curve = efficiencies("torch_ppo.py", "--steps", 60_000)
     assert curve[-1] > curve[2] + 0.05
+
+
+def test_the_zoos_settings_learn_the_shortlist():
+    flags = "--algo ppo --env PassShortlist-v0 --gym-packages pass_gym --seed 0 -n 20000 --eval-freq -1 --conf-file"
+    python("-m", "rl_zoo3.train", *flags.split(), ROOT / "examples" / "rl_zoo3.yml")
+    report = benchmark({"zoo": next(Path("logs").rglob("*.zip"))}, Suite.load("paper").part(0, 100))
+    assert report["zoo"].versus_matching.mean > 0 and "greedy" in report.scores
 
 
 def test_torchrl():
@@ -72,7 +80,7 @@ def test_a_pages_code_runs_and_its_links_lead_somewhere(page):
         python("page.py")
 
 
-@pytest.mark.parametrize("module", [problem, envs.activation, envs.observation])
+@pytest.mark.parametrize("module", [problem, envs.activation, envs.observation, envs.shortlist, envs.shortlist_layout])
 def test_docstring_examples(module):
     failed, attempted = doctest.testmod(module)
     assert attempted and not failed

@@ -19,6 +19,10 @@ def score(problem, active):
     return result.value if result.feasible else -result.required_power_w / problem.config.tx_power_w
 
 
+def weakest_gain(channel, system):
+    return float((abs(channel) ** 2).sum(axis=1).min())
+
+
 def toggled(active, antenna):
     return active ^ (np.arange(len(active)) == antenna)
 
@@ -112,7 +116,19 @@ def test_holding_ends_the_episode_and_each_list_costs_l_evaluations():
     assert sum(rewards) == pytest.approx(info["energy_efficiency"] / 1e9) and env.spent[0] == 4 * 40
 
 
-@pytest.mark.parametrize("fields", [{}, {"tx_power_dbm": -20}, {"n_antennas": 5}])
+@pytest.mark.parametrize(
+    "fields",
+    [
+        {},
+        {"tx_power_dbm": -20},
+        {"n_antennas": 5},
+        {"n_antennas": 150},
+        {"n_users": 9},
+        {"objective": "max-min", "access": "tdma"},
+        {"objective": "sum-rate", "n_waveguides": 3},
+        {"objective": weakest_gain, "n_antennas": 12},
+    ],
+)
 def test_always_the_first_is_greedy(fields):
     env = gym.make(ID, **fields)
     policy = baselines.as_policy("greedy", env)

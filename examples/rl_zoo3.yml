@@ -1,0 +1,16 @@
+# Settings for RL Baselines3 Zoo (pip install rl_zoo3):
+#
+#   python -m rl_zoo3.train --algo ppo --env PassShortlist-v0 --gym-packages pass_gym --conf-file examples/rl_zoo3.yml
+#
+# Add --env-kwargs tx_power_dbm:-15 for another system. Episodes are a few steps long, so rollouts are short too.
+PassShortlist-v0:
+  policy: MlpPolicy
+  n_timesteps: 200000
+  n_envs: 32
+  n_steps: 32
+  batch_size: 256
+  n_epochs: 4
+  learning_rate: lin_3e-3
+  # A lower discount makes toggling back and forth clearly worse than holding.
+  gamma: 0.9
+  gae_lambda: 0.8
