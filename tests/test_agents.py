@@ -29,8 +29,8 @@ def test_shipped_agents_are_small_and_say_what_made_them():
     assert set(locations.shipped()) >= {"paper", "tight", "tracking", "tracking-noisy"}
     for name, path in locations.shipped().items():
         assert path.stat().st_size < 1e6
-        commands = [stage["command"] for stage in agents.load(name).history]
-        assert commands and all(command.startswith("pass-gym train") and "--seed" in command for command in commands)
+        stages = agents.load(name).history
+        assert stages and all(stage["command"].startswith("pass-gym train") and stage["steps"] for stage in stages)
 
 
 @pytest.mark.parametrize(("name", "alone", "best_of_eight"), [("paper", 0.999, 0.9999), ("tight", 0.975, 0.995)])
@@ -92,6 +92,7 @@ def test_shipped_agents_play_as_their_torch_networks(name):
         ("shared", "tracking", 24, {"n_users": 2, "n_antennas": 9}),
         ("mlp", "activation", 40, {"n_users": 2, "n_antennas": 5, "n_waveguides": 2}),
         ("mlp", "shortlist", 7, {}),
+        ("shared", "shortlist", 7, {"n_antennas": 6}),
     ],
 )
 def test_networks_of_any_size_play_as_in_torch(policy, task, width, fields):
