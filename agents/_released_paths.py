@@ -10,7 +10,6 @@ from typing import Any
 _HOMES = {
     "agent": {"Agent": "playing.agent"},
     "options": {"Training": "training.options"},
-    "threads": {"torch_threads": "networks.threads"},
     "network": {
         "Architecture": "playing.base",
         **dict.fromkeys(["Network", "Value"], "networks.network"),
