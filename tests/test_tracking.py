@@ -1,14 +1,15 @@
-import itertools
+import math
+import pickle
 
 import gymnasium as gym
 import numpy as np
 import pytest
-from support import TINY, plain_channel, play
+from support import TINY, plain_channel
 
-from pass_gym import Config, Problem, Tracking, baselines
-from pass_gym.baselines.tracking import foresight
+from pass_gym import Config, Problem, Tracking
+from pass_gym.envs import tracking_batch
+from pass_gym.envs.angles import angle
 from pass_gym.envs.scene import make_scene
-from pass_gym.experiments import Suite, benchmark
 
 ID = "PassTracking-v0"
 ROUGH = {"blockage": True, "estimate_noise_db": -10, "estimate_delay_slots": 2}
@@ -87,41 +88,86 @@ def test_blockage_and_noise_follow_their_laws():
     np.testing.assert_allclose(error, 0.1, rtol=0.03)
 
 
-def test_a_wide_beam_finds_the_best_sequence():
-    env = gym.make(ID, n_users=2, n_antennas=3, max_steps=4, speed_m_per_s=3, switch_energy_j=1e-6).unwrapped
-
-    def total(sequence):
-        env.reset(seed=2, options={"active": [1, 1, 1]})
-        return sum(env.step(action)[1] for action in sequence)
-
-    total([])
-    planned = foresight.plan(env._batch, 0)
-    assert total(planned) == pytest.approx(max(map(total, itertools.product(range(4), repeat=4))))
-
-
-def test_references_rank_as_their_knowledge_does():
-    report = benchmark(["foresight", "lookahead", "hysteresis", "hold"], Suite.load("tracking").part(0, 10))
-    means = [report[name].energy_efficiency.mean for name in ("hold", "hysteresis", "lookahead", "foresight")]
-    assert means == sorted(means) and (report.values("foresight") < report.optimum).all()
-    assert report["hold"].toggles == 0 < report["matching"].toggles
-    assert report["hold"].bits_per_joule == pytest.approx(means[0], rel=0.01)
+def plain_scene(config, settings, start_m, seed):
+    """The channel and its estimates, with every random number drawn at once in the order that defines a scene."""
+    random, slots, users = np.random.RandomState(seed), settings.max_steps, config.n_users
+    heading = random.uniform(0, 2 * np.pi, users) + random.standard_normal((slots, users)).cumsum(0) * 1e-3**0.5
+    path = start_m + np.pad(np.stack([np.cos(heading), np.sin(heading)], -1).cumsum(0) * 1e-3, [(1, 0), (0, 0), (0, 0)])
+    channel = np.array([plain_channel(config, users_m) for users_m in path])
+    redrawn, luck = random.random_sample(channel.shape) < 1 - math.exp(-0.1), random.random_sample(channel.shape)
+    for slot in range(1, slots + 1):
+        luck[slot] = np.where(redrawn[slot], luck[slot], luck[slot - 1])
+    channel *= luck < np.exp(-0.1 * np.sqrt((path[..., :1] - config.antenna_positions_m) ** 2 + path[..., 1:] ** 2 + 9))
+    return channel, channel * (1 + random.standard_normal((*channel.shape, 2)) @ [1, 1j] * 0.05**0.5)
 
 
-def test_a_tracking_policy_acts_alike_alone_and_in_a_batch():
-    env, envs = gym.make(ID, max_steps=30, **ROUGH), gym.make_vec(ID, 2, max_steps=30, **ROUGH)
-    for name, options in [("matching", {"period": 7, "restart": True}), ("lookahead", {})]:
-        policy, (obs, _), batched = baselines.as_policy(name, envs, **options), envs.reset(seed=4), []
-        for _ in range(30):
-            obs, rewards, *_ = envs.step(policy.predict(obs)[0])
-            batched.append(rewards[1])
-        assert play(env, baselines.as_policy(name, env, **options), seed=5)[0] == batched
+@pytest.mark.parametrize("block_slots", [1, 2, 7, 21, 22])
+def test_a_scene_is_the_same_in_blocks_of_any_size(monkeypatch, block_slots):
+    monkeypatch.setattr(tracking_batch, "_MOST_BLOCK_SLOTS", block_slots)
+    # An odd number of turns leaves half of a pair of normal numbers over for the noise.
+    env = gym.make(ID, n_users=3, n_antennas=5, max_steps=21, blockage_time_s=0.01, **ROUGH).unwrapped
+    start_m = np.array([[1.0, 2.0], [-5.0, -1.0], [7.0, 0.0]])
+    channel, estimate = plain_scene(env.config, env.settings, start_m, 9)
+    env.reset(options={"users": start_m, "scene_seed": 9})
+    turning = 0
+    for slot in range(21):
+        env = pickle.loads(pickle.dumps(env)) if slot == 10 else env
+        seen, shown = env.layout.split(env.step(slot % 6)[0]), max(slot - 1, 0)
+        np.testing.assert_allclose(env.problem.channel, channel[slot], rtol=1e-7)
+        relative = estimate[shown] / np.maximum(abs(estimate[shown]).max(1, keepdims=True), 1e-99)
+        np.testing.assert_allclose(seen["channel_re"] + 1j * seen["channel_im"], relative, atol=1e-6)
+        turning = 0.875 * turning + estimate[shown] * estimate[shown - 1].conj() * (shown > 0)
+        np.testing.assert_allclose(seen["phase_step"], np.angle(turning + 0.0) / np.pi * (turning != 0), atol=1e-6)
+    np.testing.assert_allclose(env._batch.scene(0).estimate, estimate, rtol=1e-7)
 
 
-def test_tuning_follows_the_switching_cost():
-    thresholds = [
-        baselines.tune("hysteresis", gym.make(ID, max_steps=40, switch_energy_j=cost), 4) for cost in (0, 1e-4)
+def test_memory_does_not_grow_with_the_episode():
+    def held(max_steps):
+        env = gym.make(ID, max_steps=max_steps, **TINY, **ROUGH).unwrapped
+        env.reset(seed=0)
+        return len(pickle.dumps(env))
+
+    assert (
+        held(100_000)
+        < 1.01 * held(300)
+        < 1.2 * tracking_batch.scene_bytes(Config(**TINY), Tracking(max_steps=300, **ROUGH))
+    )
+
+
+def test_the_angle_is_the_arctangent():
+    points = [
+        *np.random.default_rng(0).normal(size=(500, 2)),
+        (1, 0),
+        (0, 1),
+        (-1, 0),
+        (0, -1),
+        (1, 1),
+        (1e-300, 1e-290),
     ]
-    assert thresholds[0]["threshold"] < thresholds[1]["threshold"]
+    for real, imag in np.array(points).tolist():
+        assert angle(real, imag) == pytest.approx(math.atan2(imag, real), abs=1e-12)
+    assert angle(0.0, 0.0) == angle(-0.0, 0.0) == 0
+
+
+@pytest.mark.parametrize("fields", [{}, {"objective": "max-min"}, {"access": "tdma"}, {"n_waveguides": 2}])
+def test_any_system_and_users_heights_earn_their_problems_value(fields):
+    env = gym.make(ID, max_steps=5, estimate_delay_slots=1, **TINY, **fields).unwrapped
+    env.reset(seed=0, options={"users": [[1, 2, 1.5], [-5, -1, 0.5]]})
+    for action in (1, env.action_space.n - 1, 4):
+        info = env.step(action)[4]
+        config = env.config.replace(static_power_w=0.1 + 0.01 * (action < len(info["active"])))
+        problem = Problem.from_positions(config, np.column_stack([env.problem.positions_m, [1.5, 0.5]]))
+        assert info["value"] == pytest.approx(problem.evaluate(info["active"]).value) and info["value"] > 0
+    assert 0.001 < np.linalg.norm(env.problem.positions_m[0] - [1, 2]) <= 0.002
+
+
+def test_threads_change_no_result():
+    played = []
+    for threads in (1, 2):
+        envs = gym.make_vec(ID, 5, max_steps=4, threads=threads, **TINY, **ROUGH)
+        envs.reset(seed=0)
+        played.append([envs.step(np.arange(5) + slot % 3)[:2] for slot in range(7)])
+    np.testing.assert_equal(*played)
 
 
 @pytest.mark.parametrize(

@@ -1,5 +1,6 @@
 """Everything about a tracking episode that actions cannot change: movement, blockage and estimates."""
 
+import copy
 import dataclasses
 import math
 from collections.abc import Callable
@@ -10,15 +11,16 @@ from numpy.typing import ArrayLike
 
 from pass_gym import _checks
 from pass_gym.envs.observation import MAX_DELAY_SLOTS
-from pass_gym.system.activation import Complexes
-from pass_gym.system.allocation import Floats
-from pass_gym.system.channel import channel_at, outside_room, outside_room_message, room_m
+from pass_gym.system.arrays import Complexes, Floats, Mask
+from pass_gym.system.channel import channel_at, cos_sin, outside_room, outside_room_message, room_m, waveguide
 from pass_gym.system.config import Config
+from pass_gym.system.jit import lean
 
 Movement = Callable[[Floats, Floats, np.random.Generator], ArrayLike]
 
 BLOCKAGE_PER_M = 0.1
 MAX_SCENE_LINKS = 50_000_000
+_SKIPPED_AT_ONCE = 65_536
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
@@ -77,28 +79,151 @@ class Scene(NamedTuple):
     """What is measured in each slot, before any delay."""
 
 
+class Block(NamedTuple):
+    """Some slots of a scene, in the form that the environment plays them."""
+
+    points_m: Floats
+    """(slots, K, 3): positions and heights."""
+    clear: Mask | None
+    """(slots, K, L): which links have line of sight, or None without blockage."""
+    errors: Complexes | None
+    """(slots, K, L): each estimate over its link, or None without noise."""
+
+
+class Script:
+    """Hands out a scene block by block, so that a long episode needs no more memory than a short one.
+
+    A scene's random numbers come from one stream, in four stretches: the walk, when blockage is drawn anew, what is
+    drawn, and the noise. With several blocks, each stretch is read by a copy of the generator wound on to its start.
+
+    Args:
+        start_m: Where the users start, (K, 2), or (K, 3) with the heights that they keep.
+        block_slots: The slots in each block but the last.
+        random: A generator to seed anew, which is quicker than making one.
+    """
+
+    def __init__(
+        self,
+        config: Config,
+        tracking: Tracking,
+        start_m: Floats,
+        seed: int,
+        movement: Movement | Floats | None,
+        block_slots: int,
+        random: np.random.RandomState | None = None,
+    ) -> None:
+        self.config, self.tracking, self.start_m, self.seed = config, tracking, start_m, seed
+        self.block_slots, self.slot = block_slots, 0
+        self.path_m: Floats | None = None
+        if isinstance(movement, np.ndarray):
+            self.path_m = movement[seed % len(movement)]
+        elif movement is not None:
+            times_s = np.arange(tracking.max_steps + 1, dtype=np.float64) * tracking.slot_s
+            drawn = movement(start_m[:, :2].copy(), times_s, np.random.default_rng(seed))
+            self.path_m = checked_paths("the result of the movement function", config, tracking, drawn)[0]
+        # RandomState's stream is frozen across NumPy versions, which keeps the suites' scenes fixed.
+        random = random or np.random.RandomState(0)
+        random.seed(seed)
+        if self.path_m is None:
+            self._first_rad = random.uniform(0, 2 * np.pi, config.n_users)
+            self._so_far = np.zeros((3, config.n_users))
+        self._walking = self._redrawing = self._drawing = self._measuring = random
+        if block_slots <= tracking.max_steps and (tracking.blockage or tracking.estimate_noise_db is not None):
+            draws = (tracking.max_steps + 1) * config.n_users * config.total_antennas * tracking.blockage
+            turns = tracking.max_steps * config.n_users * (self.path_m is None)
+            self._redrawing = _wound_on(random, "standard_normal", turns)
+            self._drawing = _wound_on(self._redrawing, "random_sample", draws)
+            self._measuring = _wound_on(self._drawing, "random_sample", draws)
+        self._luck: Any = None
+
+    def next_block(self) -> Block:
+        config, tracking, first = self.config, self.tracking, self.slot
+        self.slot = min(first + self.block_slots, tracking.max_steps + 1)
+        points_m = np.empty((self.slot - first, config.n_users, 3))
+        points_m[..., 2] = self.start_m[:, 2] if self.start_m.shape[1] > 2 else 0
+        if self.path_m is None:
+            self._walk(points_m, first == 0)
+        else:
+            points_m[..., :2] = self.path_m[first : self.slot]
+        clear, errors = self._clear(points_m) if tracking.blockage else None, None
+        if tracking.estimate_noise_db is not None:
+            noise = self._measuring.standard_normal((len(points_m), config.n_users, config.total_antennas, 2))
+            errors = 1 + noise.view(np.complex128)[..., 0] * math.sqrt(0.5 * 10 ** (tracking.estimate_noise_db / 10))
+        return Block(points_m, clear, errors)
+
+    def whole(self) -> Scene:
+        """The scene from its first slot to its last, wherever this script has got to."""
+        config, n_slots = self.config, self.tracking.max_steps + 1
+        if (links := n_slots * config.n_users * config.total_antennas) > MAX_SCENE_LINKS:
+            raise ValueError(
+                "foresight needs the whole scene at once, so max_steps x n_users x n_antennas must be at most "
+                f"{MAX_SCENE_LINKS:,}, got {links:,}"
+            )
+        points_m, clear, errors = self.again(n_slots).next_block()
+        channel = channel_at(config, points_m)
+        if clear is not None:
+            channel *= clear
+        return Scene(points_m[..., :2], channel, channel if errors is None else channel * errors)
+
+    def again(self, block_slots: int) -> "Script":
+        """The same scene from its start. A movement function is not called a second time."""
+        paths_m = None if self.path_m is None else self.path_m[None]
+        return Script(self.config, self.tracking, self.start_m, self.seed, paths_m, block_slots)
+
+    def _walk(self, points_m: Floats, is_first: bool) -> None:
+        tracking = self.tracking
+        if is_first:
+            points_m[0, :, :2], points_m = self.start_m[:, :2], points_m[1:]
+        turns = self._walking.standard_normal(points_m.shape[:2])
+        rates = (tracking.turn_rad_per_sqrt_s, tracking.speed_m_per_s, tracking.slot_s)
+        _walk(self.start_m, self._first_rad, turns, *rates, room_m(self.config), self._so_far, points_m)
+
+    def _clear(self, points_m: Floats) -> Mask:
+        """Which links have line of sight. Each keeps a uniform number for an exponential time, and is clear
+        while that is below exp(-0.1 r / m); so the probability holds in every slot, and blockage persists."""
+        length_m = lengths_m(self.config, np.abs(channel_at(self.config, points_m)))
+        redrawn = self._redrawing.random_sample(length_m.shape) < redraw_probability(self.tracking, 1)
+        luck = self._drawing.random_sample(length_m.shape)
+        _keep_luck(redrawn, luck[0] if self._luck is None else self._luck, luck)
+        self._luck = luck[-1].copy()
+        return np.asarray(luck < np.exp(-BLOCKAGE_PER_M * length_m))
+
+
+class Replay(Script):
+    """The script of a scene that is already there in full, as in an environment pickled by version 0.1."""
+
+    def __init__(self, scene: Scene, tracking: Tracking, block_slots: int) -> None:
+        self.scene, self.tracking, self.block_slots, self.slot = scene, tracking, block_slots, 0
+
+    def next_block(self) -> Block:
+        positions_m, channel, estimate = (part[self.slot : self.slot + self.block_slots] for part in self.scene)
+        self.slot += len(channel)
+        errors = None if self.tracking.estimate_noise_db is None else estimate / np.where(channel == 0, 1, channel)
+        points_m = np.pad(positions_m, [(0, 0), (0, 0), (0, 1)])
+        return Block(points_m, channel != 0 if self.tracking.blockage else None, errors)
+
+    def whole(self) -> Scene:
+        return self.scene
+
+    def again(self, block_slots: int) -> Script:
+        return Replay(self.scene, self.tracking, block_slots)
+
+
 def make_scene(
     config: Config, tracking: Tracking, start_m: Floats, seed: int, movement: Movement | Floats | None = None
 ) -> Scene:
     """The scene of users who start at `start_m`, (K, 2)."""
-    # RandomState's stream is frozen across NumPy versions, which keeps the suites' scenes fixed.
-    random = np.random.RandomState(seed)
-    if movement is None:
-        positions_m = _walk(config, tracking, start_m, random)
-    elif isinstance(movement, np.ndarray):
-        positions_m = movement[seed % len(movement)].copy()
-    else:
-        times_s = np.arange(tracking.max_steps + 1, dtype=np.float64) * tracking.slot_s
-        drawn = movement(start_m.copy(), times_s, np.random.default_rng(seed))
-        positions_m = checked_paths("the result of the movement function", config, tracking, drawn)[0]
-    channel = channel_at(config, positions_m)
-    if tracking.blockage:
-        channel *= _clear(config, tracking, positions_m, random)
-    estimate = channel
-    if tracking.estimate_noise_db is not None:
-        noise = random.standard_normal((*channel.shape, 2)).view(np.complex128)[..., 0]
-        estimate = channel * (1 + noise * math.sqrt(0.5 * 10 ** (tracking.estimate_noise_db / 10)))
-    return Scene(positions_m, channel, estimate)
+    return Script(config, tracking, start_m, seed, movement, tracking.max_steps + 1).whole()
+
+
+def lengths_m(config: Config, amplitudes: Floats) -> Floats:
+    """The lengths of links, (..., L), from their amplitudes when clear."""
+    return np.asarray(waveguide(config)[0][1] / np.maximum(amplitudes, 1e-200))
+
+
+def redraw_probability(tracking: Tracking, slots: float) -> float:
+    """The chance that a link's blockage is drawn anew within so many slots."""
+    return -math.expm1(-slots * tracking.slot_s / tracking.blockage_time_s)
 
 
 def checked_paths(name: str, config: Config, tracking: Tracking, value: Any) -> Floats:
@@ -122,25 +247,49 @@ def checked_paths(name: str, config: Config, tracking: Tracking, value: Any) -> 
     return paths_m
 
 
-def _walk(config: Config, tracking: Tracking, start_m: Floats, random: np.random.RandomState) -> Floats:
-    """Constant speed, a direction that drifts as Brownian motion, and reflection at the walls."""
-    first_rad = random.uniform(0, 2 * np.pi, config.n_users)
-    turns_rad = random.standard_normal((tracking.max_steps, config.n_users))
-    heading_rad = first_rad + turns_rad.cumsum(axis=0) * tracking.turn_rad_per_sqrt_s * math.sqrt(tracking.slot_s)
-    strides_m = np.stack([np.cos(heading_rad), np.sin(heading_rad)], axis=-1)
-    walked_m = strides_m.cumsum(axis=0) * tracking.speed_m_per_s * tracking.slot_s
-    free_m = np.concatenate([start_m[None], start_m + walked_m])
-    size_m = np.maximum(room_m(config), 1e-300)
-    folded_m = np.abs((free_m - size_m / 2) % (2 * size_m) - size_m) - size_m / 2
-    return np.where(np.abs(free_m) <= size_m / 2, free_m, folded_m)
+def _wound_on(random: np.random.RandomState, method: str, count: int) -> np.random.RandomState:
+    """A copy of the generator that has drawn `count` numbers."""
+    random = copy.deepcopy(random)
+    for done in range(0, count, _SKIPPED_AT_ONCE):
+        getattr(random, method)(min(count - done, _SKIPPED_AT_ONCE))
+    return random
 
 
-def _clear(config: Config, tracking: Tracking, positions_m: Floats, random: np.random.RandomState) -> Any:
-    """Which links have line of sight. Each keeps a uniform number for an exponential time, and is clear
-    while that is below exp(-0.1 r / m); so the probability holds in every slot, and blockage persists."""
-    along_m = positions_m[..., :1] - config.antenna_positions_m
-    length_m = np.sqrt(along_m**2 + positions_m[..., 1:] ** 2 + config.height_m**2)
-    redrawn = random.random_sample(length_m.shape) < -math.expm1(-tracking.slot_s / tracking.blockage_time_s)
-    drawn_in = np.maximum.accumulate(redrawn * np.arange(len(length_m))[:, None, None], axis=0)
-    luck = np.take_along_axis(random.random_sample(length_m.shape), drawn_in, axis=0)
-    return luck < np.exp(-BLOCKAGE_PER_M * length_m)
+@lean
+def _walk(
+    start_m: Floats,
+    first_rad: Floats,
+    turns: Floats,
+    turn_rad_per_sqrt_s: float,
+    speed_m_per_s: float,
+    slot_s: float,
+    size_m: Floats,
+    so_far: Floats,
+    points_m: Floats,
+) -> None:
+    """Constant speed, a direction that drifts as Brownian motion, and reflection at the walls.
+
+    `so_far`, (3, K), holds each user's sums of `turns` and of unit strides along x and y.
+    """
+    for slot in range(turns.shape[0]):
+        for user in range(turns.shape[1]):
+            so_far[0, user] += turns[slot, user]
+            heading_rad = first_rad[user] + so_far[0, user] * turn_rad_per_sqrt_s * math.sqrt(slot_s)
+            cosine, sine = cos_sin(heading_rad * (0.5 / math.pi))
+            so_far[1, user], so_far[2, user] = so_far[1, user] + cosine, so_far[2, user] + sine
+            for axis in range(2):
+                free_m = start_m[user, axis] + so_far[1 + axis, user] * speed_m_per_s * slot_s
+                side_m = max(size_m[axis], 1e-300)
+                if abs(free_m) > side_m / 2:
+                    free_m = abs((free_m - side_m / 2) % (2 * side_m) - side_m) - side_m / 2
+                points_m[slot, user, axis] = free_m
+
+
+@lean
+def _keep_luck(redrawn: Mask, before: Floats, luck: Floats) -> None:
+    """Replace each number that is not `redrawn` by that of the slot before."""
+    for slot in range(luck.shape[0]):
+        for user in range(luck.shape[1]):
+            for antenna in range(luck.shape[2]):
+                if not redrawn[slot, user, antenna]:
+                    luck[slot, user, antenna] = luck[slot - 1, user, antenna] if slot else before[user, antenna]

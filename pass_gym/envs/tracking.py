@@ -37,7 +37,11 @@ class PassTrackingEnv(PassEnv):
     ## Reward
     The slot's energy efficiency in Gbit/J, after the action and on the true channel. A toggle adds
     `switch_energy_j / slot_s` to the slot's circuit power, and the power allocation accounts for it.
-    A policy's score is its mean over the slots.
+    A policy's score is its mean over the slots. With another `objective`, that takes the place of EE.
+
+    ## Estimates
+    Noise and delay affect only the observation, and so only the choice of antennas. Power and decoding
+    order use the true channel of the active antennas. A blocked link's estimate is exactly 0.
 
     ## Start
     Users start as in `PassActivationEnv`, and the antennas from greedy's answer for the first estimate.
