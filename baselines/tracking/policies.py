@@ -6,8 +6,10 @@ from typing import Any
 from pass_gym import _checks
 from pass_gym.baselines.policy import policy_for
 from pass_gym.baselines.reference import ReferencePolicy
+from pass_gym.baselines.tracking.belief import SHARED_OPTIONS
 from pass_gym.baselines.tracking.lookahead import Hysteresis, Lookahead
 from pass_gym.baselines.tracking.periodic import PeriodicMatching
+from pass_gym.baselines.tracking.planner import Planner
 from pass_gym.envs.tracking import PassTrackingEnv
 
 
@@ -19,6 +21,7 @@ class Hold(ReferencePolicy):
 
 
 POLICIES: dict[str, Any] = {
+    "planner": Planner,
     "lookahead": Lookahead,
     "hysteresis": Hysteresis,
     "matching": PeriodicMatching,
@@ -29,8 +32,9 @@ POLICIES: dict[str, Any] = {
 def tracking_policy(name: str, env: PassTrackingEnv, seed: int, options: dict[str, Any]) -> ReferencePolicy:
     policy = POLICIES[_checks.choice("tracking policy", name, POLICIES)]
     parameters = list(inspect.signature(policy).parameters)
+    known = [key for key in parameters if key not in ("env", "seed", "beliefs")]
     for option in options:
-        _checks.choice(f"{name} option", option, [key for key in parameters if key not in ("env", "seed")])
+        _checks.choice(f"{name} option", option, [*known, *SHARED_OPTIONS] if "beliefs" in parameters else known)
     made: ReferencePolicy = policy(env, **options, **({"seed": seed} if "seed" in parameters else {}))
     return made
 

@@ -1,5 +1,9 @@
 """Fitting a reference policy's options to an environment's settings."""
 
+import dataclasses
+import functools
+import json
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -8,57 +12,94 @@ from pass_gym import _checks
 from pass_gym.baselines.tracking.policies import POLICIES, tracking_policy
 from pass_gym.envs.base import unwrap
 from pass_gym.envs.batch import VALUE, Batch
+from pass_gym.envs.scene import Tracking
 from pass_gym.envs.tracking import PassTrackingEnv
+from pass_gym.system.config import Config
 from pass_gym.system.streams import Stream, stream
 
+TUNED = Path(__file__).with_name("tuned.json")
+"""Options for some settings of the default Config, which benchmarks/tune_tracking.py found on many episodes."""
+
+_SLOTS = [1, 2, 3, 4, 5, 6, 8, 10, 12, 16, 24, 32, 48, 64]
 # Each option's candidates in order, with the one that the search starts from.
-_CANDIDATES: dict[str, dict[str, tuple[list[Any], Any]]] = {
+_Candidates = dict[str, tuple[list[Any], Any]]
+_CANDIDATES: dict[str, _Candidates] = {
     "hold": {},
-    "hysteresis": {"threshold": ([0, 0.002, 0.005, 0.01, 0.02, 0.03, 0.04, 0.06, 0.08, 0.12, 0.2, 0.4, 1], 0.03)},
+    "hysteresis": {"threshold": ([0, 0.002, 0.005, 0.01, 0.02, 0.03, 0.04, 0.06, 0.08, 0.12, 0.2, 0.4, 1], 0.02)},
     "lookahead": {
-        "horizon": ([1, 2, 3, 4, 5, 6, 8, 10, 12, 16, 24, 32, 48, 64], 8),
-        "threshold": ([-0.06, -0.04, -0.02, 0, 0.02, 0.04, 0.07, 0.1, 0.15, 0.25, 0.4, 0.7, 1.5], 0.02),
+        "horizon": (_SLOTS, 10),
+        "threshold": ([-0.06, -0.04, -0.02, 0, 0.02, 0.04, 0.07, 0.1, 0.15, 0.25, 0.4, 0.7, 1.5], 0),
+        "discount": ([0.5, 0.7, 0.8, 0.88, 0.94, 0.97, 1], 0.88),
+        "patient": ([False, True], True),
     },
     "matching": {
-        "period": ([1, 2, 3, 5, 8, 12, 20, 30, 45, 70, 100, 200, 10**6], 20),
+        "threshold": ([0, 0.002, 0.005, 0.01, 0.015, 0.02, 0.03, 0.045, 0.07, 0.1, 0.2, 0.4, 1], 0.02),
+        "ahead": ([0, *_SLOTS], 2),
+        "period": ([1, 2, 3, 5, 8, 12, 20, 30, 45, 70, 100, 200, 10**6], 1),
         "restart": ([False, True], False),
     },
+    "planner": {
+        "peek": ([1, 2, 3, 4, 6, 9, 14, 22], 3),
+        "horizon": ([4, 6, 9, 14, 20, 30, 45, 70], 20),
+        "discount": ([0.85, 0.92, 0.96, 0.985, 1], 0.985),
+    },
 }
+_WITH_BLOCKAGE: _Candidates = {"caution": ([0, 0.25, 0.5, 0.75, 1, 1.5, 2, 3, 5], 1)}
+_WITH_NOISE: _Candidates = {"agility": ([0.02, 0.1, 0.5], 0.1), "pooling": ([0, 1], 1)}
+# More search never costs the planner EE on average, only time. So it is tuned with little, and plays with its default.
+_WHILE_TUNING = {"planner": {"width": 4, "period": 2, "candidates": 8}}
 
 
 def tune(name: str, env: Any, episodes: int = 32, seed: int = 0) -> dict[str, Any]:
     """The options for `as_policy(name, env)` that do best on scenes which no reset seed or suite gives.
 
-    It moves one option at a time, up to two candidates either way, until no move raises the mean EE.
+    It steps one option at a time to a neighbouring candidate, until no step raises the mean EE.
     """
     single = unwrap(env)
     if not isinstance(single, PassTrackingEnv):
         raise ValueError("only the policies of PassTracking-v0 have options to tune")
-    candidates = _CANDIDATES[_checks.choice("tracking policy", name, POLICIES)]
+    candidates = dict(_CANDIDATES[_checks.choice("tracking policy", name, POLICIES)])
+    if candidates and single.settings.blockage:
+        candidates |= _WITH_BLOCKAGE
+    if candidates and single.settings.estimate_noise_db is not None:
+        candidates |= _WITH_NOISE
     batch = single.make_batch(_checks.whole("episodes", episodes, 1, 100_000))
-    scores: dict[tuple[Any, ...], float] = {}
 
+    @functools.cache
     def score(values: tuple[Any, ...]) -> float:
-        if values not in scores:
-            batch.reset(batch.everyone, [stream(Stream.TUNING, seed)] * episodes)
-            policy = tracking_policy(name, single, seed, dict(zip(candidates, values, strict=True)))
-            scores[values] = mean_efficiency(batch, policy)
-        return scores[values]
+        batch.reset(batch.everyone, [stream(Stream.TUNING, seed)] * episodes)
+        options = dict(zip(candidates, values, strict=True)) | _WHILE_TUNING.get(name, {})
+        return mean_efficiency(batch, tracking_policy(name, single, seed, options))
 
     best, before = tuple(start for _, start in candidates.values()), None
+    reach = 1 if name in ("matching", "planner") else 2  # The cheap policies look past a neighbour that is no better.
     while best != before and candidates:
         before = best
         for index, (values, _) in enumerate(candidates.values()):
             place = values.index(best[index])
-            near = [(*best[:index], value, *best[index + 1 :]) for value in values[max(place - 2, 0) : place + 3]]
-            best = max([best, *near], key=score)
+            near = values[max(place - reach, 0) : place + reach + 1]
+            best = max([best, *((*best[:index], value, *best[index + 1 :]) for value in near)], key=score)
     return dict(zip(candidates, best, strict=True))
 
 
+def first_options(name: str) -> dict[str, Any]:
+    """Where `tune` starts: options that suit the default setting."""
+    return {option: start for option, (_, start) in _CANDIDATES[name].items()}
+
+
+def stored_options(name: str, config: Config, settings: Tracking) -> dict[str, Any] | None:
+    """The options that come with the package for this very setting, if any do."""
+    for entry in json.loads(TUNED.read_bytes()) if config == Config() else []:
+        if dataclasses.replace(Tracking(), **entry["tracking"]) == settings and name in entry["options"]:
+            return dict(entry["options"][name])
+    return None
+
+
 def mean_efficiency(batch: Batch, policy: Any) -> float:
-    """Play the batch's fresh episodes to their end, and return the mean EE over slots and episodes."""
-    total = 0.0
-    for _ in range(batch.max_steps):
-        batch.step(np.asarray(policy.predict(batch.obs, deterministic=True)[0], np.int64))
+    """Play the batch's fresh episodes to their end, and return the objective's mean over slots and episodes."""
+    total, state = 0.0, None
+    for slot in range(batch.max_steps):
+        actions, state = policy.predict(batch.obs, state, np.full(len(batch.obs), slot == 0), deterministic=True)
+        batch.step(np.asarray(actions, np.int64))
         total += batch.status[VALUE].mean()
     return total / batch.max_steps

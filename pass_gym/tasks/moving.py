@@ -14,13 +14,13 @@ from numpy.typing import NDArray
 from pass_gym import _checks, baselines
 from pass_gym.baselines.tracking import foresight
 from pass_gym.baselines.tracking.policies import POLICIES
-from pass_gym.baselines.tracking.tuning import mean_efficiency
+from pass_gym.baselines.tracking.tuning import first_options, mean_efficiency, stored_options
 from pass_gym.envs import Layout, PassTrackingEnv
 from pass_gym.envs.base import PassEnv
 from pass_gym.envs.batch import STEPS, Batch
 from pass_gym.envs.scene import TRACKING_FIELDS, Tracking
 from pass_gym.envs.sources import DropsLike, Source
-from pass_gym.envs.tracking_batch import TrackingBatch
+from pass_gym.envs.tracking_batch import TrackingBatch, scene_bytes
 from pass_gym.system.arrays import Ints
 from pass_gym.system.config import Config
 from pass_gym.system.problem import Problem
@@ -46,7 +46,7 @@ class Moving(Task):
         return cls(settings if isinstance(settings, Tracking) else Tracking(**(settings or {})))
 
     def layout(self, config: Config) -> Layout:
-        return Layout(config.n_users, config.n_antennas, tracking=True)
+        return Layout.for_config(config, tracking=True)
 
     def env(self, config: Config, drops: DropsLike | None = None) -> PassTrackingEnv:
         return PassTrackingEnv(config, drops=drops, split="all", **dataclasses.asdict(self.settings))
@@ -57,22 +57,19 @@ class Moving(Task):
         batch = TrackingBatch(len(problems) * repeats, Source(problems[0].config), self.settings)
         scenes = stream(Stream.VALIDATION, index=1).integers(2**32, size=len(problems)) if seeds is None else seeds
         for leader, problem, seed in zip(range(0, len(batch.obs), repeats), problems, scenes, strict=True):
-            scene = batch.scene_of(problem, int(seed))
             for row in range(leader, leader + repeats):
-                batch.start(row, problem, scene, None if row == leader else batch.active[leader])
+                batch.start(row, problem, int(seed), None if row == leader else batch.active[leader])
         return batch
 
     def episode_bytes(self, config: Config) -> int:
-        links = (self.settings.max_steps + 1) * config.n_users * config.n_antennas
-        return super().episode_bytes(config) + links * (16 if self.settings.estimate_noise_db is None else 32)
+        return super().episode_bytes(config) + scene_bytes(config, self.settings)
 
     def state_keys(self, batch: Batch, rows: Ints) -> NDArray[np.uint8]:
         return np.concatenate([batch.status[STEPS, rows][:, None].view(np.uint8), super().state_keys(batch, rows)], 1)
 
     def copy_states(self, batch: Any, sources: Ints) -> None:
         batch.active[:] = batch.active[sources]
-        for row in batch.everyone.tolist():
-            batch.observe(row)
+        batch.observe(batch.everyone)
 
     def teacher(self, config: Config) -> str:
         return "lookahead"
@@ -88,7 +85,10 @@ class Moving(Task):
             report(row + 1, total)
         levels = {"optimal": float(np.mean(optima))}
         for done, name in enumerate(names, len(problems) + 1):
-            policy = baselines.as_policy(name, env, **baselines.tune(name, env, episodes=8))
+            options = stored_options(name, env.config, self.settings)
+            if options is None:  # These are only lines beside a curve, and tuning matching takes many seconds.
+                options = first_options(name) if name == "matching" else baselines.tune(name, env, episodes=3)
+            policy = baselines.as_policy(name, env, **options)
             levels[name] = self.mean_value(policy, problems)
             report(done, total)
         return levels
@@ -118,8 +118,12 @@ class Moving(Task):
         return _SLOT_OPTIMUM
 
     def tuned(self, name: str, config: Config, stored: Tuned) -> dict[str, Any]:
-        """A reference policy's options: those stored for these settings, or else tuned now."""
-        return stored[name] if name in stored else baselines.tune(name, self.env(config))
+        """A reference policy's options: the package's for these settings, or those `stored`, or else tuned now.
+
+        The package's go first, because the suites' files hold only some of the options.
+        """
+        options = stored_options(name, config, self.settings) or stored.get(name)
+        return baselines.tune(name, self.env(config)) if options is None else options
 
     def reference(self, name: str, problem: Problem, stored: Tuned) -> Run:
         if name not in POLICIES:
@@ -141,6 +145,8 @@ class Moving(Task):
         keys = ("energy_efficiency", "feasible", "active", "sum_rate_bps", "total_power_w")
         efficiency, feasible, active, rate_bps, power_w = (np.array([info[key] for info in infos]) for key in keys)
         means = np.stack([efficiency, ~feasible, active.sum(axis=1), rate_bps, power_w], axis=1).mean(axis=0).tolist()
+        if scores_per_step := getattr(getattr(policy, "compiled", None), "scores_per_step", None):
+            own = seen = scores_per_step(case.problem.config) * len(infos)
         costs: Any = {"toggles": toggles, "evaluations": own, "candidates": seen, "seconds": seconds}
         value = float(np.mean([info["value"] for info in infos]))
         return Score(*means)._replace(value=value, active=indices(active[-1]), **costs)
