@@ -13,6 +13,7 @@ KINDS = {
     ("shared", "deep-shortlist"): ("ranker", "Ranker"),
     ("mlp", "activation"): ("mlp", "Mlp"),
     ("mlp", "tracking"): ("mlp", "Mlp"),
+    ("forecast", "tracking"): ("forecast", "Forecast"),
     ("mlp", "shortlist"): ("mlp", "Mlp"),
     ("mlp", "deep-shortlist"): ("mlp", "Mlp"),
 }

@@ -12,7 +12,7 @@ from numba.core import cgutils
 from numba.extending import intrinsic, models, register_model
 
 LANES = 16
-_VECTOR = ir.VectorType(ir.FloatType(), LANES)
+VECTOR = ir.VectorType(ir.FloatType(), LANES)
 
 
 class _Lanes(types.Type):
@@ -22,16 +22,16 @@ class _Lanes(types.Type):
 @register_model(_Lanes)
 class _Model(models.PrimitiveModel):
     def __init__(self, manager: Any, kind: Any) -> None:
-        super().__init__(manager, kind, _VECTOR)
+        super().__init__(manager, kind, VECTOR)
 
 
-_lanes = _Lanes("lanes")
+lanes_type = _Lanes("lanes")
 
 
 def _address(context: Any, builder: Any, signature: Any, args: Any) -> Any:
     matrix = context.make_array(signature.args[0])(context, builder, args[0])
     entry = cgutils.get_item_pointer(context, builder, signature.args[0], matrix, args[1:3])
-    return builder.bitcast(entry, _VECTOR.as_pointer())
+    return builder.bitcast(entry, VECTOR.as_pointer())
 
 
 @intrinsic
@@ -39,9 +39,9 @@ def load(_: Any, matrix: Any, row: Any, column: Any) -> Any:
     """matrix[row, column : column + LANES]"""
 
     def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return builder.load(_address(context, builder, signature, args), align=4, typ=_VECTOR)
+        return builder.load(_address(context, builder, signature, args), align=4, typ=VECTOR)
 
-    return _lanes(matrix, types.intp, types.intp), build
+    return lanes_type(matrix, types.intp, types.intp), build
 
 
 @intrinsic
@@ -51,7 +51,7 @@ def store(_: Any, matrix: Any, row: Any, column: Any, value: Any) -> Any:
     def build(context: Any, builder: Any, signature: Any, args: Any) -> None:
         builder.store(args[3], _address(context, builder, signature, args), align=4)
 
-    return types.void(matrix, types.intp, types.intp, _lanes), build
+    return types.void(matrix, types.intp, types.intp, lanes_type), build
 
 
 @intrinsic
@@ -59,10 +59,10 @@ def spread(_: Any, number: Any) -> Any:
     """The number in every lane."""
 
     def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        first = builder.insert_element(_VECTOR(ir.Undefined), args[0], ir.IntType(32)(0))
+        first = builder.insert_element(VECTOR(ir.Undefined), args[0], ir.IntType(32)(0))
         return builder.shuffle_vector(first, first, ir.VectorType(ir.IntType(32), LANES)(None))
 
-    return _lanes(types.float32), build
+    return lanes_type(types.float32), build
 
 
 @intrinsic
@@ -72,7 +72,7 @@ def add_product(_: Any, total: Any, left: Any, right: Any) -> Any:
     def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         return builder.fadd(args[0], builder.fmul(args[1], args[2], flags=["contract"]), flags=["contract"])
 
-    return _lanes(_lanes, _lanes, _lanes), build
+    return lanes_type(lanes_type, lanes_type, lanes_type), build
 
 
 @intrinsic
@@ -82,7 +82,7 @@ def larger(_: Any, left: Any, right: Any) -> Any:
     def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         return builder.select(builder.fcmp_ordered("<", *args), args[1], args[0])
 
-    return _lanes(_lanes, _lanes), build
+    return lanes_type(lanes_type, lanes_type), build
 
 
 @intrinsic
@@ -96,4 +96,4 @@ def added_up(_: Any, value: Any) -> Any:
             total = builder.fadd(total, builder.shuffle_vector(total, total, partners))
         return builder.extract_element(total, ir.IntType(32)(0))
 
-    return types.float32(_lanes), build
+    return types.float32(lanes_type), build

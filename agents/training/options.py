@@ -6,8 +6,8 @@ from typing import Any, Literal, get_args
 from pass_gym import _checks, tasks
 from pass_gym.system.config import MAX_ANTENNAS, MAX_RATE_BPS, MAX_USERS, MAX_WAVEGUIDES, Config
 
-Algo = Literal["ppo", "maskable-ppo", "dqn", "imitation", "group-pg", "policy-iteration"]
-Policy = Literal["shared", "mlp"]
+Algo = Literal["ppo", "maskable-ppo", "dqn", "imitation", "group-pg", "policy-iteration", "branching"]
+Policy = Literal["shared", "mlp", "forecast"]
 
 # Steps, learning rate and entropy weight, by algorithm and policy. An entry that also names a task goes first.
 _TUNED: dict[tuple[str, ...], tuple[int, float, float]] = {
@@ -23,6 +23,7 @@ _TUNED: dict[tuple[str, ...], tuple[int, float, float]] = {
     ("group-pg", "mlp"): (1_000_000, 1e-3, 0.15),
     ("policy-iteration", "shared"): (100_000, 3e-3, 0.003),
     ("ppo", "shared", "shortlist"): (50_000, 5e-3, 0.003),
+    ("branching", "forecast"): (1_000_000, 6e-4, 0.0),
 }
 # A trained network needs smaller steps, and less of a push to explore.
 _FINE_TUNING_SLOWDOWN, _FINE_TUNING_ENTROPY = 5, 0.01
@@ -32,6 +33,7 @@ _SIZES: dict[tuple[str, ...], tuple[int, int]] = {
     ("mlp",): (256, 2),
     ("shared", "shortlist"): (32, 1),
     ("shared", "deep-shortlist"): (32, 2),
+    ("forecast",): (64, 2),
 }
 _RANGES: dict[str, tuple[Any, float, float]] = {
     "users_range": (_checks.whole, 1, MAX_USERS),
@@ -51,7 +53,7 @@ class Training:
     algo: Algo = "ppo"
     """imitation learns from a solver's answers, and the others from reward alone."""
     policy: Policy = "shared"
-    """The shared-weight network, which serves any K and L, or a plain MLP."""
+    """The shared-weight network, which serves any K and L, a plain MLP, or forecast, which branching trains."""
     steps: int | None = None
     """Environment steps, or for imitation labelled states; rounded up to whole updates."""
     seed: int = 0
@@ -129,6 +131,9 @@ class Training:
     def resolved(self, tracking: bool | tasks.Task, config: Config | None = None) -> "Training":
         """These options with every tuned value filled in, for a task, or for whether users move."""
         task = tracking if isinstance(tracking, tasks.Task) else tasks.of({} if tracking else None)
+        if (self.algo, self.policy) not in _TUNED:
+            others = ", ".join(key[1] for key in _TUNED if key[0] == self.algo and len(key) == 2)
+            raise ValueError(f"the algo {self.algo!r} cannot train the policy {self.policy!r}. Choose from: {others}")
         steps, rate, entropy = _TUNED.get((self.algo, self.policy, task.name)) or _TUNED[self.algo, self.policy]
         width, depth = _SIZES.get((self.policy, task.name)) or _SIZES[self.policy,]
         tuned: dict[str, Any] = {

@@ -1,6 +1,7 @@
 """Ways to learn. Each is a `Learner`, which the training loop advances one round at a time."""
 
 from pass_gym.agents.training.learners.base import Learner
+from pass_gym.agents.training.learners.branching import Branching
 from pass_gym.agents.training.learners.group import GroupGradient, TrackingGroupGradient
 from pass_gym.agents.training.learners.imitation import Imitation
 from pass_gym.agents.training.learners.policy_iteration import PolicyIteration
@@ -18,6 +19,7 @@ LEARNERS: dict[str, dict[str, type[Learner]]] = {
     "imitation": {**dict.fromkeys(_STILL, Imitation), "tracking": TrackingImitation},
     "group-pg": {**dict.fromkeys(_STILL, GroupGradient), "tracking": TrackingGroupGradient},
     "policy-iteration": dict.fromkeys(["shortlist", "deep-shortlist"], PolicyIteration),
+    "branching": {"tracking": Branching},
 }
 
 
