@@ -1,0 +1,74 @@
+"""EE against the time per decision: python benchmarks/tracking_time.py OUT.png [EPISODES]
+
+`planner` plays with several budgets, so that it can be compared with the agent at equal time. Use an idle machine.
+"""
+
+import sys
+from pathlib import Path
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from pass_gym import _output, _text, agents, baselines
+from pass_gym.experiments import Suite
+from pass_gym.experiments.statistics import estimate
+from pass_gym.tasks.scores import Case
+
+AGENT, RULES = "general-tracking", ("lookahead", "hysteresis", "matching")
+SEARCH = "its search alone"
+BUDGETS = [
+    {"width": 1, "period": 4, "candidates": 6, "horizon": 8},
+    {"width": 2, "period": 4, "candidates": 8, "horizon": 12},
+    {"width": 4, "period": 3, "candidates": 8, "horizon": 12},
+    {"width": 4, "period": 1, "candidates": 10, "horizon": 12},
+    {"width": 8, "period": 1, "candidates": 12},
+    {},
+]
+
+
+def without_network(agent):
+    """The agent with its last layer at zero, which leaves the ratings of its search as they are."""
+    network = agent.compiled
+    weights = network.weights | {"trunk.last.weight": 0 * network.weights["trunk.last.weight"]}
+    return agents.Agent(type(network)(network.architecture, weights), agent.config, [], agent.trained_on)
+
+
+def measure(suite):
+    """For each policy by label, its EE in Mbit/J and its microseconds per decision, in each episode."""
+    env, task = suite.task.env(suite.config), suite.task
+    tuned = {name: task.tuned(name, suite.config, {}) for name in ("planner", *RULES)}
+    policies = {AGENT: agents.load(AGENT)} | {name: baselines.as_policy(name, env, **tuned[name]) for name in RULES}
+    policies[SEARCH] = without_network(policies[AGENT])
+    for budget in BUDGETS:
+        label = " ".join(["planner", *(f"{name}={value}" for name, value in budget.items())])
+        policies[label] = baselines.as_policy("planner", env, **tuned["planner"] | budget)
+    seen = {label: [] for label in policies}
+    # The policies take turns, so a slow moment of the machine hits them alike. The first round only warms up.
+    for index in [0, *range(len(suite))]:
+        case = Case(suite.problem(index), None, scene_seed=int(suite.scene_seeds[index]))
+        for label, policy in policies.items():
+            score = task.play(policy, case)
+            seen[label].append((score.value / 1e6, 1e6 * score.seconds / task.decisions()))
+    return {label: np.array(values[1:]).T for label, values in seen.items()}
+
+
+if __name__ == "__main__":
+    figure = Figure(figsize=(9, 3.8), layout="constrained")
+    for axes, name in zip(figure.subplots(1, 2), ("tracking", "tracking-noisy"), strict=True):
+        suite = Suite.load(name)
+        measured, points = measure(suite.first(int(sys.argv[2])) if sys.argv[2:] else suite), {}
+        rows = [[name, "EE (Mbit/J)", "us/decision", "the agent's lead"]]
+        for label, (values, times_us) in measured.items():
+            points[label], lead = (np.median(times_us), values.mean()), estimate(measured[AGENT][0] - values)
+            rows.append([label, *(f"{x:.1f}" for x in points[label][::-1]), "{:+.1f} [{:+.1f}, {:+.1f}]".format(*lead)])
+        print(_text.columns(rows), flush=True)
+        budgets = [point for label, point in points.items() if label.startswith("planner")]
+        axes.plot(*np.transpose(budgets), marker=".", color="black", label="planner, by budget")
+        for label, marker in zip((AGENT, SEARCH, *RULES), "*xsD^", strict=True):
+            axes.plot(*points[label], marker, markersize=12 if label == AGENT else 6, label=label)
+        axes.axvline(1e6 * suite.tracking.slot_s, color="grey", linestyle=":", label="one slot")
+        axes.set(title=name, xscale="log", xlabel="time per decision (µs)", ylabel="mean EE (Mbit/J)")
+        axes.xaxis.set_major_formatter("{x:,g}")
+        axes.grid(alpha=0.3)
+    figure.legend(*axes.get_legend_handles_labels(), loc="outside right upper", frameon=False)
+    _output.write_figure(Path(sys.argv[1]), figure)
