@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 
 from pass_gym import _checks
 from pass_gym.baselines.solution import Solution, Trace, kernel_inputs, scored
-from pass_gym.system.activation import above, add_up, score_after, score_now, toggle
+from pass_gym.system.activation import above, add_up, score_above, score_now, toggle
 from pass_gym.system.arrays import Complexes, Floats, Mask
 from pass_gym.system.jit import kernel, lean
 from pass_gym.system.problem import Problem
@@ -52,7 +52,7 @@ def _match(channel: Complexes, radio: Floats, active: Mask, states: Floats) -> t
                 if active[position] and position != held:
                     continue
                 wanted = -1 if position == held else position
-                value = score_after(channel, sums, radio, work, held, wanted)
+                value = score_above(channel, sums, radio, work, held, wanted, above(utility))
                 evaluations += 1
                 if value > above(utility):
                     for antenna in (wanted, held):

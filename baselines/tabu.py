@@ -6,7 +6,7 @@ import numpy as np
 
 from pass_gym import _checks
 from pass_gym.baselines.solution import Solution, kernel_inputs, scored
-from pass_gym.system.activation import above, copy_mask, score_toggled, toggle
+from pass_gym.system.activation import above, copy_mask, score_above, toggle
 from pass_gym.system.arrays import Complexes, Floats, Ints, Mask
 from pass_gym.system.jit import kernel
 from pass_gym.system.problem import Problem
@@ -36,7 +36,8 @@ def _search(channel: Complexes, radio: Floats, tenures: Ints, record_active: Mas
     for move in range(tenures.shape[0]):
         best, chosen = -math.inf, -1
         for antenna in range(len(active)):
-            value = score_toggled(channel, active, sums, radio, work, antenna)
+            off, on = (antenna, -1) if active[antenna] else (-1, antenna)
+            value = score_above(channel, sums, radio, work, off, on, best)
             if value > best and (frozen_until[antenna] < move or value > above(record)):
                 best, chosen = value, antenna
         if chosen >= 0:

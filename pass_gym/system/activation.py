@@ -136,7 +136,8 @@ def climb(channel: Complexes, radio: Floats, active: Mask, swaps: bool) -> tuple
     while True:
         first, second = -1, -1
         for antenna in range(n_antennas):
-            value = score_toggled(channel, active, sums, radio, work, antenna)
+            off, on = (antenna, -1) if active[antenna] else (-1, antenna)
+            value = score_above(channel, sums, radio, work, off, on, above(best))
             if value > above(best):
                 best, first = value, antenna
         evaluations += n_antennas
@@ -144,7 +145,7 @@ def climb(channel: Complexes, radio: Floats, active: Mask, swaps: bool) -> tuple
             for off in range(n_antennas):
                 for on in range(n_antennas if active[off] else 0):
                     if not active[on]:
-                        value = score_after(channel, sums, radio, work, off, on)
+                        value = score_above(channel, sums, radio, work, off, on, above(best))
                         evaluations += 1
                         if value > above(best):
                             best, first, second = value, on, off
