@@ -36,12 +36,11 @@ def gap_against_time(report: Report) -> Figure:
     for index, row in enumerate(report.summaries):
         mean, low, high = np.clip(row.gap.times(100), 0, None)
         points.append(axes.errorbar(1000 * row.seconds, mean, [[mean - low], [high - mean]], **_point(index)))
-    axes.set_xscale("log")
+    _log_time(axes)
     if "exact" in report.task.columns:
         axes.set_yscale("symlog", linthresh=_LINEAR_BELOW_PERCENT, linscale=0.5)
         axes.set_ylim(-_LINEAR_BELOW_PERCENT / 3, 120)
-    for axis in (axes.xaxis, axes.yaxis):
-        axis.set_major_formatter("{x:g}")
+    axes.yaxis.set_major_formatter("{x:g}")
     axes.set(xlabel=f"time per {report.task.unit} (ms)", ylabel=f"mean gap to {_target(report)} (%)")
     return _with_legend(figure, points, report)
 
@@ -60,12 +59,17 @@ def value_against_time(report: Report) -> Figure:
     slot_us = 1e6 * report.task.settings.slot_s
     axes.axvline(slot_us, color="grey", linestyle=":")
     axes.annotate(" one slot", (slot_us, 0.02), xycoords=("data", "axes fraction"), color="grey")
-    axes.set(xscale="log", xlabel="time per decision (µs)", ylabel=_text.for_plot(report.measure.label))
+    axes.set(xlabel="time per decision (µs)", ylabel=_text.for_plot(report.measure.label))
+    _log_time(axes)
+    return _with_legend(figure, points, report)
+
+
+def _log_time(axes: Axes) -> None:
+    axes.set_xscale("log")
     axes.xaxis.set_major_formatter("{x:,g}")
     if np.ptp(np.log10(axes.get_xlim())) < 3:
         axes.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
         axes.xaxis.set_minor_formatter("")
-    return _with_legend(figure, points, report)
 
 
 def _point(index: int) -> dict[str, Any]:
