@@ -27,8 +27,10 @@ _DRIFT = 1e-7
 
 def obstacle(config: Config) -> str | None:
     """Why the bounds do not hold for this system, if they do not: they need more gain never to hurt."""
-    if config.has_own_objective:
+    if config.objective not in ("energy-efficiency", "sum-rate", "max-min"):
         return f"the objective {config.objective}"
+    if config.access not in ("noma", "tdma"):
+        return f"the access scheme {config.access}"
     return f"n_waveguides = {config.n_waveguides}" if config.n_waveguides > 1 else None
 
 

@@ -17,11 +17,20 @@ from pass_gym.system.problem import Problem
 
 
 def as_policy(name: str, env: Any, seed: int = 0, **options: Any) -> ReferencePolicy:
-    """A policy with Stable-Baselines3's `predict`, for `env`: single, wrapped or vectorised.
+    """A solver or reference policy, as an object with Stable-Baselines3's `predict`.
 
     Where users stand still, it solves each new drop as `solve(name, problem, seed, **options)` would, toggles
-    its way to the answer and then holds. On PassTracking-v0, `name` is "planner", "lookahead", "hysteresis",
-    "matching" or "hold". Observations must be raw; normalised ones are refused.
+    its way to the answer and then holds.
+
+    Args:
+        name: a solver's. On PassShortlist-v0 it is "greedy", "in-phase" or "best-plan", and on PassTracking-v0
+            "planner", "lookahead", "hysteresis", "matching" or "hold".
+        env: the environment to play: single, wrapped or vectorised.
+        seed: for those that draw random numbers.
+        options: the solver's or policy's own.
+
+    Returns:
+        A policy for one raw observation or a batch of them. Normalised ones are refused.
     """
     return policy_for(unwrap(env), name, _checks.whole("seed", seed, 0), options)
 

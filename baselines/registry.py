@@ -97,10 +97,12 @@ def solve(name: str, problem: Problem, seed: int | np.random.Generator = 0, **op
 
 
 def register(name: str, function: Callable[..., ArrayLike | Solution]) -> None:
-    """Make `function(problem, rng)` available under `name`.
+    """Make your own solver available wherever a solver is named.
 
-    It returns an (L,) boolean mask, or another solver's Solution. The EE is recomputed from the mask,
-    and its calls to `problem.evaluate` are counted as its evaluations.
+    Args:
+        name: letters, digits, "_" and "-".
+        function: takes (problem, rng), and returns an (M L,) boolean mask or another solver's Solution. The value is
+            recomputed from the mask, and its calls to `problem.evaluate` are counted as its evaluations.
     """
     if not isinstance(name, str) or not re.fullmatch(r"[\w-]+", name):
         raise ValueError(f"a solver's name must be letters, digits, '_' and '-', got {name!r}")

@@ -134,7 +134,13 @@ class Drops:
     def configure(
         self, config: Config | Mapping[str, Any] | None, given: Mapping[str, Any], same_size: bool = False
     ) -> Config:
-        """Return `config` with the fields in `given` and the drops' sizes, if the drops fit it."""
+        """Return `config` with the fields in `given` and the drops' sizes, if the drops fit it.
+
+        Args:
+            config: the system, or None for the defaults.
+            given: Config fields that the user set, which must agree with the drops.
+            same_size: whether to refuse drops that differ in their number of users.
+        """
         counts = np.unique(np.diff(self.starts)).tolist()
         if len(counts) > 1 and (same_size or "n_users" in given):
             raise ValueError(
@@ -183,7 +189,12 @@ class Drops:
         return self.rows[span] if self.heights_m is None else np.column_stack([self.rows[span], self.heights_m[span]])
 
     def problem(self, index: int, config: Config) -> Problem:
-        """One drop's Problem. The drop's own size and minimum rates replace those of `config`."""
+        """One drop's Problem.
+
+        Args:
+            index: the drop's place, from 0.
+            config: the system. The drop's own size and minimum rates replace those in it.
+        """
         rows = self.rows[self.span(index)]
         changes: dict[str, Any] = {} if len(rows) == config.n_users else {"n_users": len(rows)}
         if self.min_rates_bps is not None:

@@ -32,9 +32,11 @@ class Problem:
 
     @classmethod
     def from_positions(cls, config: Config, positions: ArrayLike) -> "Problem":
-        """The problem for users at (K, 2) positions, in metres from the room's centre.
+        """The problem whose channel the model gives for these users.
 
-        A third column is each user's height above the floor.
+        Args:
+            config: the system.
+            positions: (K, 2), in metres from the room's centre. A third column is the height above the floor.
         """
         config = as_config(config)
         positions_m = checked_positions(config, positions)
@@ -44,7 +46,12 @@ class Problem:
 
     @classmethod
     def random(cls, config: Config, seed: int | np.random.Generator) -> "Problem":
-        """The problem for users drawn uniformly over the room."""
+        """The problem for users drawn uniformly over the room.
+
+        Args:
+            config: the system.
+            seed: a seed, or a NumPy generator to draw from.
+        """
         config = as_config(config)
         return cls.from_positions(config, draw_positions(config, _checks.generator(seed)))
 
