@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from pass_gym.baselines.policy import policy_for
 from pass_gym.baselines.reference import ReferencePolicy
 from pass_gym.envs.shortlist import PassShortlistEnv
-from pass_gym.envs.shortlist_layout import HOLD, ShortlistLayout
+from pass_gym.envs.shortlist_layout import HOLD, VALUE, ShortlistLayout
 from pass_gym.envs.shortlist_ranking import SCORE_SCALE
 from pass_gym.system.activation import TIE
 
@@ -43,7 +43,10 @@ RULES: dict[str, Callable[[Seen], int]] = {"greedy": _greedy, "in-phase": _in_ph
 
 
 class ShortlistRule(ReferencePolicy):
-    """One of RULES. It computes no score itself: the environment's own count as its evaluations."""
+    """One of RULES. It computes no score itself: the environment's own count as its evaluations.
+
+    Handed back its `state`, it notices a cycle, and holds at the best state of it as an agent's rollout does.
+    """
 
     layout: ShortlistLayout
 
@@ -61,7 +64,15 @@ class ShortlistRule(ReferencePolicy):
     ) -> tuple[NDArray[Any], Any]:
         batch = self.layout.checked(observation)
         actions = np.array([self.act(row, self.layout.split(obs)) for row, obs in enumerate(batch)])
-        return (actions if np.ndim(observation) == 2 else actions[0, ...]), state
+        # `state` holds each episode's observations so far, with their values.
+        trails = [dict(trail) for trail in state] if state is not None else [{} for _ in batch]
+        for row, fresh in enumerate(np.broadcast_to(False if episode_start is None else episode_start, len(batch))):
+            trail = trails[row] = {} if fresh else trails[row]
+            key, value = batch[row].tobytes(), batch[row, VALUE]
+            if key in trail and value >= max(list(trail.values())[list(trail).index(key) :]):
+                actions[row] = HOLD
+            trail[key] = value
+        return (actions if np.ndim(observation) == 2 else actions[0, ...]), trails
 
     def act(self, row: int, seen: Seen) -> int:
         # If no toggle gives any user a channel, none helps, and yet one must be on.

@@ -1,7 +1,7 @@
 """The `general` and `waveguides` agents, beyond what `pass-gym benchmark` shows.
 
-python benchmarks/shortlist_agents.py rule paper tight       what the network adds to the best-plan rule
 python benchmarks/shortlist_agents.py sweeps                 general against matching on the paper's two sweeps
+python benchmarks/shortlist_agents.py range                  general against matching and optimal, over its whole range
 python benchmarks/shortlist_agents.py time OUT.png           gap against time with several waveguides
 """
 
@@ -10,48 +10,21 @@ import itertools
 import sys
 from pathlib import Path
 
-import gymnasium as gym
 import numpy as np
 from matplotlib.figure import Figure
 
-from pass_gym import Config, _output, agents, baselines, tasks
-from pass_gym.envs.batch import SKIP, VALUE
+from pass_gym import Config, Problem, _output, agents, baselines
 from pass_gym.experiments import Suite, benchmark
 from pass_gym.experiments.reproduction import sweeps as paper
-from pass_gym.experiments.statistics import estimate
+from pass_gym.system.streams import Stream, stream
 
-SWEEP_DROPS, TIMED_DROPS = 200, 200
+SWEEP_DROPS, TIMED_DROPS, RANGE_DROPS = 200, 200, 600
+RIVALS = ("matching", "greedy")
 ANNEALING_BUDGETS, SAMPLES = (1500, 3000, 10_000, 30_000), (1, 2, 4)
 
 
 def values_of(solve, suite):
     return np.array([solve(suite.problem(index), seed=index).value for index in range(len(suite))])
-
-
-def best_plan_values(suite):
-    """The best state that the rule visits, which is at least what an agent's rollout would keep."""
-    policy = baselines.as_policy("best-plan", gym.make("PassShortlist-v0", deep=True))
-    batch = tasks.named("deep-shortlist").episodes([suite.problem(index) for index in range(len(suite))])
-    rows, best, seen = batch.everyone, np.zeros(len(suite)), set()
-    while len(rows):
-        actions = np.full(len(suite), SKIP)
-        actions[rows] = policy.predict(batch.obs[rows])[0]
-        seen |= {(row, batch.active[row].tobytes()) for row in rows}
-        batch.step(actions)
-        best = np.maximum(best, batch.status[VALUE])
-        rows = np.array([row for row in rows if (row, batch.active[row].tobytes()) not in seen], int)
-    return best
-
-
-def rule(*names):
-    print("| suite | greedy | best-plan rule | agent | agent minus rule (Mbit/J) |\n| :-- | --: | --: | --: | --: |")
-    for suite in map(Suite.load, names):
-        agent = agents.load("general" if suite.config.n_waveguides == 1 else "waveguides")
-        greedy = functools.partial(baselines.solve, "greedy")
-        columns = values_of(greedy, suite), best_plan_values(suite), values_of(agent.solve, suite)
-        shares = " | ".join(f"{values.mean() / suite.optimum.mean():.3%}" for values in columns)
-        lead = "{:+.2f} [{:+.2f}, {:+.2f}]".format(*estimate((columns[2] - columns[1])[None]).times(1e-6))
-        print(f"| {suite.name} | {shares} | {lead} |", flush=True)
 
 
 def sweeps():
@@ -73,6 +46,30 @@ def sweeps():
         leads = np.array([values_of(agent.solve, one).mean() / values_of(matching, one).mean() - 1 for one in suites])
         print(
             f"{name}, {len(leads)} points: from {leads.min():+.4%} at {settings[leads.argmin()]} to {leads.max():+.4%}"
+        )
+
+
+def whole_range():
+    """One drop in each of many settings. `optimal` gets a budget, so its answers are only the best known."""
+    rng, agent, rows = stream(Stream.TEST, index=2), agents.load("general"), []
+    for _ in range(RANGE_DROPS):
+        n_users = int(rng.integers(1, 9))
+        config = Config(
+            n_users=n_users,
+            n_antennas=round(10 * 40 ** rng.random()),
+            tx_power_dbm=rng.uniform(-15, 30),
+            activation_power_dbm=rng.uniform(-10, 30),
+            min_rate_bps=rng.uniform(0, 35e6, n_users if rng.random() < 0.5 else None),
+        )
+        problem = Problem.random(config, rng)
+        best = baselines.solve("optimal", problem, max_evaluations=100_000)
+        rows.append(
+            [agent.solve(problem).value, *(baselines.solve(name, problem, rng).value for name in RIVALS), best.value]
+        )
+    values = np.array([row for row in rows if max(row) > 0])
+    for name, shares in zip(["general", *RIVALS], (values / values.max(axis=1, keepdims=True)).T, strict=False):
+        print(
+            f"{name}: {shares.mean():.3%} of the best; outage on {np.sum(shares == 0)} of {len(shares)} with an answer"
         )
 
 
@@ -105,7 +102,7 @@ def time(out):
 
 
 if __name__ == "__main__":
-    commands = {"rule": rule, "sweeps": sweeps, "time": time}
+    commands = {"sweeps": sweeps, "range": whole_range, "time": time}
     if len(sys.argv) < 2 or sys.argv[1] not in commands:
         raise SystemExit(__doc__)
     commands[sys.argv[1]](*sys.argv[2:])

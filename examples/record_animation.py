@@ -18,7 +18,7 @@ def in_256_colours(frame):
 
 def main(out: Path = Path("agent.gif"), episodes: int = 3):
     env = gym.make("pass_gym:PassActivation-v0", reward="gain", render_mode="rgb_array")
-    agent, frames = agents.load("paper"), []
+    agent, frames = agents.load("general"), []
     for seed in range(episodes):
         (obs, _), ended = env.reset(seed=seed), False
         frames.append(env.render())

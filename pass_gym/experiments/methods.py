@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from pass_gym import _checks, _interrupts, agents, tasks
+from pass_gym import _checks, _interrupts, agents, baselines, tasks
 from pass_gym.agents.storing import locations
 from pass_gym.baselines import registry
 from pass_gym.experiments import user_code
@@ -21,7 +21,7 @@ from pass_gym.system.config import Config
 from pass_gym.tasks.scores import Run
 
 Methods = dict[str, list[Run]]
-_RESERVED = (*registry.BUILT_IN, "long-annealing", "slot-optimum", "foresight")
+_RESERVED = (*registry.BUILT_IN, "long-annealing", "slot-optimum", "foresight", "in-phase", "best-plan")
 
 
 class _Setting(NamedTuple):
@@ -105,6 +105,11 @@ def _runs(spec: Any, setting: _Setting) -> list[Run]:
     known = suite.task.names()
     if spec in known:
         return [suite.task.reference(str(spec), suite.problem(0), suite.stored_options)]
+    ruled = {rule: task for task in tasks.sharing_drops(suite.task) for rule in task.rules}
+    if isinstance(spec, str) and spec in ruled:
+        policy = baselines.as_policy(spec, ruled[spec].env(suite.config))
+        return [Run(spec, functools.partial(ruled[spec].play, policy), spec, {"env": ruled[spec].name})]
+    known = [*known, *ruled]
     name, samples = split_samples(os.fspath(spec))
     path = Path(name)
     chain = re.fullmatch(r"(.+?\.zip|[\w.]+:[\w.]+)\+(.+)", name) if not path.exists() else None

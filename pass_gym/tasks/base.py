@@ -53,6 +53,8 @@ class Task(abc.ABC):
     """Completes "Gaps are to ..."."""
     companions: ClassVar[tuple[str, ...]] = ()
     """Methods whose rows must stand beside a policy of this task, since its environment gives their answers away."""
+    rules: ClassVar[tuple[str, ...]] = ()
+    """Reference policies of its environment that the benchmark takes by name, on any suite whose drops it shares."""
     columns: ClassVar[Mapping[str, str]]
     """The fields of a Summary that tables report for this task alone, or in a number format of its own."""
 

@@ -1,7 +1,7 @@
 """Users who stand still, played from a shortlist of the best toggles. Only what a learner sees and does differs."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -22,7 +22,8 @@ class Shortlist(Still):
     """PassShortlist-v0."""
 
     name, about = "shortlist", "the shortlist of users who stand still"
-    companions = ("greedy",)
+    companions: ClassVar[tuple[str, ...]] = ("greedy",)
+    rules = ("in-phase",)
     _batch: type[ShortlistBatch] = ShortlistBatch
 
     def layout(self, config: Config) -> Any:
@@ -51,12 +52,13 @@ class Shortlist(Still):
         return env.spent
 
     def compared(self, config: Config, has_positions: bool) -> list[str]:
-        """Greedy comes with every result, since the environment gives it away."""
-        return list(dict.fromkeys(["greedy", *super().compared(config, has_positions)]))
+        """What the environment gives away comes with every result."""
+        return list(dict.fromkeys([*self.companions, *super().compared(config, has_positions)]))
 
 
 class DeepShortlist(Shortlist):
     """PassShortlist-v0 with `deep=True`."""
 
     name, about = "deep-shortlist", "the deep shortlist of users who stand still"
+    companions, rules = ("greedy", "best-plan"), ("best-plan",)
     _batch = DeepShortlistBatch
