@@ -15,7 +15,7 @@ from matplotlib.figure import Figure
 
 from pass_gym import Config, Problem, _output, agents, baselines
 from pass_gym.experiments import Suite, benchmark
-from pass_gym.experiments.reproduction import sweeps as paper
+from pass_gym.experiments.reproduction import data as paper
 from pass_gym.system.streams import Stream, stream
 
 SWEEP_DROPS, TIMED_DROPS, RANGE_DROPS = 200, 200, 600
