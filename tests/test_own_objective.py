@@ -102,3 +102,11 @@ def test_the_example_of_imperfect_sic():
     assert 0 < imperfect < perfect == pytest.approx(problem.evaluate(active).value / 1e9, rel=1e-3)
     scores = {row.split()[0]: row.split()[1] for row in python(ROOT / "examples" / "imperfect_sic.py").splitlines()}
     assert 0.5 < float(scores["best-single"]) <= float(scores["greedy"]) <= float(scores["annealing"]) < 1.3
+
+
+@pytest.mark.parametrize("name", ["greedy", "matching", "annealing"])
+def test_the_evaluations_reported_are_the_calls_made(name):
+    calls = []
+    config = Config(objective=lambda *arguments: calls.append(1) or tdma_sum_rate(*arguments), n_antennas=12)
+    solution = baselines.solve(name, Problem.random(config, 0), **({"max_evaluations": 200} if name[0] == "a" else {}))
+    assert 0.9 * solution.evaluations < len(calls) <= solution.evaluations + 2

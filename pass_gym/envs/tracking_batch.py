@@ -30,7 +30,7 @@ from pass_gym.system.channel import fill_channel, waveguide
 from pass_gym.system.config import Config
 from pass_gym.system.jit import kernel, lean
 from pass_gym.system.problem import Problem
-from pass_gym.system.radio import BUDGET_DRAW_W, NEEDED, REWARD_UNIT, STATIC_W, UNREACHABLE
+from pass_gym.system.radio import BUDGET_DRAW_W, NEEDED, REWARD_UNIT, UNREACHABLE, fill_switching
 from pass_gym.system.result import Result
 
 MAX_SCENE_SEED = 2**32 - 1
@@ -305,8 +305,7 @@ def _step(
             _add_up(played, active[row], sums[row])
         if action < hold:
             toggle(played, active[row], sums[row], action)
-            for entry in range(len(switching)):
-                switching[entry] = radio[row, entry] + (switch_w if entry == STATIC_W else 0.0)
+            fill_switching(radio[row], switch_w, switching)
         record(sums[row], switching if action < hold else radio[row], work, status, row)
         status[REWARD, row] = status[VALUE, row] / radio[row, REWARD_UNIT]
         status[STEPS, row], status[TRUNCATED, row] = slot, slot >= max_steps

@@ -10,6 +10,7 @@ from pass_gym.system.objectives import EXACT
 from pass_gym.system.radio import (
     NEEDED,
     OBJECTIVE,
+    OWN_FUNCTION,
     POWER_W,
     RATE_BPS,
     UNCHECKED,
@@ -19,8 +20,6 @@ from pass_gym.system.radio import (
     new_work,
     table,
 )
-
-__all__ = ["Complexes", "Mask"]
 
 # Running sums drift by rounding, so a smaller difference is a tie; searches could cycle on it.
 TIE = 1e-12
@@ -112,7 +111,8 @@ def score_above(
     if on >= 0:
         _shift(channel, trial, on, 1.0)
     value = score_against(trial, radio, work, level)
-    return score_now(trial, radio, work) if value > level >= 0 else value
+    # A user's function never stops early, and is not to be called twice.
+    return score_now(trial, radio, work) if value > level >= 0 and not radio[OWN_FUNCTION] else value
 
 
 @inlined

@@ -17,8 +17,6 @@ from pass_gym.system.objectives import own, water
 from pass_gym.system.radio import address_of, new_sums, new_work, with_switching
 from pass_gym.system.result import Result
 
-__all__ = ["Floats", "allocate", "pack_radio"]
-
 # No budget reaches a target of 2^1000, and a higher one would overflow.
 _MOST_BITS = 1000
 

@@ -54,9 +54,17 @@ def new_work(radio: Floats) -> Floats:
 @register_jitable
 def with_switching(radio: Floats, power_w: float) -> Floats:
     """The radio of a slot in which a toggle draws `power_w` on top of the circuits."""
-    switching = radio.copy()
-    switching[STATIC_W] += power_w
+    switching = np.empty_like(radio)
+    fill_switching(radio, power_w, switching)
     return switching
+
+
+@register_jitable
+def fill_switching(radio: Floats, power_w: float, out: Floats) -> None:
+    """`with_switching`, for kernels that allocate nothing."""
+    for entry in range(len(radio)):
+        out[entry] = radio[entry]
+    out[STATIC_W] += power_w
 
 
 @inlined
