@@ -5,6 +5,7 @@ import os
 import re
 from pathlib import Path
 
+import gymnasium as gym
 import pytest
 from PIL import Image
 from support import IDS, ROOT, python
@@ -38,7 +39,10 @@ def test_torch_ppo_learns():
     assert curve[-1] > curve[2] + 0.05
 
 
-def test_the_zoos_settings_learn_the_shortlist():
+def test_the_zoos_settings_learn_the_shortlist(monkeypatch):
+    # Opening its zip imports rl_zoo3, which replaces Gymnasium's TimeLimit. This puts it back afterwards.
+    for module in (gym.wrappers, gym.wrappers.common):
+        monkeypatch.setattr(module, "TimeLimit", module.TimeLimit)
     flags = "--algo ppo --env PassShortlist-v0 --gym-packages pass_gym --seed 0 -n 20000 --eval-freq -1 --conf-file"
     python("-m", "rl_zoo3.train", *flags.split(), ROOT / "examples" / "rl_zoo3.yml")
     report = benchmark({"zoo": next(Path("logs").rglob("*.zip"))}, Suite.load("paper").part(0, 100))

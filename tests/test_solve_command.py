@@ -247,7 +247,7 @@ def test_flags_override_the_settings_file(cli):
     [
         ("tx_power_dmb = 0", "Did you mean 'tx_power_dbm'"),
         ("n_users = ", "line 1"),
-        ("format_version = 2", "newer format"),
+        ("format_version = 99", "newer format"),
     ],
 )
 def test_bad_settings_files(cli, command, text, message):

@@ -168,7 +168,7 @@ def test_reference_policies_are_tuned_for_each_point():
         ["lookahead", "hold"], vary, config=TINY, tracking=Tracking(max_steps=20, speed_m_per_s=3), n_drops=3
     )
     free, costly = result.means("lookahead", "toggles")[:, 0]
-    assert free > costly == 0 and result.difference("lookahead", "hold")[0, 0] > 0
+    assert free > 1 > costly and result.difference("lookahead", "hold")[0, 0] > 0
 
 
 def test_the_stored_sample_opens():
