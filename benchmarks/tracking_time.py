@@ -17,12 +17,12 @@ from pass_gym.tasks.scores import Case
 AGENT, RULES = "general-tracking", ("lookahead", "hysteresis", "matching")
 SEARCH = "its search alone"
 BUDGETS = [
-    {"width": 1, "period": 4, "candidates": 6, "horizon": 8},
-    {"width": 2, "period": 4, "candidates": 8, "horizon": 12},
-    {"width": 4, "period": 3, "candidates": 8, "horizon": 12},
-    {"width": 4, "period": 1, "candidates": 10, "horizon": 12},
-    {"width": 8, "period": 1, "candidates": 12},
+    {"width": 2, "period": 6, "candidates": 6, "horizon": 12},
+    {"width": 4, "period": 4, "candidates": 8},
+    {"width": 8, "period": 4, "candidates": 10},
+    {"period": 4},
     {},
+    {"width": 64, "period": 3, "candidates": 20, "horizon": 30},
 ]
 
 

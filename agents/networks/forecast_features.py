@@ -44,7 +44,7 @@ class _Outlook:
         for _ in range(4):
             boost = (1 / (math.log(2) * unit * slope)).clamp(min=1).minimum(1 + 1 / slope)
             unit = ((self.rate + boost.log2()) / (idle + slope * (boost - 1))).clamp(min=1e-15)
-        self.unit, self.cost = unit, switch / (idle + switch)
+        self.unit, self.cost = unit, switch / (f.DRAW_PER_IDLE * idle + switch)
 
     def value(self, masks: Tensor) -> tuple[Tensor, Tensor]:
         """The values, (n, sets, times), and exposures, (n, sets, 1), of activations, (n, sets, L)."""
@@ -106,7 +106,8 @@ def describe(parts: dict[str, Tensor], memory: Tensor) -> tuple[Tensor, Tensor]:
     flips = torch.eye(active.shape[1], device=active.device)
     held, exposed = outlook.value(active[:, None])
     gains = outlook.value((active[:, None] - flips).abs())[0] - held
-    keys = (gains * ranking).sum(2) + f.ACTIVE_BONUS * active
+    keys = (gains * ranking).sum(2)
+    keys = where(active > 0, (keys + f.ACTIVE_BONUS).clamp(min=f.LEAST_ACTIVE_RANK), keys)
     # Among equal keys the lower antenna goes first, as it does in the kernel.
     order = torch.arange(len(flips), device=active.device)
     antennas = (keys.double() - 1e-13 * order.double()).topk(min(search.CANDIDATES, len(flips)), 1).indices

@@ -40,8 +40,11 @@ PRIOR = 4 * LANES
 # TIMES are in slots when phases turn by this much. They stretch or shrink with the users' speed, within these limits.
 TYPICAL_STEP_RAD, STRETCHES = 0.35, (0.4, 5.0)
 SOON, LATER = (np.gradient(TIMES) * np.exp(-TIMES / slots, dtype=np.float32) for slots in (7, 14))
-RANKING, ACTIVE_BONUS = (SOON + LATER) / (SOON + LATER).sum(), 0.05
-"""Candidates rank by their gain with these weights. Switching off gets a bonus, since it mostly pays in a swap."""
+RANKING, ACTIVE_BONUS, LEAST_ACTIVE_RANK = (SOON + LATER) / (SOON + LATER).sum(), 0.05, 0.03
+"""Candidates rank by their gain with these weights. Switching off gets a bonus, since it mostly pays in a swap,
+and a floor, since even a user's last clear link may be worth swapping."""
+DRAW_PER_IDLE = 1.15
+"""The typical total power over that of the circuits."""
 LEAST_SNR, LEAST_HAZARD = 1e-3, 1e-6
 HAZARD_PER_SLOT, HAZARD_AT_PEAK = 0.012, 0.33
 """A rough chance of blockage, as in the default setting. The network sees enough to correct it."""
@@ -94,7 +97,7 @@ def look_ahead(obs: Observations, at: Ints, memory: Memory, outlook: Singles) ->
         boost = min(max(1 / (math.log(2) * unit * slope), 1.0), 1 + 1 / slope)
         unit = max((rate + math.log2(boost)) / (idle + slope * (boost - 1)), 1e-15)
     outlook[UNIT], outlook[STATIC], outlook[ACTIVATION], outlook[RATE] = unit, static, activation, rate
-    outlook[GROWTH], outlook[COST], outlook[STRETCH] = growth, switch / (idle + switch), stretch
+    outlook[GROWTH], outlook[COST], outlook[STRETCH] = growth, switch / (DRAW_PER_IDLE * idle + switch), stretch
     outlook[BLOCKED], outlook[NOISE], outlook[AGE] = blocked / links, math.sqrt(memory[seen.VARIANCE]), age
 
 
@@ -196,7 +199,8 @@ def describe(
     rows, actions[0] = 1, n_antennas
     for antenna in range(n_antennas):
         value, _ = _toggled(outlook, at, active, sums, risks, 0, n_on, antenna)
-        keys[antenna] = added_up((value - held) * group(RANKING, 0)) + ACTIVE_BONUS * active[antenna]
+        gain = added_up((value - held) * group(RANKING, 0))
+        keys[antenna] = max(gain + ACTIVE_BONUS, LEAST_ACTIVE_RANK) if active[antenna] else gain
         place, rows = rows, min(rows + 1, ROWS)
         while place > 1 and keys[actions[place - 1]] < keys[antenna]:
             if place < ROWS:

@@ -26,7 +26,7 @@ WALK = np.array([(sum(1 << member for member in chosen), len(chosen), chosen[-1]
 
 TIMES = np.array([0, 1, 2, 3, 4, 5, 6, 7, 8, 10, 12, 14, 16, 18, 22, 28], np.float32)
 # About five slots for each toggle of DEPTH. With more, the search would hoard its toggles for later.
-_HORIZON, _DISCOUNT = 20, 0.985
+_HORIZON, _DISCOUNT = 18, 0.975
 FADING = (_DISCOUNT**TIMES).astype(np.float32)
 WEIGHTS = (np.diff(TIMES.clip(max=_HORIZON), append=_HORIZON) * FADING).astype(np.float32)
 _BACKWARDS = np.array([*sorted(WALK[:, :2].tolist(), reverse=True), (0, 0)])

@@ -23,7 +23,7 @@ _TUNED: dict[tuple[str, ...], tuple[int, float, float]] = {
     ("group-pg", "mlp"): (1_000_000, 1e-3, 0.15),
     ("policy-iteration", "shared"): (100_000, 3e-3, 0.003),
     ("ppo", "shared", "shortlist"): (50_000, 5e-3, 0.003),
-    ("branching", "forecast"): (1_000_000, 6e-4, 0.0),
+    ("branching", "forecast"): (600_000, 6e-4, 0.0),
 }
 # A trained network needs smaller steps, and less of a push to explore.
 _FINE_TUNING_SLOWDOWN, _FINE_TUNING_ENTROPY = 5, 0.01

@@ -95,7 +95,9 @@ class TrackingPolicy(ReferencePolicy):
         batch, layout = checked_observations(observation)
         if layout != self.layout:
             raise ValueError(f"this policy was made for {self.layout}, and the observation has {layout}")
-        actions = np.array([self._decide(row, obs) for row, obs in enumerate(np.require(batch, requirements="CW"))])
+        actions = np.array(
+            [self._decide(row, obs) for row, obs in enumerate(np.require(batch, requirements=["C", "W"]))]
+        )
         return (actions if np.ndim(observation) == 2 else actions[0, ...]), state
 
     def _decide(self, row: int, obs: Observations) -> int:

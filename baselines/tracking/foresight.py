@@ -11,7 +11,8 @@ from pass_gym.envs.tracking_batch import TrackingBatch
 from pass_gym.system.arrays import Ints
 from pass_gym.system.problem import Problem
 
-BEAM_WIDTH = 128
+# Four times as wide adds under 0.02% (benchmarks/foresight_width.py).
+BEAM_WIDTH = 2048
 _PEEK_SLOTS = 3
 
 

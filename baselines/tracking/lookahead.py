@@ -37,7 +37,8 @@ class Lookahead(TrackingPolicy):
         slots = min(self._horizon, self.slots_left(seen))
         self.evaluations += (slots + self._patient) * (len(seen.active) + 1)
         rule = (self._settings.switch_power_w, self._threshold, self._discount, self._patient)
-        return _best_action(*self.forecast(seen, slots), seen.active, *rule)
+        future, hazards, radio = self.forecast(seen, slots)
+        return _best_action(future, hazards, radio, seen.active, *rule)
 
 
 class Hysteresis(TrackingPolicy):

@@ -35,7 +35,8 @@ class Planner(TrackingPolicy):
         self._discount = _checks.number("discount", discount, 0, 1)
 
     def act(self, row: int, seen: Any) -> int:
-        actions, expected, used, blocked = seen.plan or ([], None, None, None)
+        plan: Any = seen.plan or ([], None, None, None)
+        actions, expected, used, blocked = plan
         if not actions or (expected != seen.active).any() or (seen.blocked()[:, used] != blocked).any():
             actions, expected = self._plan(seen), seen.active.copy()
             if len(actions) == 1:

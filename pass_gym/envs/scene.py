@@ -145,7 +145,8 @@ class Script:
             self._walk(points_m, first == 0)
         else:
             points_m[..., :2] = self.path_m[first : self.slot]
-        clear, errors = self._clear(points_m) if tracking.blockage else None, None
+        clear = self._clear(points_m) if tracking.blockage else None
+        errors = None
         if tracking.estimate_noise_db is not None:
             noise = self._measuring.standard_normal((len(points_m), config.n_users, config.total_antennas, 2))
             errors = 1 + noise.view(np.complex128)[..., 0] * math.sqrt(0.5 * 10 ** (tracking.estimate_noise_db / 10))
@@ -196,7 +197,8 @@ class Replay(Script):
         self.scene, self.tracking, self.block_slots, self.slot = scene, tracking, block_slots, 0
 
     def next_block(self) -> Block:
-        positions_m, channel, estimate = (part[self.slot : self.slot + self.block_slots] for part in self.scene)
+        slots, scene = slice(self.slot, self.slot + self.block_slots), self.scene
+        positions_m, channel, estimate = scene.positions_m[slots], scene.channel[slots], scene.estimate[slots]
         self.slot += len(channel)
         errors = None if self.tracking.estimate_noise_db is None else estimate / np.where(channel == 0, 1, channel)
         points_m = np.pad(positions_m, [(0, 0), (0, 0), (0, 1)])

@@ -137,7 +137,8 @@ class TrackingBatch(Batch):
     def _begin(self, rows: Ints, active: Mask | None) -> None:
         self.active[rows] = False if active is None else active
         state = (self.positions_m, self.channel, self.radio, self.active, self.toggled, self.layout.offsets, self.obs)
-        _enter(rows, *self._scene, *state, self.settings.switch_power_w, active is None)
+        arrays = (*self._scene, *state)
+        _enter(rows, *arrays, self.settings.switch_power_w, active is None)
         self.begin(rows, self.active[rows])
         self.observe(rows)
 
@@ -169,11 +170,13 @@ class TrackingBatch(Batch):
                     self._next_block(row)
         state = (self.channel, self.radio, self.sums, self.active, self.toggled, self.status, self.layout.offsets)
         rules = (self.settings.switch_power_w, self.settings.estimate_delay_slots, self.max_steps)
+        rest = (*self._scene, *state, self.obs, *rules)
         if self.threads == 1:
-            _step(0, len(actions), actions, self.work, self._switching, *self._scene, *state, self.obs, *rules)
+            _step(0, len(actions), actions, self.work, self._switching, *rest)
         else:
-            rest = (*self._scene, *state, self.obs, *rules)
-            self._in_threads(lambda *span: _step(*span, actions, self.work.copy(), self._switching.copy(), *rest))
+            self._in_threads(
+                lambda start, stop: _step(start, stop, actions, self.work.copy(), self._switching.copy(), *rest)
+            )
 
     def result(self, row: int, switch_w: float = 0.0) -> Result:
         return super().result(row, self.settings.switch_power_w * self.toggled[row])
