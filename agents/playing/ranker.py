@@ -39,7 +39,8 @@ class Ranker(CompiledNetwork):
                 packed.append((joining(name.replace("others", "own"), 1), None))
         for name in ("actions.hold", "actions.toggle"):
             packed.append(layers.single(self.weight(f"{name}.weight", 1, width), self.weight(f"{name}.bias", 1)))
-        self.arguments = (*layers.pack(packed), self._layout.size, architecture.masked)
+        values, places = layers.pack(packed)
+        self.arguments = (values, places, self._layout.size, architecture.masked)
         """The network, as the kernels take it."""
 
     @classmethod
@@ -67,7 +68,7 @@ class Ranker(CompiledNetwork):
         if _is_raw(obs):
             return np.array([self._toggle_logits(one) for one in obs])
         logits = np.empty((len(obs), N_LISTED + 1), np.float32)
-        ranker_kernels.fill_logits(np.require(obs, np.float32, "CW"), *self.arguments, logits)
+        ranker_kernels.fill_logits(np.require(obs, np.float32, ["C", "W"]), *self.arguments, logits)
         return logits
 
     def _toggle_logits(self, obs: Observations) -> Logits:

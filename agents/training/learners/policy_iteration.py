@@ -63,8 +63,8 @@ class PolicyIteration(Learner):
         while count < _STATES_PER_ROUND:
             problem = self.lessons.source(rng=rng).draw(rng)
             noise = rng.gumbel(size=(min(_STATES_PER_DROP, problem.config.total_antennas + 1), N_LISTED + 1))
-            drop = problem.channel, pack_radio(problem.config)
-            count += _try_actions(*drop, *ranker.arguments, noise, rng.random(), obs[count:], regrets[count:])
+            channel, radio = problem.channel, pack_radio(problem.config)
+            count += _try_actions(channel, radio, *ranker.arguments, noise, rng.random(), obs[count:], regrets[count:])
         costs = np.log1p(regrets[:count] / _REGRET_UNIT).astype(np.float32)
         for _ in range(_EPOCHS):
             for rows in np.array_split(rng.permutation(count), count // _BATCH_SIZE):
