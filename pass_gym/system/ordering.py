@@ -3,8 +3,8 @@
 from pass_gym.system.arrays import Floats
 from pass_gym.system.jit import inlined, lean
 
-# Runs this short are ranked by counting, which has no branch to mispredict.
-_RUN = 8
+# Runs this short are ranked by counting, which vectorises and has no branch to mispredict.
+_RUN = 64
 
 
 @inlined
@@ -14,12 +14,12 @@ def rank(keys: Floats, count: int, order: Floats) -> None:
     `order` needs twice that many entries.
     """
     for start in range(0, count, _RUN):
-        stop = min(start + _RUN, count)
-        for index in range(start, stop):
-            place, key = start, keys[index]
-            for other in range(start, stop):
-                place += (keys[other] < key) | ((keys[other] == key) & (other < index))
-            order[place] = index
+        run, size = keys[start:], min(_RUN, count - start)
+        for index in range(size):
+            place, key = start, run[index]
+            for other in range(size):
+                place += (run[other] < key) | ((run[other] == key) & (other < index))
+            order[place] = start + index
     if count > _RUN:
         _merge_runs(keys, count, order)
 
