@@ -11,14 +11,14 @@ CASES = [
     ("exhaustive", Config(n_users=128, n_antennas=26), {}),
     ("matching", LARGE, {}),
     ("optimal", LARGE, {}),
-    ("optimal", Config(n_users=16, n_antennas=60, tx_power_dbm=18), {"max_evaluations": 2**60}),
+    ("optimal", Config(n_antennas=64, access="tdma", objective="sum-rate", n_users=6), {"max_evaluations": 2**60}),
     ("tabu", LARGE, {"moves": 10**6}),
     ("polished-sweep", LARGE, {}),
     ("phase-sweep", LARGE, {"directions": 128}),
 ]
 signal.signal(signal.SIGINT, signal.default_int_handler)
 for name, config, options in CASES:
-    baselines.solve(name, Problem.random(Config(n_antennas=4), 0))
+    baselines.solve(name, Problem.random(config.replace(n_antennas=4), 0))
     problem = Problem.random(config, 0)
     threading.Timer(0.05, signal.raise_signal, [signal.SIGINT]).start()
     try:
