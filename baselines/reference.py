@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pass_gym.envs.base import PassEnv
-from pass_gym.envs.observation import checked_observations, seen_channel, seen_config
+from pass_gym.envs.observation import Observations, checked_observations, seen_channel, seen_config
 from pass_gym.system.arrays import Complexes
 from pass_gym.system.config import Config
 
@@ -38,9 +38,13 @@ class ReferencePolicy(abc.ABC):
         batch, layout = checked_observations(observation)
         if layout != self.layout:
             raise ValueError(f"this policy was made for {self.layout}, and the observation has {layout}")
-        fields = layout.split(batch).items()
-        actions = np.array([self.act(row, {name: part[row] for name, part in fields}) for row in range(len(batch))])
+        actions = np.array(self.act_on_batch(batch))
         return (actions if np.ndim(observation) == 2 else actions[0, ...]), state
+
+    def act_on_batch(self, batch: Observations) -> list[Any]:
+        """One action for each row of checked observations."""
+        fields = self.layout.split(batch).items()
+        return [self.act(row, {name: part[row] for name, part in fields}) for row in range(len(batch))]
 
     @abc.abstractmethod
     def act(self, row: int, seen: dict[str, Any]) -> Any:

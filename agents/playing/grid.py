@@ -13,7 +13,8 @@ from pass_gym.agents.playing.grid_features import CELL_FEATURES, HARMONICS, N_AN
 from pass_gym.agents.playing.lanes import LANES, add_product, load, spread, store
 from pass_gym.agents.playing.layers import Layers, Matrix, dense, layer, linear, new_matrix, pool, project
 from pass_gym.agents.playing.rollout import Found, leave_cycle
-from pass_gym.envs.batch import SCORE, allowed_actions, begin_rows, step_rows
+from pass_gym.envs.batch import SCORE, allowed_actions
+from pass_gym.envs.dynamics import begin_rows, step_rows
 from pass_gym.envs.observation import Layout, Observations
 from pass_gym.system.allocation import pack_radio
 from pass_gym.system.arrays import Complexes, Floats, Ints, Mask

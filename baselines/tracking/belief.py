@@ -7,14 +7,13 @@ from typing import Any
 
 import numpy as np
 from numba.extending import register_jitable
-from numpy.typing import NDArray
 
 from pass_gym import _checks
 from pass_gym.baselines.reference import SETTINGS, ReferencePolicy
 from pass_gym.baselines.tracking import filtering
 from pass_gym.baselines.tracking.filtering import AGE, AMPLITUDE, HEAD, PHASE, PLANES, STEP, Memory
 from pass_gym.baselines.tracking.toggles import new_block, score_toggles
-from pass_gym.envs.observation import ACTIVE, PROGRESS, Observations, checked_observations, seen_config
+from pass_gym.envs.observation import ACTIVE, PROGRESS, Observations, seen_config
 from pass_gym.envs.scene import BLOCKAGE_PER_M, Tracking, lengths_m, redraw_probability
 from pass_gym.envs.tracking import PassTrackingEnv
 from pass_gym.system.activation import add_up, score_now
@@ -84,21 +83,8 @@ class TrackingPolicy(ReferencePolicy):
             state = {**state, "_settings": settings, "_options": Beliefs(filtered=False), "_beliefs": {}}
         vars(self).update(state)
 
-    def predict(
-        self,
-        observation: Any,
-        state: Any = None,
-        episode_start: Any = None,
-        deterministic: bool = True,
-        action_masks: Any = None,
-    ) -> tuple[NDArray[Any], Any]:
-        batch, layout = checked_observations(observation)
-        if layout != self.layout:
-            raise ValueError(f"this policy was made for {self.layout}, and the observation has {layout}")
-        actions = np.array(
-            [self._decide(row, obs) for row, obs in enumerate(np.require(batch, requirements=["C", "W"]))]
-        )
-        return (actions if np.ndim(observation) == 2 else actions[0, ...]), state
+    def act_on_batch(self, batch: Observations) -> list[int]:
+        return [self._decide(row, obs) for row, obs in enumerate(np.require(batch, requirements=["C", "W"]))]
 
     def _decide(self, row: int, obs: Observations) -> int:
         if row not in self._beliefs:

@@ -25,9 +25,7 @@ from pass_gym.envs.dynamics import (
     VALUE,
     begin_rows,
     new_scratch,
-    record,
     step_in_lanes,
-    step_rows,
 )
 from pass_gym.envs.observation import Layout, Observations
 from pass_gym.envs.sources import Source
@@ -40,9 +38,7 @@ from pass_gym.system.problem import Problem
 from pass_gym.system.radio import new_sums, new_work
 from pass_gym.system.result import Result
 
-__all__ = ["REWARD", "SKIP", "STEPS", "TERMINATED", "TRUNCATED", "record", "step_rows"]
-
-GBIT = 1e9
+__all__ = ["REWARD", "SKIP", "STEPS", "TERMINATED", "TRUNCATED"]
 
 
 class Batch:
@@ -76,7 +72,7 @@ class Batch:
         self._geometry = (room_m(self.config), *waveguide(self.config))
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update({name: value for name, value in state.items() if name != "_scratch"})
+        vars(self).update(state)
         if "link" in state:  # Pickled by version 0.1, which kept the minimum rates at the end of `link`.
             n_users, config = self.config.n_users, self.config
             self.configs = [

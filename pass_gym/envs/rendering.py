@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from pass_gym.envs.batch import FEASIBLE, GBIT, STEPS, VALUE, Batch
+from pass_gym.envs.batch import FEASIBLE, STEPS, VALUE, Batch
 
 RENDER_MODES = ("rgb_array", "human", "ansi")
 _window_numbers = itertools.count(1)
@@ -64,7 +64,7 @@ class Renderer:
         if not status[FEASIBLE]:
             outcome = "infeasible"
         elif self._mode == "ansi" and measure.unit == "bit/J":  # Programs may read this line, so it stays as released.
-            outcome = f"{status[VALUE] / GBIT:.4f} Gbit/J"
+            outcome = f"{status[VALUE] / batch.configs[row].measure.reward_unit:.4f} Gbit/J"
         else:
             outcome = f"{measure.name} {status[VALUE] / measure.scale:#.6g} {measure.shown_unit}".rstrip()
         return f"step {status[STEPS]:.0f}: {active.sum()} of {len(active)} antennas on, {outcome}"

@@ -6,7 +6,8 @@ import numpy as np
 from numba.extending import register_jitable
 from numpy.typing import NDArray
 
-from pass_gym.envs.batch import REWARD, SCORE, SKIP, STEPS, TERMINATED, TRUNCATED, VALUE, Batch, record
+from pass_gym.envs.batch import REWARD, SCORE, SKIP, STEPS, TERMINATED, TRUNCATED, VALUE, Batch
+from pass_gym.envs.dynamics import record
 from pass_gym.envs.observation import Observations
 from pass_gym.envs.shortlist_layout import HOLD, N_LISTED, PLAIN_SIZE, ShortlistLayout
 from pass_gym.envs.shortlist_plans import CANDIDATES, EVALUATIONS, Plans, begin_drop, describe_plans, new_plans

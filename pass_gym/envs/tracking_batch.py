@@ -10,7 +10,8 @@ from numpy.typing import NDArray
 
 from pass_gym import _checks
 from pass_gym.envs.angles import angle
-from pass_gym.envs.batch import REWARD, SKIP, STEPS, TRUNCATED, VALUE, Batch, record
+from pass_gym.envs.batch import REWARD, SKIP, STEPS, TRUNCATED, VALUE, Batch
+from pass_gym.envs.dynamics import record
 from pass_gym.envs.observation import (
     DELAY,
     MAX_DELAY_SLOTS,

@@ -91,17 +91,14 @@ def outcome(sums: Complexes, radio: Floats, work: Floats) -> tuple[float, float,
     return score_now(sums, radio, work), work[RATE_BPS], work[POWER_W], work[NEEDED]
 
 
-@inlined
-def score_after(channel: Complexes, sums: Complexes, radio: Floats, work: Floats, off: int, on: int) -> float:
-    """The score if antenna `off` went off and antenna `on` came on. Either may be -1, for none."""
-    return score_above(channel, sums, radio, work, off, on, EXACT)
-
-
 @lean
 def score_above(
     channel: Complexes, sums: Complexes, radio: Floats, work: Floats, off: int, on: int, level: float
 ) -> float:
-    """`score_after` if that is above `level`, and otherwise any number that is not, which is quicker to find."""
+    """The score if antenna `off` went off and antenna `on` came on. Either may be -1, for none.
+
+    If it is not above `level`, the result is any number that is not, which is quicker to find.
+    """
     trial = table(work, len(work) - 2 * sums.size, sums.shape[0], sums.shape[1], 0j)
     for guide in range(sums.shape[0]):
         for column in range(sums.shape[1]):
@@ -121,7 +118,7 @@ def score_toggled(
 ) -> float:
     """The score if one antenna were switched."""
     off, on = (antenna, -1) if active[antenna] else (-1, antenna)
-    return score_after(channel, sums, radio, work, off, on)
+    return score_above(channel, sums, radio, work, off, on, EXACT)
 
 
 @kernel
