@@ -14,17 +14,25 @@ import pickle
 import re
 import sys
 from pathlib import Path
+from unittest import mock
 
 import gymnasium as gym
 import numpy as np
 
 import pass_gym
-from pass_gym import Config, Drops, Problem, Tracking, agents, baselines, cli, experiments
+from pass_gym import Config, Drops, Problem, Tracking, _formats, agents, baselines, cli, experiments
 
 MODULES = ["pass_gym", "pass_gym.envs", "pass_gym.baselines", "pass_gym.agents", "pass_gym.experiments"]
-COMMANDS = ["train", "benchmark", "solve", "reproduce"]
+COMMANDS = ["train", "benchmark", "solve", "reproduce", "sweep"]
 SMALL = {"n_users": 2, "n_antennas": 6}
 HARSH = {"blockage": True, "blockage_time_s": 0.004, "estimate_noise_db": -15, "estimate_delay_slots": 2}
+GUIDES = {"n_users": 3, "n_antennas": 4, "n_waveguides": 2}
+
+
+def total_gain(channel, system):
+    return float((abs(channel) ** 2).sum() * 1e8 / system.circuit_power_w)
+
+
 ENVS = {
     "activation": ("PassActivation-v0", SMALL),
     "activation-gain": ("PassActivation-v0", {**SMALL, "reward": "gain", "min_rate_bps": [5e6, 2e7]}),
@@ -32,8 +40,56 @@ ENVS = {
     "one-shot": ("PassOneShot-v0", SMALL),
     "tracking": ("PassTracking-v0", {**SMALL, "max_steps": 9}),
     "tracking-harsh": ("PassTracking-v0", {**SMALL, "max_steps": 9, **HARSH}),
+    "activation-tdma": ("PassActivation-v0", {**SMALL, "access": "tdma", "tx_power_dbm": -10}),
+    "activation-sum-rate": ("PassActivation-v0", {**SMALL, "objective": "sum-rate", "reward": "gain"}),
+    "activation-max-min": ("PassActivation-v0", {**SMALL, "objective": "max-min"}),
+    "activation-waveguides": ("PassActivation-v0", GUIDES),
+    "activation-crowd": ("PassActivation-v0", {"n_users": 9, "n_antennas": 4, "min_rate_bps": 1e6}),
+    "activation-own": ("PassActivation-v0", {**SMALL, "objective": total_gain}),
+    "one-shot-waveguides": ("PassOneShot-v0", {**GUIDES, "access": "tdma"}),
+    "tracking-waveguides": ("PassTracking-v0", {**GUIDES, "max_steps": 9, "objective": "sum-rate", **HARSH}),
+    "shortlist": ("PassShortlist-v0", {"n_users": 3, "n_antennas": 14}),
+    "shortlist-few": ("PassShortlist-v0", {**SMALL, "tx_power_dbm": -20}),
+    "shortlist-deep": ("PassShortlist-v0", {"n_users": 3, "n_antennas": 14, "deep": True, "tx_power_dbm": -12}),
+    "shortlist-waveguides": ("PassShortlist-v0", {**GUIDES, "deep": True, "objective": "max-min"}),
 }
 TRAINING = {"algo": "imitation", "width": 4, "steps": 3072, "validation_drops": 8, "validations": 3}
+POLICIES = {
+    "activation-gain": "optimal",
+    "tracking-harsh": "lookahead",
+    "tracking": "matching",
+    "tracking-waveguides": "planner",
+    "activation-tdma": "greedy",
+    "shortlist": "in-phase",
+    "shortlist-deep": "best-plan",
+}
+# Each shipped agent's whole episodes, on the environment that it plays.
+SHIPPED = {
+    "paper": ("PassActivation-v0", {"reward": "gain"}),
+    "tight": ("PassActivation-v0", {"reward": "gain", "tx_power_dbm": -15}),
+    "tracking": ("PassTracking-v0", {"max_steps": 30}),
+    "tracking-noisy": ("PassTracking-v0", {"max_steps": 30, **HARSH}),
+    "general": ("PassShortlist-v0", {"deep": True, "tx_power_dbm": -15}),
+    "waveguides": ("PassShortlist-v0", {"deep": True, "n_waveguides": 2, "n_antennas": 20}),
+    "general-tracking": ("PassTracking-v0", {"max_steps": 30, **HARSH}),
+}
+SYSTEMS = {
+    "paper": {"n_antennas": 12},
+    "tight": {"n_antennas": 12, "tx_power_dbm": -15},
+    "tdma": {"n_antennas": 10, "access": "tdma", "objective": "max-min"},
+    "waveguides": GUIDES,
+}
+# Unfinished runs, by folder: the options of `Training`, and those of `train`.
+RUNS = {
+    "unfinished": ({}, {}),
+    "unfinished-tracking": ({"algo": "ppo", "steps": 4096, "validation_drops": 2}, {"env": "tracking"}),
+    "unfinished-shortlist": ({"algo": "ppo", "steps": 4096}, {"env": "shortlist"}),
+    "unfinished-deep": ({"algo": "policy-iteration"}, {"env": "deep-shortlist"}),
+    "unfinished-forecast": ({"algo": "branching", "policy": "forecast", "validation_drops": 2}, {"env": "tracking"}),
+}
+EXPERIMENTS = ["benchmark", "benchmark-tracking", "sweep", "sweep-tracking"]
+# The command whose answers the sample of `solve`'s journal holds.
+SOLVE = "solve users.npy --n-antennas 6 --solver greedy matching"
 
 
 def play(env, steps=12):
@@ -93,9 +149,65 @@ def checksums():
     return {path.name: hashlib.sha256(path.read_bytes()).hexdigest() for path in sorted(files)}
 
 
-def _stop_midway(done, wanted, score):
+def actions_of(name):
+    """A shipped agent's actions over three whole episodes, with its memory carried along."""
+    agent, (env_id, kwargs), actions = agents.load(name), SHIPPED[name], []
+    env = gym.make(env_id, **kwargs)
+    for seed in range(3):
+        (obs, _), state, ended = env.reset(seed=seed), None, False
+        while not ended:
+            action, state = agent.predict(obs, state, deterministic=True)
+            obs, _, terminated, truncated, _ = env.step(action)
+            actions.append(int(action))
+            ended = terminated or truncated
+    return actions
+
+
+def answers_of(name, system):
+    """A solver's or shipped agent's antennas and evaluations on three drops."""
+    problems = [Problem.random(Config(**SYSTEMS[system]), seed) for seed in range(3)]
+    solve = agents.load(name).solve if name in SHIPPED else lambda problem: baselines.solve(name, problem, 1)
+    return [[one.active.nonzero()[0].tolist(), int(one.evaluations), one.value] for one in map(solve, problems)]
+
+
+def experiment(name, **arguments):
+    """A small benchmark or sweep, of users who move or stand still."""
+    config, tracking = Config(**SMALL), Tracking(max_steps=9) if "tracking" in name else None
+    methods = ["hold", "general-tracking"] if tracking else ["greedy", "general"]
+    if "sweep" in name:
+        vary = {"speed_m_per_s": [1, 3]} if tracking else {"tx_power_dbm": [-10, 0]}
+        return experiments.sweep(methods, vary, config=config, tracking=tracking, n_drops=3, **arguments)
+    return experiments.benchmark(methods, experiments.Suite.random(config, 3, tracking), **arguments)
+
+
+def _stop_midway(done, *_):
     if done:
         raise KeyboardInterrupt
+
+
+def _write_runs(folder, config, training):
+    agents.train(config, training, out=folder / "finished")
+    (folder / "finished" / "curve.png").unlink()
+    for name, (options, arguments) in RUNS.items():
+        settings = {"tracking": Tracking(max_steps=9)} if arguments.get("env") == "tracking" else {}
+        with contextlib.suppress(KeyboardInterrupt):
+            own = dataclasses.replace(training, **options)
+            agents.train(config, own, out=folder / name, report=_stop_midway, **arguments, **settings)
+
+
+def _write_experiments(folder):
+    for name in EXPERIMENTS:
+        experiment(name, out=folder / name)
+        for path in (folder / name).iterdir():
+            if path.suffix != ".json" and path.name != "drops.csv":
+                path.unlink()
+        with contextlib.suppress(KeyboardInterrupt):
+            experiment(name, out=folder / f"unfinished-{name}", report=_stop_midway)
+    (folder / "unfinished-solve").mkdir()
+    with contextlib.chdir(folder / "unfinished-solve"), mock.patch("builtins.print", side_effect=[KeyboardInterrupt]):
+        np.save("users.npy", [Problem.random(Config(**SMALL), seed).positions_m for seed in range(3)])
+        with contextlib.suppress(StopIteration):
+            cli.main(SOLVE.split())
 
 
 def write(folder):
@@ -104,15 +216,8 @@ def write(folder):
     folder.mkdir(parents=True)
     config, arrays, specs = Config(**SMALL, min_rate_bps=(5e6, 2e7)), {}, {}
     problem, training = Problem.random(config, 0), agents.Training(**TRAINING)
-    agents.train(config, training, out=folder / "finished")
-    (folder / "finished" / "curve.png").unlink()
-    with contextlib.suppress(KeyboardInterrupt):
-        agents.train(config, training, out=folder / "unfinished", report=_stop_midway)
-    moving = dataclasses.replace(training, algo="ppo", steps=4096, validation_drops=2)
-    with contextlib.suppress(KeyboardInterrupt):
-        agents.train(
-            config, moving, out=folder / "unfinished-tracking", tracking=Tracking(max_steps=9), report=_stop_midway
-        )
+    _write_runs(folder, config, training)
+    _write_experiments(folder)
 
     env, obs = started("activation-gain", False)
     model = PPO(agents.SharedPolicy, env, seed=0, policy_kwargs={"features_extractor_kwargs": {"width": 4}})
@@ -120,6 +225,9 @@ def write(folder):
     arrays["zip/probabilities"] = (
         model.policy.get_distribution(model.policy.obs_to_tensor(obs)[0]).distribution.probs[0].detach().numpy()
     )
+
+    agents.load(folder / "unfinished-shortlist").to_sb3().save(folder / "exported_shortlist.zip")
+    agents.load(folder / "unfinished-forecast").to_sb3().save(folder / "exported_forecast.zip")
 
     drops = Drops.from_array(np.array([Problem.random(config, seed).positions_m for seed in range(4)]))
     suite, agent = experiments.Suite.of(drops, config), agents.load(folder / "finished")
@@ -135,9 +243,17 @@ def write(folder):
         "agent": agent,
         "suite": suite,
         "report": experiments.benchmark(["greedy"], suite),
+        "tracking_suite": experiments.Suite.random(config, 2, Tracking(max_steps=9)),
+        "tracking_report": experiment("benchmark-tracking"),
+        "sweep": experiment("sweep-tracking"),
+        "wrapped": experiments.Wrapped("model.zip", "stack4"),
+        "shortlist_layout": started("shortlist-deep", False)[0].unwrapped.layout,
     }
+    for name in RUNS:
+        objects[f"agent-{name}"] = agents.load(folder / name)
+        objects[f"torch-{name}"] = agents.load(folder / name).to_torch()
     arrays["agent/active"] = [agent.solve(suite.problem(index)).active for index in range(len(suite))]
-    for name, solver in [("activation-gain", "optimal"), ("tracking-harsh", "lookahead"), ("tracking", "matching")]:
+    for name, solver in POLICIES.items():
         env, obs = started(name, False)
         objects[f"policy-{name}"] = policy = baselines.as_policy(solver, env)
         arrays[f"policy-{name}/action"] = pickle.loads(pickle.dumps(policy)).predict(obs)[0]
@@ -146,13 +262,22 @@ def write(folder):
             env, arrays[f"{name}-{form}/first_obs"] = started(name, vector)
             objects[f"{name}-{form}"] = pickle.loads(pickle.dumps(env))
             arrays |= {f"{name}-{form}/{key}": values for key, values in play(env).items()}
-        specs[name] = json.loads(started(name, False)[0].spec.to_json())
+        with contextlib.suppress(TypeError):  # A spec that holds a function has no JSON.
+            specs[name] = json.loads(started(name, False)[0].spec.to_json())
     # One pickle each, so that one that fails to open does not hide the others.
     pickles = {name: np.frombuffer(pickle.dumps(value), np.uint8) for name, value in objects.items()}
     np.savez_compressed(folder / "pickles.npz", **pickles)
     np.savez_compressed(folder / "arrays.npz", **arrays)
+    answers = {}
+    for name in [*baselines.names(), "paper", "tight", "general", "waveguides"]:
+        for system in SYSTEMS:
+            with contextlib.suppress(ValueError):  # Not every one serves every system.
+                answers[f"{name}/{system}"] = answers_of(name, system)
     interface = {
+        "versions": _formats.versions(),
         "specs": specs,
+        "answers": answers,
+        "actions": {name: actions_of(name) for name in SHIPPED},
         "checksums": checksums(),
         "solvers": baselines.names(),
         "flags": {command: flags(command) for command in COMMANDS},
@@ -168,4 +293,6 @@ def write(folder):
 
 
 if __name__ == "__main__":
-    write(Path(sys.argv[1]))
+    import release_samples  # Pickles must name this module, and not __main__.
+
+    release_samples.write(Path(sys.argv[1]).resolve())

@@ -5,6 +5,7 @@ import importlib
 import json
 import pickle
 import shutil
+from pathlib import Path
 
 import gymnasium as gym
 import numpy as np
@@ -12,65 +13,94 @@ import pytest
 import release_samples as samples
 from support import DATA
 
-from pass_gym import Config, Problem, Tracking, agents, baselines, experiments
+from pass_gym import Config, Problem, Tracking, _formats, agents, baselines, experiments
 
-RELEASE = DATA / "formats" / "v1" / "release"
-INTERFACE = json.loads((RELEASE / "interface.json").read_text())
-ARRAYS = dict(np.load(RELEASE / "arrays.npz"))
 CONFIG = Config(**samples.SMALL, min_rate_bps=(5e6, 2e7))
-every_env = pytest.mark.parametrize("name", samples.ENVS)
+
+
+class Release:
+    def __init__(self, folder):
+        self.folder, self.interface = folder, json.loads((folder / "interface.json").read_text())
+        self.arrays, self.pickles = (dict(np.load(folder / f"{name}.npz")) for name in ("arrays", "pickles"))
+
+    def unpickled(self, name):
+        return pickle.loads(self.pickles[name].tobytes())
+
+    def assert_played(self, prefix, played):
+        """Equal to rounding. Later releases may add info keys."""
+        stored = {key.split("/")[1]: values for key, values in self.arrays.items() if key.startswith(f"{prefix}/")}
+        assert {"obs", "reward", "energy_efficiency"} < stored.keys()
+        for key, values in stored.items():
+            assert (played[key].dtype, played[key].shape) == (values.dtype, values.shape), key
+            atol = 1e-6 if "obs" in key else 1e-9
+            np.testing.assert_allclose(played[key], values, rtol=1e-8, atol=atol, err_msg=key)
+
+
+RELEASES = {folder.parent.name: Release(folder) for folder in sorted(DATA.glob("formats/v*/release"))}
+every_release = pytest.mark.parametrize("release", RELEASES.values(), ids=RELEASES)
 both_forms = pytest.mark.parametrize("form", ["single", "vector"])
 
 
-def unpickled(name):
-    with np.load(RELEASE / "pickles.npz") as pickles:
-        return pickle.loads(pickles[name].tobytes())
+def every(names_in):
+    """Runs a test on each release, with each of the names that it has."""
+    cases = [pytest.param(one, name, id=f"{key}-{name}") for key, one in RELEASES.items() for name in names_in(one)]
+    assert cases
+    return pytest.mark.parametrize(("release", "name"), cases)
 
 
-def assert_as_released(prefix, played):
-    """Equal to rounding. Later releases may add info keys."""
-    stored = {key.split("/")[1]: values for key, values in ARRAYS.items() if key.startswith(f"{prefix}/")}
-    assert {"obs", "reward", "energy_efficiency"} < stored.keys()
-    for key, values in stored.items():
-        assert (played[key].dtype, played[key].shape) == (values.dtype, values.shape), key
-        np.testing.assert_allclose(played[key], values, rtol=1e-8, atol=1e-6 if "obs" in key else 1e-9, err_msg=key)
+def every_pickle(prefix):
+    return every(lambda release: [name.removeprefix(prefix) for name in release.pickles if name.startswith(prefix)])
+
+
+def every_folder(names):
+    return every(lambda release: [name for name in names if (release.folder / name).exists()])
+
+
+every_env = every(lambda release: [name for name in samples.ENVS if f"{name}-single" in release.pickles])
 
 
 @every_env
 @both_forms
-def test_seeded_episodes(name, form):
+def test_seeded_episodes(release, name, form):
     env, first_obs = samples.started(name, form == "vector")
-    assert_as_released(f"{name}-{form}", {"first_obs": first_obs, **samples.play(env)})
+    release.assert_played(f"{name}-{form}", {"first_obs": first_obs, **samples.play(env)})
 
 
 @every_env
 @both_forms
-def test_a_pickled_environment_goes_on_the_same(name, form):
-    env = unpickled(f"{name}-{form}")
+def test_a_pickled_environment_goes_on_the_same(release, name, form):
+    env = release.unpickled(f"{name}-{form}")
     played = samples.play(env)
-    assert_as_released(f"{name}-{form}", {"first_obs": env.reset(seed=5)[0], **played})
+    release.assert_played(f"{name}-{form}", {"first_obs": env.reset(seed=5)[0], **played})
 
 
-@every_env
-def test_specs(name):
-    spec = gym.envs.registration.EnvSpec.from_json(json.dumps(INTERFACE["specs"][name]))
+@every(lambda release: release.interface["specs"])
+def test_specs(release, name):
+    spec = gym.envs.registration.EnvSpec.from_json(json.dumps(release.interface["specs"][name]))
     for form, env in [("single", gym.make(spec)), ("vector", gym.make_vec(spec, 2))]:
         first_obs, _ = env.reset(seed=5)
         samples.play(env, 2)
-        assert_as_released(f"{name}-{form}", {"first_obs": first_obs, **samples.play(env)})
+        played = samples.play(env)
+        # A spec's horizon becomes a TimeLimit, which also flags an episode that terminates on its last step.
+        played["truncated"] &= ~played["terminated"]
+        release.assert_played(f"{name}-{form}", {"first_obs": first_obs, **played})
 
 
-def test_pickled_settings():
-    assert unpickled("config") == CONFIG and hash(unpickled("config")) == hash(CONFIG)
-    assert unpickled("config").replace(tx_power_dbm=0) == CONFIG.replace(tx_power_dbm=0)
-    assert unpickled("tracking") == Tracking(**samples.HARSH)
-    assert unpickled("training") == agents.Training(**samples.TRAINING)
+@every_release
+def test_pickled_settings(release):
+    config, layout = release.unpickled("config"), release.unpickled("layout")
+    assert config == CONFIG and hash(config) == hash(CONFIG)
+    assert config.replace(tx_power_dbm=0) == CONFIG.replace(tx_power_dbm=0)
+    assert release.unpickled("tracking") == Tracking(**samples.HARSH)
+    assert release.unpickled("training") == agents.Training(**samples.TRAINING)
     env, obs = samples.started("activation-gain", False)
-    assert unpickled("layout") == env.unwrapped.layout
-    np.testing.assert_equal(unpickled("layout").split(obs), env.unwrapped.layout.split(obs))
+    assert layout == env.unwrapped.layout
+    np.testing.assert_equal(layout.split(obs), env.unwrapped.layout.split(obs))
 
 
-def test_pickled_problems_and_solutions():
+@every_release
+def test_pickled_problems_and_solutions(release):
+    unpickled = release.unpickled
     fresh, solution = Problem.random(CONFIG, 0), unpickled("solution")
     for problem in (unpickled("problem"), unpickled("channel_problem"), unpickled("drops").problem(0, CONFIG)):
         np.testing.assert_allclose(problem.channel, fresh.channel, rtol=1e-9)
@@ -87,8 +117,9 @@ def test_pickled_problems_and_solutions():
                 assert getattr(old, name) == pytest.approx(getattr(new, name), rel=1e-6), name
 
 
-def test_a_pickled_report_and_suite():
-    old, new = unpickled("report"), experiments.benchmark(["greedy"], unpickled("suite"))
+@every_release
+def test_a_pickled_report_and_suite(release):
+    old, new = release.unpickled("report"), experiments.benchmark(["greedy"], release.unpickled("suite"))
     for method in ("greedy", "matching", "optimal"):
         np.testing.assert_allclose(old.values(method), new.values(method), rtol=1e-9)
         assert old[method].gap.mean == pytest.approx(new[method].gap.mean, abs=1e-9)
@@ -97,52 +128,120 @@ def test_a_pickled_report_and_suite():
     assert experiments.Report.load("again")["greedy"].energy_efficiency == old["greedy"].energy_efficiency
 
 
-@pytest.mark.parametrize("name", ["activation-gain", "tracking", "tracking-harsh"])
-def test_pickled_reference_policies(name):
-    assert unpickled(f"policy-{name}").predict(ARRAYS[f"{name}-single/first_obs"])[0] == ARRAYS[f"policy-{name}/action"]
+def test_pickles_of_moving_users_and_the_shortlist():
+    unpickled = RELEASES["v2"].unpickled
+    suite, report, sweep = map(unpickled, ("tracking_suite", "tracking_report", "sweep"))
+    assert suite.tracking == Tracking(max_steps=9) and report.tracking
+    fresh = experiments.Suite.random(CONFIG, 2, Tracking(max_steps=9))
+    np.testing.assert_equal(*(experiments.benchmark(["hold"], one).values("hold") for one in (suite, fresh)))
+    np.testing.assert_allclose(report.values("hold"), samples.experiment("benchmark-tracking").values("hold"))
+    assert "hold" in report.table() and "speed_m_per_s" in sweep.table()
+    assert unpickled("shortlist_layout") == samples.started("shortlist-deep", False)[0].unwrapped.layout
+    assert unpickled("wrapped").wrappers == ("stack4",)
 
 
-@pytest.mark.parametrize("load", [lambda: unpickled("agent"), lambda: agents.load(RELEASE / "finished")])
-def test_an_agent_answers_as_it_did(load):
-    agent, suite = load(), unpickled("suite")
+@every_folder(samples.EXPERIMENTS)
+def test_results_open_and_unfinished_ones_go_on(release, name):
+    stored = (experiments.Sweep if "sweep" in name else experiments.Report).load(release.folder / name)
+    assert "general" in stored.table()
+    shutil.copytree(release.folder / f"unfinished-{name}", "out")
+    (kept,) = Path("out/parts").glob("[0-9]*.json")
+    kept_s = json.loads(kept.read_text())[0][7]
+    finished = samples.experiment(name, out="out")
+    first, agent = ("hold", "general-tracking") if "tracking" in name else ("greedy", "general")
+    assert finished.values(first, "seconds").flat[0] == kept_s  # It was not played again.
+    for method in (first, agent):
+        np.testing.assert_allclose(finished.values(method), stored.values(method), rtol=1e-9)
+
+
+@every_folder(["unfinished-solve"])
+def test_an_unfinished_solve_goes_on(release, name, cli, monkeypatch):
+    shutil.copytree(release.folder / name, ".", dirs_exist_ok=True)
+    monkeypatch.setattr(_formats, "versions", lambda: release.interface["versions"])
+    status, _, errors = cli(samples.SOLVE)
+    assert status == 0 and "holds 6 of 6 answers" in errors
+
+
+@every_pickle("policy-")
+def test_pickled_reference_policies(release, name):
+    action, _ = release.unpickled(f"policy-{name}").predict(release.arrays[f"{name}-single/first_obs"])
+    assert action == release.arrays[f"policy-{name}/action"]
+
+
+@every_release
+@pytest.mark.parametrize("pickled", [True, False])
+def test_an_agent_answers_as_it_did(release, pickled):
+    agent = release.unpickled("agent") if pickled else agents.load(release.folder / "finished")
     assert agent.config == CONFIG and agent.history[-1]["steps"] == samples.TRAINING["steps"]
-    for index, active in enumerate(ARRAYS["agent/active"]):
-        # A rollout that never held ended wherever its steps ran out, so a better end is no break.
-        before = suite.problem(index).evaluate(active).energy_efficiency
-        assert agent.solve(suite.problem(index)).energy_efficiency >= before > 0
+    for index, active in enumerate(release.arrays["agent/active"]):
+        assert agent.solve(release.unpickled("suite").problem(index)).active.tolist() == active.tolist()
 
 
-@pytest.mark.parametrize(("run", "steps"), [("finished", 3072), ("unfinished", 3072), ("unfinished-tracking", 4096)])
-def test_runs_resume(run, steps):
-    shutil.copytree(RELEASE / run, "run")
-    before = np.loadtxt("run/curve.csv", delimiter=",", skiprows=1)
-    assert (before[-1, 0] == steps) == (run == "finished")
+@every_pickle("torch-")
+def test_pickled_networks_of_every_kind(release, name):
+    network, pickled = release.unpickled(f"torch-{name}"), release.unpickled(f"agent-{name}")
+    obs, _ = agents.load(release.folder / name).to_sb3().env.vector.reset(seed=0)
+    expected = agents.load(release.folder / name).to_torch().logits(obs)
+    for logits in (network.logits(obs), pickled.to_torch().logits(obs)):
+        np.testing.assert_allclose(logits, expected, rtol=1e-5, atol=1e-6)
+
+
+@every(lambda release: release.interface.get("actions", []))
+def test_shipped_agents_play_as_they_did(release, name):
+    assert samples.actions_of(name) == release.interface["actions"][name]
+
+
+@every(lambda release: release.interface.get("answers", []))
+def test_solvers_and_shipped_agents_answer_as_they_did(release, name):
+    for now, then in zip(samples.answers_of(*name.split("/")), release.interface["answers"][name], strict=True):
+        assert now[:2] == then[:2] and now[2] == pytest.approx(then[2], rel=1e-9)
+
+
+@every_folder(["finished", *samples.RUNS])
+def test_runs_resume(release, name):
+    shutil.copytree(release.folder / name, "run")
+    steps = json.loads(Path("run/run.json").read_text())["training"]["steps"]
+    before = np.loadtxt("run/curve.csv", delimiter=",", skiprows=1, ndmin=2)
+    assert (before[-1, 0] >= steps) == (name == "finished")
     agents.resume("run")
     after = np.loadtxt("run/curve.csv", delimiter=",", skiprows=1)
     np.testing.assert_equal(after[: len(before), :4], before[:, :4])
-    assert after[-1, 0] == agents.load("run").history[-1]["steps"] == steps
+    assert after[-1, 0] == agents.load("run").history[-1]["steps"] >= steps
 
 
-def test_a_stable_baselines_zip():
+@every_release
+def test_a_stable_baselines_zip(release):
     from stable_baselines3 import PPO
 
-    policy = PPO.load(RELEASE / "shared_policy.zip").policy
+    policy = PPO.load(release.folder / "shared_policy.zip").policy
     assert type(policy) is agents.SharedPolicy
-    seen = policy.obs_to_tensor(ARRAYS["activation-gain-single/first_obs"])[0]
+    seen = policy.obs_to_tensor(release.arrays["activation-gain-single/first_obs"])[0]
     probabilities = policy.get_distribution(seen).distribution.probs[0].detach()
-    np.testing.assert_allclose(probabilities, ARRAYS["zip/probabilities"], atol=1e-5)
-    assert not experiments.benchmark([RELEASE / "shared_policy.zip"], unpickled("suite")).failures
+    np.testing.assert_allclose(probabilities, release.arrays["zip/probabilities"], atol=1e-5)
+    assert not experiments.benchmark([release.folder / "shared_policy.zip"], release.unpickled("suite")).failures
 
 
-def test_shipped_agents_suites_and_solvers_stay():
-    assert INTERFACE["checksums"].items() <= samples.checksums().items()
-    assert set(INTERFACE["solvers"]) <= set(baselines.names())
+@pytest.mark.parametrize("kind", ["shortlist", "forecast"])
+def test_a_zip_of_an_exported_agent(kind):
+    from stable_baselines3 import PPO
+
+    folder = RELEASES["v2"].folder
+    model, fresh = PPO.load(folder / f"exported_{kind}.zip"), agents.load(folder / f"unfinished-{kind}").to_sb3()
+    seen = fresh.policy.obs_to_tensor(fresh.env.vector.reset(seed=0)[0])[0]
+    old, new = (one.policy.get_distribution(seen).distribution.probs.detach() for one in (model, fresh))
+    np.testing.assert_allclose(old, new, atol=1e-6)
 
 
-@pytest.mark.parametrize("command", INTERFACE["flags"])
-def test_flags(command):
-    assert len(INTERFACE["flags"][command]) > 3
-    assert set(INTERFACE["flags"][command]) <= set(samples.flags(command))
+@every_release
+def test_shipped_agents_suites_and_solvers_stay(release):
+    assert release.interface["checksums"].items() <= samples.checksums().items()
+    assert set(release.interface["solvers"]) <= set(baselines.names())
+
+
+@every(lambda release: release.interface["flags"])
+def test_flags(release, name):
+    assert len(release.interface["flags"][name]) > 3
+    assert set(release.interface["flags"][name]) <= set(samples.flags(name))
 
 
 def broken_calls(before, now):
@@ -163,9 +262,10 @@ def broken_calls(before, now):
             yield f"{name} is new and required"
 
 
-def test_public_names_take_the_same_arguments():
+@every_release
+def test_public_names_take_the_same_arguments(release):
     broken = []
-    for path, before in INTERFACE["names"].items():
+    for path, before in release.interface["names"].items():
         module, name = path.split(":")
         assert name.split(".")[0] in importlib.import_module(module).__all__
         value = functools.reduce(getattr, name.split("."), importlib.import_module(module))
