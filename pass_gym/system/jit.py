@@ -23,6 +23,9 @@ import pass_gym
 
 F = TypeVar("F", bound=Callable[..., Any])
 
+# Where kernels and their constants lie. Each folder uses only those before it.
+_KERNEL_FOLDERS = ("system", "envs", "baselines", "agents")
+
 
 def kernel(function: F, **options: Any) -> F:
     """Compile `function` on first use, and cache it on disk wherever that is possible."""
@@ -66,15 +69,14 @@ def check_signals(typing_context: Any) -> Any:
 
 def _stamp(module: str) -> tuple[str, str]:
     """Numba watches only a kernel's own file, yet freezes the constants, kernels and module name that it uses."""
-    return module, _sources_digest()
+    own = module.removeprefix("pass_gym.").partition(".")[0]
+    below = _KERNEL_FOLDERS[: _KERNEL_FOLDERS.index(own) + 1] if own in _KERNEL_FOLDERS else _KERNEL_FOLDERS
+    return module, "".join(map(_sources_digest, below))
 
 
 @functools.cache
-def _sources_digest() -> str:
-    root = Path(__file__).parents[1]
-    # In a clone these two lie beside the package, and `rglob` follows no links to them.
-    beside = [Path(folder, name) for folder in pass_gym.__path__ for name in ("agents", "baselines")]
-    paths = {path.resolve() for folder in [root, *beside] for path in folder.rglob("*.py")}
+def _sources_digest(folder: str) -> str:
+    paths = {path.resolve() for root in pass_gym.__path__ for path in Path(root, folder).rglob("*.py")}
     return hashlib.sha256(b"\0".join(path.read_bytes() for path in sorted(paths) if path.is_file())).hexdigest()
 
 
