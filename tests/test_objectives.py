@@ -12,6 +12,11 @@ from scipy import optimize
 from support import DATA, IDS, play, problems, reference_cases, watts
 
 from pass_gym import Config, Problem, baselines
+from pass_gym.system import radio as at
+from pass_gym.system.access import set_stream
+from pass_gym.system.activation import score_now
+from pass_gym.system.allocation import pack_radio
+from pass_gym.system.jit import lean
 
 OBJECTIVES = ["energy-efficiency", "sum-rate", "max-min"]
 KINDS = [{"objective": objective, "access": access} for objective in OBJECTIVES for access in ("noma", "tdma")]
@@ -221,12 +226,15 @@ def test_the_strongest_user_gets_nothing_where_that_is_best():
 
 def test_no_proof_takes_rounding_for_a_gain():
     config = Config(n_users=6, n_antennas=11, objective="sum-rate", tx_power_dbm=250, min_rate_bps=1e-3)
+    n_certified = 0
     for seed in range(20):
         rng = np.random.default_rng(seed)
         problem = Problem(config, Problem.random(config, rng).channel * (rng.random((6, 11)) < 0.4))
         found, best = baselines.solve("optimal", problem), baselines.solve("exhaustive", problem)
         assert best.feasible == problem.channel.any(axis=1).all()
         assert not found.certified or found.value == pytest.approx(best.value, rel=1e-9)
+        n_certified += found.certified and best.feasible
+    assert n_certified >= 15
 
 
 def test_matchings_trace_tells_the_value_from_the_ee():
@@ -240,3 +248,35 @@ def test_small_values_keep_their_digits(cli):
     flags = "--objective sum-rate --bandwidth-hz 1 --min-rate-bps 0.5 --n-antennas 4"
     status, out, _ = cli(f"solve users.csv {flags}")
     assert status == 0 and "0.00 " not in out.replace("10.00 ", "") and "5e-07" in out
+
+
+@pytest.mark.parametrize("objective", ["energy-efficiency", "sum-rate"])
+@pytest.mark.parametrize("n_streams", [1, 2, 5])
+def test_streams_keep_both_their_upper_limits_and_the_shared_budget(objective, n_streams):
+    """No built-in scheme has both, so this one takes its streams from the sums."""
+    config = Config(n_users=5, objective=objective, access="tdma", tx_power_dbm=0)
+    radio, rng = pack_radio(config).copy(), np.random.default_rng(0)
+    radio[at.ACCESS] = at.address_of(limited_streams)
+    for _ in range(30):
+        slopes, most = 10 ** rng.uniform(-3, -1, n_streams), 10 ** rng.uniform(0.5, 2.5, n_streams)
+        most[rng.random(n_streams) < 0.3] = np.inf
+        sums, work = at.new_sums(radio), at.new_work(radio)
+        sums[0, :n_streams].real, sums[0, :n_streams].imag, sums[0, -1] = slopes, most, n_streams
+
+        def value(shares, slopes=slopes):
+            power_w = 0.1 + n_streams * watts(3) + watts(0) / 0.8 * shares.sum()
+            return np.log2(1 + shares / slopes).sum() / (1 if objective == "sum-rate" else power_w)
+
+        limits = {"bounds": optimize.Bounds(slopes, np.minimum(slopes * most, 1)), "tol": 1e-13, "method": "SLSQP"}
+        budget = {"type": "ineq", "fun": lambda shares: 1 - shares.sum()}
+        best = optimize.minimize(lambda x: -np.log(value(x)), slopes, constraints=budget, **limits).x
+        assert score_now(sums, radio, work) == pytest.approx(2e6 * value(best), rel=1e-6)
+
+
+@lean
+def limited_streams(sums, radio, work, floor_bps):
+    n_streams, needed = int(sums[0, -1].real), 0.0
+    for stream in range(n_streams):
+        needed += set_stream(work, stream, sums[0, stream].real, 1.0, sums[0, stream].imag)
+    work[at.BASE], work[at.OTHERS_BPS], work[at.N_STREAMS] = 0.0, 0.0, n_streams
+    return needed

@@ -5,7 +5,7 @@ A stream is a user whose SNR x is free; all others get exactly their minimum rat
     share of the budget in use = BASE + sum of SLOPE * x,   with each x from LEAST_SNR to MOST_SNR
     sum rate                   = OTHERS_BPS + sum of STREAM_HZ * log2(1 + x)
 
-MOST_SNR is infinite where the streams share one budget, which then keeps that share at or below 1.
+That share stays at or below 1. MOST_SNR is infinite where nothing else limits a stream.
 
 A scheme's module has:
 

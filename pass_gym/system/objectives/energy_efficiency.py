@@ -38,7 +38,8 @@ def score(sums: Complexes, radio: Floats, work: Floats, level: float) -> float:
     slope, least_snr, work[at.STREAMS + at.SNR] = work[at.STREAMS + at.SLOPE], work[at.STREAMS + at.LEAST_SNR], 0.0
     if slope >= at.UNREACHABLE:
         return 0.0
-    most_snr, per_nat_bps = (1 - work[at.BASE]) / slope, radio[at.BANDWIDTH_HZ] / at.LN2
+    most_snr = min(work[at.STREAMS + at.MOST_SNR], (1 - work[at.BASE]) / slope)
+    per_nat_bps = radio[at.STREAM_HZ] / at.LN2
     fixed_w, per_snr_w = work[at.POWER_W] + radio[at.BUDGET_DRAW_W] * work[at.BASE], radio[at.BUDGET_DRAW_W] * slope
     scale = per_nat_bps / per_snr_w
     # One step from beta = level settles on which side of it the optimum lies.

@@ -13,6 +13,8 @@ from pass_gym.system.objectives import nats, outage
 
 # A product of SNRs below this can take one more without overflowing.
 _FULL = 1e100
+# Streams that are all at their most SNR can add up to the whole budget, and this much more.
+_ROUNDING = 1e-14
 
 
 @lean
@@ -27,7 +29,7 @@ def lowest_slope(work: Floats) -> float:
 def pour(radio: Floats, work: Floats, circuits_w: float, lowest: float, depth: float) -> float:
     """Fill to `depth`, or as far as the budget goes. Writes the SNRs, sum rate and power, and returns the EE."""
     share, total_nats = _fill(work, lowest, depth)
-    if share > 1 and work[at.STREAMS + at.MOST_SNR] == math.inf:
+    if share > 1 + _ROUNDING:
         share, total_nats = _fill(work, lowest, _budget_depth(work, lowest))
     work[at.RATE_BPS] = rate_bps = work[at.OTHERS_BPS] + radio[at.STREAM_HZ] / at.LN2 * total_nats
     work[at.POWER_W] = power_w = circuits_w + radio[at.BUDGET_DRAW_W] * share
@@ -61,15 +63,36 @@ def _fill(work: Floats, lowest: float, depth: float) -> tuple[float, float]:
 
 @lean
 def _budget_depth(work: Floats, lowest: float) -> float:
-    """The depth that spends the whole budget. Each round holds the streams that stay dry at their least SNR."""
+    """The depth that spends the whole budget.
+
+    A depth found without some upper limits is too low, so a stream that reaches its limit there stays at it.
+    """
+    depth = -math.inf
+    for _ in range(int(work[at.N_STREAMS]) + 1):
+        before, depth, passed = depth, _depth_above(work, lowest, depth), False
+        for stream in range(int(work[at.N_STREAMS])):
+            start = at.STREAMS + stream * at.PER_STREAM
+            passed |= before < work[start + at.SLOPE] * (1 + work[start + at.MOST_SNR]) - lowest < depth
+        if not passed:
+            break
+    return depth
+
+
+@lean
+def _depth_above(work: Floats, lowest: float, reached: float) -> float:
+    """`_budget_depth` with only the upper limits met at `reached`. Each round holds more streams at their least."""
     depth, before = math.inf, -1
     for _ in range(int(work[at.N_STREAMS]) + 1):
         spare, n_wet = 1 - work[at.BASE], 0
         for stream in range(int(work[at.N_STREAMS])):
             start = at.STREAMS + stream * at.PER_STREAM
             slope, least_share = work[start + at.SLOPE], work[start + at.SLOPE] * work[start + at.LEAST_SNR]
-            wet = depth - (slope - lowest) > least_share
-            spare, n_wet = spare + (slope - lowest if wet else -least_share), n_wet + wet
+            if slope * (1 + work[start + at.MOST_SNR]) - lowest <= reached:
+                spare -= slope * work[start + at.MOST_SNR]
+            elif depth - (slope - lowest) > least_share:
+                spare, n_wet = spare + (slope - lowest), n_wet + 1
+            else:
+                spare -= least_share
         if n_wet == 0 or n_wet == before:
             break
         depth, before = spare / n_wet, n_wet
