@@ -4,6 +4,7 @@ import re
 from pathlib import Path
 
 import nbformat
+import numpy as np
 import yaml
 from nbclient import NotebookClient
 from PIL import Image
@@ -32,6 +33,9 @@ def test_the_figures_script_draws_the_stored_figures():
     for name in ("system.png", "picture.png", "optimal.png"):
         with Image.open(name) as new, Image.open(ROOT / "docs" / "figures" / name) as stored:
             assert new.size == stored.size
+            # Another Matplotlib moves letters by a pixel, so compare the mean colours of small squares.
+            coarse = [np.asarray(one.convert("RGB").reduce(12), float) for one in (new, stored)]
+            assert np.mean(abs(coarse[0] - coarse[1]).max(axis=2) > 24) < 0.002
 
 
 def test_the_citation_names_this_version():
