@@ -3,9 +3,11 @@
 from typing import Any
 
 import numba
+import numpy as np
 from llvmlite import ir
 from numba.core import cgutils
-from numba.extending import intrinsic
+
+from pass_gym.system.jit import lowers
 
 # The bound's slack is 1 / cos(pi / 32), or 0.5%. Half as many sectors leave a third more subsets to visit.
 SECTORS = 32
@@ -23,7 +25,7 @@ def _sum(builder: Any, first: Any, second: Any) -> Any:
     return builder.fadd(builder.load(first, align=4), builder.load(second, align=4))
 
 
-@intrinsic
+@lowers(lambda out, first, second: np.add(first, second, out=out))
 def store_sum(typing_context: Any, out: Any, first: Any, second: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         target, *terms = _rows(context, builder, signature, arguments)
@@ -33,7 +35,7 @@ def store_sum(typing_context: Any, out: Any, first: Any, second: Any) -> Any:
     return numba.none(out, first, second), generate
 
 
-@intrinsic
+@lowers(lambda out, first, second, other: np.maximum(first + second, other, out=out))
 def store_greater(typing_context: Any, out: Any, first: Any, second: Any, other: Any) -> Any:
     """out = the greater of first + second and other."""
 
@@ -46,7 +48,7 @@ def store_greater(typing_context: Any, out: Any, first: Any, second: Any, other:
     return numba.none(out, first, second, other), generate
 
 
-@intrinsic
+@lowers(lambda first, second: (first + second).max())
 def highest_sum(typing_context: Any, first: Any, second: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         total = _sum(builder, *_rows(context, builder, signature, arguments))

@@ -1,16 +1,18 @@
 import dataclasses
 import functools
+import gc
 import json
 import pickle
 import runpy
+import weakref
 
 import gymnasium as gym
 import numba
 import numpy as np
 import pytest
-from support import ROOT, play, python
+from support import ROOT, TINY, play, python
 
-from pass_gym import Config, Problem, baselines
+from pass_gym import Config, Problem, baselines, experiments
 from pass_gym.system.config import as_config
 
 
@@ -110,3 +112,15 @@ def test_the_evaluations_reported_are_the_calls_made(name):
     config = Config(objective=lambda *arguments: calls.append(1) or tdma_sum_rate(*arguments), n_antennas=12)
     solution = baselines.solve(name, Problem.random(config, 0), **({"max_evaluations": 200} if name[0] == "a" else {}))
     assert 0.9 * solution.evaluations < len(calls) <= solution.evaluations + 2
+
+
+def test_a_function_is_not_kept_once_its_work_is_done():
+    """A cluster's worker unpickles a new copy for every part."""
+    function = functools.partial(lambda channel, system, large: system.n_active, large=np.zeros(1000))
+    alive, config = weakref.ref(function), Config(objective=function, **TINY)
+    assert experiments.benchmark(["greedy"], experiments.Suite.random(config, 2))["greedy"].value.mean == 6
+    env = gym.make("PassActivation-v0", config=config)
+    assert play(env, baselines.as_policy("greedy", env), seed=0)[1]["value"] == 6
+    del function, config, env
+    gc.collect()
+    assert alive() is None

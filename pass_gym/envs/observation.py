@@ -11,9 +11,9 @@ from gymnasium import spaces
 from numpy.typing import NDArray
 
 from pass_gym.system import lanes
-from pass_gym.system.allocation import pack_radio
+from pass_gym.system.allocation import pack_constants
 from pass_gym.system.arrays import Complexes, Floats, Ints, Mask
-from pass_gym.system.config import MAX_ANTENNAS, MAX_USERS, MAX_WAVEGUIDES, Config
+from pass_gym.system.config import MAX_ANTENNAS, MAX_USERS, MAX_WAVEGUIDES, Config, cached_by_config
 from pass_gym.system.jit import inlined, lean
 from pass_gym.system.radio import (
     ACTIVATION_W,
@@ -195,11 +195,11 @@ def seen_config(parts: dict[str, Any], config: Config) -> Config:
     return config.replace(**changes) if changes else config
 
 
-@functools.lru_cache(maxsize=256)
+@cached_by_config
 def _shown(config: Config) -> tuple[Floats, float, float, float]:
     layout = Layout(config.n_users, 1, n_waveguides=2)
     obs = layout.blank(1)[0]
-    show_radio(config.n_users, pack_radio(config), layout.offsets, obs)
+    show_radio(config.n_users, pack_constants(config), layout.offsets, obs)
     parts = layout.split(obs)
     return parts["min_rate"], *(parts[f"{name}_power"].item() for name in ("static", "activation", "chain"))
 

@@ -11,7 +11,7 @@ from pass_gym.system import radio as at
 from pass_gym.system.access import Shares
 from pass_gym.system.activation import add_up, outcome
 from pass_gym.system.arrays import Complexes, Floats, Mask
-from pass_gym.system.config import ACCESS_SCHEMES, Config, OwnObjective
+from pass_gym.system.config import ACCESS_SCHEMES, Config, OwnObjective, cached_by_config
 from pass_gym.system.lanes import MOST_USERS
 from pass_gym.system.objectives import own, water
 from pass_gym.system.radio import address_of, new_sums, new_work, with_switching
@@ -31,22 +31,25 @@ def _scheme(access: str, n_guides: int) -> Any:
 
 
 def pack_radio(config: Config) -> Floats:
-    """The `radio` array of a Config. It is shared, so never change it."""
+    """The `radio` array of a Config. It is shared, so never change it, and holds only while the Config lives."""
     if config.has_own_objective and not isinstance(config.objective, OwnObjective):
         raise ValueError(
             f"the objective {config.objective} is known only by its name, and stored code is never run. Pass the "
             f"function itself as objective, or on the command line --objective {config.objective}"
         )
-    return _packed(config)
+    radio = pack_constants(config)
+    if isinstance(config.objective, OwnObjective):
+        radio = radio.copy()
+        radio[at.OBJECTIVE], radio[at.OWN_FUNCTION] = own.addresses(config.objective)
+    return radio
 
 
-@functools.lru_cache(maxsize=256)
-def _packed(config: Config) -> Floats:
+@cached_by_config
+def pack_constants(config: Config) -> Floats:
+    """`pack_radio`, without the addresses of a user's objective."""
     n_users, n_guides, rates_bps = config.n_users, config.n_waveguides, config.min_rates_bps
     radio, access = np.zeros(at.TARGETS), _scheme(config.access, n_guides)
-    if isinstance(config.objective, OwnObjective):
-        radio[at.OBJECTIVE], radio[at.OWN_FUNCTION] = own.addresses(config.objective)
-    else:
+    if not config.has_own_objective:
         radio[at.OBJECTIVE] = address_of(_module("objectives", config.objective).score)
         radio[at.ACCESS] = address_of(access.reduce)
     radio[at.N_USERS], radio[at.N_GUIDES], radio[at.REWARD_UNIT] = n_users, n_guides, config.measure.reward_unit

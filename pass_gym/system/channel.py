@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pass_gym import _checks
-from pass_gym.system.config import Config
+from pass_gym.system.config import Config, cached_by_config
 from pass_gym.system.jit import kernel, lean
 
 SPEED_OF_LIGHT_M_PER_S = 299_792_458.0
@@ -19,7 +19,7 @@ _SINE = tuple((-1) ** n / math.factorial(2 * n + 1) for n in reversed(range(11))
 _COSINE = tuple((-1) ** n / math.factorial(2 * n) for n in reversed(range(11)))
 
 
-@functools.lru_cache(maxsize=64)
+@cached_by_config
 def waveguide(config: Config) -> tuple[NDArray[np.float64], float, float]:
     """The leading arguments of `fill_channel`: per-antenna constants, height and wavelength."""
     wavelength_m = SPEED_OF_LIGHT_M_PER_S / config.carrier_hz

@@ -1,10 +1,11 @@
 """The system's parameters."""
 
+import copy
 import dataclasses
 import functools
 import re
 from collections.abc import Callable, Mapping, Sequence
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -16,6 +17,7 @@ MAX_ANTENNAS = 4096
 MAX_WAVEGUIDES = 64
 MAX_RATE_BPS = 1e15
 ACCESS_SCHEMES = ("noma", "tdma")
+T = TypeVar("T")
 
 # Far wider than physics asks for, yet narrow enough that no product in the model overflows.
 _RANGES = {
@@ -78,7 +80,7 @@ class OwnObjective(str):
         return objective
 
     def __eq__(self, other: object) -> bool:
-        # Two lambdas share a name, and must not share what is cached for a Config.
+        # Two lambdas share a name.
         return self.function is other.function if isinstance(other, OwnObjective) else str.__eq__(self, other)
 
     def __ne__(self, other: object) -> bool:
@@ -242,6 +244,20 @@ def as_config(config: Config | Mapping[str, Any] | None, **changes: Any) -> Conf
     if config is None or isinstance(config, Mapping):
         return Config().replace(**{**(config or {}), **changes})
     raise ValueError(f"config must be a pass_gym.Config or a dict of its fields, got {config!r}")
+
+
+def cached_by_config(compute: Callable[[Config], T]) -> Callable[[Config], T]:
+    """Cache what follows from a Config. A user's objective arrives as its name, so the cache keeps no closure alive."""
+    cached = functools.lru_cache(maxsize=256)(compute)
+
+    @functools.wraps(compute)
+    def lookup(config: Config) -> T:
+        if isinstance(config.objective, OwnObjective):
+            config = copy.copy(config)
+            object.__setattr__(config, "objective", str(config.objective))
+        return cached(config)
+
+    return lookup
 
 
 def _checked_objective(value: Any) -> str:

@@ -22,6 +22,8 @@ from numba.extending import intrinsic
 import pass_gym
 
 F = TypeVar("F", bound=Callable[..., Any])
+ENABLED = not numba.config.DISABLE_JIT
+"""False under NUMBA_DISABLE_JIT=1, which debuggers and coverage need. Kernels then run as plain Python."""
 
 # Where kernels and their constants lie. Each folder uses only those before it.
 _KERNEL_FOLDERS = ("system", "envs", "baselines", "agents")
@@ -29,6 +31,8 @@ _KERNEL_FOLDERS = ("system", "envs", "baselines", "agents")
 
 def kernel(function: F, **options: Any) -> F:
     """Compile `function` on first use, and cache it on disk wherever that is possible."""
+    if not ENABLED:
+        return function
     compiled = numba.njit(function, error_model="numpy", nogil=True, **options)
     # Numba raises RuntimeError if no folder is writable; the kernel then compiles in each process.
     with contextlib.suppress(RuntimeError, AttributeError):
@@ -48,7 +52,12 @@ def inlined(function: F) -> F:
     return kernel(function, _nrt=False, forceinline=True)
 
 
-@intrinsic
+def lowers(twin: Callable[..., Any]) -> Callable[[Any], Any]:
+    """Make a Numba intrinsic, for which the plain function `twin` stands in without the compiler."""
+    return intrinsic if ENABLED else lambda _: twin
+
+
+@lowers(lambda: None)
 def check_signals(typing_context: Any) -> Any:
     """In a kernel, run Python's signal handlers and raise what they raise, such as KeyboardInterrupt."""
 

@@ -10,17 +10,18 @@ number of those antennas.
 `work` is scratch space, and keeps the outcome of the last scoring.
 """
 
+import ctypes
 import math
 from typing import Any
 
 import numba
 import numpy as np
 from numba.core import cgutils
-from numba.extending import intrinsic, register_jitable
+from numba.extending import register_jitable
 from numba.np.arrayobj import populate_array
 
 from pass_gym.system.arrays import Complexes, Floats
-from pass_gym.system.jit import inlined
+from pass_gym.system.jit import ENABLED, inlined, lowers
 
 # Entries of `radio`. IN_LANES is 1 if `lanes.py` can score the system.
 # From TARGETS on come the K SINR targets, then the K minimum rates in bit/s.
@@ -109,6 +110,8 @@ def gain_of(sums: Complexes, user: int) -> float:
 
 def address_of(compiled: Any) -> float:
     """Where `call` finds a kernel of (sums, radio, work, number) that returns a number."""
+    if not ENABLED:
+        return id(compiled)
     if SIGNATURE.args not in compiled.overloads:
         compiled._compile_for_args(np.zeros((2, 2), np.complex128), np.zeros(2), np.zeros(2), 0.0)
     result = compiled.overloads[SIGNATURE.args]
@@ -116,7 +119,12 @@ def address_of(compiled: Any) -> float:
     return float(result.library.get_pointer_to_function(result.fndesc.llvm_func_name))
 
 
-@intrinsic
+def object_at(address: float) -> Any:
+    """The living Python object with this `id`."""
+    return ctypes.cast(int(address), ctypes.py_object).value
+
+
+@lowers(lambda address, *arguments: object_at(address)(*arguments))
 def call(typing_context: Any, address: Any, sums: Any, radio: Any, work: Any, number: Any) -> Any:
     """In a kernel, call the kernel at `address`, and pass on what it raises."""
 
@@ -132,7 +140,12 @@ def call(typing_context: Any, address: Any, sums: Any, radio: Any, work: Any, nu
     return numba.float64(numba.float64, *SIGNATURE.args), generate
 
 
-@intrinsic
+def _table(work: Floats, start: int, n_rows: int, n_columns: int, like: complex) -> Any:
+    size = n_rows * n_columns * (2 if isinstance(like, complex) else 1)
+    return work[start : start + size].view(type(like)).reshape(n_rows, n_columns)
+
+
+@lowers(_table)
 def table(typing_context: Any, work: Any, start: Any, n_rows: Any, n_columns: Any, like: Any) -> Any:
     """In a kernel, `work[start:]` as a matrix of numbers like `like`. `view` and `reshape` would cost a call."""
     kind = numba.types.Array(like, 2, "C")

@@ -10,16 +10,14 @@ import numba
 import numpy as np
 from numba.core import cgutils
 from numba.core.errors import NumbaError
-from numba.extending import intrinsic, is_jitted, register_jitable
+from numba.extending import is_jitted, register_jitable
 
 from pass_gym.system import radio as at
 from pass_gym.system.arrays import Complexes, Floats
 from pass_gym.system.config import OwnObjective
-from pass_gym.system.jit import lean
-from pass_gym.system.radio import address_of, circuit_w, count_on, effective_channel
+from pass_gym.system.jit import lean, lowers
+from pass_gym.system.radio import address_of, circuit_w, count_on, effective_channel, object_at
 
-# Kernels hold only addresses, so what lies there must live as long as the process.
-_kept: dict[tuple[int, str], tuple[Any, Any]] = {}
 # The least by which a negative score counts as over the budget, so that rounding never makes it feasible.
 _BARELY = 1e-12
 # A user's function may take this many times as long as ours, so searches look for a Ctrl-C that much sooner.
@@ -40,17 +38,16 @@ class System(NamedTuple):
 
 
 def addresses(objective: OwnObjective) -> tuple[float, float]:
-    """The entries OBJECTIVE and OWN_FUNCTION of a radio."""
-    function = objective.function
-    if (key := (id(function), str(objective))) not in _kept:
-        scorer = _compiled(function) if is_jitted(function) else _interpreted
-        try:
-            address_of(scorer)
-        except NumbaError as error:
-            raise ValueError(f"Numba cannot compile the objective {objective}: {error}") from None
-        _kept[key] = scorer, _checked(objective)
-    scorer, checked = _kept[key]
-    return address_of(scorer), id(checked)
+    """The entries OBJECTIVE and OWN_FUNCTION of a radio. They hold as long as `objective` lives."""
+    function: Any = objective.function
+    if not is_jitted(function):
+        return address_of(_interpreted), id(objective)
+    if "_pass_gym_score" not in vars(function):  # Kept on the function, so that it compiles once and goes with it.
+        function._pass_gym_score = _compiled(function)
+    try:
+        return address_of(function._pass_gym_score), id(objective)
+    except NumbaError as error:
+        raise ValueError(f"Numba cannot compile the objective {objective}: {error}") from None
 
 
 @register_jitable
@@ -67,40 +64,42 @@ def _system(sums: Complexes, radio: Floats) -> System:
     )
 
 
-def _checked(objective: OwnObjective) -> Callable[[int, int], float]:
-    """The function as kernels call it: on the addresses of `sums` and `radio`, with its faults named."""
+def _checked(objective: OwnObjective, sums: Complexes, radio: Floats) -> float:
+    """The function's value, with its faults named."""
+    try:
+        value = objective.function(effective_channel(sums), _system(sums, radio))
+    except Exception as error:
+        raise ValueError(f"the objective {objective} raised {type(error).__name__}: {error}") from error
+    value = value.item() if isinstance(value, np.ndarray) and value.size == 1 else value
+    if not isinstance(value, Real) or not value < math.inf:
+        raise ValueError(f"the objective {objective} returned {value!r}, and must return a finite real number")
+    return float(value)
+
+
+def score_at(sums_address: int, radio_address: int) -> float:
+    """What kernels call: `_checked`, on the arrays at these addresses."""
 
     def doubles(address: int, count: int) -> Floats:
         return np.frombuffer(memoryview((ctypes.c_double * count).from_address(address)))
 
-    def score(sums_address: int, radio_address: int) -> float:
-        n_users, n_guides = map(int, doubles(radio_address, at.TARGETS)[[at.N_USERS, at.N_GUIDES]])
-        radio = doubles(radio_address, at.TARGETS + 2 * n_users)
-        sums = doubles(sums_address, 2 * n_guides * (n_users + 1)).view(np.complex128).reshape(n_guides, -1)
-        try:
-            value = objective.function(effective_channel(sums), _system(sums, radio))
-        except Exception as error:
-            raise ValueError(f"the objective {objective} raised {type(error).__name__}: {error}") from error
-        value = value.item() if isinstance(value, np.ndarray) and value.size == 1 else value
-        if not isinstance(value, Real) or not value < math.inf:
-            raise ValueError(f"the objective {objective} returned {value!r}, and must return a finite real number")
-        return float(value)
-
-    return score
+    n_users, n_guides = map(int, doubles(radio_address, at.TARGETS)[[at.N_USERS, at.N_GUIDES]])
+    radio = doubles(radio_address, at.TARGETS + 2 * n_users)
+    sums = doubles(sums_address, 2 * n_guides * (n_users + 1)).view(np.complex128).reshape(n_guides, -1)
+    return _checked(object_at(radio[at.OWN_FUNCTION]), sums, radio)
 
 
-@intrinsic
-def _call_python(typing_context: Any, function_id: Any, first: Any, second: Any) -> Any:
-    """In a kernel, call the Python object with this `id` on two addresses, and pass on what it raises."""
+@lowers(score_at)
+def _call_python(typing_context: Any, first: Any, second: Any) -> Any:
+    """In a kernel, call `score_at`, and pass on what it raises."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         python = context.get_python_api(builder)
         lock = python.gil_ensure()
-        function = builder.inttoptr(builder.fptoui(arguments[0], cgutils.intp_t), python.pyobj)
-        boxed = [python.long_from_ulonglong(address) for address in arguments[1:]]
-        result = python.call_function_objargs(function, boxed)
-        for address in boxed:
-            python.decref(address)
+        module = python.import_module(context.insert_const_string(builder.module, __name__))
+        boxed = [python.long_from_ulonglong(address) for address in arguments]
+        result = python.call_method(module, "score_at", boxed)
+        for made in (module, *boxed):
+            python.decref(made)
         with cgutils.if_unlikely(builder, cgutils.is_null(builder, result)):
             python.gil_release(lock)
             context.call_conv.return_exc(builder)
@@ -109,7 +108,7 @@ def _call_python(typing_context: Any, function_id: Any, first: Any, second: Any)
         python.gil_release(lock)
         return value
 
-    return numba.float64(numba.float64, numba.uint64, numba.uint64), generate
+    return numba.float64(numba.uint64, numba.uint64), generate
 
 
 @lean
@@ -122,7 +121,7 @@ def _settle(sums: Complexes, radio: Floats, work: Floats, value: float) -> float
 
 @lean
 def _interpreted(sums: Complexes, radio: Floats, work: Floats, level: float) -> float:
-    value = _call_python(radio[at.OWN_FUNCTION], sums.ctypes.data, radio.ctypes.data) if count_on(sums) else 0.0
+    value = _call_python(sums.ctypes.data, radio.ctypes.data) if count_on(sums) else 0.0
     return _settle(sums, radio, work, value)
 
 
