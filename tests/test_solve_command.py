@@ -7,7 +7,7 @@ import pytest
 from matplotlib.image import imread
 from support import DATA, wait_for
 
-from pass_gym import Config, Problem, baselines
+from pass_gym import Config, Drops, Problem, baselines
 from pass_gym.cli import progress, solve_journal
 
 USERS = [[1, 2], [-6.5, 0.3]]
@@ -230,6 +230,53 @@ def test_nothing_is_overwritten_unasked(cli):
     assert cli("solve users.csv --out old.json")[0] == 2 and Path("old.json").read_text() == "kept"
     assert "input file" in cli("solve users.csv --out users.csv --overwrite")[2]
     assert cli("solve users.csv --out old.json --overwrite")[0] == 0 and Path("old.json").read_text() != "kept"
+
+
+def test_an_unwritable_output_is_refused_before_solving(cli, stop_after, monkeypatch):
+    def refuse(*arguments, **options):
+        raise PermissionError(13, "Permission denied")
+
+    calls = stop_after(None)
+    Path("folder.png").mkdir()
+    assert "is a folder" in cli("solve users.csv --plot folder.png --overwrite")[2]
+    monkeypatch.setattr("os.mkdir", refuse)  # Permissions do not hold for root.
+    assert "a.csv cannot be written: Permission denied" in cli("solve users.csv --out a.csv")[2] and not calls
+
+
+@pytest.mark.parametrize(("taken", "other"), [("a.json", "a.svg"), ("a.svg", "a.json")])
+def test_a_file_that_appears_meanwhile_is_kept_and_so_is_the_answer(cli, stop_after, monkeypatch, taken, other):
+    real = baselines.solve
+    monkeypatch.setattr(baselines, "solve", lambda *given: Path(taken).write_text("kept") and real(*given))
+    status, out, err = cli("solve many.npy --out a.json --plot a.svg")
+    assert status == 2 and "Means over 5 drops" in out and f"{taken} was not written: it appeared" in err
+    assert Path(taken).read_text() == "kept" and Path(other).stat().st_size > 1000
+    calls = stop_after(None)
+    assert len(answer(cli, "many.npy --out b.json")["solutions"]) == 5 and not calls
+    assert sorted(path.name for path in Path().iterdir()) == ["a.json", "a.svg", "b.json", "many.npy", "users.csv"]
+
+
+def test_answers_that_cannot_be_saved_are_all_printed(cli, stop_after, monkeypatch):
+    def full(path, mode="r", *arguments, real=Path.open, **options):
+        if "r" not in mode:
+            raise OSError(28, "No space left on device")
+        return real(path, mode, *arguments, **options)
+
+    monkeypatch.setattr(Path, "open", full)
+    status, out, err = cli("solve many.npy --out a.csv")
+    assert status == 2 and len(json.loads(out)["solutions"]) == 5 and "a.csv was not written: No space" in err
+
+
+@pytest.mark.parametrize("saves_meanwhile", [False, True])
+def test_a_solve_that_ends_leaves_the_journal_of_its_twin(monkeypatch, saves_meanwhile):
+    monkeypatch.setattr(solve_journal, "SAVE_EVERY_S", 0)
+    drops = Drops.from_array(USERS)
+    slow = solve_journal.Journal(drops, {})
+    slow.add({"n": 0})
+    quick = solve_journal.Journal(drops, {})
+    assert quick.records == [{"n": 0}]
+    for step in (lambda: slow.add({"n": 1}), quick.remove)[:: 1 if saves_meanwhile else -1]:
+        step()
+    assert solve_journal.Journal(drops, {}).records == [{"n": 0}, {"n": 1}]
 
 
 def test_flags_override_the_settings_file(cli):

@@ -3,7 +3,10 @@
 import dataclasses
 import hashlib
 import json
+import os
+import secrets
 import sys
+import tempfile
 import warnings
 from collections.abc import Callable, Sequence
 from pathlib import Path
@@ -47,22 +50,46 @@ def run(argv: Sequence[str]) -> int:
             first = _solve_all(drops, config, solvers, journal, plot is not None)
         with on_interrupt(f"Repeat the command{' with --overwrite' * bool(out or plot)} to go on."):
             whole = solve_output.document(drops.source, config, journal.records)
-            if out is not None and out.suffix.lower() == ".json":
-                _output.write_json(out, whole)
-            elif out is not None:
-                _output.write_csv(out, *solve_output.as_rows(journal.records))
-            if plot is not None:
-                _draw(plot, first)
-            print(json.dumps(whole, indent=2, allow_nan=False) if options.json else solve_output.as_text(whole, config))
+            writers: dict[str, Callable[[Path], None]] = {
+                ".json": lambda path: _output.write_json(path, whole),
+                ".csv": lambda path: _output.write_csv(path, *solve_output.as_rows(journal.records)),
+            }
+            failures = []
+            for path in filter(None, (out, plot)):
+                try:
+                    _save(path, writers.get(path.suffix.lower(), lambda path: _draw(path, first)), options.overwrite)
+                except (OSError, ValueError) as error:
+                    failures.append(f"{path} was not written: {getattr(error, 'strerror', None) or error}")
+            if failures:
+                journal.save()
+            # The text has only means, so it will not do as the last copy of the answers.
+            as_json = options.json or (failures and journal.n_saved < len(journal.records))
+            print(json.dumps(whole, indent=2, allow_nan=False) if as_json else solve_output.as_text(whole, config))
     except KeyboardInterrupt:
         journal.save()
         if journal.n_saved:
             note(f"{journal.n_saved:,} of {len(drops) * len(solvers):,} answers are kept in {journal.path}")
         raise
+    if failures:
+        kept = f". The answers are kept in {journal.path}: repeat the command with another name, or --overwrite"
+        raise OSError("; ".join(failures) + kept * bool(journal.n_saved))
     journal.remove()
-    for path in filter(None, (out, plot)):
-        note(f"Saved {path}")
     return 0
+
+
+def _save(path: Path, write: Callable[[Path], None], overwrite: bool) -> None:
+    """Write beside `path` first, so that its name is claimed only for a whole file."""
+    draft = path.with_name(f".{secrets.token_hex(6)}{path.suffix}")
+    try:
+        write(draft)
+        if not overwrite:
+            path.touch(exist_ok=False)
+        draft.replace(path)
+    except FileExistsError:
+        raise FileExistsError("it appeared while solving, perhaps from another command") from None
+    finally:
+        draft.unlink(missing_ok=True)
+    note(f"Saved {path}")
 
 
 def _solve_all(
@@ -71,7 +98,7 @@ def _solve_all(
     """Add the answers that the journal lacks. Returns the first drop's, if they are to be `drawn`."""
     n_kept, total, first = len(journal.records), len(drops) * len(solvers), list[_Panel]()
     if n_kept:
-        note(f"Going on from {journal.path}, which holds {n_kept:,} of {total:,} answers")
+        note(f"Going on from {' and '.join(map(str, journal.earlier))}, which holds {n_kept:,} of {total:,} answers")
     with bar("solving") as update:
         update(n_kept, total)
         for index in range(len(drops)):
@@ -114,8 +141,15 @@ def _target(flag: str, name: str | None, suffixes: tuple[str, ...], options: Sol
         raise ValueError(f"{flag}: the folder {path.parent} does not exist")
     if path.exists() and Path(options.file).exists() and path.samefile(options.file):
         raise ValueError(f"{flag} would replace the input file {path}")
-    if path.exists() and not options.overwrite:
+    if path.is_dir():
+        raise ValueError(f"{flag}: {path} is a folder")
+    if os.path.lexists(path) and not options.overwrite:
         raise FileExistsError(f"{path} already exists. Choose another name, or add --overwrite")
+    try:
+        with tempfile.TemporaryDirectory(dir=path.parent, prefix=".") as folder:
+            Path(folder, path.name).touch()
+    except OSError as error:
+        raise ValueError(f"{flag}: {path} cannot be written: {error.strerror}") from None
     return path
 
 

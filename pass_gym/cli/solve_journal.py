@@ -1,7 +1,9 @@
 """The finished answers of a long `solve`, kept so that the same command goes on after a stop."""
 
+import contextlib
 import hashlib
 import json
+import secrets
 import time
 from pathlib import Path
 from typing import Any
@@ -18,6 +20,7 @@ SAVE_EVERY_S = 5.0  # What a killed process can lose. A quicker solve writes not
 class Journal:
     """A file in the working folder, named by a hash of all that the answers depend on.
 
+    Each command writes a file of its own, and starts from those of the same hash, whose commands may still run.
     Each line holds some records and the number of the first. A line that a crash cut short is passed over.
     """
 
@@ -27,13 +30,17 @@ class Journal:
         for array in (drops.rows, drops.starts, drops.min_rates_bps):
             digest.update(b"" if array is None else array.tobytes())
         digest.update(drops.extra_bytes())
-        self.path = Path(f"solve-{digest.hexdigest()[:16]}.unfinished")
+        stem = f"solve-{digest.hexdigest()[:16]}"
+        self.path = Path(f"{stem}-{secrets.token_hex(4)}.unfinished")
         self.records: list[Record] = []
-        if self.path.is_file():
-            with self.path.open("rb") as file:
+        self.earlier: dict[Path, int] = {}
+        """The files that it started from, and their sizes then."""
+        for path in sorted(Path().glob(f"{stem}*.unfinished")):
+            with contextlib.suppress(OSError), path.open("rb") as file:
                 for line in file:
                     self._take(line)
-        self.n_saved, self._saved_at, self._writable = len(self.records), time.monotonic(), True
+                self.earlier[path] = file.tell()
+        self.n_saved, self._saved_at, self._writable = 0, time.monotonic(), True
 
     def _take(self, line: bytes) -> None:
         try:
@@ -49,16 +56,28 @@ class Journal:
             self.save()
 
     def save(self) -> None:
+        if self.n_saved and not self.path.exists():  # Another command took it over.
+            self.n_saved = 0
         if self._writable and self.n_saved < len(self.records):
             try:
                 with self.path.open("a", encoding="ascii") as file:
                     file.write("\n" + json.dumps([self.n_saved, self.records[self.n_saved :]]))
                 self.n_saved = len(self.records)
+                self._remove_earlier()
             except OSError as error:
                 self._writable = False
                 note(f"{self.path} cannot be written ({error.strerror}), so answers from here on are lost on a stop")
         self._saved_at = time.monotonic()
 
     def remove(self) -> None:
-        if self.n_saved:
-            self.path.unlink(missing_ok=True)
+        self._remove_earlier()
+        with contextlib.suppress(OSError):
+            self.path.unlink()
+
+    def _remove_earlier(self) -> None:
+        """A file that has grown since belongs to a command that still needs it."""
+        while self.earlier:
+            path, size = self.earlier.popitem()
+            with contextlib.suppress(OSError):
+                if path.stat().st_size == size:
+                    path.unlink()
