@@ -16,7 +16,7 @@ import pytest
 from scipy import io
 from support import DATA
 
-from pass_gym import Config, Drops, read_drops
+from pass_gym import Config, Drops, agents, read_drops
 from pass_gym.files import limits
 from pass_gym.files.reading import read_again
 
@@ -50,6 +50,10 @@ def cell(*items):
         ("workspace.mat", "--variable loc", POSITIONS),
         ("xyz.csv", "", RAISED),
         ("trials.csv", "", MANY_POSITIONS),
+        *((f"links.{suffix}", "", 1236426873.0133252) for suffix in ("csv", "json", "mat")),
+        ("rates.npz", "", 1315353474.2884111),
+        ("heights.npz", "", 1438565384.24999),
+        *((name, "", 1318494566.0647352) for name in ("two_level_index.csv", "merged_cells.xlsx")),
         ("struct.mat", "--variable data.H", CHANNEL),
         *((name, "", CHANNEL) for name in ("struct.mat", "re_im.mat", "spare_axes.npy", "octave_text.mat")),
         *((name, "", CHANNEL) for name in ("complex.csv", "savetxt.txt", "channel.h5")),
@@ -69,7 +73,7 @@ def test_right_answers(cli, caplog, name, flags, expected):
         ("antennas_users_drops.mat", ["variable H: a channel, 8 drops of 3 users and 5 antennas", "--axes"]),
         ("over_noise.npy", ["passive link", "--over-noise"]),
         ("re_im_columns.txt", ["within a millimetre", "--axes antennas,parts"]),
-        ("struct.mat", ["reading data.H, and not data.area"]),
+        ("struct.mat", ["reading data.H, and not", "data.area"]),
     ],
 )
 def test_doubts_are_said_once(cli, caplog, name, words):
@@ -222,7 +226,7 @@ def test_workspaces(workspace, variable, expected):
 
 def test_a_z_that_is_not_one_per_user_is_never_dropped_silently(caplog):
     io.savemat("a.mat", {"x": USERS[:, 0], "y": USERS[:, 1], "z": 1.5})
-    assert read_drops("a.mat").heights_m is None and "z is ignored" in caplog.text
+    assert read_drops("a.mat").heights_m is None and "and not z (1, 1)" in caplog.text
 
 
 def test_a_column_of_trials_among_variables():
@@ -359,7 +363,7 @@ def test_drops_in_json(text):
         ("a.csv", b"1 2i,3 4i\n1+2i,3+4i\n", "line 1: '3 4i' is not a number"),
         ("a.csv", b"1+2i,3+4i\n1+2i,\n", "line 2"),
         ("a.csv", b"1,1+2i\n1,3+4i\n2,1+2i\n", "column 1 is real"),
-        ("a.csv", b"user,antenna,re,im\n0,0,1,2\n", "real and imaginary parts is not read"),
+        ("a.csv", b"user,antenna,abs,phase\n0,0,1,2\n", "drop, user, antenna, re and im"),
         ("a.txt", str(CUBE).encode(), "three axes.*numpy.save"),
         ("a.mat", b"Octave-1-L\0\1", "Octave's binary format.*save -v7"),
         ("a.parquet", b"PAR1\x15\0", "Parquet.*to_csv"),
@@ -433,6 +437,19 @@ def test_an_origin_of_the_first_release_keeps_its_rules():
     assert len(read_again({"path": INPUTS / "trials.csv", **stored})) == 1
     source = "workspace.mat, variable g"
     assert read_again({"path": INPUTS / "workspace.mat", "source": source, **stored}).rows.shape == (1, 8)
+
+
+def test_a_run_of_release_0_2_resumes_without_the_columns_that_it_ignored(cli, monkeypatch):
+    x, y = np.random.default_rng(0).uniform(-4, 4, (2, 10))
+    np.savez("a.npz", x=x, y=y, trial=np.arange(10) // 2, height=np.ones(10), min_rate=np.full(10, 1e6))
+    old = read_again({"path": "a.npz", "axes": None})
+    assert len(old) == 5 and old.heights_m is old.min_rates_bps is None and "reader_version" not in old.origin
+    with monkeypatch.context() as patch:
+        patch.setattr("pass_gym.cli.reading.read_drops", lambda path: old)
+        assert cli(f"{TRAIN} --drops a.npz --n-antennas 4")[0] == 0
+    assert cli("train --resume run")[0] == 0
+    assert read_drops("a.npz").heights_m.tolist() == [1] * 10
+    agents.resume("run", drops=read_drops("a.npz"))
 
 
 TRAIN = "train --steps 64 --validations 1 --width 8 --algo imitation --out run"

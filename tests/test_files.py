@@ -1,3 +1,4 @@
+import json
 import pickle
 import zipfile
 from pathlib import Path
@@ -7,6 +8,7 @@ import numpy as np
 import openpyxl
 import pytest
 from scipy import io
+from support import DATA
 
 from pass_gym import read_drops
 from pass_gym.files import limits, table
@@ -111,6 +113,13 @@ def test_rates_and_interleaved_drops(title, cell):
         ("name,x,y\nAl,1,2\nBo,2,1\nTotal,3,3\n", "line 4: .*totals"),
         ("x_mm\ty_mm\n1.500\t300\n", "line 2: .*thousands"),
         ("#DIV/0!,2\n3,4\n", "line 1"),
+        ("user,antenna,re,im\n0,0,1,1\n2,0,1,1\n", "user 1, antenna 0 is missing"),
+        ("user,antenna,re,im\n1,2,1,1\n", "user 1, antenna 1 is missing"),
+        ("user,antenna,re,im\n1,0.5,1,1\n", "line 2: antenna is 0.5"),
+        ("drop,user,re,im\n1,1,1,1\n1,1,2,2\n", "line 3: .*repeated. Is a column for the waveguide or antenna"),
+        ("user,antenna,gain\n1,1,0.5\n", "needs its phases"),
+        ("user,antenna,h,min_rate_mbps\n1,1,1j,1\n1,2,1j,2\n", "line 3: .*another minimum rate"),
+        ("drop,x,y\n1,1,2\nNaN,1,2\n", "line 3: drop is missing"),
         ("x,y\n", "no users"),
         ("", "empty"),
         ("\0\1\2\3" * 50, "not a text file"),
@@ -140,11 +149,149 @@ def test_doubtful_tables(caplog, text, message):
     assert len(read(text).rows) == 2 and message in caplog.text
 
 
+def save_sheet(path, rows, *merged):
+    book = openpyxl.Workbook()
+    for row in rows:
+        book.active.append([str(cell) if isinstance(cell, complex) else cell for cell in row])
+    for cells in merged:
+        book.active.merge_cells(cells)
+    book.save(path)
+
+
+def save_hdf5(path, columns):
+    with h5py.File(path, "w") as file:
+        file.update({f"group/{title}": cells for title, cells in columns.items()})
+
+
+def save_octave(path, columns):
+    def variable(title, cells):
+        if isinstance(cells[0], str):
+            return f"string\n# elements: {len(cells)}\n" + "".join(f"# length: {len(c)}\n{c}\n" for c in cells)
+        spelt = "".join(f" ({c.real},{c.imag})\n" if title == "h" else f" {c}\n" for c in cells)
+        return f"{'complex ' * (title == 'h')}matrix\n# rows: {len(cells)}\n# columns: 1\n{spelt}"
+
+    Path(path).write_text("".join(f"# name: {title}\n# type: {variable(title, columns[title])}" for title in columns))
+
+
+def save_json(path, value):
+    Path(path).write_text(json.dumps(value, default=lambda gain: {"imag": gain.imag, "real": gain.real}))
+
+
+def rows_of(columns):
+    return [list(columns), *zip(*columns.values(), strict=True)]
+
+
+def records_of(columns):
+    return np.rec.fromarrays(list(columns.values()), names=list(columns))
+
+
+TABLE_SAVERS = {
+    "a.csv": lambda path, table: Path(path).write_text("\n".join(",".join(map(str, row)) for row in rows_of(table))),
+    "a.xlsx": lambda path, table: save_sheet(path, rows_of(table)),
+    "columns.json": save_json,
+    "records.json": lambda path, table: save_json(
+        path, [dict(zip(table, row, strict=True)) for row in rows_of(table)[1:]]
+    ),
+    "a.npz": lambda path, table: np.savez(path, **table),
+    "a.npy": lambda path, table: np.save(path, records_of(table)),
+    "a.mat": io.savemat,
+    "struct.mat": lambda path, table: io.savemat(path, {"data": table}, oned_as="column"),
+    "struct_array.mat": lambda path, table: io.savemat(path, {"data": records_of(table)}),
+    "a.h5": save_hdf5,
+    "octave.txt": save_octave,
+}
+
+
+@pytest.mark.parametrize("path", TABLE_SAVERS)
+def test_columns_mean_the_same_in_every_format(caplog, path):
+    columns = {"trial": ["b", "a", "b"], "name": ["Al", "Bo", "Cy"], "x_cm": [100, 200, 300], "y_cm": [0, 50, 0]}
+    TABLE_SAVERS[path](path, columns | {"height_cm": [150, 0, 50], "min_rate_mbps": [1, 2, 3], "speed": [7, 8, 9]})
+    drops = read_drops(path)
+    assert drops.rows.tolist() == [[1, 0], [3, 0], [2, 0.5]] and drops.heights_m.tolist() == [1.5, 0.5, 0]
+    assert drops.min_rates_bps.tolist() == [1e6, 3e6, 2e6] and drops.labels.tolist() == ["b", "a"]
+    assert drops.user_names(0) == ["Al", "Cy"] and "speed" in caplog.messages[0]
+
+
+@pytest.mark.parametrize("path", TABLE_SAVERS)
+@pytest.mark.parametrize("first", [0, 1])
+def test_links_in_every_format_and_any_order(path, first):
+    def read_links(rows):
+        keys = np.array(np.unravel_index(rows, (2, 3, 2, 2))) + first
+        gains = CHANNEL.ravel()[rows]
+        parts = {"h": gains.tolist()} if first else {"re": gains.real.tolist(), "im": gains.imag.tolist()}
+        TABLE_SAVERS[path](
+            path, dict(zip(["drop", "user", "waveguide", "antenna"], keys.tolist(), strict=True)) | parts
+        )
+        return read_drops(path)
+
+    order = np.random.default_rng(0).permutation(24)
+    drops = read_links(order)
+    np.testing.assert_allclose(drops.rows.reshape(CHANNEL.shape), CHANNEL, rtol=1e-15)
+    assert (len(drops), drops.n_waveguides) == (2, 2)
+    link = f"drop {1 + first}, user {2 + first}, waveguide {first}, antenna {1 + first}"
+    for rows, fault in [(order[order != 21], "missing"), ([*order, 21], "repeated")]:
+        with pytest.raises(ValueError, match=f"the link of {link} is {fault}"):
+            read_links(rows)
+
+
+def test_links_of_named_users_with_their_rates():
+    drops = read("drop,user,antenna,h,min_rate_mbps\n10,Bo,1,1j,2\n9,Bo,1,2j,3\n9,Al,1,3j,4\n")
+    assert drops.rows.tolist() == [[3j], [2j], [1j]] and drops.min_rates_bps.tolist() == [4e6, 3e6, 2e6]
+    assert drops.labels.tolist() == ["9", "10"] and drops.user_names(0) == ["Al", "Bo"]
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "h,antenna,user,row\n1+2j,0,Zo\u00eb,0\n3j,1,Zoe\u0308,1\n",
+        "# user antenna h\n (0+0j)  (1+0j)  (0+3j)\n (0+0j)  (0+0j)  (1+2j)\n",
+        "# user antenna re im delay\n1.0e+00 1.0e+00 1 2 7\n1.0e+00 2.0e+00 0 3 7\n",
+        "UE id;Antenna index;Re(h);Im(h)\n1;1;1,0;2,0\n1;2;0;3\n",
+    ],
+)
+def test_forms_of_links(text):
+    assert read(text).rows.tolist() == [[1 + 2j, 3j]]
+
+
+def test_what_only_looks_like_links():
+    assert read("user,antenna,gain,x,y\n1,7,0.5,1.5,2\n2,9,0.1,-6.25,0.5\n").rows.tolist() == USERS
+    assert read("# channel, user by antenna\n1j,2j,3j,1+4j\n").rows.tolist() == [[1j, 2j, 3j, 1 + 4j]]
+
+
+def test_matrices_of_heights_and_rates_follow_the_axes():
+    x = np.arange(6.0).reshape(3, 2)
+    np.savez("a.npz", x=x, y=-x, height=x / 4, min_rate=1e6 * x)
+    drops = read_drops("a.npz", axes="users,drops,xy")
+    assert drops.starts.tolist() == [0, 3, 6] and drops.rows[:, 0].tolist() == [0, 2, 4, 1, 3, 5]
+    assert (drops.heights_m * 4).tolist() == (drops.min_rates_bps / 1e6).tolist() == [0, 2, 4, 1, 3, 5]
+
+
+def test_the_index_of_pandas():
+    with pytest.raises(ValueError, match=r"line 5: the index in column 1 repeats.*'drop' column"):
+        read_drops(DATA / "inputs" / "restarting_index.csv")
+    assert len(read(",Unnamed: 0,x,y\n0,0,1,1\n1,1,2,2\n")) == 1  # It was only saved twice.
+    save_json("a.json", {"x": {"(0, 0)": 1, "(0, 1)": 2, "(1, 0)": 3}, "y": {"(0, 0)": 1, "(0, 1)": 2, "(1, 0)": 3}})
+    save_sheet("a.xlsx", [[None, None, "x", "y"], [], [0, 0, 1, 1], [None, 1, 2, 2], [1, 0, 3, 3]], "A3:A4", "C1:C2")
+    assert read_drops("a.json").starts.tolist() == read_drops("a.xlsx").starts.tolist() == [0, 2, 3]
+
+
+@pytest.mark.parametrize("variable", [None, "data", "data.H"])
+def test_what_is_not_read_is_listed(caplog, variable):
+    io.savemat("a.mat", {"data": {"H": CHANNEL, "inner": {"noise": 1}}, "note": "text"})
+    with h5py.File("a.h5", "w") as file:
+        file.update({"data/H": CHANNEL, "data/inner/noise": 1})
+        file["data/H"].attrs["note"] = "text"
+    for path in ("a.mat", "a.h5"):
+        caplog.clear()
+        read_drops(path, variable)
+        assert "and not data.inner.noise" in caplog.text and "note" in caplog.text
+
+
 def test_heights():
     assert read("x_cm,y_cm,Z (mm)\n150,200,1200\n").heights_m.tolist() == [1.2]
 
 
-def test_workbook():
+def test_workbook(caplog):
     book = openpyxl.Workbook()
     book.active.append(["Notes only"])
     sheet = book.create_sheet("Floor 1")
@@ -153,6 +300,7 @@ def test_workbook():
     book.save("users.xlsx")
     drops = read_drops("users.xlsx")
     assert drops.rows.tolist() == USERS and drops.user_names(0) == ["7", "Bo"]
+    assert "reading the sheet Floor 1, and not Sheet" in caplog.text
     book.copy_worksheet(sheet)["D5"] = "=1+1"
     book.save("users.xlsx")
     with pytest.raises(ValueError, match=r"Floor 1, Floor 1 Copy.*--variable"):

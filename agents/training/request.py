@@ -128,8 +128,8 @@ def reopened(folder: Path, record: dict[str, Any], drops: OwnDrops, objective: C
         config, training = as_config(record["config"]), Training(**record["training"])
         task, before = tasks.named(record["env"], record["tracking"]), record["drops"] or {}
         digest = before.get("sha256")
-    if isinstance(drops, Drops) and "path" in drops.origin and "path" in before and "axes" not in before:
-        # Version 0.1 read some files otherwise.
+    if isinstance(drops, Drops) and "path" in drops.origin and "path" in before and "reader_version" not in before:
+        # Releases 0.1 and 0.2 read some files otherwise.
         whole = _digest(drops) == digest or _digest(read_again(drops.origin)) != _digest(drops)
         drops = drops if whole else read_again(before, drops.origin["path"])
     if _digest(drops) != digest:

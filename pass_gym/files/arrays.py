@@ -8,24 +8,34 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pass_gym import _checks
-from pass_gym.files import axes, limits, table
+from pass_gym.files import axes, limits, table, variables
 from pass_gym.files.variables import NUMERIC, TABLE, Array, long_axes
 from pass_gym.system.drops import Drops, check_size, warn
 
 _COMPLEX_BYTES = 16
 
 
-def to_drops(source: str, array: Array, given: axes.Names | None) -> tuple[Drops, str]:
-    """The drops, and a remark on how the axes were read."""
+def to_drops(source: str, array: Array, given: axes.Names | None, version: int) -> tuple[Drops, str]:
+    """The drops, and a remark on how the axes or columns were read."""
     if array.kind == TABLE:
         table.refuse_axes(source, given)
         limits.check_count(f"{source} has", array.shape[0], limits.MAX_ROWS, "rows")
-        return table.from_records(source, array.load()), ""
+        return table.from_columns(source, array.load(), max(version, 2))
     if array.kind not in NUMERIC:
         raise ValueError(f"{source} is neither a channel nor positions, but {array.kind}")
     if array.drops:
         return _uneven(source, array, given)
     names = _names(source, array, given)
+    if array.columns:
+        n_drops, n_users, _ = axes.shape_of(array.shape, names)
+        columns = {
+            title: variables.cells(axes.arranged(np.reshape(column.load(), (*array.shape[:-1], 1)), names))
+            for title, column in array.columns.items()
+        }
+        if n_drops > 1:
+            columns.setdefault("drop", np.arange(n_drops).repeat(n_users).tolist())
+        drops, remark = table.from_columns(source, columns, version)
+        return drops, f"{remark}. {_remark(array.shape, names, given)}"
     if not given and array.kind == "complex" and axes.size_of(array.shape, names, "antennas") == 1:
         meant = "users,antennas" if len(long_axes(array.shape)) > 1 else "antennas"
         warn(f"Warning: {source} is read as one antenna, which leaves nothing to choose. Try --axes {meant}")

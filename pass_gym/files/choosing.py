@@ -1,7 +1,7 @@
 """Which of a file's arrays to read. A choice among several is either asked for or said."""
 
+import dataclasses
 import fnmatch
-import functools
 import math
 import re
 from collections.abc import Iterable, Iterator
@@ -10,23 +10,37 @@ from pathlib import Path
 import numpy as np
 
 from pass_gym import _text
-from pass_gym.files import axes, header, variables
+from pass_gym.files import axes, header, links, table, variables
 from pass_gym.files.variables import NUMERIC, TABLE, Array, Cell, Node, long_axes
 from pass_gym.system.drops import warn
 
 _PARTS = (("real", "imag"), ("real", "imaginary"), ("re", "im"), ("r", "i"), ("i", "q"))
 _NOT_USERS = re.compile("lim|min|max|range|tick|grid|label", re.I)
-_MOST_LISTED = 30
 
 
-def choose(path: Path, content: Node, variable: str | None, names: axes.Names | None) -> tuple[str, Array]:
+def choose(
+    path: Path, content: Node, variable: str | None, names: axes.Names | None, version: int
+) -> tuple[str, Array]:
     """The array that `variable` names, or else the one that can be meant, with its name. `names` are its axes."""
-    arrays = dict(variables.arrays_in(content))
-    if variable is not None:
-        arrays = _named(path, content, arrays, variable, names)
-    if len(arrays) == 1:
-        return next(iter(arrays.items()))
-    candidates = {name: array for name, array in _joined(arrays).items() if _may_serve(array, names)}
+    everything = dict(variables.arrays_in(content))
+    arrays = everything if variable is None else _named(path, content, everything, variable, names, version)
+    name, array = (
+        next(iter(arrays.items()))
+        if len(arrays) == 1
+        else _only_candidate(path, content, arrays, variable, names, version)
+    )
+    members = [member.strip("/ ").replace("/", ".") for member in name.split(",")]
+    read = {name, *members, *(re.sub(r"[({][0-9]+[)}]", "", member) for member in members)}
+    read.update(fnmatch.filter(everything, members[0]) if "*" in name else ())
+    if others := [other for other in everything if other not in read]:
+        warn(f"{path}: reading {name}, and not {_listed(everything, others)}. Choose others with --variable")
+    return name, array
+
+
+def _only_candidate(
+    path: Path, content: Node, arrays: dict[str, Array], variable: str | None, names: axes.Names | None, version: int
+) -> tuple[str, Array]:
+    candidates = {name: array for name, array in _joined(arrays, version).items() if _may_serve(array, names)}
     if not candidates:
         raise ValueError(
             f"{path} holds no array that reads as a channel or positions. It holds: {_listed(arrays, arrays)}. "
@@ -37,32 +51,34 @@ def choose(path: Path, content: Node, variable: str | None, names: axes.Names | 
         raise ValueError(f"{path} holds several candidates: {_listed(candidates, best)}. Choose one with --variable")
     if best[0].count("{") > (variable or "").count("{"):  # The other items may be drops with a slip in them.
         raise ValueError(f"{path} holds a list of unlike items: {_listed(arrays, arrays)}. Choose with --variable")
-    if others := [name for name in candidates if name != best[0]]:
-        warn(f"{path}: reading {best[0]}, and not {_listed(candidates, others)}. Choose another with --variable")
-    for members in _partners(best[0].split(",")[0], "xy") if candidates[best[0]].last_axis == "xy" else ():
-        if members[:-1] == best[0].split(",") and members[-1] in arrays:  # It may as well be the waveguide's height.
-            warn(f"{path}: {members[-1]} is ignored, and the users stand on the floor. Heights need the shape of x")
     return best[0], candidates[best[0]]
 
 
 def _named(
-    path: Path, content: Node, arrays: dict[str, Array], variable: str, names: axes.Names | None
+    path: Path, content: Node, arrays: dict[str, Array], variable: str, names: axes.Names | None, version: int
 ) -> dict[str, Array]:
     """The arrays that `variable` stands for: one, those inside a struct, or several stacked, as in A,B or H*."""
     if variable in arrays:
         return {variable: arrays[variable]}
     if (node := variables.find(content, variable)) is not None:
         return dict(variables.arrays_in(node, variable))
-    joined = _joined(arrays)
+    joined = _joined(arrays, version)
     for name, array in joined.items():
         if variable == name or (array.last_axis == "parts" and variable == _stem(name)):
             return {name: array}
     if "*" in variable and (
         found := [name for name in arrays if fnmatch.fnmatchcase(name, variable.strip("/").replace("/", "."))]
     ):
-        found.sort(key=lambda name: re.sub("[0-9]+", lambda digits: digits[0].zfill(20), name))
+        found.sort(key=links.natural_key)
         return dict(variables.arrays_in(Cell((len(found),), [arrays[name] for name in found]), variable))
     members = [name.strip() for name in variable.split(",")]
+    joined = _joined({name: arrays[name] for name in members if name in arrays}, version)
+    if (
+        len(joined) == 1
+        and set(members) <= arrays.keys()
+        and any(a.kind == TABLE or a.columns for a in joined.values())
+    ):
+        return joined
     if len(members) not in (2, 3) or not all(name in arrays for name in members):
         raise ValueError(f"{path} has no variable {variable!r}. It holds: {_listed(arrays, arrays)}")
     if not _alike(arrays, members):
@@ -101,35 +117,55 @@ def _is_plain(array: Array, stored: Node | None) -> bool:
     return stored is array and len(array.shape) in (2, 3) and (array.kind == "complex" or array.shape[-1] == 2)
 
 
-def _joined(arrays: dict[str, Array]) -> dict[str, Array]:
-    """The arrays, with those that belong together, as H_re and H_im or x and y do, replaced by one."""
-    joined = dict(arrays)
+def _joined(arrays: dict[str, Array], version: int) -> dict[str, Array]:
+    """The arrays, with those that belong together, as H_re and H_im or a table's columns do, replaced by one."""
+    joined, structs = dict(arrays), dict[str, list[str]]()
+    for name, array in arrays.items():
+        if array.kind in ("real", "text") and not array.drops and header.has_role(name.rpartition(".")[2]):
+            structs.setdefault(name.rpartition(".")[0], []).append(name)
     for name in arrays:
-        for last_axis in ("parts", "xy"):
-            for members in _partners(name, last_axis):
-                if _alike(joined, members):
-                    members, array = _group(joined, members, last_axis)
-                    for member in members:
-                        del joined[member]
-                    joined[",".join(members)] = array
+        groups = [(members, axis) for axis in ("parts", "xy") for members in _partners(name, axis)]
+        members, last_axis = next((group for group in groups if _alike(joined, group[0])), ([name], ""))
+        if last_axis or (arrays[name].kind == "complex" and not arrays[name].drops):
+            struct = re.sub(r"\.(re|real)$", "", name).rpartition(".")[0]  # The columns of h.re stand beside h.
+            beside = structs.get(name.rpartition(".")[0], []) + structs.get(struct, [])
+            members, array = _with_columns(arrays, members, last_axis, beside, version)
+            if len(members) > 1:
+                for member in members:
+                    joined.pop(member, None)
+                joined[",".join(members)] = array
     return joined
 
 
-def _group(arrays: dict[str, Array], members: list[str], last_axis: str) -> tuple[list[str], Array]:
-    """The members stacked, or as a table if they are columns and another column numbers their drops."""
-    scope, dot, _ = members[0].rpartition(".")
-    if last_axis == "xy" and len(shape := long_axes(arrays[members[0]].shape)) == 1:
-        for name in arrays:
-            title = name.removeprefix(scope + dot)
-            if "drop" in (header.find_columns(["x", "y", title]) or {}) and _alike(arrays, [members[0], name]):
-                titles, members = [*"xyz"[: len(members)], title], [*members, name]
-                stacked = _stacked([arrays[member] for member in members], last_axis)
-                return members, Array(shape, TABLE, functools.partial(_records, titles, stacked))
-    return members, _stacked([arrays[member] for member in members], last_axis)
-
-
-def _records(titles: list[str], columns: Array) -> list[dict[str, float]]:
-    return [dict(zip(titles, row, strict=True)) for row in columns.load().tolist()]
+def _with_columns(
+    arrays: dict[str, Array], members: list[str], last_axis: str, struct: list[str], version: int
+) -> tuple[list[str], Array]:
+    """Positions or a channel, with the arrays of their shape and struct whose names a table's header would know."""
+    array = _stacked([arrays[name] for name in members], last_axis) if last_axis else arrays[members[0]]
+    shape, is_xy = long_axes(arrays[members[0]].shape), last_axis == "xy"
+    roles = [*"xyz"[: len(members)]] if is_xy else ["re", "im"] if last_axis else ["h"]
+    titles = dict(zip(roles, members, strict=True))
+    own = header.position_columns([name.rpartition(".")[2] for name in members]) if is_xy and version > 2 else None
+    if has_unit := bool(own and own["x"][0].unit):
+        titles = {name.rpartition(".")[2]: name for name in members}
+    # A lone number, such as height, is more likely a setting than a column.
+    for name in struct if (shape or arrays[members[0]].shape == (1,)) and (is_xy or len(shape) < 3) else ():
+        if name not in members and long_axes(arrays[name].shape) == shape:
+            titles.setdefault(name.rpartition(".")[2], name)
+    found = (header.position_columns if is_xy else header.link_columns)(list(titles)) or {}
+    extra = [list(titles)[column.place] for role in found if role not in roles for column in found[role]]
+    if version < 3:
+        extra = [title for title in titles if "drop" in (header.position_columns(["x", "y", title]) or {})]
+        extra = [title for title in extra if is_xy and len(shape) == 1 and arrays[titles[title]].kind == "real"][:1]
+    if not (extra or has_unit):
+        return members, array
+    columns = {title: arrays[name] for title, name in titles.items() if name in members or title in extra}
+    members = [titles[title] for title in columns]
+    if is_xy and not ("drop" in found and len(shape) < 2):
+        return members, dataclasses.replace(array, columns=columns)
+    return members, Array(
+        (math.prod(shape),), TABLE, lambda: {title: variables.cells(each.load()) for title, each in columns.items()}
+    )
 
 
 def _partners(name: str, last_axis: str) -> Iterator[list[str]]:
@@ -167,6 +203,5 @@ def _stacked(members: list[Array], last_axis: str) -> Array:
 
 
 def _listed(arrays: dict[str, Array], names: Iterable[str]) -> str:
-    shown = list(names)
-    listed = "; ".join(f"{name[:100]} {arrays[name].shape} {arrays[name].kind}" for name in shown[:_MOST_LISTED])
-    return _text.printable(listed + "; ..." * (len(shown) > _MOST_LISTED)) or "nothing"
+    shown = [f"{name[:100]} {arrays[name].shape} {arrays[name].kind}" for name in names]
+    return _text.printable(table.listed(shown, "; ")) or "nothing"

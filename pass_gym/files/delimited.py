@@ -6,12 +6,13 @@ import re
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 
-from pass_gym.files import header, table
-from pass_gym.files.numerals import is_number
-from pass_gym.files.table import HEADER_WITHIN_ROWS, Row
+from pass_gym.files import header, table, text_table
+from pass_gym.files.numerals import is_complex, is_number
+from pass_gym.files.table import Row
+from pass_gym.files.text_table import HEADER_WITHIN_ROWS
 
 _DELIMITERS = "\t;|, "
-_WORD = re.compile(r'"((?:[^"]|"")*)"(?!\S)|(\S+(?:\s+[(\[][^()\[\]]*[)\]])?)')
+_WORD = re.compile(r'"((?:[^"]|"")*)"(?!\S)|(\S+(?:\s+[(\[](?![-+.\d]+[-+ej])[^()\[\]]*[)\]])?)')
 _LONGEST_LINE = 1_000_000
 
 
@@ -40,8 +41,8 @@ def _split(line: str, delimiter: str) -> list[str]:
 
 def _fit(sample: list[str], delimiter: str) -> tuple[bool, float]:
     """Whether the delimiter yields a header, and how well it yields numbers."""
-    rows = [table.filled(_split(line, delimiter)) for line in sample if not table.is_comment(line)]
-    counts = [(sum(map(is_number, cells)), len(cells)) for cells in rows]
+    rows = [table.filled(_split(line, delimiter)) for line in sample if not text_table.is_comment(line)]
+    counts = [(sum(is_number(cell) or is_complex(cell) for cell in cells), len(cells)) for cells in rows]
     numeric = sum(numbers / cells for numbers, cells in counts if numbers > 1)
     headed = any(header.find_columns(cells) and not any(map(is_number, cells)) for cells in rows)
     # Spaces also split a title such as "x and y of users", and any header with spaces after its commas.
@@ -53,10 +54,10 @@ def _fit(sample: list[str], delimiter: str) -> tuple[bool, float]:
 def _rows(path: Path, lines: Iterable[str], delimiter: str) -> Iterator[Row]:
     numbered, in_data = enumerate(lines, 1), False
     for number, line in numbered:
-        if table.is_comment(line) and not in_data:
+        if text_table.is_comment(line) and not in_data:
             yield number, _comment_cells(line, delimiter)
             continue
-        if delimiter != " " and '"' in line and not table.is_comment(line):
+        if delimiter != " " and '"' in line and not text_table.is_comment(line):
             cells = _quoted_cells(f"{path}, line {number}", line, (more for _, more in numbered), delimiter)
         else:
             cells = _split(line, " ") if delimiter == " " else line.rstrip("\n").split(delimiter)

@@ -8,40 +8,24 @@ from typing import Any
 
 import numpy as np
 
-from pass_gym.files import axes, header, limits, table, variables
-from pass_gym.files.table import HEADER_WITHIN_ROWS, Row
+from pass_gym.files import axes, header, limits, table, text_table, variables
+from pass_gym.files.numerals import COMPLEX_GAP, complex_number, is_complex
+from pass_gym.files.table import Row
+from pass_gym.files.text_table import HEADER_WITHIN_ROWS
 from pass_gym.files.variables import Array
 from pass_gym.system.drops import warn
-
-_REAL = r"(?:(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:e[+-]?[0-9]+)?|nan|inf)"
-_NUMBER = re.compile(rf"([+-]?{_REAL})(?:\s*(\+-|[+-])\s*({_REAL})\*?[ij])?|([+-]?{_REAL})\*?[ij]", re.I | re.A)
-_IMAGINARY = re.compile(r"[0-9.] *(?:\+-|[+-]) *[0-9.,]{1,40}(?:e[+-]?[0-9]+)?\*?[ij](?![a-z0-9])", re.I)
-_GAP = re.compile(rf"(?<=[0-9.]) {{0,40}}([+-]) {{0,40}}(?={_REAL}\*?[ij])", re.I)
-_LONGEST_NUMBER = 200
-
-
-def number(text: str) -> complex | float | None:
-    """The value of 1e-4, 1+2i, 1 - 2j or (1+2j). None if it is no number."""
-    text = text.strip().replace("\u2212", "-")
-    text = text[1:-1].strip() if text[:1] + text[-1:] == "()" else text
-    if len(text) > _LONGEST_NUMBER or not (found := _NUMBER.fullmatch(text)):
-        return None
-    real, sign, imaginary, alone = found.groups()
-    if alone:
-        return complex(0, float(alone))
-    return complex(float(real), float(sign[-1] + imaginary)) if sign else float(real)
-
-
-def is_complex(cell: Any) -> bool:
-    return isinstance(cell, str) and _IMAGINARY.search(cell.replace("\u2212", "-")) is not None
 
 
 def wanted(rows: Iterable[Row], has_axes: bool) -> bool:
     """Whether these first rows are a matrix rather than a table of users."""
     first = [cells for _, cells in itertools.islice(rows, HEADER_WITHIN_ROWS) if table.filled(cells)]
-    data = [cells for cells in first if not table.is_comment(cells[0])]
-    if any(header.find_columns(cells) for cells in data):
+    data = [cells for cells in first if not text_table.is_comment(cells[0])]
+    if any(header.position_columns(cells) for cells in data):
         return False
+    for cells, below in itertools.pairwise(first):
+        # Above complex numbers in another width, these words are only a title.
+        if header.link_columns(cells) and (len(cells) == len(below) or not all(map(is_complex, below))):
+            return False
     return has_axes or any(is_complex(cell) for cells in data for cell in cells)
 
 
@@ -54,32 +38,32 @@ def rows_of(source: object, text: str) -> Iterator[Row]:
         # NumPy folds long rows, whereas a line end starts a new row in MATLAB.
         ends = r"\]\s*,?\s*\[" if bracketed[1].count("[") == 2 or "j" in body else r";\s*|\n"
         for count, row in enumerate(re.split(ends, body.rstrip("] \n")), 1):
-            yield count, re.findall(r"[^\s,]+", _GAP.sub(r"\1", row))
+            yield count, re.findall(r"[^\s,]+", COMPLEX_GAP.sub(r"\1", row))
         return
     for count, found in enumerate(re.finditer(r"[^\n]*\n|[^\n]+", text), 1):
         line = found[0].rstrip().replace("\u2212", "-")
-        if table.is_comment(line):
-            continue
-        if delimiter := next((each for each in ";\t|," if each in line.lstrip()), None):
+        if text_table.is_comment(line):
+            yield count, ["#" + word for word in re.findall(r"[^\s,;|#%]+", line)]  # It may be a header of links.
+        elif delimiter := next((each for each in ";\t|," if each in line.lstrip()), None):
             # Between other separators, a comma is a decimal one.
             yield (
                 count,
                 [cell.strip(' \t"').replace(",", ".") for cell in line.removesuffix(delimiter).split(delimiter)],
             )
         else:
-            yield count, [cell.strip('"') for cell in _GAP.sub(r"\1", line).split()]
+            yield count, [cell.strip('"') for cell in COMPLEX_GAP.sub(r"\1", line).split()]
 
 
 def read(source: str, rows: Iterable[Row]) -> Array:
     """The matrix, without titles above it and without a first column that names or numbers its rows."""
     values, labels, titles = array.array("d"), list[Any](), list[Any]()
     width, complex_columns = 0, set[int]()
-    rows = (row for row in rows if table.filled(row[1]))
+    rows = (row for row in rows if table.filled(row[1]) and not text_table.is_comment(row[1][0]))
     top = list(itertools.islice(rows, HEADER_WITHIN_ROWS))
     is_channel = any(is_complex(cell) for _, cells in top for cell in cells)
     for line, cells in itertools.chain(top, rows):
-        numbers = [cell if type(cell) in (int, float) else number(str(cell)) for cell in cells]
-        if not width and (_is_title(cells) or table.numbers_columns(f"{source}, line {line}", cells, is_channel)):
+        numbers = [cell if type(cell) in (int, float) else complex_number(str(cell)) for cell in cells]
+        if not width and (_is_title(cells) or text_table.numbers_columns(f"{source}, line {line}", cells, is_channel)):
             warn(f"{source}, line {line}: ignoring this as a title or header")
             titles = cells
             continue

@@ -1,28 +1,35 @@
 """HDF5: plain, and as MATLAB (v7.3) and Octave save it."""
 
 import math
+import re
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from pass_gym.files import limits, matlab, octave, variables
+from pass_gym.files import limits, matlab, octave, table, variables
 from pass_gym.files.variables import Array, Cell, Node
+from pass_gym.system.drops import warn
 
 _MATLAB_NUMBERS = ("double", "single", *(f"{sign}int{bits}" for sign in ("", "u") for bits in (8, 16, 32, 64)))
-_MATLAB_KINDS = {"char": "text", "logical": "logical", "function_handle": "a function"}
+_MATLAB_KINDS = {"logical": "logical", "function_handle": "a function"}
 _LONGEST_TYPE_BYTES = 100
 _REFERENCE_BYTES = 64  # In memory, as h5py's objects.
 
 
 def read(path: Path, file: Any, roots: set[str] | None) -> Node:
     """The open file's variables; of its groups only those in `roots`, unless that is None."""
-    return _Reader(path, file).group(file, 1, roots)
+    reader = _Reader(path, file)
+    found = reader.group(file, 1, roots)
+    if own := [name for name in [*file.attrs, *reader.attributes] if not re.match("MATLAB_|OCTAVE_|H5PATH", name)]:
+        warn(f"{path}: ignoring the attributes {table.listed(list(dict.fromkeys(own)))}")
+    return found
 
 
 class _Reader:
     def __init__(self, path: Path, file: Any) -> None:
         self._path, self._file, self._budget = path, file, limits.Budget(path)
+        self.attributes: list[str] = []
 
     def group(self, group: Any, depth: int, roots: set[str] | None = None) -> dict[str, Node]:
         import h5py
@@ -41,6 +48,7 @@ class _Reader:
         import h5py
 
         self._budget.count(depth)
+        self.attributes += item.attrs
         kind = _text(item.attrs.get("MATLAB_class", ""))
         if "MATLAB_empty" in item.attrs or "OCTAVE_EMPTY_MATRIX" in item.attrs:
             return Array((0,), "empty")
@@ -48,11 +56,12 @@ class _Reader:
             return Array((), "sparse. Save full(...) of it")
         if "pandas_type" in item.attrs:
             return Array((), "a pandas table. Save it with to_csv")
-        if kind not in ("", "struct", "cell", *_MATLAB_NUMBERS):
+        if kind not in ("", "struct", "cell", "char", *_MATLAB_NUMBERS):
             return Array((), _MATLAB_KINDS.get(kind, matlab.OBJECT))
         if isinstance(item, h5py.Dataset):
             # MATLAB writes its axes in reverse.
-            return self._dataset(item, depth, bool(kind) or self._path.suffix.lower() == ".mat")
+            found = self._dataset(item, depth, bool(kind) or self._path.suffix.lower() == ".mat")
+            return _characters(found, "<u2", "utf-16-le") if kind == "char" else found
         if not isinstance(item, h5py.Group):
             return Array((), "a type")
         return self._octave(item, depth) if "OCTAVE_NEW_FORMAT" in item.attrs else self.group(item, depth + 1)
@@ -73,8 +82,8 @@ class _Reader:
             self._budget.unpack(math.prod(shape) * _REFERENCE_BYTES)
             items = [self._node(self._file[each], depth + 1) for each in load().ravel(order="F")]
             return Cell(shape[::-1], items)
-        if dataset.dtype.hasobject:
-            return Array(shape, "text, or of varying length")
+        if h5py.check_string_dtype(dataset.dtype):
+            return Array(shape, "text", load)
         return variables.typed(shape[::-1] if reverse else shape, dataset.dtype, load)
 
     def _octave(self, group: Any, depth: int) -> Node:
@@ -96,9 +105,20 @@ class _Reader:
             if math.prod(shape) != len(items):
                 raise ValueError(f"the cell {group.name} is incomplete")
             return Cell(shape, [items[name] for name in sorted(items, key=lambda name: int(name[1:]))])
+        if kind.endswith("string"):
+            return _characters(self._dataset(value, depth, True), "u1", "utf-8")
         if kind.endswith("range") and not (value.shape or value.external or value.is_virtual):
             return octave.range_of(*value[()].tolist())
         return self._dataset(value, depth, True) if octave.NUMBERS.fullmatch(kind) else Array((), kind)
+
+
+def _characters(codes: Any, dtype: str, encoding: str) -> Array:
+    """MATLAB and Octave store text as a matrix of character codes, with one string a row."""
+    return Array(
+        codes.shape[:1],
+        "text",
+        lambda: [row.astype(dtype).tobytes().decode(encoding, "replace") for row in codes.load()],
+    )
 
 
 def _text(value: Any) -> str:

@@ -32,6 +32,18 @@ _PATTERNS = {
     "drop": [f"drop{_NUMBER}", f"(?:{_DROP_WORDS})s?{_NUMBER}"],
     "name": ["(?:user|ue)?name", "label", "user|ue", "(?:user|ue)?id"],
 }
+_GAIN = "(?:h|g|channel|chan|csi|gain|coefficient|coeff?|value)"
+_LINK_PATTERNS = {
+    "drop": _PATTERNS["drop"],
+    "user": [f"(?:user|ue|rx|receiver)s?{_NUMBER}", "(?:user|ue)?name"],
+    "waveguide": [f"(?:waveguide|guide|wg)s?{_NUMBER}"],
+    "antenna": [f"(?:(?:pinching|tx)?ant(?:enna)?|pa|tx|element)s?{_NUMBER}"],
+    "re": [f"{_GAIN}?re(?:al)?(?:part)?{_GAIN}?", "hr|i"],
+    "im": [f"{_GAIN}?im(?:ag|aginary)?(?:part)?{_GAIN}?", "hi|q"],
+    "h": ["h|channel", f"(?:channel|complex)?{_GAIN}"],
+    "rate": _PATTERNS["rate"][:1],
+}
+LINK_KEYS = ("drop", "user", "waveguide", "antenna")
 _LONGEST_TITLE = 100
 
 
@@ -42,20 +54,42 @@ class Column(NamedTuple):
 
 
 def find_columns(cells: Sequence[Any]) -> dict[str, list[Column]] | None:
-    """The best candidates for each role, or None if the row names no x and y."""
+    """The best candidates for each role, or None if the row is the header of neither links nor positions."""
+    return link_columns(cells) or position_columns(cells)
+
+
+def position_columns(cells: Sequence[Any]) -> dict[str, list[Column]] | None:
+    found = _matches(cells, _PATTERNS)
+    return found if "x" in found and "y" in found else None
+
+
+def link_columns(cells: Sequence[Any]) -> dict[str, list[Column]] | None:
+    """A table of links has two or more of `LINK_KEYS`, and either re and im or the complex h."""
+    found = _matches(cells, _LINK_PATTERNS)
+    if sum(role in found for role in LINK_KEYS) < 2 or ("antenna" not in found and position_columns(cells)):
+        return None
+    has_parts = "re" in found and "im" in found
+    if not has_parts and str(cells[0]).startswith(("#", "%")) and len(found) < len(cells):
+        return None  # A comment such as "channel, user by antenna" is no header.
+    unused = ("h",) if has_parts else ("re", "im")
+    found = {role: columns for role, columns in found.items() if role not in unused}
+    return found if "re" in found or "h" in found else None
+
+
+def has_role(title: str) -> bool:
+    return bool(_matches([title], _PATTERNS) or _matches([title], _LINK_PATTERNS))
+
+
+def _matches(cells: Sequence[Any], patterns: dict[str, list[str]]) -> dict[str, list[Column]]:
     ranked: dict[str, list[tuple[int, Column]]] = {}
     for index, cell in enumerate(cells):
         if not isinstance(cell, str) or len(cell) > _LONGEST_TITLE:
             continue
         title = unicodedata.normalize("NFKC", cell).strip(" \t\n#%\"'")
         word, unit = _split(title)
-        for role, patterns in _PATTERNS.items():
-            for rank, pattern in enumerate(patterns):
-                if re.fullmatch(pattern, word):
-                    ranked.setdefault(role, []).append((rank, Column(index, title, unit)))
-                    break
-    if "x" not in ranked or "y" not in ranked:
-        return None
+        for role, choices in patterns.items() if word[:1].isalpha() else ():
+            if ranks := [rank for rank, pattern in enumerate(choices) if re.fullmatch(pattern, word)]:
+                ranked.setdefault(role, []).append((ranks[0], Column(index, title, unit)))
     return {role: [column for rank, column in found if rank == min(found)[0]] for role, found in ranked.items()}
 
 

@@ -20,7 +20,7 @@ OBJECT = "a MATLAB object, such as a table or string. Save its numbers as an arr
 _MATRIX, _COMPRESSED, _DATA_TYPES = 14, 15, {1, 2, 3, 4, 5, 6, 7, 9, 12, 13, 16, 17, 18}
 _CELL, _STRUCT, _OBJECT, _CHAR, _SPARSE, _NUMBERS, _FUNCTION, _OPAQUE = 1, 2, 3, 4, 5, range(6, 16), 16, 17
 _COMPLEX, _LOGICAL = 0x800, 0x200
-_OTHER_KINDS = {_CHAR: "text", _SPARSE: "sparse. Save full(...) of it", _FUNCTION: "a function"}
+_OTHER_KINDS = {_SPARSE: "sparse. Save full(...) of it", _FUNCTION: "a function"}
 _HEADER_BYTES = 128
 _PEEK_BYTES = 4096  # Enough for a variable's flags, shape and name.
 
@@ -44,6 +44,8 @@ def read(path: Path, roots: set[str] | None) -> Node:
             found[name] = Array(
                 shape, "logical" if flags & _LOGICAL else "complex" if flags & _COMPLEX else "real", load
             )
+        elif kind == _CHAR:
+            found[name] = Array(shape[:-1], "text", load)
         elif kind not in (_CELL, _STRUCT):
             found[name] = Array(shape, _OTHER_KINDS.get(kind, OBJECT))
         elif roots is None or name in roots:

@@ -7,6 +7,27 @@ from typing import Any
 _PLAIN = re.compile(r"[+-]?(?:[0-9]+(?:([.,])[0-9]*)?|([.,])[0-9]+)(?:[eE][+-]?[0-9]+)?")
 _EITHER = re.compile(r"[+-]?[1-9][0-9]{0,2}[.,][0-9]{3}")
 _GROUPED = re.compile(r"[+-]?[1-9][0-9]{0,2}([,.' \u00a0\u202f\u2019])[0-9]{3}(?:\1[0-9]{3})*(?:(?!\1)([.,])[0-9]+)?")
+_REAL = r"(?:(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:e[+-]?[0-9]+)?|nan|inf)"
+_NUMBER = re.compile(rf"([+-]?{_REAL})(?:\s*(\+-|[+-])\s*({_REAL})\*?[ij])?|([+-]?{_REAL})\*?[ij]", re.I | re.A)
+_IMAGINARY = re.compile(r"[0-9.] *(?:\+-|[+-]) *[0-9.,]{1,40}(?:e[+-]?[0-9]+)?\*?[ij](?![a-z0-9])", re.I)
+COMPLEX_GAP = re.compile(rf"(?<=[0-9.]) {{0,40}}([+-]) {{0,40}}(?={_REAL}\*?[ij])", re.I)
+_LONGEST_NUMBER = 200
+
+
+def complex_number(text: str) -> complex | float | None:
+    """The value of 1e-4, 1+2i, 1 - 2j or (1+2j). None if it is no number."""
+    text = text.strip().replace("\u2212", "-")
+    text = text[1:-1].strip() if text[:1] + text[-1:] == "()" else text
+    if len(text) > _LONGEST_NUMBER or not (found := _NUMBER.fullmatch(text)):
+        return None
+    real, sign, imaginary, alone = found.groups()
+    if alone:
+        return complex(0, float(alone))
+    return complex(float(real), float(sign[-1] + imaginary)) if sign else float(real)
+
+
+def is_complex(cell: Any) -> bool:
+    return isinstance(cell, str) and _IMAGINARY.search(cell.replace("\u2212", "-")) is not None
 
 
 def is_number(cell: Any) -> bool:

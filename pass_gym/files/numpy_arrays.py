@@ -27,6 +27,8 @@ def _array(path: Path, opener: Callable[[], IO[bytes]]) -> Array:
     with opener() as file:
         old = np.lib.format.read_magic(file) == (1, 0)
         shape, _, dtype = (np.lib.format.read_array_header_1_0 if old else np.lib.format.read_array_header_2_0)(file)
+    if dtype.hasobject:
+        return Array(shape, "Python objects, which are never unpickled. Save a plain array of numbers")
 
     def load() -> Any:
         limits.check_bytes(f"{path}, in memory,", math.prod(shape) * dtype.itemsize, limits.MAX_UNPACKED_BYTES)

@@ -98,17 +98,18 @@ class _Parser:
         return tuple(map(int, sizes)), "F"
 
     def _string(self) -> Array:
-        """Text may look like anything, so it is skipped by its length, which is in bytes."""
+        """Text may look like anything, so its end is found by its length, which is in bytes."""
         if self._next_is("ndims"):
-            self._skip(math.prod(self._shape()[0]))
-        else:
-            for _ in range(self._number("elements")):
-                self._skip(self._number("length"))
-        return Array((), "text")
+            self._take(math.prod(self._shape()[0]))
+            return Array((), "text with several axes")
+        rows = [self._take(self._number("length")) for _ in range(self._number("elements"))]
+        return Array((len(rows),), "text", lambda: rows)
 
-    def _skip(self, n_bytes: int) -> None:
+    def _take(self, n_bytes: int) -> str:
+        start = self.at
         while n_bytes >= 0 and (line := _LINE.match(self._text, self.at)):
             self.at, n_bytes = line.end(), n_bytes - len(line[0].encode())
+        return self._text[start : self.at - 1]
 
     def _body(self) -> slice:
         start, following = self.at, _START.search(self._text, self.at)

@@ -23,6 +23,7 @@ from pass_gym.files import (
     numpy_arrays,
     octave,
     table,
+    text_table,
     variables,
     workbook,
 )
@@ -31,6 +32,14 @@ from pass_gym.files.variables import Array, Node
 from pass_gym.system.drops import Drops, warn, warn_if_huddled
 
 SUFFIXES = (".csv", ".tsv", ".txt", ".dat", ".xlsx", ".npy", ".npz", ".mat", ".h5", ".hdf5", *json_text.SUFFIXES)
+
+VERSION = 3
+"""The rules of reading. A `Drops.origin` records them, so that a run resumes on the drops that it began with.
+
+1: text and sheets have no heights, and only a column called `drop` numbers their drops.
+2: x and y among named arrays have no units and no other column than the drop. pandas' index means nothing, and
+   NaN can name a drop.
+"""
 
 _HDF5 = b"\x89HDF\r\n\x1a\n"
 _HDF5_OFFSETS = (0, 512, 1024, 2048)  # A header of the writer's own may come first, as MATLAB's does.
@@ -69,18 +78,13 @@ def read_drops(
 
 
 def read_again(origin: Mapping[str, Any], path: str | os.PathLike[str] | None = None) -> Drops:
-    """Read a file in the way that a stored `Drops.origin` records, from `path` if it has moved.
-
-    An origin without "axes" was stored when tables had no heights and only `drop` numbered their drops. It is read
-    by those rules, so that a run goes on with the drops that it began with.
-    """
+    """Read a file in the way that a stored `Drops.origin` records, from `path` if it has moved."""
+    version = origin.get("reader_version", 2 if "axes" in origin else 1)
     names = axis_names.parse(origin["axes"]) if origin.get("axes") else None
     file = Path(path or origin["path"])
-    # The source names the variable that was chosen, when fewer kinds of array were candidates.
-    chosen = str(origin.get("source")).partition(", variable ")[2] if "axes" not in origin else ""
-    request = _Request(
-        file, origin.get("variable") or chosen or None, origin.get("encoding"), names, "axes" not in origin
-    )
+    # Version 1 had fewer candidates to choose from, and names its choice only in the source.
+    chosen = str(origin.get("source")).partition(", variable ")[2] if version == 1 else ""
+    request = _Request(file, origin.get("variable") or chosen or None, origin.get("encoding"), names, version)
     return _read_drops(request, origin.get("over_noise", False))
 
 
@@ -90,7 +94,7 @@ class _Request:
     variable: str | None
     encoding: str | None
     axes: axis_names.Names | None
-    first_rules: bool = False
+    version: int = VERSION
 
     @property
     def roots(self) -> set[str] | None:
@@ -111,8 +115,10 @@ def _read_drops(request: _Request, over_noise: bool) -> Drops:
         "variable": request.variable,
         "encoding": request.encoding,
     }
-    if not request.first_rules:
+    if request.version > 1:
         origin |= {"axes": request.axes and ",".join(request.axes), "over_noise": over_noise}
+    if request.version > 2:
+        origin["reader_version"] = request.version
     drops = dataclasses.replace(drops, origin=origin, over_noise=over_noise)
     warn(f"Read {drops.source}: {drops.summary()}. {remark}".rstrip(". "))
     if drops.has_positions:
@@ -156,16 +162,16 @@ def _from_archive(request: _Request, archive: zipfile.ZipFile) -> tuple[Drops, s
     if "[Content_Types].xml" not in archive.namelist():
         return _from_content(request, numpy_arrays.read_npz(request.path, archive))
     with workbook.opened(request.path, request.variable) as (source, rows):
-        if grid.wanted(rows(), bool(request.axes)) and not request.first_rules:
-            return arrays.to_drops(source, grid.read(source, workbook.boxed(rows())), request.axes)
+        if grid.wanted(rows(), bool(request.axes)) and request.version > 1:
+            return arrays.to_drops(source, grid.read(source, workbook.boxed(rows())), request.axes, request.version)
         table.refuse_axes(source, request.axes)
-        return table.to_drops(source, rows(), ragged=True, first_rules=request.first_rules)
+        return text_table.to_drops(source, rows(), request.version, ragged=True)
 
 
 def _from_text(request: _Request, text: str) -> tuple[Drops, str]:
     path = request.path
-    if request.first_rules:
-        return table.to_drops(str(path), delimited.rows_of(path, text), first_rules=True)
+    if request.version == 1:
+        return text_table.to_drops(str(path), delimited.rows_of(path, text), 1)
     if octave.matches(text):
         with _damage(path, "an Octave text"):
             return _from_content(request, octave.read(path, text))
@@ -176,14 +182,16 @@ def _from_text(request: _Request, text: str) -> tuple[Drops, str]:
         return _from_content(request, grid.read(str(path), grid.rows_of(path, text)))
     _refuse_variable(request)
     table.refuse_axes(str(path), request.axes)
-    return table.to_drops(str(path), delimited.rows_of(path, text))
+    return text_table.to_drops(str(path), delimited.rows_of(path, text), request.version)
 
 
 def _from_content(request: _Request, content: Node) -> tuple[Drops, str]:
     if isinstance(content, Array):
         _refuse_variable(request)
-    name, array = choosing.choose(request.path, content, request.variable, request.axes)
-    return arrays.to_drops(f"{request.path}, variable {name}" if name else str(request.path), array, request.axes)
+    name, array = choosing.choose(request.path, content, request.variable, request.axes, request.version)
+    return arrays.to_drops(
+        f"{request.path}, variable {name}" if name else str(request.path), array, request.axes, request.version
+    )
 
 
 def _refuse_variable(request: _Request) -> None:

@@ -1,5 +1,6 @@
 """What a file of named arrays holds, whatever its format: arrays, in structs and cells."""
 
+import dataclasses
 import math
 import re
 from collections.abc import Callable, Iterator, Sequence
@@ -7,23 +8,27 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from pass_gym.files import header
+from pass_gym.files import header, limits
 
 NUMERIC = ("real", "complex")
 TABLE = "table"
+PART_FIELDS = (("real", "imag"), ("re", "im"), ("r", "i"))
 
 
-class Array(NamedTuple):
+@dataclasses.dataclass(frozen=True, slots=True)
+class Array:
     """An array as its header describes it. Its values are read only once it is chosen and within the limits."""
 
     shape: tuple[int, ...]
     kind: str
-    """"complex", "real", "table" (which loads as one dict per user), or what else it is."""
+    """"complex", "real", "text", "table" (which loads as a dict of columns), or what else it is."""
     load: Callable[[], Any] = lambda: None
     last_axis: str | None = None
     """"xy" or "parts", if it was stacked from variables whose names say so."""
     drops: Sequence["Array"] = ()
     """One array per drop, if their shapes differ. There is then nothing to load."""
+    columns: dict[str, "Array"] | None = None
+    """For stacked x and y that have a unit or come with more, such as min_rate: all of them by title."""
 
 
 class Cell(NamedTuple):
@@ -37,28 +42,28 @@ Node = Array | Cell | dict[str, "Node"]
 """A dict is a struct, and a struct array is a dict of cells."""
 
 
-def kind_of(dtype: np.dtype[Any]) -> str:
-    if dtype.hasobject:
-        return "Python objects, which are never unpickled. Save a plain array of numbers"
-    if dtype.names and header.find_columns(dtype.names):
-        return TABLE
-    if dtype.kind == "c" or dtype.names in (("real", "imag"), ("re", "im"), ("r", "i")):
-        return "complex"
-    return "real" if dtype.kind in "iuf" else "text" if dtype.kind in "SU" else str(dtype)
-
-
 def typed(shape: tuple[int, ...], dtype: np.dtype[Any], load: Callable[[], Any]) -> Array:
     """An array of a NumPy type, whose fields may be a table's columns, or real and imaginary parts."""
-    kind, names = kind_of(dtype), dtype.names or ()
+    names = dtype.names or ()
+    if header.find_columns(names):
+        kind = TABLE if len(long_axes(shape)) < 2 else "records with several axes"
+        return Array((math.prod(shape),), kind, lambda: _fields(load()))
+    if names in PART_FIELDS:
+        return Array(shape, "complex", lambda: (stored := load())[names[0]] + 1j * stored[names[1]])
+    kinds = {"c": "complex"} | dict.fromkeys("iuf", "real") | dict.fromkeys("SU", "text")
+    return Array(shape, kinds.get(dtype.kind, str(dtype)), load)
 
-    def values() -> Any:
-        stored = load()
-        if kind == TABLE:
-            rows = ([cell.decode() if isinstance(cell, bytes) else cell for cell in row] for row in stored.tolist())
-            return [dict(zip(names, row, strict=True)) for row in rows]
-        return stored[names[0]] + 1j * stored[names[1]] if names else stored
 
-    return Array(shape, "records with several axes" if kind == TABLE and len(shape) != 1 else kind, values)
+def _fields(records: Any) -> dict[str, list[Any]]:
+    return {
+        name: cells(records[name]) if records[name].size == records.size else [""] * records.size
+        for name in records.dtype.names
+    }
+
+
+def cells(values: Any) -> list[Any]:
+    """An array's values as a table's cells."""
+    return [cell.decode(errors="replace") if isinstance(cell, bytes) else cell for cell in np.ravel(values).tolist()]
 
 
 def in_memory(values: Any) -> Array:
@@ -66,7 +71,12 @@ def in_memory(values: Any) -> Array:
 
 
 def table_of(records: list[dict[str, Any]]) -> Array:
-    return Array((len(records),), TABLE, lambda: records)
+    def load() -> dict[str, list[Any]]:
+        titles = dict.fromkeys(title for record in records for title in record)
+        limits.check_count("it has", len(titles), limits.MAX_COLUMNS, "different keys")
+        return {title: [record.get(title) for record in records] for title in titles}
+
+    return Array((len(records),), TABLE, load)
 
 
 def long_axes(shape: Sequence[int]) -> tuple[int, ...]:
@@ -128,8 +138,14 @@ def _merged(node: Node) -> Node:
     kinds, shapes = {item.kind for item in items}, {item.shape for item in items}
     if kinds == {TABLE}:
         return Array((sum(item.shape[0] for item in items),), TABLE, lambda: _as_drops(items))
+    if kinds == {"text"} and all(math.prod(shape) < 2 for shape in shapes):
+        return Array(
+            node.shape,
+            "text",
+            lambda: np.reshape(["".join(cells(item.load())) for item in items], node.shape, order="F"),
+        )
     if not kinds <= set(NUMERIC):
-        return Array(node.shape, items[0].kind) if len(kinds) == 1 else node
+        return Array(node.shape, f"a list of {items[0].kind}") if len(kinds) == 1 else node
     if len(shapes) == 1:
         outer, inner = long_axes(node.shape), long_axes(items[0].shape)
         order = np.arange(len(items)).reshape(outer, order="F").ravel()
@@ -141,5 +157,12 @@ def _merged(node: Node) -> Node:
     return node
 
 
-def _as_drops(tables: list[Array]) -> list[dict[str, Any]]:
-    return [{"drop": drop, **record} for drop, each in enumerate(tables) for record in each.load()]
+def _as_drops(tables: list[Array]) -> Any:
+    """The tables as one, each a drop unless it holds the links of one user."""
+    loaded = [each.load() for each in tables]
+    records = [[dict(zip(each, row, strict=True)) for row in zip(*each.values(), strict=True)] for each in loaded]
+    user = (header.link_columns(titles := list(loaded[0])) or {}).get("user")
+    by_user = user and all(len(set(map(str, each.get(titles[user[0].place], ())))) == 1 for each in loaded)
+    return table_of(
+        [row if by_user else {"drop": drop, **row} for drop, rows in enumerate(records) for row in rows]
+    ).load()

@@ -2,17 +2,21 @@
 
 import contextlib
 import itertools
+import re
 import warnings
 from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
 from pass_gym import _checks
-from pass_gym.files import grid, header, table
-from pass_gym.files.numerals import is_number
-from pass_gym.files.table import HEADER_WITHIN_ROWS, Row
+from pass_gym.files import header, table
+from pass_gym.files.numerals import is_complex, is_number
+from pass_gym.files.table import Row
+from pass_gym.files.text_table import HEADER_WITHIN_ROWS
+from pass_gym.system.drops import warn
 
 _MAX_SHEET_ROWS = 1_048_576
+_MERGED = re.compile(rb"""mergeCell\s+ref=["']([A-Z]{1,3})([0-9]+):[A-Z]+([0-9]+)""")
 
 
 @contextlib.contextmanager
@@ -35,7 +39,9 @@ def opened(path: Path, sheet: str | None) -> Iterator[tuple[str, Callable[[], It
             _checks.choice("sheet", sheet, sheets)
         except ValueError as error:
             raise ValueError(f"{path}: {error}") from None
-        yield f"{path}, sheet {sheet}", lambda: _rows(sheets[sheet])
+        if others := [name for name in sheets if name != sheet]:
+            warn(f"{path}: reading the sheet {sheet}, and not {table.listed(others)}")
+        yield f"{path}, sheet {sheet}", lambda: _unmerged(sheets[sheet])
 
 
 def boxed(rows: Iterator[Row]) -> Iterator[Row]:
@@ -43,6 +49,23 @@ def boxed(rows: Iterator[Row]) -> Iterator[Row]:
     for line, cells in rows:
         while cells and cells[-1] == "":
             cells.pop()
+        yield line, cells
+
+
+def _unmerged(sheet: Any) -> Iterator[Row]:
+    """The rows, with a merged cell's value in each row of data that it spans."""
+    from openpyxl.utils import column_index_from_string
+
+    merged, spanning = dict[int, dict[int, int]](), dict[int, tuple[int, Any]]()
+    with sheet._get_source() as xml:  # openpyxl lists merged cells only when it holds the whole sheet in memory.
+        for column, top, bottom in _MERGED.findall(xml.read()):
+            merged.setdefault(int(top), {})[column_index_from_string(column.decode()) - 1] = int(bottom)
+    for line, cells in _rows(sheet):
+        for place, (bottom, value) in spanning.items():
+            if line <= bottom and table.filled(cells):
+                cells += [""] * (place + 1 - len(cells))
+                cells[place] = value
+        spanning |= {place: (end, cells[place]) for place, end in merged.get(line, {}).items() if place < len(cells)}
         yield line, cells
 
 
@@ -58,6 +81,5 @@ def _rows(sheet: Any) -> Iterator[Row]:
 def _may_hold_positions(sheet: Any) -> bool:
     rows = itertools.islice((cells for _, cells in _rows(sheet) if table.filled(cells)), HEADER_WITHIN_ROWS)
     return any(
-        header.find_columns(cells) or any(map(grid.is_complex, cells)) or sum(map(is_number, cells)) > 1
-        for cells in rows
+        header.find_columns(cells) or any(map(is_complex, cells)) or sum(map(is_number, cells)) > 1 for cells in rows
     )
