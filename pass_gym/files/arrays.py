@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from pass_gym import _checks
 from pass_gym.files import axes, limits, table, variables
-from pass_gym.files.variables import NUMERIC, TABLE, Array, long_axes
+from pass_gym.files.variables import NUMERIC, TABLE, Array, squeezed
 from pass_gym.system.drops import Drops, check_size, warn
 
 _COMPLEX_BYTES = 16
@@ -24,7 +24,7 @@ def to_drops(source: str, array: Array, given: axes.Names | None, version: int) 
     if array.kind not in NUMERIC:
         raise ValueError(f"{source} is neither a channel nor positions, but {array.kind}")
     if array.drops:
-        return _uneven(source, array, given)
+        return _ragged_drops(source, array, given)
     names = _names(source, array, given)
     if array.columns:
         n_drops, n_users, _ = axes.shape_of(array.shape, names)
@@ -37,7 +37,7 @@ def to_drops(source: str, array: Array, given: axes.Names | None, version: int) 
         drops, remark = table.from_columns(source, columns, version)
         return drops, f"{remark}. {_remark(array.shape, names, given)}"
     if not given and array.kind == "complex" and axes.size_of(array.shape, names, "antennas") == 1:
-        meant = "users,antennas" if len(long_axes(array.shape)) > 1 else "antennas"
+        meant = "users,antennas" if len(squeezed(array.shape)) > 1 else "antennas"
         warn(f"Warning: {source} is read as one antenna, which leaves nothing to choose. Try --axes {meant}")
     drops = Drops.from_array(_values(source, array, names), source)
     if "waveguides" in names:
@@ -47,7 +47,7 @@ def to_drops(source: str, array: Array, given: axes.Names | None, version: int) 
 
 def _names(source: str, array: Array, given: axes.Names | None) -> axes.Names:
     try:
-        names = axes.of(array, given)
+        names = axes.names_for(array, given)
     except ValueError as error:
         raise ValueError(f"{source} {error}") from None
     check_size(source, axes.shape_of(array.shape, names), _remark(array.shape, names, given))
@@ -64,11 +64,11 @@ def _values(source: str, array: Array, names: axes.Names) -> NDArray[Any]:
 
 
 def _remark(shape: tuple[int, ...], names: axes.Names, given: axes.Names | None) -> str:
-    settled = given or (len(long_axes(shape)) < 2 and "xy" in names)
-    return f"Its shape {shape} is read as {','.join(names)}" + ("" if settled else "; --axes names another order")
+    certain = given or (len(squeezed(shape)) < 2 and "xy" in names)
+    return f"Its shape {shape} is read as {','.join(names)}" + ("" if certain else "; --axes names another order")
 
 
-def _uneven(source: str, array: Array, given: axes.Names | None) -> tuple[Drops, str]:
+def _ragged_drops(source: str, array: Array, given: axes.Names | None) -> tuple[Drops, str]:
     """A cell with one matrix per drop, whose numbers of users differ."""
     _check_memory(source, array)
     check_size(source, (len(array.drops), 1, 1))

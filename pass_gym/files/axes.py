@@ -10,15 +10,15 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pass_gym import _checks
-from pass_gym.files.variables import Array, long_axes
+from pass_gym.files.variables import Array, squeezed
 
 Names = tuple[str, ...]
 
-SPARE = "1"
-_ORDER = ("drops", "users", "waveguides", "antennas", "xy", SPARE, "parts")
+SINGLETON = "1"
+_ORDER = ("drops", "users", "waveguides", "antennas", "xy", SINGLETON, "parts")
 _ALIASES = {"drop": "drops", "user": "users", "waveguide": "waveguides", "antenna": "antennas", "xyz": "xy"}
-_SIZES = {"xy": (2, 3), "parts": (2,), SPARE: (1,)}
-_MOST_AXES = 12  # Ray tracers export up to eight. Trying every way to leave some out must stay quick.
+_SIZES = {"xy": (2, 3), "parts": (2,), SINGLETON: (1,)}
+_MAX_AXES = 12  # Ray tracers export up to eight. Trying every way to leave some out must stay quick.
 
 
 def parse(given: str | Sequence[str]) -> Names:
@@ -26,7 +26,7 @@ def parse(given: str | Sequence[str]) -> Names:
     words = re.findall(r"[^\s,]+", given) if isinstance(given, str) else [str(word) for word in given]
     names = tuple(_checks.choice("axis", _ALIASES.get(word.lower(), word.lower()), _ORDER) for word in words)
     for name in names:
-        if names.count(name) > 1 and name not in ("drops", SPARE):
+        if names.count(name) > 1 and name not in ("drops", SINGLETON):
             raise ValueError(f"--axes names {name} twice")
     if ("antennas" in names) == ("xy" in names) or ("xy" in names and {"parts", "waveguides"} & set(names)):
         raise ValueError(
@@ -36,13 +36,13 @@ def parse(given: str | Sequence[str]) -> Names:
     return names
 
 
-def of(array: Array, given: Names | None) -> Names:
-    """One name for each axis of the array. The message of a ValueError goes on from "the array"."""
-    if len(array.shape) > _MOST_AXES:
-        raise ValueError(f"has {len(array.shape)} axes, and the limit is {_MOST_AXES}")
+def names_for(array: Array, given: Names | None) -> Names:
+    """One name for each axis of the array. The caller puts the array's name before an error's message."""
+    if len(array.shape) > _MAX_AXES:
+        raise ValueError(f"has {len(array.shape)} axes, and the limit is {_MAX_AXES}")
     if given and array.last_axis and array.last_axis not in given:
         given = (*given, array.last_axis)
-    names = _fitted(array.shape, given) if given else _usual(array)
+    names = _fitted(array.shape, given) if given else _default_names(array)
     if array.last_axis not in (None, *names[-1:]):
         raise ValueError(f"was stacked from several variables, so its last axis is {array.last_axis}")
     if array.kind == "complex" and ("xy" in names or "parts" in names):
@@ -80,20 +80,18 @@ def size_of(shape: Sequence[int], names: Names, *wanted: str) -> int:
     return math.prod(size for size, name in zip(shape, names, strict=True) if name in wanted)
 
 
-def _usual(array: Array) -> Names:
-    """Drops, then users, then antennas or coordinates. Axes of length 1 are left out if they stand in the way."""
-    for shape in (array.shape, long_axes(array.shape)):
+def _default_names(array: Array) -> Names:
+    """Drops, then users, then antennas or coordinates. Axes of length 1 are left out if there are too many."""
+    for shape in (array.shape, squeezed(array.shape)):
         if array.kind == "complex":
             names: Names = ("drops", "users", "antennas")
-        elif shape[-1:] == (2,) and (
-            array.last_axis == "parts" or (len(long_axes(shape)) == 4 and not array.last_axis)
-        ):
+        elif shape[-1:] == (2,) and (array.last_axis == "parts" or (len(squeezed(shape)) == 4 and not array.last_axis)):
             names = ("drops", "users", "antennas", "parts")
         else:
             names = ("drops", "users", "xy") if shape[-1:] in ((2,), (3,)) else ()
         if 0 < len(shape) <= len(names):
             left = list(names[-len(shape) :])
-            return tuple(SPARE if size == 1 and shape != array.shape else left.pop(0) for size in array.shape)
+            return tuple(SINGLETON if size == 1 and shape != array.shape else left.pop(0) for size in array.shape)
     raise ValueError(
         f"has shape {array.shape} and is {array.kind}. A channel is complex, (K, L) or (drops, K, L), and positions "
         "are real, (K, 2 or 3) or (drops, K, 2 or 3). Name other axes, as in --axes antennas,users,drops or "
@@ -102,14 +100,14 @@ def _usual(array: Array) -> Names:
 
 
 def _fitted(shape: tuple[int, ...], given: Names) -> Names:
-    """The given names, with spare ones for axes of length 1 if that can be done in one way only."""
+    """The given names, with "1" added for unnamed axes of length 1, if that can be done in one way only."""
     # MATLAB leaves out a last axis of length 1, so one drop may come without its axis.
     names = tuple(name for name in given if name != "drops") if len(given) > len(shape) else given
     readings = {}
     ones = [axis for axis, size in enumerate(shape) if size == 1]
-    for spare in itertools.combinations(ones, len(shape) - len(names)) if len(shape) >= len(names) else ():
+    for singletons in itertools.combinations(ones, len(shape) - len(names)) if len(shape) >= len(names) else ():
         left = list(names)
-        reading = tuple(SPARE if axis in spare else left.pop(0) for axis in range(len(shape)))
+        reading = tuple(SINGLETON if axis in singletons else left.pop(0) for axis in range(len(shape)))
         if all(size in _SIZES.get(name, (size,)) for size, name in zip(shape, reading, strict=True)):
             readings[tuple(name for size, name in zip(shape, reading, strict=True) if size != 1)] = reading
     if len(readings) == 1:

@@ -11,7 +11,7 @@ import numpy as np
 
 from pass_gym import _text
 from pass_gym.files import axes, header, links, table, variables
-from pass_gym.files.variables import NUMERIC, TABLE, Array, Cell, Node, long_axes
+from pass_gym.files.variables import NUMERIC, TABLE, Array, CellArray, Node, squeezed
 from pass_gym.system.drops import warn
 
 _PARTS = (("real", "imag"), ("real", "imaginary"), ("re", "im"), ("r", "i"), ("i", "q"))
@@ -40,7 +40,7 @@ def choose(
 def _only_candidate(
     path: Path, content: Node, arrays: dict[str, Array], variable: str | None, names: axes.Names | None, version: int
 ) -> tuple[str, Array]:
-    candidates = {name: array for name, array in _joined(arrays, version).items() if _may_serve(array, names)}
+    candidates = {name: array for name, array in _joined(arrays, version).items() if _is_candidate(array, names)}
     if not candidates:
         raise ValueError(
             f"{path} holds no array that reads as a channel or positions. It holds: {_listed(arrays, arrays)}. "
@@ -49,7 +49,7 @@ def _only_candidate(
     best = _likeliest(candidates, content)
     if len(best) > 1:
         raise ValueError(f"{path} holds several candidates: {_listed(candidates, best)}. Choose one with --variable")
-    if best[0].count("{") > (variable or "").count("{"):  # The other items may be drops with a slip in them.
+    if best[0].count("{") > (variable or "").count("{"):  # Its siblings may be drops that hold a typo.
         raise ValueError(f"{path} holds a list of unlike items: {_listed(arrays, arrays)}. Choose with --variable")
     return best[0], candidates[best[0]]
 
@@ -70,7 +70,7 @@ def _named(
         found := [name for name in arrays if fnmatch.fnmatchcase(name, variable.strip("/").replace("/", "."))]
     ):
         found.sort(key=links.natural_key)
-        return dict(variables.arrays_in(Cell((len(found),), [arrays[name] for name in found]), variable))
+        return dict(variables.arrays_in(CellArray((len(found),), [arrays[name] for name in found]), variable))
     members = [name.strip() for name in variable.split(",")]
     joined = _joined({name: arrays[name] for name in members if name in arrays}, version)
     if (
@@ -81,38 +81,41 @@ def _named(
         return joined
     if len(members) not in (2, 3) or not all(name in arrays for name in members):
         raise ValueError(f"{path} has no variable {variable!r}. It holds: {_listed(arrays, arrays)}")
-    if not _alike(arrays, members):
+    if not _can_stack(arrays, members):
         raise ValueError(f"{path}: only real arrays of one shape go together, not {_listed(arrays, members)}")
-    is_xy = len(members) == 3 or "xy" in (names or ()) or members in _partners(members[0], "xy")
+    is_xy = len(members) == 3 or "xy" in (names or ()) or members in _paired_names(members[0], "xy")
     if not is_xy:
         axes.refuse_polar(path, members[1])
     return {variable: _stacked([arrays[name] for name in members], "xy" if is_xy else "parts")}
 
 
-def _may_serve(array: Array, names: axes.Names | None) -> bool:
+def _is_candidate(array: Array, names: axes.Names | None) -> bool:
     if array.kind not in NUMERIC or math.prod(array.shape) < 2:
         return array.kind == TABLE
     try:
-        axes.of(array.drops[0] if array.drops else array, names)
+        axes.names_for(array.drops[0] if array.drops else array, names)
     except ValueError:
         return False
     return True
 
 
 def _likeliest(candidates: dict[str, Array], content: Node) -> list[str]:
-    """A plain channel goes before plain positions, and those before the rest, but a struct's never before what is
-    outside it. Vectors are mostly something else, such as phases or a plot's limits, so none wins over a matrix."""
-    matrices = [name for name, array in candidates.items() if array.kind == TABLE or len(long_axes(array.shape)) > 1]
-    plain = [name for name, array in candidates.items() if _is_plain(array, variables.find(content, name))]
-    outside = [name for name in plain if "." not in name]
-    channels = [name for name in outside or plain if candidates[name].kind == "complex"]
-    best = channels or plain or matrices or list(candidates)
+    """The best candidate, or several if none is clearly best.
+
+    Arrays of the default shape come first, and channels before positions, though a channel inside a struct does not
+    beat positions outside it. A vector never beats a matrix: it is usually phases or a plot's limits.
+    """
+    matrices = [name for name, array in candidates.items() if array.kind == TABLE or len(squeezed(array.shape)) > 1]
+    usual = [name for name, array in candidates.items() if _has_default_shape(array, variables.find(content, name))]
+    top_level = [name for name in usual if "." not in name]
+    channels = [name for name in top_level or usual if candidates[name].kind == "complex"]
+    best = channels or usual or matrices or list(candidates)
     if len(best) > 1 or (matrices and best[0] not in matrices):
         return list(candidates)
     return best
 
 
-def _is_plain(array: Array, stored: Node | None) -> bool:
+def _has_default_shape(array: Array, stored: Node | None) -> bool:
     """Whether it is stored as one array of shape (K, L), (K, 2), or that with drops before."""
     return stored is array and len(array.shape) in (2, 3) and (array.kind == "complex" or array.shape[-1] == 2)
 
@@ -124,8 +127,8 @@ def _joined(arrays: dict[str, Array], version: int) -> dict[str, Array]:
         if array.kind in ("real", "text") and not array.drops and header.has_role(name.rpartition(".")[2]):
             structs.setdefault(name.rpartition(".")[0], []).append(name)
     for name in arrays:
-        groups = [(members, axis) for axis in ("parts", "xy") for members in _partners(name, axis)]
-        members, last_axis = next((group for group in groups if _alike(joined, group[0])), ([name], ""))
+        groups = [(members, axis) for axis in ("parts", "xy") for members in _paired_names(name, axis)]
+        members, last_axis = next((group for group in groups if _can_stack(joined, group[0])), ([name], ""))
         if last_axis or (arrays[name].kind == "complex" and not arrays[name].drops):
             struct = re.sub(r"\.(re|real)$", "", name).rpartition(".")[0]  # The columns of h.re stand beside h.
             beside = structs.get(name.rpartition(".")[0], []) + structs.get(struct, [])
@@ -142,7 +145,7 @@ def _with_columns(
 ) -> tuple[list[str], Array]:
     """Positions or a channel, with the arrays of their shape and struct whose names a table's header would know."""
     array = _stacked([arrays[name] for name in members], last_axis) if last_axis else arrays[members[0]]
-    shape, is_xy = long_axes(arrays[members[0]].shape), last_axis == "xy"
+    shape, is_xy = squeezed(arrays[members[0]].shape), last_axis == "xy"
     roles = [*"xyz"[: len(members)]] if is_xy else ["re", "im"] if last_axis else ["h"]
     titles = dict(zip(roles, members, strict=True))
     own = header.position_columns([name.rpartition(".")[2] for name in members]) if is_xy and version > 2 else None
@@ -150,7 +153,7 @@ def _with_columns(
         titles = {name.rpartition(".")[2]: name for name in members}
     # A lone number, such as height, is more likely a setting than a column.
     for name in struct if (shape or arrays[members[0]].shape == (1,)) and (is_xy or len(shape) < 3) else ():
-        if name not in members and long_axes(arrays[name].shape) == shape:
+        if name not in members and squeezed(arrays[name].shape) == shape:
             titles.setdefault(name.rpartition(".")[2], name)
     found = (header.position_columns if is_xy else header.link_columns)(list(titles)) or {}
     extra = [list(titles)[column.place] for role in found if role not in roles for column in found[role]]
@@ -168,7 +171,7 @@ def _with_columns(
     )
 
 
-def _partners(name: str, last_axis: str) -> Iterator[list[str]]:
+def _paired_names(name: str, last_axis: str) -> Iterator[list[str]]:
     """The names that would go with this one, if it is a real part or an x: H_re gives [H_re, H_im]."""
     scope, dot, leaf = name.rpartition(".")
     if last_axis == "xy" and _NOT_USERS.search(leaf):
@@ -184,16 +187,16 @@ def _stem(pair: str) -> str:
     return re.sub(r"[_.]?(real|re|r|i)$|^(real|re)_?", "", pair.split(",")[0], count=1, flags=re.I)
 
 
-def _alike(arrays: dict[str, Array], names: list[str]) -> bool:
+def _can_stack(arrays: dict[str, Array], names: list[str]) -> bool:
     if not all(name in arrays and arrays[name].kind == "real" and not arrays[name].drops for name in names):
         return False
     # Two numbers such as Dx and Dy are more likely a room's size than a user.
-    is_scalar = not long_axes(arrays[names[0]].shape) and len(names[0].rpartition(".")[2]) > 1
-    return not is_scalar and len({long_axes(arrays[name].shape) for name in names}) == 1
+    is_scalar = not squeezed(arrays[names[0]].shape) and len(names[0].rpartition(".")[2]) > 1
+    return not is_scalar and len({squeezed(arrays[name].shape) for name in names}) == 1
 
 
 def _stacked(members: list[Array], last_axis: str) -> Array:
-    shape = members[0].shape if len(long_axes(members[0].shape)) > 1 else (math.prod(members[0].shape),)
+    shape = members[0].shape if len(squeezed(members[0].shape)) > 1 else (math.prod(members[0].shape),)
     return Array(
         (*shape, len(members)),
         "real",

@@ -7,26 +7,26 @@ from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 from pass_gym.files import header, table, text_table
-from pass_gym.files.numerals import is_complex, is_number
+from pass_gym.files.number_text import is_complex, is_number
 from pass_gym.files.table import Row
 from pass_gym.files.text_table import HEADER_WITHIN_ROWS
 
 _DELIMITERS = "\t;|, "
 _WORD = re.compile(r'"((?:[^"]|"")*)"(?!\S)|(\S+(?:\s+[(\[](?![-+.\d]+[-+ej])[^()\[\]]*[)\]])?)')
-_LONGEST_LINE = 1_000_000
+_MAX_LINE_CHARACTERS = 1_000_000
 
 
 def rows_of(path: Path, text: str) -> Iterator[Row]:
     sample = list(itertools.islice((line for line in _lines(path, text) if line.strip()), HEADER_WITHIN_ROWS))
     # Rows of data decide, since `numpy.savetxt` writes its header with whatever separator it is given.
-    delimiter = max(_DELIMITERS, key=lambda candidate: _fit(sample, candidate))
+    delimiter = max(_DELIMITERS, key=lambda candidate: _delimiter_score(sample, candidate))
     return _rows(path, _lines(path, text), delimiter)
 
 
 def _lines(path: Path, text: str) -> Iterator[str]:
     for number, match in enumerate(re.finditer(r"[^\n]*\n|[^\n]+", text), 1):
-        if match.end() - match.start() > _LONGEST_LINE:
-            raise ValueError(f"{path}, line {number}: a line has at most {_LONGEST_LINE:,} characters")
+        if match.end() - match.start() > _MAX_LINE_CHARACTERS:
+            raise ValueError(f"{path}, line {number}: a line has at most {_MAX_LINE_CHARACTERS:,} characters")
         yield match[0]
 
 
@@ -39,14 +39,14 @@ def _split(line: str, delimiter: str) -> list[str]:
         return []
 
 
-def _fit(sample: list[str], delimiter: str) -> tuple[bool, float]:
+def _delimiter_score(sample: list[str], delimiter: str) -> tuple[bool, float]:
     """Whether the delimiter yields a header, and how well it yields numbers."""
-    rows = [table.filled(_split(line, delimiter)) for line in sample if not text_table.is_comment(line)]
+    rows = [table.nonblank(_split(line, delimiter)) for line in sample if not text_table.is_comment(line)]
     counts = [(sum(is_number(cell) or is_complex(cell) for cell in cells), len(cells)) for cells in rows]
     numeric = sum(numbers / cells for numbers, cells in counts if numbers > 1)
     headed = any(header.find_columns(cells) and not any(map(is_number, cells)) for cells in rows)
     # Spaces also split a title such as "x and y of users", and any header with spaces after its commas.
-    if delimiter == " " and any(_fit(sample, other)[0] for other in _DELIMITERS[:-1]):
+    if delimiter == " " and any(_delimiter_score(sample, other)[0] for other in _DELIMITERS[:-1]):
         return False, 0.0
     return headed and (numeric > 0 or delimiter != " "), numeric
 

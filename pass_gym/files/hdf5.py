@@ -8,12 +8,12 @@ from typing import Any
 import numpy as np
 
 from pass_gym.files import limits, matlab, octave, table, variables
-from pass_gym.files.variables import Array, Cell, Node
+from pass_gym.files.variables import Array, CellArray, Node
 from pass_gym.system.drops import warn
 
 _MATLAB_NUMBERS = ("double", "single", *(f"{sign}int{bits}" for sign in ("", "u") for bits in (8, 16, 32, 64)))
 _MATLAB_KINDS = {"logical": "logical", "function_handle": "a function"}
-_LONGEST_TYPE_BYTES = 100
+_MAX_TYPE_BYTES = 100
 _REFERENCE_BYTES = 64  # In memory, as h5py's objects.
 
 
@@ -28,7 +28,7 @@ def read(path: Path, file: Any, roots: set[str] | None) -> Node:
 
 class _Reader:
     def __init__(self, path: Path, file: Any) -> None:
-        self._path, self._file, self._budget = path, file, limits.Budget(path)
+        self._path, self._file, self._counter = path, file, limits.SizeCounter(path)
         self.attributes: list[str] = []
 
     def group(self, group: Any, depth: int, roots: set[str] | None = None) -> dict[str, Node]:
@@ -47,7 +47,7 @@ class _Reader:
     def _node(self, item: Any, depth: int) -> Node:
         import h5py
 
-        self._budget.count(depth)
+        self._counter.count(depth)
         self.attributes += item.attrs
         kind = _text(item.attrs.get("MATLAB_class", ""))
         if "MATLAB_empty" in item.attrs or "OCTAVE_EMPTY_MATRIX" in item.attrs:
@@ -79,9 +79,9 @@ class _Reader:
             return np.asarray(dataset[()]).T if reverse else np.asarray(dataset[()])
 
         if h5py.check_ref_dtype(dataset.dtype) is h5py.Reference:
-            self._budget.unpack(math.prod(shape) * _REFERENCE_BYTES)
+            self._counter.unpack(math.prod(shape) * _REFERENCE_BYTES)
             items = [self._node(self._file[each], depth + 1) for each in load().ravel(order="F")]
-            return Cell(shape[::-1], items)
+            return CellArray(shape[::-1], items)
         if h5py.check_string_dtype(dataset.dtype):
             return Array(shape, "text", load)
         return variables.typed(shape[::-1] if reverse else shape, dataset.dtype, load)
@@ -93,7 +93,7 @@ class _Reader:
         if not all(isinstance(group.get(name, getlink=True), h5py.HardLink) for name in ("type", "value")):
             return Array((), "an Octave variable without a value")
         named, value = group["type"], group["value"]
-        if named.shape or named.external or named.is_virtual or named.dtype.itemsize > _LONGEST_TYPE_BYTES:
+        if named.shape or named.external or named.is_virtual or named.dtype.itemsize > _MAX_TYPE_BYTES:
             raise ValueError(f"{group.name} has no proper type")
         kind = _text(named[()])
         if kind in ("struct", "scalar struct"):
@@ -104,7 +104,7 @@ class _Reader:
             shape = tuple(dims.load().ravel().tolist()[::-1])
             if math.prod(shape) != len(items):
                 raise ValueError(f"the cell {group.name} is incomplete")
-            return Cell(shape, [items[name] for name in sorted(items, key=lambda name: int(name[1:]))])
+            return CellArray(shape, [items[name] for name in sorted(items, key=lambda name: int(name[1:]))])
         if kind.endswith("string"):
             return _characters(self._dataset(value, depth, True), "u1", "utf-8")
         if kind.endswith("range") and not (value.shape or value.external or value.is_virtual):

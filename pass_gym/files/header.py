@@ -44,7 +44,7 @@ _LINK_PATTERNS = {
     "rate": _PATTERNS["rate"][:1],
 }
 LINK_KEYS = ("drop", "user", "waveguide", "antenna")
-_LONGEST_TITLE = 100
+_MAX_TITLE_CHARACTERS = 100
 
 
 class Column(NamedTuple):
@@ -83,7 +83,7 @@ def has_role(title: str) -> bool:
 def _matches(cells: Sequence[Any], patterns: dict[str, list[str]]) -> dict[str, list[Column]]:
     ranked: dict[str, list[tuple[int, Column]]] = {}
     for index, cell in enumerate(cells):
-        if not isinstance(cell, str) or len(cell) > _LONGEST_TITLE:
+        if not isinstance(cell, str) or len(cell) > _MAX_TITLE_CHARACTERS:
             continue
         title = unicodedata.normalize("NFKC", cell).strip(" \t\n#%\"'")
         word, unit = _split(title)

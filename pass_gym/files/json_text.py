@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 
 from pass_gym.files import header, limits, variables
-from pass_gym.files.numerals import complex_number, is_complex
-from pass_gym.files.variables import Array, Cell, Node
+from pass_gym.files.number_text import complex_number, is_complex
+from pass_gym.files.variables import Array, CellArray, Node
 
 SUFFIXES = (".json", ".jsonl", ".ndjson")
 _START = re.compile(r'\s*(?:\[\s*)*(?:\{\s*"|\[\s*-?[0-9][0-9.eE+-]*\s*,|\[\s*"[^"\n]*[ij]\)?"\s*,)')
@@ -34,7 +34,7 @@ def read(path: Path, text: str) -> Node:
         raise limits.too_deep(path) from None
     except ValueError as error:
         raise ValueError(f"{path} is not valid JSON: {error}") from None
-    return _node(values[0] if len(values) == 1 else values, limits.Budget(path), 1)
+    return _node(values[0] if len(values) == 1 else values, limits.SizeCounter(path), 1)
 
 
 def _object(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
@@ -44,20 +44,20 @@ def _object(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
     return found
 
 
-def _node(value: Any, budget: limits.Budget, depth: int) -> Node:
-    budget.count(depth)
+def _node(value: Any, counter: limits.SizeCounter, depth: int) -> Node:
+    counter.count(depth)
     if isinstance(value, dict):
-        return _struct(value, budget, depth)
+        return _struct(value, counter, depth)
     if isinstance(value, list) and value and _is_record(value[0]) and all(isinstance(item, dict) for item in value):
         return _table(value)
     if (array := _numbers(value)) is not None:
         return array
     if isinstance(value, list):
-        return Cell((len(value),), [_node(item, budget, depth + 1) for item in value])
+        return CellArray((len(value),), [_node(item, counter, depth + 1) for item in value])
     return Array((), "text" if isinstance(value, str) else json.dumps(value), lambda: value)
 
 
-def _struct(value: dict[str, Any], budget: limits.Budget, depth: int) -> Node:
+def _struct(value: dict[str, Any], counter: limits.SizeCounter, depth: int) -> Node:
     if len(value) > 1 and all(map(_is_record, value.values())):
         return _table([{**_levels(name), "name": name, **user} for name, user in value.items()])
     titles, rows = value.get("columns"), value.get("data")
@@ -72,7 +72,7 @@ def _struct(value: dict[str, Any], budget: limits.Budget, depth: int) -> Node:
                 [_levels(at) | {title: columns[title][at] for title in columns} for at in x]
             )
             value = {name: item for name, item in value.items() if name not in columns}
-    return found | {name: _node(item, budget, depth + 1) for name, item in value.items()}
+    return found | {name: _node(item, counter, depth + 1) for name, item in value.items()}
 
 
 def _levels(index: Any) -> dict[str, Any]:

@@ -1,7 +1,6 @@
 """Size limits, which are checked before anything of that size is read."""
 
 import stat
-import zipfile
 from pathlib import Path
 
 MAX_FILE_BYTES = 2_000_000_000
@@ -15,8 +14,8 @@ MAX_DEPTH = 32  # Far below where a recursive reader would run out of stack.
 MAX_ARRAYS = 4_000_000  # A few for each of the most drops that a file may hold.
 
 
-class Budget:
-    """Counts what one file's structs and cells hold. A small file can refer to the same array over and over."""
+class SizeCounter:
+    """Holds a file's structs and cells to the limits. A small file can refer to the same array over and over."""
 
     def __init__(self, path: Path) -> None:
         self._path, self._arrays, self._bytes = path, 0, 0
@@ -51,8 +50,3 @@ def check_file(path: Path, limit: int) -> None:
     if not stat.S_ISREG(status.st_mode):
         raise ValueError(f"{path} is not a regular file")
     check_bytes(path, status.st_size, limit)
-
-
-def check_archive(path: Path, archive: zipfile.ZipFile, limit: int) -> None:
-    """`zipfile` never unpacks more than an entry declares, so the declared sizes bound the work."""
-    check_bytes(f"{path}, unpacked,", sum(entry.file_size for entry in archive.infolist()), limit)

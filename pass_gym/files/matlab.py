@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from pass_gym.files import limits, variables
-from pass_gym.files.variables import Array, Cell, Node
+from pass_gym.files.variables import Array, CellArray, Node
 
 OBJECT = "a MATLAB object, such as a table or string. Save its numbers as an array, or use writetable"
 
@@ -32,14 +32,14 @@ def read(path: Path, roots: set[str] | None) -> Node:
         return {name: _node(values) for name, values in _loadmat(data).items()}
     order = {b"IM": "<", b"MI": ">"}[bytes(data[126:_HEADER_BYTES])]
     found: dict[str, Node] = {}
-    start, budget = _HEADER_BYTES, limits.Budget(path)
+    start, counter = _HEADER_BYTES, limits.SizeCounter(path)
     while start < len(data):
         end = start + 8 + struct.unpack_from(order + "I", data, start + 4)[0]
         if end > len(data):
             raise ValueError("it ends in the middle of a variable")
-        budget.count(1)
-        flags, shape, name = _Walk(_unpacked(data[start:end], order, _PEEK_BYTES), order, budget).head()
-        load = functools.partial(_load, data[:_HEADER_BYTES], data[start:end], order, budget)
+        counter.count(1)
+        flags, shape, name = _ElementChecker(_unpacked(data[start:end], order, _PEEK_BYTES), order, counter).head()
+        load = functools.partial(_load, data[:_HEADER_BYTES], data[start:end], order, counter)
         if (kind := flags & 0xFF) in _NUMBERS:
             found[name] = Array(
                 shape, "logical" if flags & _LOGICAL else "complex" if flags & _COMPLEX else "real", load
@@ -63,11 +63,11 @@ def _unpacked(element: memoryview, order: str, most_bytes: int) -> bytes | memor
     return zlib.decompressobj().decompress(element[8:], most_bytes)
 
 
-def _load(header: memoryview, element: memoryview, order: str, budget: limits.Budget) -> Any:
+def _load(header: memoryview, element: memoryview, order: str, counter: limits.SizeCounter) -> Any:
     size = 8 + struct.unpack_from(order + "I", _unpacked(element, order, 8), 4)[0]
-    budget.unpack(size)
+    counter.unpack(size)
     data = _unpacked(element, order, size + _PEEK_BYTES)
-    _Walk(data, order, budget).matrix(1)
+    _ElementChecker(data, order, counter).matrix(1)
     # SciPy gets the element as it is stored, so that it also verifies the checksum.
     return _loadmat(b"".join([header, element])).popitem()[1]
 
@@ -86,19 +86,19 @@ def _node(values: Any) -> Node:
     if values.dtype.names:
         fields = {name: _node(values[name]) for name in values.dtype.names}
         return {
-            name: cell.items[0] if isinstance(cell, Cell) and values.size == 1 else cell
+            name: cell.items[0] if isinstance(cell, CellArray) and values.size == 1 else cell
             for name, cell in fields.items()
         }
     if values.dtype.hasobject:
-        return Cell(values.shape, [_node(item) for item in values.ravel(order="F")])
+        return CellArray(values.shape, [_node(item) for item in values.ravel(order="F")])
     return variables.in_memory(values)
 
 
-class _Walk:
-    """Steps through one variable's elements in the order that SciPy will."""
+class _ElementChecker:
+    """Checks one variable's elements, in the order that SciPy will read them."""
 
-    def __init__(self, data: bytes | memoryview, order: str, budget: limits.Budget) -> None:
-        self._data, self._order, self._budget, self._at = memoryview(data), order, budget, 0
+    def __init__(self, data: bytes | memoryview, order: str, counter: limits.SizeCounter) -> None:
+        self._data, self._order, self._counter, self._at = memoryview(data), order, counter, 0
 
     def _words(self) -> tuple[int, int]:
         self._at += 8
@@ -135,7 +135,7 @@ class _Walk:
         return flags, shape, bytes(self._element()).decode("latin-1")
 
     def matrix(self, depth: int) -> None:
-        self._budget.count(depth)
+        self._counter.count(depth)
         flags, shape, _ = self.head()
         kind, parts, size = flags & 0xFF, 1 + bool(flags & _COMPLEX), math.prod(shape)
         elements = parts if kind in _NUMBERS else {_CHAR: 1, _SPARSE: 2 + parts, _OBJECT: 1, _OPAQUE: 2}.get(kind, 0)
@@ -146,7 +146,7 @@ class _Walk:
             name_bytes = self._integers()[0]
             inner = size * (len(self._element()) // max(name_bytes, 1))
         if kind in (_CHAR, _STRUCT, _OBJECT):  # SciPy makes room for these even if nothing is stored.
-            self._budget.unpack(8 * size)
-            self._budget.count(depth, size * (kind != _CHAR and not inner))
+            self._counter.unpack(8 * size)
+            self._counter.count(depth, size * (kind != _CHAR and not inner))
         for _item in range(inner):
             self.matrix(depth + 1)

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from pass_gym.files import limits
-from pass_gym.files.variables import Array, Cell, Node
+from pass_gym.files.variables import Array, CellArray, Node
 
 NUMBERS = re.compile(r"(float |u?int\d+ )?(complex )?(matrix|scalar)")
 """The types of dense numeric variables."""
@@ -44,10 +44,10 @@ def range_of(base: float, limit: float, step: float) -> Array:
 
 class _Parser:
     def __init__(self, path: Path, text: str) -> None:
-        self._text, self._budget, self.at = text, limits.Budget(path), 0
+        self._text, self._counter, self.at = text, limits.SizeCounter(path), 0
 
     def variable(self, depth: int) -> tuple[str, Node]:
-        self._budget.count(depth)
+        self._counter.count(depth)
         start = _START.search(self._text, self.at)
         if start is None or (depth > 1 and self._text[self.at : start.start()].strip()):
             raise self._error("a struct or cell is incomplete")
@@ -62,7 +62,7 @@ class _Parser:
             return dict(self.variable(depth + 1) for _ in range(self._number("length")))
         if kind == "cell":
             shape = self._shape()[0]
-            return Cell(shape, [self.variable(depth + 1)[1] for _ in range(math.prod(shape))])
+            return CellArray(shape, [self.variable(depth + 1)[1] for _ in range(math.prod(shape))])
         if NUMBERS.fullmatch(kind):
             shape, order = self._shape() if kind.endswith("matrix") else ((1, 1), "C")
             numbers = "complex" if "complex" in kind else "real"

@@ -14,8 +14,6 @@ from pass_gym.files import (
     choosing,
     decoding,
     delimited,
-    foreign,
-    grid,
     hdf5,
     json_text,
     limits,
@@ -23,7 +21,9 @@ from pass_gym.files import (
     numpy_arrays,
     octave,
     table,
+    text_matrix,
     text_table,
+    unsupported,
     variables,
     workbook,
 )
@@ -42,7 +42,7 @@ VERSION = 3
 """
 
 _HDF5 = b"\x89HDF\r\n\x1a\n"
-_HDF5_OFFSETS = (0, 512, 1024, 2048)  # A header of the writer's own may come first, as MATLAB's does.
+_HDF5_OFFSETS = (0, 512, 1024, 2048)  # MATLAB and others put their own header first.
 _START_BYTES = 4096
 
 
@@ -147,8 +147,10 @@ def _read(request: _Request) -> tuple[Drops, str]:
     if start.startswith((b"PK\x03\x04", b"PK\x05\x06")):
         with _binary(request, "an xlsx or npz"), zipfile.ZipFile(path) as archive:
             return _from_archive(request, archive)
-    foreign.refuse(path, start)
-    if suffix == ".mat" and (start.startswith(b"MATLAB") or (start[:4].count(0) > 1 and not decoding.has_mark(start))):
+    unsupported.refuse(path, start)
+    if suffix == ".mat" and (
+        start.startswith(b"MATLAB") or (start[:4].count(0) > 1 and not decoding.has_byte_order_mark(start))
+    ):
         with _binary(request, "a MATLAB"):
             return _from_content(request, matlab.read(path, request.roots))
     if suffix in (".npy", ".npz", ".xlsx", ".h5", ".hdf5"):
@@ -157,13 +159,16 @@ def _read(request: _Request) -> tuple[Drops, str]:
 
 
 def _from_archive(request: _Request, archive: zipfile.ZipFile) -> tuple[Drops, str]:
-    foreign.refuse_archive(request.path, archive.namelist())
-    limits.check_archive(request.path, archive, limits.MAX_UNPACKED_BYTES)
+    unsupported.refuse_archive(request.path, archive.namelist())
+    # zipfile never unpacks more than an entry declares.
+    limits.SizeCounter(request.path).unpack(sum(entry.file_size for entry in archive.infolist()))
     if "[Content_Types].xml" not in archive.namelist():
         return _from_content(request, numpy_arrays.read_npz(request.path, archive))
     with workbook.opened(request.path, request.variable) as (source, rows):
-        if grid.wanted(rows(), bool(request.axes)) and request.version > 1:
-            return arrays.to_drops(source, grid.read(source, workbook.boxed(rows())), request.axes, request.version)
+        if text_matrix.is_matrix(rows(), bool(request.axes)) and request.version > 1:
+            return arrays.to_drops(
+                source, text_matrix.read(source, workbook.trimmed(rows())), request.axes, request.version
+            )
         table.refuse_axes(source, request.axes)
         return text_table.to_drops(source, rows(), request.version, ragged=True)
 
@@ -173,13 +178,13 @@ def _from_text(request: _Request, text: str) -> tuple[Drops, str]:
     if request.version == 1:
         return text_table.to_drops(str(path), delimited.rows_of(path, text), 1)
     if octave.matches(text):
-        with _damage(path, "an Octave text"):
+        with _as_damaged(path, "an Octave text"):
             return _from_content(request, octave.read(path, text))
     if json_text.matches(path, text):
-        with _damage(path, "a JSON"):
+        with _as_damaged(path, "a JSON"):
             return _from_content(request, json_text.read(path, text))
-    if grid.wanted(grid.rows_of(path, text), bool(request.axes)):
-        return _from_content(request, grid.read(str(path), grid.rows_of(path, text)))
+    if text_matrix.is_matrix(text_matrix.rows_of(path, text), bool(request.axes)):
+        return _from_content(request, text_matrix.read(str(path), text_matrix.rows_of(path, text)))
     _refuse_variable(request)
     table.refuse_axes(str(path), request.axes)
     return text_table.to_drops(str(path), delimited.rows_of(path, text), request.version)
@@ -212,12 +217,12 @@ def _library(path: Path, name: str) -> Any:
 def _binary(request: _Request, kind: str) -> contextlib.AbstractContextManager[None]:
     if request.encoding is not None:
         warn(f"{request.path} is not text, so the encoding does not apply to it")
-    return _damage(request.path, kind)
+    return _as_damaged(request.path, kind)
 
 
 @contextlib.contextmanager
-def _damage(path: Path, kind: str) -> Iterator[None]:
-    """The libraries raise almost any type for a broken file. Our own messages begin with its path."""
+def _as_damaged(path: Path, kind: str) -> Iterator[None]:
+    """Libraries raise almost any type for a broken file. Errors that start with the path are ours, and pass."""
     try:
         yield
     except Exception as error:

@@ -14,7 +14,7 @@ SETTINGS_FORMAT = 2
 def read_settings(path: Path, command: str, keys: Mapping[str, Collection[str]]) -> dict[str, Any]:
     """One command's settings: the top-level keys, overridden by those in the table named after it.
 
-    `keys` lists what each command takes. Every table is checked, so a slip shows at once.
+    `keys` lists what each command takes. Every table is checked, so a typo shows at once.
     """
     text = decoding.read_text(path, limits.MAX_SETTINGS_BYTES)
     try:

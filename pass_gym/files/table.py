@@ -13,7 +13,7 @@ import numpy as np
 
 from pass_gym.files import header, limits, links
 from pass_gym.files.header import Column
-from pass_gym.files.numerals import Numerals, complex_number
+from pass_gym.files.number_text import NumberReader, complex_number
 from pass_gym.system.config import MAX_RATE_BPS, MAX_USERS
 from pass_gym.system.drops import MAX_DROPS, Drops, warn
 
@@ -22,19 +22,19 @@ Row = tuple[int, list[Any]]
 
 _INDEX_TITLE = re.compile(r"|Unnamed: [0-9.]+|level_[0-9]+|index")  # What pandas calls an index without a name.
 _NO_LABEL = re.compile(r"|nan|NaN|NA|<NA>|[nN]/[aA]|-?[iI]nf(inity)?|#N/A|#[A-Z/0]+[!?]")
-_MOST_LISTED = 30
+_MAX_LISTED = 30
 _SUMMARY = re.compile(r"((grand |sub)?totals?|sum|mean|average):?", re.I)
 _LOWEST_PLAIN_RATE_BPS = 1000
 _IMPLAUSIBLE_M, _IMPLAUSIBLE_BPS = 100, 1e9
 
 
-def filled(cells: list[Any]) -> list[Any]:
+def nonblank(cells: list[Any]) -> list[Any]:
     return [cell for cell in cells if cell != "" and not (isinstance(cell, str) and cell.isspace())]
 
 
 def listed(names: Sequence[str], separator: str = ", ") -> str:
-    more = len(names) - _MOST_LISTED
-    return separator.join([*names[:_MOST_LISTED], *[f"and {more:,} more"] * (more > 0)])
+    more = len(names) - _MAX_LISTED
+    return separator.join([*names[:_MAX_LISTED], *[f"and {more:,} more"] * (more > 0)])
 
 
 def refuse_axes(source: str, axes: object) -> None:
@@ -68,7 +68,7 @@ def to_drops(source: str, header_row: Row, rows: Iterator[Row], version: int) ->
     if ignored := [
         str(title).strip()[:30] or f"number {place + 1} (no title)"
         for place, (title, cell) in enumerate(itertools.zip_longest(titles, first[1], fillvalue=""))
-        if place not in used and filled([title, cell])
+        if place not in used and nonblank([title, cell])
     ]:
         warn(f"{source}: ignoring the columns {listed(ignored)}")
     return _collect(
@@ -78,7 +78,7 @@ def to_drops(source: str, header_row: Row, rows: Iterator[Row], version: int) ->
 
 def _with_index(source: str, rows: list[Row], index: list[int], per_user: bool) -> tuple[Iterator[Row], list[int]]:
     """The rows with their drop as a last cell, and the outer levels of pandas' index that it was taken from."""
-    counts = {place: collections.Counter(filled([str(cells[place]) for _, cells in rows])) for place in index}
+    counts = {place: collections.Counter(nonblank([str(cells[place]) for _, cells in rows])) for place in index}
     index = [place for place in index if counts[place]]
     repeating = [place for place in index if len(counts[place]) < len(rows)]
     levels = [place for place in repeating if place != index[-1]]
@@ -127,7 +127,7 @@ def _collect(source: str, rows: Iterable[Row], columns: dict[str, Column], versi
     implausible = {role: _IMPLAUSIBLE_M * units for role, units in per_metre.items()}
     if "rate" in columns:
         implausible["rate"] = _IMPLAUSIBLE_BPS / header.bps_per_unit(columns["rate"])
-    numerals, lines, names = Numerals(), array.array("q"), list[str]()
+    reader, lines, names = NumberReader(), array.array("q"), list[str]()
     read = {role: array.array("d") for role in columns if role != "name"}
     labels = {role: dict[str, int]() for role in ("drop", "user") if role in columns}
     for line, cells in rows:
@@ -138,17 +138,17 @@ def _collect(source: str, rows: Iterable[Row], columns: dict[str, Column], versi
                 if isinstance(gain, complex) and not gain.imag:
                     cell = gain.real  # Beside a complex column, NumPy and MATLAB write user 1 as 1+0j.
                 if role == "h" and gain is not None:
-                    numbers.extend((numerals.read(gain.real), numerals.read(gain.imag)))
+                    numbers.extend((reader.read(gain.real), reader.read(gain.imag)))
                 elif role in labels:
                     label = _label(unicodedata.normalize("NFKC", str(cell)) if version > 2 else cell)
                     if label not in labels[role] and _NO_LABEL.fullmatch(label) and (version > 2 or not label):
                         raise ValueError(f"is missing: it is {label!r}" if label else "is missing")
                     numbers.append(labels[role].setdefault(label, len(labels[role])))
                 elif role == "h":
-                    raise ValueError("is not a complex number" if filled([cell]) else "is missing")
+                    raise ValueError("is not a complex number" if nonblank([cell]) else "is missing")
                 else:
-                    blank = role == "z" and not filled([cell])
-                    numbers.append(np.nan if blank else numerals.read(cell, line, implausible.get(role, 0)))
+                    blank = role == "z" and not nonblank([cell])
+                    numbers.append(np.nan if blank else reader.read(cell, line, implausible.get(role, 0)))
         except ValueError as error:
             raise ValueError(f"{source}, line {line}: {columns[role].title} {error}") from None
         if len(labels.get("drop", ())) > MAX_DROPS:
@@ -160,7 +160,7 @@ def _collect(source: str, rows: Iterable[Row], columns: dict[str, Column], versi
             raise ValueError(f"{source}, line {line}: the limit is {MAX_USERS} users. Many drops need a 'drop' column")
     if len(lines) > 1 and any(_SUMMARY.fullmatch(str(cell).strip()) for cell in cells):
         raise ValueError(f"{source}, line {lines[-1]}: this looks like a row of totals, not a user. Delete it")
-    numerals.settle(source)
+    reader.refuse_ambiguous(source)
 
     values, line_of = {role: np.frombuffer(numbers) for role, numbers in read.items()}, np.array(lines)
     if "rate" in values:
@@ -186,7 +186,7 @@ def _collect(source: str, rows: Iterable[Row], columns: dict[str, Column], versi
         min_rates_bps=values["rate"][order] if "rate" in values else None,
         lines=line_of,
     )
-    _doubt_drops(drops, columns.get("drop"))
+    _warn_of_wrong_drop_column(drops, columns.get("drop"))
     return drops
 
 
@@ -194,7 +194,7 @@ def _gain(cell: Any) -> complex | float | None:
     return complex_number(str(cell).replace(",", "."))
 
 
-def _doubt_drops(drops: Drops, column: Column | None) -> None:
+def _warn_of_wrong_drop_column(drops: Drops, column: Column | None) -> None:
     """Warn of signs that the column which numbers the drops was missed, or that another was taken for it."""
     if column and len(drops) == len(drops.rows) > 1 and not header.is_called_drop(column):
         warn(f"{drops.source}: each {column.title} is read as a drop of one user. If they are one drop, call it 'name'")

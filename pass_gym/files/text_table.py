@@ -6,8 +6,8 @@ from collections.abc import Iterable, Iterator
 from typing import Any
 
 from pass_gym.files import header, limits, table
-from pass_gym.files.numerals import is_number
-from pass_gym.files.table import Row, filled
+from pass_gym.files.number_text import is_number
+from pass_gym.files.table import Row, nonblank
 from pass_gym.system.drops import Drops, warn
 
 HEADER_WITHIN_ROWS = 100
@@ -24,10 +24,12 @@ def is_comment(cell: Any) -> bool:
     return isinstance(cell, str) and cell.lstrip().startswith(("#", "%")) and not cell.startswith(_SPREADSHEET_ERRORS)
 
 
-def numbers_columns(where: str, cells: list[Any], sure: bool) -> bool:
-    """Whether this first row is the 0, 1, ... that pandas writes above unnamed columns. It could be data too, so
-    unless the caller is `sure` or it leaves room for pandas' index, it only gets a warning."""
-    texts = [str(cell) for cell in filled(cells)]
+def is_pandas_header(where: str, cells: list[Any], sure: bool) -> bool:
+    """Whether this row is the 0, 1, ... that pandas writes above unnamed columns.
+
+    It could be data, so it counts as a header only if the caller is `sure` or it starts with the index's blank cell.
+    """
+    texts = [str(cell) for cell in nonblank(cells)]
     if len(texts) < 2 or texts != [str(column) for column in range(len(texts))]:
         return False
     if not sure and cells[0] != "":
@@ -37,7 +39,7 @@ def numbers_columns(where: str, cells: list[Any], sure: bool) -> bool:
 
 def to_drops(source: str, rows: Iterable[Row], version: int, ragged: bool = False) -> tuple[Drops, str]:
     """The drops, and a remark on their columns. With `ragged`, as in a sheet, rows may have any length."""
-    remaining = (row for row in rows if filled(row[1]))
+    remaining = (row for row in rows if nonblank(row[1]))
     first = list(itertools.islice(remaining, HEADER_WITHIN_ROWS))
     titles, start = _find_header(source, first, version)
     found = header.position_columns(titles[1])
@@ -59,11 +61,11 @@ def _find_header(source: str, rows: list[Row], version: int) -> tuple[Row, int]:
         # A comment may describe the columns just above the real header.
         if not (is_comment(rows[index][1][0]) and index + 1 in headers):
             for line, cells in rows[:index]:
-                if len(filled(cells)) > 1 and all(map(is_number, filled(cells))):
+                if len(nonblank(cells)) > 1 and all(map(is_number, nonblank(cells))):
                     raise ValueError(f"{source}, line {line}: numbers stand above the header on line {rows[index][0]}")
             return rows[index], index + 1
     for index, (line, cells) in enumerate(rows):
-        values = filled(cells)
+        values = nonblank(cells)
         if is_comment(values[0]) and not re.match(r"#\d+$", values[0]):
             continue
         if len(values) == 1 and not re.match(r"\s*[+-]?[.,]?\d+(?![\s\w-]*[^\W\d])", str(values[0])):
@@ -74,9 +76,9 @@ def _find_header(source: str, rows: list[Row], version: int) -> tuple[Row, int]:
         ]
         if len(numeric) == 2 and numeric[1] == numeric[0] + 1 and len(words) == len(values) - 2 <= 1:
             titles = {numeric[0]: "x", numeric[1]: "y"} | dict.fromkeys(words, "name")
-            indexed = cells[0] == "" and any(filled(later[:1]) for _, later in rows[index + 1 : index + 2])
+            indexed = cells[0] == "" and any(nonblank(later[:1]) for _, later in rows[index + 1 : index + 2])
             if (indexed or cells[0] != "") and version > 1:
-                index += numbers_columns(f"{source}, line {line}", cells, False)
+                index += is_pandas_header(f"{source}, line {line}", cells, False)
             return (line, [titles.get(place, "") for place in range(len(cells))]), index
         shown = ", ".join(repr(str(cell)[:20] + "..." * (len(str(cell)) > 20)) for cell in values[:6])
         raise ValueError(
@@ -102,10 +104,10 @@ def _data_rows(source: str, rows: Iterable[Row], titles: list[Any], ragged: bool
                 raise ValueError(
                     f"{source}, line {line}: this may be a user or a comment. Delete it, or its {cells[0].lstrip()[0]}"
                 )
-        if not ragged and len(cells) > width and filled(cells[width:]):
+        if not ragged and len(cells) > width and nonblank(cells[width:]):
             raise ValueError(
                 f"{source}, line {line}: {len(cells)} cells where {width} are expected. Is there a decimal comma "
-                "between commas, or a name that needs quotes?"
+                "between commas, a name that needs quotes, or a column without a title?"
             )
         if not ragged and needed <= len(cells) < width:
             raise ValueError(f"{source}, line {line}: cells are missing: {len(cells)} where {width} are expected")

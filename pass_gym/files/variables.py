@@ -31,14 +31,14 @@ class Array:
     """For stacked x and y that have a unit or come with more, such as min_rate: all of them by title."""
 
 
-class Cell(NamedTuple):
+class CellArray(NamedTuple):
     """A MATLAB cell or a JSON list. The first index runs fastest through `items`, as in MATLAB."""
 
     shape: tuple[int, ...]
     items: list["Node"]
 
 
-Node = Array | Cell | dict[str, "Node"]
+Node = Array | CellArray | dict[str, "Node"]
 """A dict is a struct, and a struct array is a dict of cells."""
 
 
@@ -46,7 +46,7 @@ def typed(shape: tuple[int, ...], dtype: np.dtype[Any], load: Callable[[], Any])
     """An array of a NumPy type, whose fields may be a table's columns, or real and imaginary parts."""
     names = dtype.names or ()
     if header.find_columns(names):
-        kind = TABLE if len(long_axes(shape)) < 2 else "records with several axes"
+        kind = TABLE if len(squeezed(shape)) < 2 else "records with several axes"
         return Array((math.prod(shape),), kind, lambda: _fields(load()))
     if names in PART_FIELDS:
         return Array(shape, "complex", lambda: (stored := load())[names[0]] + 1j * stored[names[1]])
@@ -79,16 +79,16 @@ def table_of(records: list[dict[str, Any]]) -> Array:
     return Array((len(records),), TABLE, load)
 
 
-def long_axes(shape: Sequence[int]) -> tuple[int, ...]:
+def squeezed(shape: Sequence[int]) -> tuple[int, ...]:
     return tuple(size for size in shape if size != 1)
 
 
 def arrays_in(node: Node, name: str = "") -> Iterator[tuple[str, Array]]:
     """Every array with its name as MATLAB writes it. A cell of like arrays counts as one array."""
-    node = _merged(node) if isinstance(node, Cell) else node
+    node = _merged(node) if isinstance(node, CellArray) else node
     if isinstance(node, Array):
         yield name, node
-    elif isinstance(node, Cell):
+    elif isinstance(node, CellArray):
         for index, item in enumerate(node.items, 1):
             yield from arrays_in(item, f"{name}{{{index}}}")
     else:
@@ -108,7 +108,7 @@ def find(node: Node, path: str) -> Node | None:
             found = _item(node, int(index) - 1)
         else:
             fields = _merged(node)
-            # The release named an array of Octave's HDF5 saves by its dataset, H.value.
+            # Release 0.1 called H in an Octave HDF5 file H.value, and stored runs may still do so.
             found = fields.get(field) if isinstance(fields, dict) else None
             found = node if found is None and field == "value" else found
         if found is None:
@@ -119,20 +119,20 @@ def find(node: Node, path: str) -> Node | None:
 
 def _item(node: Node, index: int) -> Node | None:
     if isinstance(node, dict):
-        fields = {name: _item(each, index) for name, each in node.items() if isinstance(each, Cell)}
+        fields = {name: _item(each, index) for name, each in node.items() if isinstance(each, CellArray)}
         return {name: each for name, each in fields.items() if each is not None} or (node if index == 0 else None)
-    return node.items[index] if isinstance(node, Cell) and 0 <= index < len(node.items) else None
+    return node.items[index] if isinstance(node, CellArray) and 0 <= index < len(node.items) else None
 
 
 def _merged(node: Node) -> Node:
     """A cell of like structs as one struct, and a cell of like arrays as one array. Anything else stays."""
-    if not isinstance(node, Cell):
+    if not isinstance(node, CellArray):
         return node
     items: list[Any] = [_merged(item) for item in node.items]
     if len(items) < 2:
         return items[0] if items else Array((0,), "empty")
     if all(isinstance(item, dict) and item.keys() == items[0].keys() for item in items):
-        return {field: Cell(node.shape, [item[field] for item in items]) for field in items[0]}
+        return {field: CellArray(node.shape, [item[field] for item in items]) for field in items[0]}
     if not all(isinstance(item, Array) and not item.drops for item in items):
         return node
     kinds, shapes = {item.kind for item in items}, {item.shape for item in items}
@@ -147,7 +147,7 @@ def _merged(node: Node) -> Node:
     if not kinds <= set(NUMERIC):
         return Array(node.shape, f"a list of {items[0].kind}") if len(kinds) == 1 else node
     if len(shapes) == 1:
-        outer, inner = long_axes(node.shape), long_axes(items[0].shape)
+        outer, inner = squeezed(node.shape), squeezed(items[0].shape)
         order = np.arange(len(items)).reshape(outer, order="F").ravel()
         shape = (*outer, *inner)
         return Array(shape, min(kinds), lambda: np.array([items[at].load() for at in order]).reshape(shape))

@@ -10,7 +10,7 @@ from typing import Any
 
 from pass_gym import _checks
 from pass_gym.files import header, table
-from pass_gym.files.numerals import is_complex, is_number
+from pass_gym.files.number_text import is_complex, is_number
 from pass_gym.files.table import Row
 from pass_gym.files.text_table import HEADER_WITHIN_ROWS
 from pass_gym.system.drops import warn
@@ -44,7 +44,7 @@ def opened(path: Path, sheet: str | None) -> Iterator[tuple[str, Callable[[], It
         yield f"{path}, sheet {sheet}", lambda: _unmerged(sheets[sheet])
 
 
-def boxed(rows: Iterator[Row]) -> Iterator[Row]:
+def trimmed(rows: Iterator[Row]) -> Iterator[Row]:
     """The rows without the empty cells after their last value, which formatting alone can leave."""
     for line, cells in rows:
         while cells and cells[-1] == "":
@@ -62,7 +62,7 @@ def _unmerged(sheet: Any) -> Iterator[Row]:
             merged.setdefault(int(top), {})[column_index_from_string(column.decode()) - 1] = int(bottom)
     for line, cells in _rows(sheet):
         for place, (bottom, value) in spanning.items():
-            if line <= bottom and table.filled(cells):
+            if line <= bottom and table.nonblank(cells):
                 cells += [""] * (place + 1 - len(cells))
                 cells[place] = value
         spanning |= {place: (end, cells[place]) for place, end in merged.get(line, {}).items() if place < len(cells)}
@@ -79,7 +79,7 @@ def _rows(sheet: Any) -> Iterator[Row]:
 
 
 def _may_hold_positions(sheet: Any) -> bool:
-    rows = itertools.islice((cells for _, cells in _rows(sheet) if table.filled(cells)), HEADER_WITHIN_ROWS)
+    rows = itertools.islice((cells for _, cells in _rows(sheet) if table.nonblank(cells)), HEADER_WITHIN_ROWS)
     return any(
         header.find_columns(cells) or any(map(is_complex, cells)) or sum(map(is_number, cells)) > 1 for cells in rows
     )

@@ -9,16 +9,16 @@ from typing import Any
 import numpy as np
 
 from pass_gym.files import axes, header, limits, table, text_table, variables
-from pass_gym.files.numerals import COMPLEX_GAP, complex_number, is_complex
+from pass_gym.files.number_text import COMPLEX_GAP, complex_number, is_complex
 from pass_gym.files.table import Row
 from pass_gym.files.text_table import HEADER_WITHIN_ROWS
 from pass_gym.files.variables import Array
 from pass_gym.system.drops import warn
 
 
-def wanted(rows: Iterable[Row], has_axes: bool) -> bool:
+def is_matrix(rows: Iterable[Row], has_axes: bool) -> bool:
     """Whether these first rows are a matrix rather than a table of users."""
-    first = [cells for _, cells in itertools.islice(rows, HEADER_WITHIN_ROWS) if table.filled(cells)]
+    first = [cells for _, cells in itertools.islice(rows, HEADER_WITHIN_ROWS) if table.nonblank(cells)]
     data = [cells for cells in first if not text_table.is_comment(cells[0])]
     if any(header.position_columns(cells) for cells in data):
         return False
@@ -58,12 +58,12 @@ def read(source: str, rows: Iterable[Row]) -> Array:
     """The matrix, without titles above it and without a first column that names or numbers its rows."""
     values, labels, titles = array.array("d"), list[Any](), list[Any]()
     width, complex_columns = 0, set[int]()
-    rows = (row for row in rows if table.filled(row[1]) and not text_table.is_comment(row[1][0]))
+    rows = (row for row in rows if table.nonblank(row[1]) and not text_table.is_comment(row[1][0]))
     top = list(itertools.islice(rows, HEADER_WITHIN_ROWS))
     is_channel = any(is_complex(cell) for _, cells in top for cell in cells)
     for line, cells in itertools.chain(top, rows):
         numbers = [cell if type(cell) in (int, float) else complex_number(str(cell)) for cell in cells]
-        if not width and (_is_title(cells) or text_table.numbers_columns(f"{source}, line {line}", cells, is_channel)):
+        if not width and (_is_title(cells) or text_table.is_pandas_header(f"{source}, line {line}", cells, is_channel)):
             warn(f"{source}, line {line}: ignoring this as a title or header")
             titles = cells
             continue
@@ -101,7 +101,7 @@ def read(source: str, rows: Iterable[Row]) -> Array:
 
 def _is_title(cells: list[Any]) -> bool:
     """Whether most cells start as words do. A row of garbled numbers is no title."""
-    words = [re.match(r"(?!(nan|inf)$)[^\W\d]", str(cell), re.I) is not None for cell in table.filled(cells)]
+    words = [re.match(r"(?!(nan|inf)$)[^\W\d]", str(cell), re.I) is not None for cell in table.nonblank(cells)]
     return 2 * sum(words) > len(words) and not any(map(is_complex, cells))
 
 
