@@ -212,6 +212,7 @@ def test_structs_and_cells_of_v73():
         ({"A": H.real, "B": H.imag}, "A,B", H),
         ({"h10": H[1], "h9": H[0]}, "h*", H),
         ({"H": cell(*H)}, None, H),
+        ({"H": H, "loc": USERS, "user": np.indices(H.shape)[0], "antenna": np.indices(H.shape)[1]}, None, H),
         ({"H": H, "loc": USERS, "other": {"G": 2 * H}}, None, H),
         ({"x": USERS[:2, 0], "y": USERS[:2, 1], "xlim": [-5, 5], "ylim": [-5, 5]}, "x,y", USERS[:2]),
         ({"x_user": USERS[:, :1], "y_user": USERS[:, 1], "Dx": 20, "Dy": 10}, None, USERS),

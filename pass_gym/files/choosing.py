@@ -30,7 +30,7 @@ def choose(
         else _only_candidate(path, content, arrays, variable, names, version)
     )
     members = [member.strip("/ ").replace("/", ".") for member in name.split(",")]
-    read = {name, *members, *(re.sub(r"[({][0-9]+[)}]", "", member) for member in members)}
+    read = {name, *members, *(re.sub(r"[({][0-9]+[)}]|\.value$", "", member) for member in members)}
     read.update(fnmatch.filter(everything, members[0]) if "*" in name else ())
     if others := [other for other in everything if other not in read]:
         warn(f"{path}: reading {name}, and not {_listed(everything, others)}. Choose others with --variable")
@@ -151,8 +151,9 @@ def _with_columns(
     own = header.position_columns([name.rpartition(".")[2] for name in members]) if is_xy and version > 2 else None
     if has_unit := bool(own and own["x"][0].unit):
         titles = {name.rpartition(".")[2]: name for name in members}
-    # A lone number, such as height, is more likely a setting than a column.
-    for name in struct if (shape or arrays[members[0]].shape == (1,)) and (is_xy or len(shape) < 3) else ():
+    # A lone number, such as height, is a setting. A matrix of links arises only from a struct array of tables.
+    has_rows = bool(shape) or arrays[members[0]].shape == (1,)
+    for name in struct if has_rows and (is_xy or len(shape) < 2 + ("." in members[0])) else ():
         if name not in members and squeezed(arrays[name].shape) == shape:
             titles.setdefault(name.rpartition(".")[2], name)
     found = (header.position_columns if is_xy else header.link_columns)(list(titles)) or {}
