@@ -1,17 +1,21 @@
 """Writing results so that none is half-written or overwritten unasked."""
 
+import contextlib
 import csv
 import io
+import itertools
 import json
 import os
 import secrets
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
 from pass_gym import _text
 
-_PARTIAL = ".partial"
+_PARTIAL, _LOCK = ".partial", ".pass-gym.lock"
+# A command that is about to be refused holds the lock for a moment, and must not turn the rightful one away.
+_LOCK_WAIT_S = 0.3
 
 
 def write(path: Path, data: bytes | str) -> None:
@@ -49,24 +53,43 @@ def write_figure(path: Path, figure: Any, dpi: int = 130) -> None:
 
 
 def is_empty(folder: Path) -> bool:
-    """Whether the folder holds nothing but what a killed `write` left behind."""
-    return all(entry.suffix == _PARTIAL for entry in folder.iterdir())
+    """Whether the folder holds nothing but a lock, and what a killed `write` left behind."""
+    return all(entry.suffix == _PARTIAL or entry.name == _LOCK for entry in folder.iterdir())
 
 
-def new_folder(path: str | os.PathLike[str] | None, default: str, advice: str = "") -> Path:
-    """Create `path`, which must be new or empty. Without one, create the first free `default`-N."""
-    if path is None:
-        Path(default).parent.mkdir(parents=True, exist_ok=True)
-        number = 1
-        while True:
-            try:
-                Path(f"{default}-{number}").mkdir()
-            except FileExistsError:
-                number += 1
-            else:
-                return Path(f"{default}-{number}")
-    folder = Path(path)
-    if folder.exists() and not (folder.is_dir() and is_empty(folder)):
-        raise FileExistsError(f"{folder} already exists and is never overwritten. Choose another folder{advice}")
-    folder.mkdir(parents=True, exist_ok=True)
-    return folder
+@contextlib.contextmanager
+def locked(folder: Path) -> Iterator[None]:
+    """Keep other processes and threads out of an existing folder. The system frees the lock of a killed process."""
+    import filelock  # It is slow to import.
+
+    # The fallback is a marker file, which would outlive a job that was killed on another machine.
+    lock = filelock.FileLock(path := folder.absolute() / _LOCK, fallback_to_soft=False)
+    try:
+        lock.acquire(timeout=_LOCK_WAIT_S)
+    except filelock.Timeout:
+        raise FileExistsError(
+            f"{folder} is in use by another command or call. Let that finish, stop it, or choose another folder"
+        ) from None
+    except OSError:
+        pass  # Some network file systems have no locks. A folder that cannot be written fails at its first write.
+    try:
+        yield
+    finally:
+        # Removing it after the release could remove the next holder's. Windows refuses, and there filelock removes it.
+        with contextlib.suppress(OSError):
+            path.unlink()
+        lock.release()
+
+
+@contextlib.contextmanager
+def new_folder(path: str | os.PathLike[str] | None, default: str, advice: str = "") -> Iterator[Path]:
+    """Create and lock `path`, which must be new or empty. Without one, take the first free `default`-N."""
+    for folder in (Path(f"{default}-{number}") for number in itertools.count(1)) if path is None else [Path(path)]:
+        folder.parent.mkdir(parents=True, exist_ok=True)
+        with contextlib.suppress(FileExistsError):
+            folder.mkdir()
+            break
+    with locked(folder) if folder.is_dir() else contextlib.nullcontext():
+        if not (folder.is_dir() and is_empty(folder)):
+            raise FileExistsError(f"{folder} already exists and is never overwritten. Choose another folder{advice}")
+        yield folder

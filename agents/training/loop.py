@@ -8,7 +8,7 @@ from typing import Any
 
 import torch
 
-from pass_gym import _interrupts, tasks
+from pass_gym import _interrupts, _output, tasks
 from pass_gym.agents.networks.network import checked_device
 from pass_gym.agents.networks.threads import torch_threads
 from pass_gym.agents.playing.agent import Agent
@@ -64,7 +64,8 @@ def train(
     with _interrupts.watched():
         lessons = request.checked(config, training or Training(), task, drops)
         folder = request.write([lessons], out)
-        _run(folder, locations.read_record(folder), lessons, report, on_phase)
+        with _output.locked(folder):
+            _run(folder, locations.read_record(folder), lessons, report, on_phase)
     return folder
 
 
@@ -86,7 +87,8 @@ def resume(
         raise ValueError(f"{folder} holds one run per seed. Resume each, such as {seeds[0]}")
     with _interrupts.watched():
         record = locations.read_record(folder)
-        _run(folder, record, request.reopened(folder, record, drops, objective), report, on_phase)
+        with _output.locked(folder):
+            _run(folder, record, request.reopened(folder, record, drops, objective), report, on_phase)
     return folder
 
 

@@ -96,17 +96,17 @@ def write(
     `command` is stored as the way to repeat the run, and `test_drops` as the size of its final table.
     """
     records = [_record(lessons) | {"command": command, "test_drops": test_drops} for lessons in runs]
-    folder = _output.new_folder(out, f"runs/{runs[0].training.algo}", ", or resume it")
-    places = [folder / f"seed-{lessons.training.seed}" if by_seed else folder for lessons in runs]
-    try:
-        for place, record in zip(places, records, strict=True):
-            place.mkdir(exist_ok=True)
-            locations.write_record(place, record)
-    except BaseException:
-        # Resuming would otherwise train fewer seeds than were asked for.
-        for place in places if by_seed else []:
-            shutil.rmtree(place, ignore_errors=True)
-        raise
+    with _output.new_folder(out, f"runs/{runs[0].training.algo}", ", or resume it") as folder:
+        places = [folder / f"seed-{lessons.training.seed}" if by_seed else folder for lessons in runs]
+        try:
+            for place, record in zip(places, records, strict=True):
+                place.mkdir(exist_ok=True)
+                locations.write_record(place, record)
+        except BaseException:
+            # Resuming would otherwise train fewer seeds than were asked for.
+            for place in places if by_seed else []:
+                shutil.rmtree(place, ignore_errors=True)
+            raise
     return folder
 
 

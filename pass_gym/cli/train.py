@@ -1,5 +1,6 @@
 """`pass-gym train`."""
 
+import contextlib
 import dataclasses
 import json
 from collections.abc import Sequence
@@ -8,7 +9,7 @@ from typing import Any
 
 import joblib
 
-from pass_gym import _checks, _formats, _text, agents, tasks
+from pass_gym import _checks, _formats, _output, _text, agents, tasks
 from pass_gym.agents import Training
 from pass_gym.agents._torch import with_torch
 from pass_gym.agents.storing import locations
@@ -39,7 +40,8 @@ def run(argv: Sequence[str]) -> int:
                 folder, config, drops = _reopen(options, given)
         runs, advice = locations.seed_folders(folder) or [folder], _advice(folder, options, given)
         note(f"Training into {folder}")
-        with on_interrupt(advice), bar("training") as shown:
+        all_seeds = contextlib.nullcontext() if runs == [folder] else _output.locked(folder)  # A run locks its own.
+        with all_seeds, on_interrupt(advice), bar("training") as shown:
             if len(runs) > 1 or options.scheduler:
                 with train_progress.following(runs, shown):
                     list(spread(_train_elsewhere, [(run.resolve(), config, drops) for run in runs]))
@@ -129,8 +131,9 @@ def _reopen(options: Train, given: dict[str, Any]) -> tuple[Path, Config, Drops 
                 f"{folder / _TABLE} is on {begun} drops, and --test-drops cannot change it. "
                 f"For another table, run: {_text.command(['pass-gym', 'benchmark', folder])}, with options of your own"
             )
-        for run in seeds or [folder]:
-            locations.write_record(run, locations.read_record(run) | {"test_drops": options.test_drops})
+        with _output.locked(folder):
+            for run in seeds or [folder]:
+                locations.write_record(run, locations.read_record(run) | {"test_drops": options.test_drops})
     return folder, config, drops
 
 

@@ -60,7 +60,7 @@ def run(specs: Iterable[Any] | Mapping[str, Any] | None, suite: Suite, how: Exec
     with how.started() as scorer:
         methods = resolve(specs, suite, how.reward, how.env)
         entries = [Entry(label, one, suite) for label in methods for one in methods[label]]
-        folder = how.open(entries, {"suite": suite.describe()}, RESULTS)
+        folder = scorer.open(entries, {"suite": suite.describe()}, RESULTS)
         scores = iter(scorer.score(entries, folder))
         by_label = {label: [next(scores) for _ in methods[label]] for label in methods}
         result = Report.of(suite, methods, by_label, folder.plan)

@@ -112,7 +112,8 @@ class Sweep:
 
     def save(self, folder: str | os.PathLike[str], field: str = "value") -> None:
         """Write every score, the summary and the figure of `field` into a new folder."""
-        self._saving.write_sweep(self, _output.new_folder(folder, ""), field)
+        with _output.new_folder(folder, "") as path:
+            self._saving.write_sweep(self, path, field)
 
     @staticmethod
     def load(folder: str | os.PathLike[str]) -> "Sweep":

@@ -197,7 +197,8 @@ class Report:
 
     def save(self, folder: str | os.PathLike[str]) -> None:
         """Write the results, tables and plots into a new folder."""
-        self.write_into(_output.new_folder(folder, ""))
+        with _output.new_folder(folder, "") as path:
+            self.write_into(path)
 
     def write_into(self, folder: Path) -> None:
         self._saving.write_into(self, folder)

@@ -52,21 +52,22 @@ class Execution:
     @contextlib.contextmanager
     def started(self) -> Iterator["Scorer"]:
         _checks.whole("seed", self.seed, 0)
-        with _interrupts.watched(), workers(self.jobs, self.scheduler) as spread:
+        with _interrupts.watched(), workers(self.jobs, self.scheduler) as spread, contextlib.ExitStack() as locks:
             self.say("loading the methods")
-            yield Scorer(spread, self)
-
-    def open(self, entries: Sequence[Entry], about: Plan, last_file: str) -> Unfinished:
-        """The folder for these entries. `about` identifies their drops."""
-        runs = [[label, run.name, run.identity] for label, run, _ in entries]
-        plan = about | {"seed": int(self.seed), "reward": self.reward, "runs": runs, "versions": _formats.versions()}
-        return Unfinished(plan, self.out, self.default_out, last_file)
+            yield Scorer(spread, self, locks)
 
 
 @dataclasses.dataclass(frozen=True)
 class Scorer:
     spread: Spread
     how: Execution
+    locks: contextlib.ExitStack
+
+    def open(self, entries: Sequence[Entry], about: Plan, last_file: str) -> Unfinished:
+        """The folder for these entries, locked until the work ends. `about` identifies their drops."""
+        how, runs = self.how, [[label, run.name, run.identity] for label, run, _ in entries]
+        plan = about | {"seed": int(how.seed), "reward": how.reward, "runs": runs, "versions": _formats.versions()}
+        return Unfinished(plan, how.out, how.default_out, last_file, self.locks)
 
     def score(self, entries: Sequence[Entry], folder: Unfinished) -> list[list[Score]]:
         """Each entry's score on each drop of its suite. Tuned options are added to the runs' details."""

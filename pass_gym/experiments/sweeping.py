@@ -114,7 +114,7 @@ def score(sweeps: Sequence[Prepared], scorer: Scorer, last_file: str) -> tuple[l
         for one in methods[label]
     ]
     described = [[suite.describe() for suite in one.grid.suites] for one in sweeps]
-    folder = scorer.how.open(entries, {"points": hashlib.sha256(json.dumps(described).encode()).hexdigest()}, last_file)
+    folder = scorer.open(entries, {"points": hashlib.sha256(json.dumps(described).encode()).hexdigest()}, last_file)
     played, results = iter(scorer.score(entries, folder)), []
     for (points_of_one, methods), suites in zip(sweeps, described, strict=True):
         scores = [{label: [next(played) for _ in runs] for label, runs in point.items()} for point in methods]

@@ -44,20 +44,32 @@ class Unfinished:
     Args:
         out: The folder. With None, it is the first `default`-N that fits, and without a `default` nothing is kept.
         last_file: The file that marks the work as finished.
+        locks: Holds the folder's lock until the work ends.
     """
 
-    def __init__(self, plan: Plan, out: str | os.PathLike[str] | None, default: str | None, last_file: str) -> None:
+    def __init__(
+        self,
+        plan: Plan,
+        out: str | os.PathLike[str] | None,
+        default: str | None,
+        last_file: str,
+        locks: contextlib.ExitStack,
+    ) -> None:
         self.plan = self._begun_as = plan = json.loads(json.dumps(plan))
         self.path = None if out is None else Path(out)
         if self.path is None and default is None:
             return
         for folder in [self.path] if self.path else sorted(Path().glob(f"{default}-*")):
-            with contextlib.nullcontext() if self.path else contextlib.suppress(ValueError):
-                if earlier := _earlier_plan(folder, plan, last_file):
+            with contextlib.suppress(FileNotFoundError, *[] if self.path else [ValueError]):
+                if not _earlier_plan(folder, plan, last_file):
+                    continue
+                locks.enter_context(_output.locked(folder))
+                if earlier := _earlier_plan(folder, plan, last_file):  # Another command may just have finished it.
                     self.path, self._begun_as = folder, earlier
                     return
         other_work = self.path and (self.path / PLAN).is_file() and not (self.path / last_file).exists()
-        self.path = _output.new_folder(out, default or "", ", or repeat the command that began it" * bool(other_work))
+        advice = ", or repeat the command that began it" * bool(other_work)
+        self.path = locks.enter_context(_output.new_folder(out, default or "", advice))
         self._write_plan(self.path)
 
     @property
