@@ -14,6 +14,7 @@ from pass_gym.cli.progress import bar, note, on_interrupt, terminal_width
 from pass_gym.envs.scene import TRACKING_FIELDS
 from pass_gym.experiments import sweeping
 from pass_gym.experiments.grid import Grid
+from pass_gym.experiments.suites import is_built_in
 from pass_gym.system.config import FIELDS
 
 _WORDS = {"true": True, "false": False, "none": None}
@@ -42,11 +43,14 @@ def _points(options: Sweep, given: dict[str, Any]) -> Grid:
     if given.get("env", env) != env:
         raise ValueError(f"the varied field is for {tasks.TASKS[env].about}, and cannot go with --env {options.env}")
     options = dataclasses.replace(options, env=env)
-    if options.suite is not None:
+    if options.suite is not None and is_built_in(options.suite):
         return sweeping.points_of(vary, None, None, suite_of(options, given), None)
+    fields, settings = parsing.pick(given, FIELDS), parsing.task_of(options, given).settings
+    if options.suite is not None:
+        drops = options.read(options.suite).split(options.split)
+        return sweeping.points_of(vary, None, settings, drops, options.n_drops, fields)
     refuse_file_options(options)
-    settings = parsing.task_of(options, given).settings
-    return sweeping.points_of(vary, parsing.pick(given, FIELDS), settings, None, options.n_drops)
+    return sweeping.points_of(vary, fields, settings, None, options.n_drops)
 
 
 def _varied(specs: Sequence[str]) -> dict[str, list[Any]]:

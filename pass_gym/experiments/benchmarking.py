@@ -44,15 +44,19 @@ def benchmark(
     Returns:
         Every score, and each method's summary.
     """
-    return run(methods, as_suite(suite), Execution(out, seed, reward, env, jobs, scheduler, report))[0]
+    suite = Suite.of(found) if isinstance(found := opened(suite), Drops) else found
+    return run(methods, suite, Execution(out, seed, reward, env, jobs, scheduler, report))[0]
 
 
-def as_suite(suite: Any) -> Suite:
+def opened(suite: Any) -> Suite | Drops:
+    """What a `suite` argument stands for."""
     if isinstance(suite, str) and is_built_in(suite):
         return Suite.load(suite)
     if isinstance(suite, str | os.PathLike):
-        suite = read_drops(suite)
-    return suite if isinstance(suite, Suite) else Suite.of(suite)
+        return read_drops(suite)
+    if not isinstance(suite, Suite | Drops):
+        raise ValueError(f"suite must be a name, a file, a Suite or a pass_gym.Drops, got {type(suite).__name__}")
+    return suite
 
 
 def run(specs: Iterable[Any] | Mapping[str, Any] | None, suite: Suite, how: Execution) -> tuple[Report, Path | None]:

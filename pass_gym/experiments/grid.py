@@ -11,7 +11,7 @@ import numpy as np
 from pass_gym import _checks, tasks
 from pass_gym.envs.scene import TRACKING_FIELDS, Tracking
 from pass_gym.experiments.suites import Suite
-from pass_gym.system.config import FIELDS, Config, OwnObjective
+from pass_gym.system.config import FIELDS, MAX_USERS, Config, OwnObjective
 from pass_gym.system.drops import CHANNEL_FIELDS, Drops
 
 # Far more than a figure can show, and few enough to check them all before any work starts.
@@ -53,15 +53,23 @@ def on_random_drops(vary: Any, config: Config, tracking: Tracking | None, n_drop
     return Grid(vary, suites)
 
 
+def on_drops(
+    vary: Any, drops: Drops, config: Any, given: Mapping[str, Any], tracking: Tracking | None, n_drops: int | None
+) -> Grid:
+    """Drops that need to fit only the points' systems. `config` and `given` are as in `Drops.configure`."""
+    first, users = first_point(vary := checked(vary)), drops
+    _refuse_fixed(vary, drops, drops.source)
+    if "n_users" in first:
+        users = _first_users(drops, _checks.whole("n_users", first["n_users"], 1, MAX_USERS))
+    config = users.configure({**config, **first} if isinstance(config, Mapping) else config, {**given, **first})
+    return on_suite(vary, Suite(drops.source, config, drops, tracking).first(n_drops))
+
+
 def on_suite(vary: Any, suite: Suite) -> Grid:
     """The suite's own drops at every point. A field that they fix is refused."""
     drops = suite.drops
-    fixed = [] if drops.has_positions else [*CHANNEL_FIELDS, "n_antennas", "n_waveguides"]
-    fixed += ["noise_dbm_per_hz"] * drops.over_noise
     vary, systems = _systems(vary, suite.config, suite.tracking)
-    for field in vary.keys() & {*fixed, *["min_rate_bps"] * (drops.min_rates_bps is not None)}:
-        holds = {"min_rate_bps": "minimum rates", "noise_dbm_per_hz": "SNRs"}.get(field, "channels")
-        raise ValueError(f"{suite.name} holds its own {holds}, so {field} cannot vary")
+    _refuse_fixed(vary, drops, suite.name)
     suites = []
     for config, tracking in systems:
         point = Suite.of(_first_users(drops, config.n_users) if "n_users" in vary else drops, config, tracking)
@@ -70,13 +78,31 @@ def on_suite(vary: Any, suite: Suite) -> Grid:
     return Grid(vary, suites)
 
 
+def _refuse_fixed(vary: Mapping[str, Any], drops: Drops, name: str) -> None:
+    fixed = [] if drops.has_positions else [*CHANNEL_FIELDS, "n_antennas", "n_waveguides"]
+    fixed += ["noise_dbm_per_hz"] * drops.over_noise
+    for field in vary.keys() & {*fixed, *["min_rate_bps"] * (drops.min_rates_bps is not None)}:
+        holds = {"min_rate_bps": "minimum rates", "noise_dbm_per_hz": "SNRs"}.get(field, "channels")
+        raise ValueError(f"{name} holds its own {holds}, so {field} cannot vary")
+
+
+def checked(vary: Any) -> dict[str, list[Any]]:
+    """Known fields, each with a list of values."""
+    if not isinstance(vary, Mapping) or not vary:
+        raise ValueError(f'vary must give a field and its values, as in {{"n_users": [2, 4]}}, got {vary!r}')
+    return {_checks.choice("field", field, (*FIELDS, *TRACKING_FIELDS)): _listed(field, vary[field]) for field in vary}
+
+
+def first_point(vary: Mapping[str, list[Any]]) -> dict[str, Any]:
+    """The first value of each varied field of Config."""
+    return {field: values[0] for field, values in vary.items() if field in FIELDS}
+
+
 def _systems(
     vary: Any, config: Config, tracking: Tracking | None
 ) -> tuple[dict[str, list[Any]], list[tuple[Config, Tracking | None]]]:
     """The checked values, and each point's settings. Varying a field of Tracking makes the users move."""
-    if not isinstance(vary, Mapping) or not vary:
-        raise ValueError(f'vary must give a field and its values, as in {{"n_users": [2, 4]}}, got {vary!r}')
-    lists = {_checks.choice("field", field, (*FIELDS, *TRACKING_FIELDS)): _listed(field, vary[field]) for field in vary}
+    lists = checked(vary)
     _checks.whole("the number of points", math.prod(map(len, lists.values())), 1, _MAX_POINTS)
     systems, clean = [], []
     for point in points(lists):

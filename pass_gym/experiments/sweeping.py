@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 from pass_gym import _checks, tasks
 from pass_gym.envs.scene import TRACKING_FIELDS, Tracking
 from pass_gym.experiments import grid, saving
-from pass_gym.experiments.benchmarking import as_suite
+from pass_gym.experiments.benchmarking import opened
 from pass_gym.experiments.curves import SWEEP, Sweep
 from pass_gym.experiments.grid import Grid
 from pass_gym.experiments.methods import Methods, by_label, resolve
@@ -63,21 +63,30 @@ def sweep(
     return run(methods, points_of(vary, config, tracking, suite, n_drops), how)[0]
 
 
-def points_of(vary: Any, config: Any, tracking: Tracking | None, suite: Any, n_drops: int | None) -> Grid:
-    """The grid for `sweep`'s arguments."""
-    if isinstance(vary, Mapping) and len(vary) > 2:
+def points_of(
+    vary: Any,
+    config: Any,
+    tracking: Tracking | None,
+    suite: Any,
+    n_drops: int | None,
+    given: Mapping[str, Any] | None = None,
+) -> Grid:
+    """The grid for `sweep`'s arguments. `given` are Config fields that must agree with a file's drops."""
+    if len(vary := grid.checked(vary)) > 2:
         raise ValueError(f"a sweep varies one field along its axis and one across its panels, got {', '.join(vary)}")
     if suite is None:
-        moves = isinstance(vary, Mapping) and not vary.keys().isdisjoint(TRACKING_FIELDS)
-        task, config = tasks.of(tracking or (Tracking() if moves else None)), as_config(config)
+        task = tasks.of(tracking or (None if vary.keys().isdisjoint(TRACKING_FIELDS) else Tracking()))
+        try:
+            config = as_config(config)
+        except ValueError:  # The other fields may fit only the varied values.
+            config = as_config(config, **grid.first_point(vary))
         size = min(_DEFAULT_DROPS, task.test_drops(config)) if n_drops is None else n_drops
         return grid.on_random_drops(vary, config, task.settings, size)
-    base = as_suite(suite)
+    if isinstance(suite := opened(suite), Drops):
+        return grid.on_drops(vary, suite, config, given or {}, tracking, n_drops)
     if config is not None or tracking is not None:
-        if base.version or isinstance(suite, Suite):
-            raise ValueError(f"the suite {base.name} brings its own settings, so leave out config and tracking")
-        base = Suite.of(base.drops, config, tracking)
-    return grid.on_suite(vary, base.first(n_drops))
+        raise ValueError(f"the suite {suite.name} brings its own settings, so leave out config and tracking")
+    return grid.on_suite(vary, suite.first(n_drops))
 
 
 class Prepared(NamedTuple):
