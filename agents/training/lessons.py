@@ -24,7 +24,7 @@ OwnDrops = Drops | Callable[[np.random.Generator], ArrayLike] | None
 _SIZE_RANGES = {"users_range": "n_users", "antennas_range": "n_antennas", "waveguides_range": "n_waveguides"}
 _MOVING_RANGES = {"speed_range_m_per_s": "speed_m_per_s", "impairments": "blockage"}
 # These lie around the suite tracking-noisy, which has -10 dB and 2 slots.
-_NOISE_DB, _DELAY_SLOTS = (-20.0, -5.0), (1, 4)
+NOISE_DB, DELAY_SLOTS = (-20.0, -5.0), (1, 4)
 
 
 class Lessons:
@@ -108,8 +108,8 @@ class Lessons:
             luck = rng.random(3)
             blocked, noisy, late = ((luck if rng.random() < 0.5 else luck[[0, 0, 0]]) < chance).tolist()
             changes["blockage"] = blocked
-            changes["estimate_noise_db"] = rng.uniform(*_NOISE_DB) if noisy else None
-            changes["estimate_delay_slots"] = int(rng.integers(*_DELAY_SLOTS, endpoint=True)) if late else 0
+            changes["estimate_noise_db"] = rng.uniform(*NOISE_DB) if noisy else None
+            changes["estimate_delay_slots"] = int(rng.integers(*DELAY_SLOTS, endpoint=True)) if late else 0
         return self.task.of(dataclasses.replace(self.task.settings, **changes)) if changes else self.task
 
     def env(self, part: str = "train", rng: np.random.Generator | None = None) -> PassEnv:

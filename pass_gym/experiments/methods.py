@@ -14,7 +14,7 @@ import numpy as np
 from pass_gym import _checks, _interrupts, agents, baselines, tasks
 from pass_gym.agents.storing import locations
 from pass_gym.baselines import registry
-from pass_gym.experiments import user_code
+from pass_gym.experiments import training_range, user_code
 from pass_gym.experiments.suites import Suite
 from pass_gym.experiments.wrapping import Fitted, Wrapped, is_sb3
 from pass_gym.system.config import Config
@@ -209,6 +209,7 @@ def _agent_details(name: str, method: Any, suite: Suite) -> dict[str, Any]:
         "training_steps": sum(stage["steps"] for stage in method.history),
         "training_seconds": sum(stage["seconds"] for stage in method.history),
         "commands": [stage["command"] for stage in method.history],
+        **training_range.details(method, suite),
     }
 
 

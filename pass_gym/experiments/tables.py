@@ -7,7 +7,7 @@ import re
 from collections.abc import Callable
 
 from pass_gym import _text, tasks
-from pass_gym.experiments import grid
+from pass_gym.experiments import grid, training_range
 from pass_gym.experiments.curves import Sweep
 from pass_gym.experiments.report import Report, Summary
 from pass_gym.experiments.statistics import Estimate
@@ -33,7 +33,7 @@ def value_style(largest: float) -> str:
 
 def of_report(report: Report) -> tuple[Cells, str]:
     """The cells and the caption."""
-    return _cells(report), _caption(report)
+    return _cells(report), _caption(report) + training_range.note([report.setup["runs"]])
 
 
 def _cells(report: Report) -> Cells:
@@ -110,7 +110,8 @@ def of_sweep(sweep: Sweep) -> tuple[Cells, str]:
     what = "Means" if mixed else f"Mean {measures[0].label}"
     caption = f"{what} on {suite['name']}, {suite['drops']:,} {unit} a point. Brackets are 95% intervals."
     unproven = sum(run == "optimal" and not (score.certified or score.error) for _, _, run, _, score in sweep.rows())
-    return [header, *rows], caption + f" optimal ran out of evaluations on {unproven:,} drop(s)." * bool(unproven)
+    caption += f" optimal ran out of evaluations on {unproven:,} drop(s)." * bool(unproven)
+    return [header, *rows], caption + training_range.note(point["runs"] for point in sweep.setup["points"])
 
 
 def as_text(table: Cells, note: str, width: int | None) -> str:

@@ -1,0 +1,92 @@
+"""Where a suite lies outside the settings that an agent trained on."""
+
+from collections.abc import Iterable, Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from pass_gym.agents import Agent
+from pass_gym.agents.training.lessons import DELAY_SLOTS, NOISE_DB
+from pass_gym.experiments.grid import shown
+from pass_gym.experiments.suites import Suite
+from pass_gym.system.drops import CHANNEL_FIELDS
+
+# Each option of Training, and the field that it draws.
+RANGES = {
+    "users_range": "n_users",
+    "antennas_range": "n_antennas",
+    "waveguides_range": "n_waveguides",
+    "tx_power_range_dbm": "tx_power_dbm",
+    "activation_power_range_dbm": "activation_power_dbm",
+    "min_rate_range_bps": "min_rate_bps",
+    "speed_range_m_per_s": "speed_m_per_s",
+}
+_VALUES_SHOWN = 4
+
+
+class _Range(NamedTuple):
+    low: float
+    high: float
+
+
+def details(agent: Agent, suite: Suite) -> dict[str, Any]:
+    """For a run's record: each such field with its values here and in training. Empty if there is none."""
+    here = {field: [value] for field, value in (vars(suite.config) | (suite.task.record() or {})).items()}
+    here["n_users"] = np.unique(np.diff(suite.drops.starts)).tolist()
+    rates_bps = suite.config.min_rate_bps if suite.drops.min_rates_bps is None else suite.drops.min_rates_bps
+    here["min_rate_bps"] = np.unique([np.min(rates_bps), np.max(rates_bps)]).tolist()
+    idle = [] if suite.drops.has_positions else [*CHANNEL_FIELDS]
+    idle += ["blockage_time_s"] * (here.get("blockage") == [False])
+    # An agent does not record the minimum rates of a file that it trained on.
+    idle += ["min_rate_bps"] * (suite.drops.min_rates_bps is not None and len(agent.trained_on) > 0)
+    found = {}
+    for field, trained in _trained(agent).items():
+        values = [_text(value) for value in here.get(field, []) if not any(_covers(one, value) for one in trained)]
+        if values and field not in idle:
+            found[field] = {"here": values, "trained": " or ".join(dict.fromkeys(map(_text, trained)))}
+    return {"outside_training": found} if found else {}
+
+
+def _trained(agent: Agent) -> dict[str, list[Any]]:
+    """Each field's values and ranges over all of the agent's runs. Only the last one's Config is recorded."""
+    trained: dict[str, list[Any]] = {}
+    config = vars(agent.config) | {"min_rate_bps": _Range(*np.quantile(agent.config.min_rate_bps, [0, 1]))}
+    for stage in (stages := agent.history or [{}]):
+        fixed, options = (config if stage is stages[-1] else {}) | (stage.get("tracking") or {}), stage.get("training")
+        drawn = {field: [_Range(*options[name])] for name, field in RANGES.items() if options and options.get(name)}
+        if options and (chance := options.get("impairments")) is not None:
+            drawn["blockage"] = [False] * (chance < 1) + [True] * (chance > 0)
+            drawn["estimate_noise_db"] = [None] * (chance < 1) + [_Range(*NOISE_DB)] * (chance > 0)
+            drawn["estimate_delay_slots"] = [0] * (chance < 1) + [_Range(*DELAY_SLOTS)] * (chance > 0)
+        for field, values in ({field: [value] for field, value in fixed.items()} | drawn).items():
+            trained.setdefault(field, []).extend(values)
+    return trained
+
+
+def _covers(trained: Any, value: Any) -> bool:
+    if isinstance(trained, _Range):
+        return value is not None and trained.low <= value <= trained.high
+    return shown(trained) == shown(value)  # A stored objective is only a name.
+
+
+def _text(value: Any) -> str:
+    if isinstance(value, _Range):
+        return " to ".join(dict.fromkeys(map(shown, value)))
+    return f"{len(value)} given places" if isinstance(value, tuple) else shown(value)
+
+
+def note(points: Iterable[Mapping[str, list[dict[str, Any]]]]) -> str:
+    """A sentence for each method that was scored outside its training, from each point's runs by method."""
+    found: dict[str, dict[tuple[str, str], dict[str, None]]] = {}
+    for method, run in ((method, run) for point in points for method, runs in point.items() for run in runs):
+        for field, one in run.get("outside_training", {}).items():
+            found.setdefault(method, {}).setdefault((field, one["trained"]), {}).update(dict.fromkeys(one["here"]))
+    return "".join(
+        f" {method} did not train on {', '.join(_clause(*key, list(here)) for key, here in fields.items())}."
+        for method, fields in found.items()
+    )
+
+
+def _clause(field: str, trained: str, here: list[str]) -> str:
+    listed = here if len(here) <= _VALUES_SHOWN else [*here[: _VALUES_SHOWN - 2], "...", here[-1]]
+    return f"{field}={','.join(listed)} (only {trained})"
