@@ -1,13 +1,16 @@
 """Stable-Baselines3 models score in the benchmark as they play in the library's own loop."""
 
+import pickle
 from pathlib import Path
 
 import gymnasium as gym
 import numpy as np
 import pytest
 import torch
+from gymnasium.wrappers import NormalizeObservation, TimeAwareObservation
 from sb3_contrib import ARS, MaskablePPO
-from stable_baselines3 import DQN, PPO
+from sb3_contrib.common.wrappers import TimeFeatureWrapper
+from stable_baselines3 import DQN, PPO, SAC
 from stable_baselines3.common.vec_env import DummyVecEnv, VecFrameStack, VecNormalize
 from support import TINY
 
@@ -24,7 +27,8 @@ def vector(env_id="PassActivation-v0", wrapper=lambda env: env, **fields):
 
 def trained(algorithm, policy, env):
     """A model whose actions vary with what it sees, which a few steps of training alone would not give."""
-    sizes = {DQN: {"buffer_size": 200}, ARS: {"n_delta": 1, "zero_policy": False}}.get(algorithm, {"n_steps": 16})
+    sizes = {DQN: {"buffer_size": 200}, SAC: {"buffer_size": 200}, ARS: {"n_delta": 1, "zero_policy": False}}
+    sizes = sizes.get(algorithm, {"n_steps": 16})
     sizes |= {"batch_size": 16, "n_epochs": 1} if "n_steps" in sizes else {}
     model = algorithm(policy, env, seed=0, **sizes).learn(16)
     generator = torch.Generator().manual_seed(1)
@@ -46,8 +50,8 @@ def played(model, env, suite=SMALL):
     return values
 
 
-def assert_scores(method, expected, suite=SMALL):
-    report = benchmark({"mine": method}, suite)
+def assert_scores(method, expected, suite=SMALL, **options):
+    report = benchmark({"mine": method}, suite, **options)
     assert not report.failures and max(expected) > 0
     np.testing.assert_allclose(report.values("mine")[0], expected)
 
@@ -133,3 +137,129 @@ def test_a_wrapper_cannot_shorten_a_tracking_episode():
     suite = Suite.random(SMALL.config, 1, Tracking(max_steps=4))
     report = benchmark({"mine": Wrapped(Holding(), lambda env: gym.wrappers.TimeLimit(env, 2))}, suite)
     assert "after 2 of its 4 slots" in report.failures[0][2]
+
+
+ODD = Suite.random(SMALL.config.replace(n_antennas=7), 8)
+
+
+@pytest.mark.parametrize("algorithm", [PPO, DQN])
+def test_gymnasiums_normaliser_needs_frozen_statistics(algorithm):
+    env = vector(wrapper=NormalizeObservation, n_antennas=7)
+    model, normaliser = trained(algorithm, "MlpPolicy", env), env.envs[0]
+    Path("obs_rms.pkl").write_bytes(pickle.dumps(normaliser.get_wrapper_attr("obs_rms")))
+
+    def updating(env):
+        env = NormalizeObservation(env)
+        env.obs_rms = normaliser.obs_rms
+        return env
+
+    for method, reason in [
+        ("model.zip", r"unbounded.*model\.zip\+obs_rms\.pkl"),
+        (model.policy, "unbounded"),
+        ("model.zip+gymnasium.wrappers:NormalizeObservation", r"no statistics.*model\.zip\+obs_rms\.pkl"),
+        (Wrapped(model.policy, NormalizeObservation, "stack1"), "no statistics"),
+        (Wrapped(model, updating), "still updates"),
+    ]:
+        with pytest.raises(ValueError, match=reason):
+            benchmark([method], ODD)
+    normaliser.update_running_mean = False
+    expected = played(model, env, ODD)
+    normaliser.update_running_mean = True
+    for method in ("model.zip+obs_rms.pkl", Wrapped(model, normaliser)):
+        assert_scores(method, expected, ODD)
+
+
+@pytest.mark.parametrize("algorithm", [PPO, DQN])
+def test_statistics_that_are_not_the_models_own_are_refused(algorithm):
+    env, fresh = VecNormalize(vector()), VecNormalize(vector())
+    model = trained(algorithm, "MlpPolicy", env)
+    fresh.reset()
+    fresh.save("fresh.pkl")
+    for method in ("model.zip+fresh.pkl", Wrapped("model.zip", VecNormalize), Wrapped(model.policy, fresh)):
+        with pytest.raises(ValueError, match="is fresh"):
+            benchmark([method], SMALL)
+    with pytest.raises(ValueError, match="trained under VecNormalize"):
+        benchmark([Wrapped("model.zip", VecNormalize(vector(), norm_obs=False))], SMALL)
+    for plain in (vector(), VecNormalize(vector(), norm_obs=False)):
+        trained(algorithm, "MlpPolicy", plain)
+        with pytest.raises(ValueError, match="leave out the statistics"):
+            benchmark([Wrapped("model.zip", env)], SMALL)
+
+
+@pytest.mark.parametrize("algorithm", [PPO, DQN])
+@pytest.mark.parametrize("wrapper", [TimeFeatureWrapper, TimeAwareObservation])
+def test_time_wrappers_know_the_horizon(algorithm, wrapper):
+    env = vector(wrapper=wrapper, n_antennas=7)
+    assert_scores(Wrapped("model.zip", wrapper), played(trained(algorithm, "MlpPolicy", env), env, ODD), ODD)
+
+
+@pytest.mark.parametrize(
+    ("name", "env_id", "fields"),
+    [
+        ("activation", "PassActivation-v0", {}),
+        ("one-shot", "PassOneShot-v0", {}),
+        ("deep-shortlist", "PassShortlist-v0", {"deep": True}),
+        ("tracking", "PassTracking-v0", {"max_steps": 3}),
+    ],
+)
+def test_wrappers_see_the_spec_that_make_gives(name, env_id, fields):
+    def note_spec(env):
+        raise LookupError(specs.append(env.spec))
+
+    specs, made = [], gym.make(env_id, **TINY, **fields)
+    suite = Suite.random(SMALL.config, 1, Tracking(**fields) if name == "tracking" else None)
+    with pytest.raises(ValueError, match="LookupError"):
+        benchmark([Wrapped(type("Mine", (), {"predict": print})(), note_spec)], suite, env=name)
+    assert (specs[0].id, specs[0].max_episode_steps) == (env_id, made.spec.max_episode_steps)
+    np.testing.assert_equal(gym.make(specs[0]).reset(seed=0)[0], made.reset(seed=0)[0])
+
+
+def threshold(env):
+    space = gym.spaces.Box(-1, 1, (env.unwrapped.config.n_antennas,))
+    return gym.wrappers.TransformAction(env, lambda action: action > 0, space)
+
+
+def test_a_wrapper_around_the_one_shot_environment_is_scored(cli):
+    env = vector("PassOneShot-v0", threshold)
+    expected = played(trained(SAC, "MlpPolicy", env), env)
+    assert_scores(Wrapped("model.zip", threshold), expected, env="one-shot")
+    line = "model.zip+test_sb3_methods:threshold --n-users 2 --n-antennas 6 --n-drops 8"
+    assert "Add --env one-shot" in cli(f"benchmark {line}")[2]
+    status, out, _ = cli(f"sweep {line} --env one-shot --vary tx_power_dbm=20")
+    assert status == 0 and f"{np.mean(expected) / 1e6:.1f}" in out
+    status, _, errors = cli("train --env one-shot")
+    assert status == 2 and "one-shot" in errors and not Path("runs").exists()
+    with pytest.raises(ValueError, match="one-shot"):
+        agents.train(env="one-shot")
+
+
+class LikeSbx(PPO):
+    """SBX stores its policy among the model's attributes, and no torch weights."""
+
+    def _get_torch_save_params(self):
+        return [], []
+
+    def _excluded_save_params(self):
+        return [name for name in super()._excluded_save_params() if name != "policy"]
+
+    def _setup_model(self):
+        loaded = getattr(self, "policy", None)
+        super()._setup_model()
+        self.policy = loaded or self.policy
+
+
+def test_other_intact_files_are_named_and_their_objects_play():
+    env = vector(n_antennas=7)
+    model = trained(LikeSbx, "MlpPolicy", env)
+    expected = played(model, env, ODD)
+    with pytest.raises(ValueError, match=r"SBX.*pass that object"):
+        benchmark(["model.zip"], ODD)
+    assert_scores(LikeSbx.load("model.zip"), expected, ODD)
+    for name in ("policy.zip", "policy.pth"):
+        model.policy.save(name)
+        with pytest.raises(ValueError, match=r"policy\.save\(\).*pass that object"):
+            benchmark([name], ODD)
+    assert_scores(type(model.policy).load("policy.zip"), expected, ODD)
+    Path("model.zip").write_bytes(Path("model.zip").read_bytes()[:-100])
+    with pytest.raises(ValueError, match="damaged"):
+        benchmark(["model.zip"], ODD)

@@ -65,7 +65,7 @@ def suite_of(options: Scoring, given: dict[str, Any]) -> Suite:
     if options.suite is None and changes:
         task, config = parsing.task_of(options, given), as_config(None, **fields)
         return Suite.random(config, size or task.random_drops(config), task.settings)
-    suite = Suite.load(options.suite or tasks.TASKS[options.env].suite)
+    suite = Suite.load(options.suite or tasks.SCORED[options.env].suite)
     fixed = {**vars(suite.config), **(suite.task.record() or {})}
     if options.env in [task.name for task in tasks.sharing_drops(suite.task)]:
         fixed["env"] = options.env

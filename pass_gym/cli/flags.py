@@ -9,12 +9,14 @@ from pass_gym.agents.training.options import Training
 from pass_gym.cli.reading import ReadsFiles
 from pass_gym.envs.scene import Tracking
 from pass_gym.system.config import Config
-from pass_gym.tasks import TASKS
+from pass_gym.tasks import SCORED, TASKS
 
 if TYPE_CHECKING:
     _Env = str
+    _ScoredEnv = str
 else:
     _Env = Literal[tuple(TASKS)]
+    _ScoredEnv = Literal[tuple(SCORED)]
 
 
 class _Unchecked:
@@ -80,8 +82,8 @@ class _Methods:
     """A solver, shipped agent, run folder, Stable-Baselines3 zip or module:name. AGENT@8 takes the best of 8
     samples. NAME=A,B,C pools seeds under one name. A policy's wrappers follow it after +, innermost first, as in
     model.zip+stack4+vecnormalize.pkl or model.zip+module:wrapper."""
-    env: _Env = "activation"
-    """Whether users stand still or move, and the environment for a policy whose own spaces do not name one."""
+    env: _ScoredEnv = "activation"
+    """Whether users stand still or move, and the environment under a policy's wrappers if its spaces do not say."""
     reward: Literal["ee", "gain"] = "ee"
     """The environment that module:name policies play. With gain, holding ends the episode."""
 

@@ -73,7 +73,7 @@ def pick(given: dict[str, Any], names: Iterable[str]) -> dict[str, Any]:
 
 def task_of(options: Any, given: dict[str, Any]) -> tasks.Task:
     """The task that --env names, with its settings. Another task's settings are refused."""
-    chosen = tasks.TASKS[options.env]
+    chosen = tasks.SCORED[options.env]
     for other in tasks.TASKS.values():
         for name in pick(given, sorted(set(other.fields) - set(chosen.fields))):
             raise ValueError(f"{flag_of(name)} is for {other.about}, so add --env {other.name}")

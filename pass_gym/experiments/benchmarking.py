@@ -39,7 +39,8 @@ def benchmark(
         jobs: Processes to use; -1 is one per core.
         scheduler: The address of a Dask scheduler, whose workers then do the work.
         report: Called with the parts done and the parts in all.
-        env: "shortlist" if objects with `predict` play that environment, and have no `observation_space` to say so.
+        env: "one-shot", "shortlist" or "deep-shortlist" if objects with `predict` play that environment, and their
+            spaces do not say so: they have none, or wrappers have changed them.
 
     Returns:
         Every score, and each method's summary.

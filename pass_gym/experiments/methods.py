@@ -5,6 +5,7 @@ import functools
 import hashlib
 import os
 import re
+import zipfile
 from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -122,6 +123,7 @@ def _runs(spec: Any, setting: _Setting) -> list[Run]:
     if isinstance(spec, str) and name in locations.shipped():
         return [_agent_run(name, agents.load(name), samples, suite)]
     if path.exists():
+        _refuse_other_archives(path)
         return [
             _agent_run(str(run), agents.load(run), samples, suite) for run in locations.seed_folders(path) or [path]
         ]
@@ -133,6 +135,24 @@ def _runs(spec: Any, setting: _Setting) -> list[Run]:
         except ValueError as error:
             raise ValueError(f"{error}; or give an existing run folder, a zip file or module:name") from None
     raise FileNotFoundError(f"no run or agent at {path}")
+
+
+def _refuse_other_archives(path: Path) -> None:
+    """Say what an intact file is, if only its own library can load it. Nothing is unpickled."""
+    try:
+        with zipfile.ZipFile(path) as archive:
+            names = archive.namelist()
+    except (OSError, ValueError, NotImplementedError, zipfile.BadZipFile):
+        return
+    if "_stable_baselines3_version" in names and "data" in names and "policy.pth" not in names:
+        what, load = "a model without torch weights, as SBX (Stable-Baselines Jax) saves them", "sbx.PPO.load(path)"
+    elif any(name.endswith("/data.pkl") for name in names):
+        what, load = "a torch file, as policy.save() writes, and not a whole model", "MlpPolicy.load(path)"
+    else:
+        return
+    raise ValueError(
+        f"{path} is {what}. Load it with its own class, as in {load}, and pass that object in Python or as module:name"
+    )
 
 
 def _object_run(name: str, method: Any, setting: _Setting) -> Run:
@@ -152,6 +172,7 @@ def _wrapped_run(name: str, method: Wrapped, setting: _Setting) -> Run:
     if isinstance(policy, str | os.PathLike):
         if not (path := Path(policy)).is_file():
             raise FileNotFoundError(f"no Stable-Baselines3 model at {path}")
+        _refuse_other_archives(path)
         from pass_gym.experiments import sb3_models
 
         user_code.search_here()

@@ -9,6 +9,7 @@ from stable_baselines3.common.save_util import load_from_zip_file
 
 from pass_gym import _interrupts, agents
 from pass_gym.envs.shortlist import made_for
+from pass_gym.experiments.normalisers import is_unbounded
 
 
 def load_zip(path: Path) -> tuple[Any, dict[str, Any]]:
@@ -49,23 +50,31 @@ def resized(policy: Any, model: dict[str, Any], env: Any) -> Any:
     return rebuilt
 
 
-def saw_normalised(model: dict[str, Any]) -> bool:
-    """Whether the model trained on observations that VecNormalize had changed, from its attributes.
+def saw_normalised(model: dict[str, Any]) -> bool | None:
+    """Whether the model trained on observations that VecNormalize had changed. None if its attributes do not tell.
 
-    Only under VecNormalize does a model keep a raw observation beside the last one that it saw. With
-    `norm_obs=False` that last one is raw too: inside the space, and with the entries that never vary intact.
+    Under VecNormalize a model keeps a raw observation beside the last one that it saw, and an off-policy model always
+    does. If nothing changed that last one, it is inside the space, and the entries that never vary are intact.
     """
-    raw, seen = model.get("_last_original_obs"), model.get("_last_obs")
-    if raw is None or seen is None:  # Loading a model with an environment forgets the last one.
-        return raw is not None
-    if made_for(space := model["observation_space"]):  # The shortlist has no such entries, but flags that are 0 or 1.
+    raw, seen, space = model.get("_last_original_obs"), model.get("_last_obs"), model["observation_space"]
+    if raw is None:  # Without any steps it has learned in another way, as by behaviour cloning.
+        return False if model.get("num_timesteps") else None
+    if "buffer_size" in model and is_unbounded(space):  # NormalizeObservation leaves no entry intact either.
+        return None
+    if seen is None:  # Loading a model with an environment forgets the last one.
+        return True
+    if made_for(space):  # The shortlist has no such entries, but flags that are 0 or 1.
         parts = [(seen[key], space[key]) for key in seen] if isinstance(seen, dict) else [(seen, space)]
         return not (all(_inside(*part) for part in parts) and any((values == 1).any() for values, _ in parts))
     if isinstance(seen, dict):
         fixed = all(np.array_equal(seen[key], raw.get(key)) for key in ("n_users", "n_antennas") if key in seen)
-        return not (fixed and all(_inside(seen[key], space[key]) for key in seen))
-    seen_end, raw_end = (np.reshape(obs, (len(obs), -1))[:, -2:] for obs in (seen, raw))
-    return not (_inside(seen, space) and np.array_equal(seen_end, raw_end))
+        if fixed and all(_inside(seen[key], space[key]) for key in seen):
+            return None  # VecNormalize may have changed only some other keys.
+        return True
+    # Wrappers can stack frames before the newest one, and append entries that vary.
+    size = min(np.size(seen[0]), np.size(raw[0]))
+    seen_end, raw_end = (np.reshape(obs, (len(obs), -1))[:, -size:] for obs in (seen, raw))
+    return not (_inside(seen, space) and ((seen_end == raw_end) & (raw_end != 0)).any())
 
 
 def _inside(batch: Any, space: Any) -> bool:

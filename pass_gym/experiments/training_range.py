@@ -52,9 +52,10 @@ def _trained(agent: Agent) -> dict[str, list[Any]]:
     trained: dict[str, list[Any]] = {}
     config = vars(agent.config) | {"min_rate_bps": _Range(*np.quantile(agent.config.min_rate_bps, [0, 1]))}
     for stage in (stages := agent.history or [{}]):
-        fixed, options = (config if stage is stages[-1] else {}) | (stage.get("tracking") or {}), stage.get("training")
-        drawn = {field: [_Range(*options[name])] for name, field in RANGES.items() if options and options.get(name)}
-        if options and (chance := options.get("impairments")) is not None:
+        fixed = (config if stage is stages[-1] else {}) | (stage.get("tracking") or {})
+        options, drawn = stage.get("training", {}), dict[str, list[Any]]()
+        drawn |= {field: [_Range(*options[name])] for name, field in RANGES.items() if options.get(name)}
+        if (chance := options.get("impairments")) is not None:
             drawn["blockage"] = [False] * (chance < 1) + [True] * (chance > 0)
             drawn["estimate_noise_db"] = [None] * (chance < 1) + [_Range(*NOISE_DB)] * (chance > 0)
             drawn["estimate_delay_slots"] = [0] * (chance < 1) + [_Range(*DELAY_SLOTS)] * (chance > 0)

@@ -1,6 +1,7 @@
 """Playing a policy behind the wrappers that it trained under."""
 
 import copy
+import dataclasses
 import functools
 import os
 import pickle
@@ -15,7 +16,7 @@ import numpy as np
 
 from pass_gym import _checks, _interrupts
 from pass_gym.envs import DictObservation
-from pass_gym.experiments import user_code
+from pass_gym.experiments import normalisers, user_code
 from pass_gym.tasks.episode import Adapter, sees_every_toggle
 
 
@@ -24,9 +25,10 @@ class Wrapped:
 
     Args:
         policy: A Stable-Baselines3 zip or model, "module:name", or any object with `predict`.
-        wrappers: From the innermost outward. Each is a `VecNormalize` or the .pkl file that it saved, "stack4" for
-            `VecFrameStack` with 4 frames, or a function or class (or its "module:name") that wraps a Gymnasium
-            environment or a Stable-Baselines3 vector environment.
+        wrappers: From the innermost outward. Each is a `VecNormalize` or the .pkl file that it saved; a trained
+            `NormalizeObservation`, its `obs_rms` or a pickle of that; "stack4" for `VecFrameStack` with 4 frames; or a
+            function or class (or its "module:name") that wraps a Gymnasium environment or a Stable-Baselines3 vector
+            environment.
     """
 
     def __init__(self, policy: Any, *wrappers: Any) -> None:
@@ -49,14 +51,16 @@ def load_wrapper(wrapper: Any) -> Any:
             return lambda env: VecFrameStack(_as_vector(env), count)
         wrapper = user_code.find(text) if user_code.is_name(text) else _unpickled(Path(text))
     if is_sb3(wrapper, "vec_env", "VecNormalize"):
+        normalisers.check_sb3(wrapper, wrapper.num_envs)
         # One that came from a file has no environment, and cannot be copied or pickled until it gets one.
         state = {
             key: value for key, value in vars(wrapper).items() if key not in ("venv", "class_attributes", "returns")
         }
         return functools.partial(_normalised, type(wrapper), copy.deepcopy(state))
-    if not callable(wrapper):
+    if not callable(wrapper := normalisers.from_gymnasium(wrapper) or wrapper):
         raise ValueError(
-            f"a wrapper must be a function of an environment or a VecNormalize, got {type(wrapper).__name__}"
+            "a wrapper must be a function of an environment, a VecNormalize, or a NormalizeObservation or its obs_rms, "
+            f"got {type(wrapper).__name__}"
         )
     return wrapper
 
@@ -64,8 +68,7 @@ def load_wrapper(wrapper: Any) -> Any:
 def _normalised(kind: Any, state: dict[str, Any], env: Any) -> Any:
     statistics = kind.__new__(kind)
     statistics.__setstate__(dict(state))
-    if (own := state["observation_space"].shape) != env.observation_space.shape:
-        raise ValueError(f"its statistics are for observations of shape {own}, not {env.observation_space.shape}")
+    normalisers.check_shape(state["observation_space"].shape, env)
     statistics.set_venv(_as_vector(env))
     return statistics
 
@@ -76,7 +79,7 @@ def _unpickled(path: Path) -> Any:
         return pickle.loads(data)
     except Exception as error:
         _interrupts.check(error)
-        raise ValueError(f"{path} is damaged, or not a file that VecNormalize saved: {error}") from None
+        raise ValueError(f"{path} is damaged, or not a pickle of a normaliser's statistics: {error}") from None
 
 
 class Fitted(Adapter):
@@ -86,7 +89,7 @@ class Fitted(Adapter):
         self.policy, self.wrappers = policy, [load_wrapper(wrapper) for wrapper in wrappers]
         self.observation_space = getattr(policy, "observation_space", None)
         self.action_space = getattr(policy, "action_space", None)
-        self._model, self._normalised = None, False
+        self._model, self._normalised = None, None
         self.sees_every_toggle = sees_every_toggle(policy)
         self._resized: dict[Any, Any] = {}
         if model is not None:
@@ -94,12 +97,15 @@ class Fitted(Adapter):
 
             self._model, self._normalised = {"policy_kwargs": model["policy_kwargs"]}, sb3_models.saw_normalised(model)
             self.sees_every_toggle = sb3_models.shares_weights(getattr(policy, "policy", policy))
+            if self.sees_every_toggle and self._normalised is None:  # An exported agent takes raw observations.
+                self._normalised = False
 
     def matches(self, env: Any) -> bool:
         """Whether the policy has spaces, and they are those of this environment behind the wrappers."""
         try:
             return self._has_spaces_of(self._wrapped(env))
-        except (AssertionError, ValueError):  # Statistics of another shape.
+        except Exception as error:  # A wrapper or statistics for another environment.
+            _interrupts.check(error)
             return False
 
     def _has_spaces_of(self, env: Any) -> bool:
@@ -107,6 +113,8 @@ class Fitted(Adapter):
 
     def _wrapped(self, env: Any) -> Any:
         layout, space = env.unwrapped.layout, self.observation_space
+        if self.wrappers:
+            env.unwrapped.spec = _spec_of(env.unwrapped)
         if isinstance(space, gym.spaces.Dict) and (space.keys() <= layout.fields.keys() or not self.wrappers):
             env = env if DictObservation in self.wrappers else DictObservation(env)
         for wrapper in self.wrappers:
@@ -115,17 +123,33 @@ class Fitted(Adapter):
 
     def fit(self, env: Any) -> tuple[Any, Any]:
         layout, env = env.unwrapped.layout, self._wrapped(env)
-        if is_vector := is_sb3(env, "vec_env", "VecEnv"):
-            from stable_baselines3.common.vec_env import unwrap_vec_normalize
+        self._check_normalisers(env)
+        return (_OneOf(env) if is_sb3(env, "vec_env", "VecEnv") else env), self._policy_for(env, layout)
 
-            if (statistics := unwrap_vec_normalize(env)) is not None:
-                statistics.training = False
-        if self._normalised and not (is_vector and statistics is not None):
+    def _check_normalisers(self, env: Any) -> None:
+        """Freeze every VecNormalize, and refuse statistics that cannot be those of the policy's training."""
+        normalised = False
+        for layer in normalisers.layers(env):
+            if isinstance(layer, gym.wrappers.NormalizeObservation):
+                normalisers.check_gymnasium(layer)
+            elif is_sb3(layer, "vec_env", "VecNormalize"):
+                normalisers.check_sb3(layer)
+                layer.training, normalised = False, normalised or layer.norm_obs
+        if self._model is not None or is_sb3(self.policy, "policies", "BasePolicy"):
+            own, here = (normalisers.is_unbounded(one.observation_space) for one in (self, env))
+            if own and not here:
+                raise ValueError(
+                    "it trained on unbounded observations, so give the wrapper that made them. If that was "
+                    f"NormalizeObservation, it needs its statistics. {normalisers.GYMNASIUM_ADVICE}"
+                )
+            if here and not own:
+                raise ValueError("it did not train on unbounded observations, such as NormalizeObservation gives")
+        if self._normalised and not normalised:
             raise ValueError(
-                "it trained under VecNormalize, and would misread raw observations. Give the statistics too, "
-                "as in model.zip+vecnormalize.pkl"
+                f"it trained under VecNormalize, and would misread raw observations. {normalisers.SB3_ADVICE}"
             )
-        return (_OneOf(env) if is_vector else env), self._policy_for(env, layout)
+        if normalised and self._normalised is False:
+            raise ValueError("it did not train on observations from VecNormalize, so leave out the statistics")
 
     def _policy_for(self, env: Any, layout: Any) -> Any:
         """Stable-Baselines3 checks only an observation's shape, and would play on whatever has the right one."""
@@ -142,6 +166,14 @@ class Fitted(Adapter):
                 "it trained on, and behind the same wrappers, as in model.zip+stack4 or model.zip+module:wrapper"
             )
         return self._resized[layout]
+
+
+def _spec_of(env: Any) -> Any:
+    """The spec that `gym.make` gives such an environment. Wrappers read the horizon from it."""
+    kwargs = {"config": env.config} | (vars(env.settings) if hasattr(env, "settings") else {})
+    kwargs |= {"deep": True} if getattr(env.layout, "deep", False) else {}
+    kwargs |= {"reward": "gain"} if env.make_batch.keywords.get("gain_reward") else {}
+    return dataclasses.replace(gym.spec(f"{type(env).__name__.removesuffix('Env')}-v0"), kwargs=kwargs)
 
 
 def _describe(space: Any) -> str:

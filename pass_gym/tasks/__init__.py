@@ -8,9 +8,11 @@ from pass_gym.envs.scene import Tracking
 from pass_gym.tasks.base import Task
 from pass_gym.tasks.moving import Moving
 from pass_gym.tasks.shortlist import DeepShortlist, Shortlist
-from pass_gym.tasks.still import Still
+from pass_gym.tasks.still import OneShot, Still
 
 TASKS: dict[str, type[Task]] = {task.name: task for task in (Still, Moving, Shortlist, DeepShortlist)}
+SCORED: dict[str, type[Task]] = {**TASKS, OneShot.name: OneShot}
+"""Those on which agents train, and those on which only users' policies are scored."""
 
 
 def named(name: str, settings: Tracking | Mapping[str, Any] | None = None) -> Task:
@@ -22,7 +24,7 @@ def sharing_drops(task: Task) -> list[Task]:
     """The task, and then the others that pose the same problems through another environment."""
     return [
         task,
-        *(kind.of(task.settings) for kind in TASKS.values() if kind.suite == task.suite and kind is not type(task)),
+        *(kind.of(task.settings) for kind in SCORED.values() if kind.suite == task.suite and kind is not type(task)),
     ]
 
 

@@ -48,6 +48,8 @@ class _Recorder(gym.Wrapper[Any, Any, Any, Any]):
         return obs, info
 
     def step(self, action: Any) -> Any:
+        if np.size(action) == len(self._active) > 1 and isinstance(self.action_space, gym.spaces.Discrete):
+            raise ValueError("an action with an entry for each antenna is for PassOneShot-v0. Add --env one-shot")
         *_, terminated, truncated, info = outcome = self.env.step(action)
         if not self.ended:
             before, self._active = self._active, info["active"].copy()

@@ -137,6 +137,15 @@ class Still(Task):
         return functools.partial(play_solver, registry.checked_solver(function))
 
 
+class OneShot(Still):
+    """PassOneShot-v0, for a policy whose wrappers hide its action space. No agent trains on it."""
+
+    name = "one-shot"
+
+    def env_for(self, policy: Any, config: Config, reward: str) -> PassEnv:
+        return PassOneShotEnv(config)
+
+
 def _applicable(names: Iterable[str], config: Config, has_positions: bool) -> list[str]:
     left_out = [] if has_positions else list(registry.NEED_POSITIONS)
     left_out += ["exhaustive"] * (config.total_antennas > _QUICK_EXHAUSTIVE_ANTENNAS)
