@@ -1,7 +1,9 @@
 import copy
 import csv
+import errno
 import json
 import shutil
+import signal
 import sys
 import types
 from pathlib import Path
@@ -14,7 +16,7 @@ from support import DATA, TINY, python, start_command, wait_for
 
 from pass_gym import Config, Tracking, agents, baselines
 from pass_gym.envs.shortlist_layout import ShortlistLayout
-from pass_gym.experiments import Report, Suite, Wrapped, benchmark
+from pass_gym.experiments import Report, Suite, Wrapped, benchmark, training_range
 from pass_gym.experiments.statistics import estimate, share
 from pass_gym.tasks.scores import Case
 
@@ -209,13 +211,16 @@ def test_a_killed_benchmark_goes_on_where_it_stopped(cli):
     line = "benchmark tabu --suite paper --n-drops 600"
     process = start_command(line)
     wait_for(lambda: len(list(Path().glob("results/*/parts/*.json"))) >= 2)
+    process.send_signal(signal.SIGSTOP)
+    refusal = cli(line)[2]
     process.kill()
     process.communicate()
+    assert "is in use" in refusal
     first_seconds = json.loads(Path("results/benchmark-1/parts/0-0.json").read_text())[0][7]
     assert "repeat the command" in cli("benchmark greedy --out results/benchmark-1")[2]
     assert cli(line)[0] == 0
     resumed = Report.load("results/benchmark-1")
-    assert resumed.scores["tabu"][0][0].seconds == first_seconds
+    assert resumed.scores["tabu"][0][0].seconds == first_seconds and not list(Path().glob("results/*/.*lock"))
     assert outcomes(resumed) == outcomes(benchmark(["tabu"], Suite.load("paper").part(0, 600)))
 
 
@@ -339,3 +344,75 @@ def test_each_stored_format_opens_with_its_summary(version, name):
     assert report.measure.name == name and stored["format_version"] == version
     for row in stored["methods"]:
         assert report[row["method"]].value.mean == pytest.approx(row.get("value", row["energy_efficiency"])["mean"])
+
+
+def test_a_folder_serves_one_benchmark_at_a_time(cli):
+    line, refusals = "benchmark greedy --n-users 2 --n-antennas 6 --n-drops 12", []
+
+    def second_command(done, _):
+        if done == 1:
+            others = (line, f"{line} --out {folder}", f"sweep greedy --vary n_users=2 --out {folder}")
+            refusals.extend(cli(other) for other in others)
+
+    folder = Path("results/benchmark-1")
+    report = benchmark(["greedy"], SMALL, out=folder, report=second_command)
+    assert [(status, f"{folder} is in use" in errors) for status, _, errors in refusals] == [(2, True)] * 3
+    assert Report.load(folder).table() == report.table() and not list(folder.glob(".*"))
+
+
+def test_a_folder_serves_one_training_at_a_time(cli):
+    refusals, training = [], agents.Training(algo="imitation", steps=1, validation_drops=2, teacher_drops=4)
+
+    def second_command(*_):
+        if not refusals:
+            lines = ("train --resume run", "train --resume run --test-drops 3", "train --out run")
+            refusals.extend(cli(line)[2] for line in lines)
+            with pytest.raises(FileExistsError, match="run is in use"):
+                agents.resume("run")
+
+    agents.train(TINY, training, out="run", report=second_command)
+    assert ["run is in use" in errors for errors in refusals] == [True] * 3
+    assert json.loads(Path("run/run.json").read_text())["test_drops"] is None
+    assert agents.load(agents.resume("run")).history[-1]["steps"] and not list(Path("run").glob(".*"))
+
+
+def test_a_file_system_without_locks_still_takes_results(monkeypatch):
+    def unsupported(*_):
+        raise OSError(errno.ENOSYS, "no locks")
+
+    monkeypatch.setattr(pytest.importorskip("fcntl"), "flock", unsupported)
+    assert benchmark(["greedy"], SMALL, out="out").table() == Report.load("out").table()
+    assert not list(Path("out").glob(".*"))
+
+
+@pytest.mark.parametrize(
+    ("name", "fields", "tracking", "note"),
+    [
+        ("paper", {"n_users": 6, "n_antennas": 16}, None, ""),
+        ("paper", {"n_users": 7, "access": "tdma"}, None, "n_users=7 (only 2 to 6), access=tdma (only noma)"),
+        ("tight", {}, None, "tx_power_dbm=20 (only -15)"),
+        (
+            "general",
+            {"tx_power_dbm": 0, "min_rate_bps": [0, 1, 2, 4e7]},
+            None,
+            "min_rate_bps=40000000 (only 0 to 35000000)",
+        ),
+        ("waveguides", {"n_waveguides": 4}, None, ""),
+        ("waveguides", {"n_waveguides": 5}, None, "n_waveguides=5 (only 2 to 4)"),
+        ("tracking", {"objective": "sum-rate"}, {}, "objective=sum-rate (only energy-efficiency)"),
+        ("tracking", {}, {"blockage": True}, "blockage=True (only False)"),
+        ("general-tracking", {}, {"speed_m_per_s": 3, "blockage": True, "estimate_noise_db": -10}, ""),
+        ("general-tracking", {}, {"estimate_noise_db": 0}, "estimate_noise_db=0 (only None or -20 to -5)"),
+    ],
+)
+def test_settings_outside_an_agents_training_are_found(name, fields, tracking, note):
+    suite = Suite.random(Config(**fields), 1, None if tracking is None else Tracking(**tracking))
+    found = training_range.note([{"it": [training_range.details(agents.load(name), suite)]}])
+    assert found == (note and f" it did not train on {note}.")
+
+
+def test_the_note_on_training_is_shown_and_stored():
+    assert set(training_range.RANGES) == {name for name in vars(agents.Training()) if "_range" in name}
+    benchmark(["paper"], SMALL, out="out")
+    assert Report.load("out").table().endswith(" paper did not train on n_antennas=6 (only 16 to 100).")
+    assert "did not train" in Path("out/table.tex").read_text()

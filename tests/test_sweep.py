@@ -202,3 +202,38 @@ def test_the_table_says_where_optimal_has_no_proof(monkeypatch):
     assert "ran out" not in sweep(["optimal"], {"n_users": [2]}, n_drops=2).table()
     monkeypatch.setitem(baselines.registry.BUILT_IN, "optimal", stopped)
     assert "optimal ran out of evaluations on 2 drop(s)" in sweep(["optimal"], {"n_users": [2]}, n_drops=2).table()
+
+
+def test_drops_need_to_fit_only_the_varied_values(cli):
+    Path("far.csv").write_text("x,y\n1,2\n14,0\n")
+    users = np.array([[1, 2], [14, 0.0]])
+    rooms = [Config(n_users=2, n_antennas=6, length_m=length) for length in (30, 40)]
+    expected = [baselines.solve("greedy", Problem.from_positions(room, users)).value for room in rooms]
+    assert cli("sweep greedy --vary length_m=30,40 --n-antennas 6 --suite far.csv --out out")[0] == 0
+    in_python = sweep(["greedy"], {"length_m": iter([30, 40])}, config={"n_antennas": 6}, suite="far.csv")
+    for result in (Sweep.load("out"), in_python):
+        np.testing.assert_allclose(result.values("greedy").ravel(), expected)
+    assert "outside" in cli("sweep greedy --vary length_m=30,20 --suite far.csv")[2]
+    assert "n_users is set to 3" in cli("sweep greedy --vary length_m=30 --n-users 3 --suite far.csv")[2]
+
+
+@pytest.mark.parametrize(
+    ("vary", "config", "suite"),
+    [
+        ({"length_m": [30, 40]}, {"n_antennas": 2, "antenna_x_m": [0, 14]}, None),
+        ({"n_antennas": [2]}, {"antenna_x_m": [0, 4]}, None),
+        ({"n_users": [2]}, {"min_rate_bps": [1e6, 2e6]}, None),
+        ({"n_users": [1, 2]}, {}, [[0, 1], [2, 3], [14, 0]]),
+        ({"n_users": [2]}, {"min_rate_bps": [1e6, 2e6]}, [[0, 1], [2, 3], [4, 0]]),
+        ({"tx_power_dbm": [0]}, {"length_m": 30}, [[14, 0]]),
+    ],
+)
+def test_other_fields_need_to_fit_only_the_varied_values(vary, config, suite):
+    ((field, values),) = vary.items()
+    points = sweeping.points_of(vary, config, None, suite and Drops.from_array(suite), 1).suites
+    assert [getattr(point.problem(0).config, field) for point in points] == values
+
+
+def test_the_table_notes_the_points_outside_an_agents_training():
+    sweep(["paper", "greedy"], {"n_antennas": [6, 8, 16]}, n_drops=2, out="out")
+    assert Sweep.load("out").table().endswith("intervals. paper did not train on n_antennas=6,8 (only 16 to 100).")
