@@ -141,12 +141,13 @@ def _refuse_other_archives(path: Path) -> None:
     """Say what an intact file is, if only its own library can load it. Nothing is unpickled."""
     try:
         with zipfile.ZipFile(path) as archive:
-            names = archive.namelist()
+            names, offsets = archive.namelist(), [member.header_offset for member in archive.infolist()]
     except (OSError, ValueError, NotImplementedError, zipfile.BadZipFile):
         return
     if "_stable_baselines3_version" in names and "data" in names and "policy.pth" not in names:
         what, load = "a model without torch weights, as SBX (Stable-Baselines Jax) saves them", "sbx.PPO.load(path)"
-    elif any(name.endswith("/data.pkl") for name in names):
+    # A model's zip that was cut short opens as the last torch file inside it, which begins further on.
+    elif 0 in offsets and any(name.endswith("/data.pkl") for name in names):
         what, load = "a torch file, as policy.save() writes, and not a whole model", "MlpPolicy.load(path)"
     else:
         return
