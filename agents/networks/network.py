@@ -6,6 +6,7 @@ from numpy.typing import NDArray
 from torch import Tensor, nn
 
 from pass_gym.agents.networks import sizes
+from pass_gym.agents.networks.threads import GLOBAL_STATE_LOCK
 from pass_gym.agents.playing import kinds
 from pass_gym.agents.playing.base import RULED_OUT, Architecture, CompiledNetwork, allowed_in
 from pass_gym.envs.observation import Observations
@@ -39,7 +40,7 @@ class Network(nn.Module):
     @staticmethod
     def seeded(architecture: Architecture, seed: int) -> "Network":
         """A new network. Torch initialises from its global generator, which is put back afterwards."""
-        with torch.random.fork_rng(devices=[]):
+        with GLOBAL_STATE_LOCK, torch.random.fork_rng(devices=[]):
             torch.default_generator.manual_seed(seed)
             return Network(architecture)
 

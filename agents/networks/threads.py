@@ -1,9 +1,13 @@
-"""Borrowing torch's thread setting."""
+"""Borrowing what torch and Stable-Baselines3 keep for the whole process."""
 
 import contextlib
+import threading
 from collections.abc import Iterator
 
 import torch
+
+GLOBAL_STATE_LOCK = threading.RLock()
+"""Held while the global generators are seeded or drawn from, and while an export changes how every network runs."""
 
 
 @contextlib.contextmanager

@@ -10,7 +10,7 @@ import torch
 
 from pass_gym import _interrupts, _output, tasks
 from pass_gym.agents.networks.network import checked_device
-from pass_gym.agents.networks.threads import torch_threads
+from pass_gym.agents.networks.threads import GLOBAL_STATE_LOCK, torch_threads
 from pass_gym.agents.playing.agent import Agent
 from pass_gym.agents.storing import agent_file, locations
 from pass_gym.agents.training import checkpoints, curve, memory, request
@@ -134,11 +134,13 @@ def _run(
                 report(progress.steps, total, progress.curve[-1][2])
             if progress.steps >= total:
                 break
-            started, before, done = time.perf_counter(), progress.steps, progress.steps / total
+            before, done = progress.steps, progress.steps / total
             for group in optimizer.param_groups:
                 group["lr"] = training.learning_rate * min(1 - done, 0.1 + done / _WARM_UP)
-            # Each round has its own stream, so a resumed run repeats an unbroken one exactly.
-            progress.steps += learner.advance(progress, stream(Stream.TRAINING, training.seed, progress.rounds))
+            with GLOBAL_STATE_LOCK:  # Runs in several threads take turns.
+                started = time.perf_counter()
+                # Each round has its own stream, so a resumed run repeats an unbroken one exactly.
+                progress.steps += learner.advance(progress, stream(Stream.TRAINING, training.seed, progress.rounds))
             progress.rounds += 1
             progress.seconds += time.perf_counter() - started
             validate = progress.steps * training.validations // total > before * training.validations // total
