@@ -5,6 +5,8 @@ import random
 import re
 import signal
 import sys
+import threading
+from concurrent.futures import ThreadPoolExecutor, wait
 from pathlib import Path
 
 import numpy as np
@@ -44,6 +46,20 @@ def test_the_seed_decides_the_agent_and_global_state_is_untouched(algo):
     first, again, other = (train(TINY, Training(algo=algo, seed=seed, **QUICK)) for seed in (1, 1, 2))
     assert global_states() == before and len({first, again, other}) == 3
     assert weights(first).equal(weights(again)) and not weights(first).equal(weights(other))
+
+
+@pytest.mark.parametrize("algo", ["ppo", "dqn"])
+def test_runs_in_threads_give_their_seeds_agents(algo):
+    """As under Optuna's n_jobs. The barrier has them start each round together, while a third thread exports."""
+    trainings = [Training(algo=algo, seed=seed, **QUICK | {"steps": 4000}) for seed in (1, 2)]
+    alone = [weights(agents.train(TINY, training)) for training in trainings]
+    paper, barrier, before = agents.load("paper"), threading.Barrier(2, timeout=200), global_states()
+    with ThreadPoolExecutor(2) as pool:
+        runs = [pool.submit(agents.train, TINY, one, report=lambda *_: barrier.wait()) for one in trainings]
+        while wait(runs, timeout=0.05).not_done:
+            paper.to_torch()
+    assert all(weights(run.result()).equal(expected) for run, expected in zip(runs, alone, strict=True))
+    assert global_states() == before
 
 
 @pytest.mark.parametrize("algo", ALGOS)
@@ -148,6 +164,9 @@ def test_every_range_is_drawn_from_and_stays_in_bounds():
         ("--n-waveguides 2 --algo imitation --teacher optimal", "optimal"),
         ("--algo imitation --teacher exhaustive --n-antennas 6 --antennas-range 6 60", "exhaustive"),
         ("--algo imitation --teacher optimal --waveguides-range 1 2", "optimal"),
+        ("--env tracking --algo branching --policy forecast --objective sum-rate", "'forecast'.*not sum-rate"),
+        ("--env tracking --algo branching --policy forecast --waveguides-range 1 2", "'forecast'.*one waveguide"),
+        ("--env tracking --algo branching --init general-tracking --waveguides-range 1 2", "one waveguide"),
         ("--env tracking --max-steps 300000 --algo imitation", "GB of memory.*max_steps"),
         ("--n-users 128 --n-antennas 4096", "GB of memory.*n_antennas"),
         ("--width 4096 --depth 64", "GB of memory.*width"),

@@ -65,7 +65,13 @@ def checked(
         )
     if runs:
         memory.check(lessons, runs)
+    # What a kind of network plays does not depend on its width or depth.
+    network = Network.seeded(dataclasses.replace(lessons.architecture(), width=1, depth=1), 0).compiled()
     for system in dict.fromkeys([config, lessons.largest()]):
+        try:
+            network.check_plays(system)
+        except ValueError as error:
+            raise ValueError(f"the policy {training.policy!r} cannot train on this system: {error}") from None
         task.env(system, lessons.source().drops).reset(seed=0)
     learner_of(lessons).check(lessons)
     return lessons

@@ -42,7 +42,7 @@ class TrackingImitation(Learner):
         batch.reset(batch.everyone, [rng] * _EPISODES_PER_ROUND)
         policy = None if teacher == "foresight" else baselines.as_policy(teacher, env, **self._tuned)
         plans: list[list[int]] = [[] for _ in batch.everyone]
-        shown, wanted, n_antennas = [], [], env.config.n_antennas
+        shown, wanted, n_antennas = [], [], env.config.total_antennas
         for slot in range(batch.max_steps):
             self.on_phase("following the teacher", slot, batch.max_steps)
             actions = _follow(batch, plans) if policy is None else policy.predict(batch.obs)[0]
