@@ -1,3 +1,4 @@
+from contextlib import nullcontext
 from pathlib import Path
 
 import gymnasium as gym
@@ -8,7 +9,7 @@ import torch
 from onnx.reference import ReferenceEvaluator
 from stable_baselines3 import PPO
 
-from pass_gym import Config, Problem, agents, tasks
+from pass_gym import Config, Problem, Tracking, agents, tasks
 from pass_gym.agents.storing import locations
 from pass_gym.experiments import Suite, benchmark
 
@@ -23,12 +24,38 @@ def episodes(agent, config, size=5):
     return task.episodes([Problem.random(config, seed) for seed in range(size)])
 
 
+def whole_episodes(agent, config):
+    """At each step of the agent's own play: the observations, its logits, and its logits without any memory."""
+    settings = Tracking(max_steps=30, blockage=True, estimate_noise_db=-10, estimate_delay_slots=2)
+    task = tasks.named(agent.task, settings if agent.tracking else None)
+    batch, state = task.episodes([Problem.random(config, seed) for seed in range(3)]), None
+    for _ in range(batch.max_steps):
+        logits, state = agent.compiled.decide(batch.obs, state, None)
+        yield batch.obs.copy(), logits, agent.compiled.logits(batch.obs)
+        if task.hold_ends and task.holds(batch, logits.argmax(1)).all():
+            return
+        batch.step(logits.argmax(1))
+
+
+def assert_best(actions, logits):
+    """Rounding may decide between equally good actions."""
+    np.testing.assert_allclose(logits[np.arange(len(logits)), actions], logits.max(axis=1), rtol=0, atol=1e-3)
+
+
+@pytest.mark.filterwarnings("error:.*memory")
+@pytest.mark.parametrize("export", ["to_sb3", "to_torch"])
 @pytest.mark.parametrize("name", SHIPPED)
-def test_the_stable_baselines_model_acts_as_the_agent(name):
-    agent = agents.load(name)
-    obs = episodes(agent, agent.config, 20).obs
-    actions = agent.to_sb3().predict(obs, deterministic=True)[0]
-    assert actions.tolist() == agent.predict(obs, deterministic=True)[0].tolist()
+def test_an_export_plays_whole_episodes_as_the_agent_or_warns_of_its_memory(name, export):
+    agent = SHIPPED[name]
+    steps = list(whole_episodes(agent, agent.config))
+    remembers = any((logits.argmax(1) != forgetful.argmax(1)).any() for _, logits, forgetful in steps)
+    assert remembers == (name == "general-tracking") and len(steps) > 1
+    with pytest.warns(UserWarning, match="drops this agent's memory") if remembers else nullcontext([]) as caught:
+        model = getattr(agent, export)()
+    assert all(warning.filename == __file__ for warning in caught)
+    for obs, _, forgetful in steps:
+        actions = model.predict(obs, deterministic=True)[0] if export == "to_sb3" else model.logits(obs).argmax(1)
+        assert_best(actions, forgetful)
 
 
 def test_fine_tuning_at_another_size_moves_a_copy_and_keeps_its_skill():
@@ -44,22 +71,19 @@ def test_fine_tuning_at_another_size_moves_a_copy_and_keeps_its_skill():
             agent.to_sb3(gym.make(env))
 
 
+@pytest.mark.filterwarnings("error:.*memory")
 @pytest.mark.parametrize("name", ONE_OF_EACH_KIND)
-def test_onnx_plays_an_episode_as_the_agent(name):
+def test_onnx_plays_whole_episodes_as_the_agent(name):
     agent = SHIPPED[name]
     model = onnx.load(agent.to_onnx("agent.onnx", 3, 11, 1))
     onnx.checker.check_model(model, full_check=True)
     assert str(Path(agents.__file__).resolve().parent).encode() not in Path("agent.onnx").read_bytes()
-    batch, state, evaluator = episodes(agent, OTHER), None, ReferenceEvaluator(model)
-    memory = [np.zeros((5, one.type.tensor_type.shape.dim[1].dim_value), np.float32) for one in model.graph.input[1:]]
-    for _ in range(4):
-        logits, actions, *memory = evaluator.run(
-            None, dict(zip(evaluator.input_names, [batch.obs, *memory], strict=True))
-        )
-        expected, state = agent.compiled.decide(batch.obs, state, None)
+    evaluator = ReferenceEvaluator(model)
+    memory = [np.zeros((3, one.type.tensor_type.shape.dim[1].dim_value), np.float32) for one in model.graph.input[1:]]
+    for obs, expected, _ in whole_episodes(agent, OTHER):
+        logits, actions, *memory = evaluator.run(None, dict(zip(evaluator.input_names, [obs, *memory], strict=True)))
         np.testing.assert_allclose(logits, expected, rtol=1e-3, atol=5e-3)
-        assert actions.tolist() == logits.argmax(axis=1).tolist()
-        batch.step(actions)
+        assert_best(actions, expected)
     with pytest.raises(FileExistsError):
         agent.to_onnx("agent.onnx")
 

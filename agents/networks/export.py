@@ -13,6 +13,7 @@ from torch import Tensor, nn
 from pass_gym import _output, tasks
 from pass_gym.agents.networks import sizes
 from pass_gym.agents.networks.network import Network
+from pass_gym.agents.networks.threads import GLOBAL_STATE_LOCK
 from pass_gym.agents.playing.agent import Agent
 from pass_gym.envs.base import unwrap
 from pass_gym.system.config import Config
@@ -45,11 +46,29 @@ def to_sb3(agent: Agent, env: Any, settings: dict[str, Any]) -> Any:
         raise ValueError(f"this agent takes the actions of the task {agent.task!r}, and env has {env.action_space}")
     n_steps = max(n_steps * n_envs // getattr(env, "num_envs", 1), n_steps)
     defaults: dict[str, Any] = {**_FINE_TUNING, "gamma": task.discount, "n_steps": n_steps}
-    policy_kwargs = {**settings.pop("policy_kwargs", {}), "network": to_torch(agent, config)}
-    return PPO(AgentPolicy, env, policy_kwargs=policy_kwargs, **defaults | settings)
+    network = _without_memory(agent, config, "the Stable-Baselines3 model")
+    policy_kwargs = {**settings.pop("policy_kwargs", {}), "network": network}
+    with GLOBAL_STATE_LOCK:
+        return PPO(AgentPolicy, env, policy_kwargs=policy_kwargs, **defaults | settings)
 
 
 def to_torch(agent: Agent, config: Config) -> Network:
+    return _without_memory(agent, config, "the torch module")
+
+
+def _without_memory(agent: Agent, config: Config, export: str) -> Network:
+    """The network for an export that is given only the observation."""
+    network = _copy(agent, config)
+    if hasattr(network.trunk, "memory_size"):
+        warnings.warn(
+            f"{export} drops this agent's memory of earlier channel estimates, and so scores less than the agent, "
+            "above all when they are noisy. agent.predict with its state keeps the memory, and so does agent.to_onnx",
+            stacklevel=4,
+        )
+    return network
+
+
+def _copy(agent: Agent, config: Config) -> Network:
     agent.check_plays(config)
     network = Network.of(agent.compiled)
     sizes.expect(network, agent.compiled.task.layout(config))
@@ -77,7 +96,7 @@ def to_onnx(agent: Agent, config: Config, path: Path, overwrite: bool) -> Path:
         raise FileExistsError(f"{path} already exists. Choose another name, or pass overwrite=True")
     from onnx.reference import ReferenceEvaluator
 
-    decision, task = _Decision(to_torch(agent, config)).eval(), agent.compiled.task
+    decision, task = _Decision(_copy(agent, config)).eval(), agent.compiled.task
     env, rng = task.env(config), stream(Stream.TEST)
     first, _ = env.reset(seed=0)
     later, _ = env.reset(seed=1, options={"active": rng.random(config.total_antennas) < 0.2})
@@ -96,8 +115,8 @@ def to_onnx(agent: Agent, config: Config, path: Path, overwrite: bool) -> Path:
 def _exported(decision: _Decision, inputs: dict[str, Any]) -> Any:
     """The ONNX model, for any batch size. The exporter's chatter about other packages' operators is kept quiet."""
     logger, batch = logging.getLogger("torch.onnx"), torch.export.Dim("batch")
-    level = logger.level
-    with warnings.catch_warnings():
+    with GLOBAL_STATE_LOCK, warnings.catch_warnings():
+        level = logger.level
         warnings.simplefilter("ignore")
         logger.setLevel(logging.ERROR)
         try:
