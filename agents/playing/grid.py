@@ -189,7 +189,8 @@ def _roll_out(
     Returns the toggles, and the passes through the network.
     """
     hold, work, scratch = at[N_ANTENNAS], _new_work(at, places[_USER, 2]), new_work(radio[0])
-    sums, status = new_sums(radio[0])[None], np.empty((SCORE + 1, 1))
+    # Before version 0.68, Numba does not know that a new axis leaves an array contiguous.
+    sums, status = np.ascontiguousarray(np.expand_dims(new_sums(radio[0]), 0)), np.empty((SCORE + 1, 1))
     logits, actions, scores = np.empty(hold + 1, np.float32), np.zeros(hold, np.int64), np.empty(hold + 1)
     begin_rows(actions[:1], scratch, channel, radio, sums, active, status, at, obs)
     grid_features.fill_waves(obs[0], at, work.waves, work.pooling)
