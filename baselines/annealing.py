@@ -5,6 +5,8 @@ import math
 import numpy as np
 
 from pass_gym import _checks
+from pass_gym.baselines import pairing
+from pass_gym.baselines.polished_sweep import DIRECTIONS, polish_prefixes
 from pass_gym.baselines.solution import Solution, kernel_inputs, scored
 from pass_gym.system.activation import add_up, climb, copy_mask, score_above, score_now, score_toggled, toggle
 from pass_gym.system.arrays import Complexes, Floats, Mask
@@ -12,6 +14,9 @@ from pass_gym.system.jit import kernel
 from pass_gym.system.problem import Problem
 from pass_gym.system.radio import new_sums, new_work
 
+EVALUATIONS = 10_000
+# Larger systems would spend many seconds a drop on the further starts, and go without by default.
+_MOST_FOR_STARTS = 12_000_000
 # Tuned on drops that are in no suite. Of the moves, these shares switch an antenna on and off; the rest are swaps.
 _ADD, _REMOVE = 0.4, 0.04
 # A longer budget is spent on several runs of about this many steps, each from where the last one ended.
@@ -20,30 +25,58 @@ _RUN_STEPS = 150_000
 _COOLING = 0.2
 # The start temperature: this share of the loss of the toggle a quarter of the way down the ranking, or the least.
 _SHARE_OF_LOSS, _LEAST_TEMPERATURE = 0.2, 0.015
+# With many antennas on, a toggle changes little, and that least would undo a polished start.
+# So a short run with this one comes first.
+_LEAST_AFTER_POLISHING = 0.004
 
 
 def solve(
-    problem: Problem, rng: np.random.Generator, max_evaluations: int = 10_000, temperature: float | None = None
+    problem: Problem, rng: np.random.Generator, max_evaluations: int | None = None, temperature: float | None = None
 ) -> Solution:
-    """From greedy's answer, try random toggles and swaps within a waveguide, and keep the best state seen.
+    """From a good start, try random toggles and swaps within a waveguide, and keep the best state seen.
 
     A move that loses the share d of the score is taken with probability exp(-d / T). T falls geometrically from
-    `temperature`, which by default follows what a typical toggle of greedy's answer loses. That start counts
-    toward `max_evaluations`, but always runs to its end.
+    `temperature`, which by default follows what a typical toggle of the start loses.
+
+    The start is greedy's answer. With several waveguides it is the best of that, polished-sweep's and `pairing`'s,
+    if `max_evaluations` has room for them. The start counts toward `max_evaluations`, but always runs to its end.
+    The default is EVALUATIONS on top of those further starts.
     """
-    budget = _checks.whole("max_evaluations", max_evaluations, 1, 2**62)
-    channel, radio = kernel_inputs(problem)
+    if max_evaluations is None:
+        return search(problem, rng, EVALUATIONS, temperature)
+    return search(problem, rng, _checks.whole("max_evaluations", max_evaluations, 1, 2**62), temperature, in_all=True)
+
+
+def search(
+    problem: Problem, rng: np.random.Generator, budget: int, temperature: float | None = None, in_all: bool = False
+) -> Solution:
+    """`solve`, whose further starts come on top of `budget` unless that is the budget `in_all`."""
+    config, (channel, radio) = problem.config, kernel_inputs(problem)
     best, neighbours = np.zeros(channel.shape[1], np.bool_), np.empty(channel.shape[1])
-    record, spent = climb(channel, radio, best, False)
+    (record, spent), least = climb(channel, radio, best, False), _LEAST_TEMPERATURE
+    # A user's objective can be a hundred times slower to evaluate.
+    room = budget if in_all or config.has_own_objective else _MOST_FOR_STARTS
+    paired = pairing.evaluations(config)
+    # The second term is a generous estimate of what polishing takes.
+    if config.n_waveguides > 1 and paired + config.n_users * len(best) * (len(best) ** 2 // 4 + 200) <= room:
+        polished, value, used = polish_prefixes(channel, radio, DIRECTIONS)
+        starts = [(best, record), (polished, value), *([pairing.best_match(problem, rng)] if paired else [])]
+        best, record = max(starts, key=lambda start: start[1])
+        spent, least = spent + used + paired, _LEAST_AFTER_POLISHING
+        budget += 0 if in_all else used + paired
     if temperature is None:
         _score_toggles(channel, radio, best, neighbours)
         loss = min(1.0, (record - float(np.sort(neighbours)[3 * len(best) // 4])) / abs(record)) if record else 0.0
-        temperature, spent = max(_LEAST_TEMPERATURE, _SHARE_OF_LOSS * loss), spent + len(best)
-    temperature, active = _checks.number("temperature", temperature, 0, 1e6), best.copy()
+        heat, later = (max(floor, _SHARE_OF_LOSS * loss) for floor in (least, _LEAST_TEMPERATURE))
+        spent += len(best)
+    else:
+        heat = later = _checks.number("temperature", temperature, 0, 1e6)
+    active = best.copy()
     while spent < budget:
         steps = (budget - spent) // max(1, (budget - spent) // _RUN_STEPS)
-        record = _anneal(channel, radio, rng.random((steps, 4)), temperature, active, best, record)
-        spent += steps
+        steps = min(steps, EVALUATIONS) if heat < later else steps
+        record = _anneal(channel, radio, rng.random((steps, 4)), heat, active, best, record)
+        spent, heat = spent + steps, later
     return scored(problem, best, spent)
 
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from pass_gym.baselines.optimal import obstacle
 from pass_gym.baselines.solution import Solution, kernel_inputs, scored
-from pass_gym.system.activation import add_up, copy_mask, score_now, toggle
+from pass_gym.system.activation import add_up, copy_mask, score_against, score_now, toggle
 from pass_gym.system.arrays import Complexes, Floats, Mask
 from pass_gym.system.jit import kernel
 from pass_gym.system.problem import Problem
@@ -51,7 +51,7 @@ def _walk(channel: Complexes, radio: Floats, best_active: Mask) -> None:
         toggle(channel, active, sums, antenna)
         if index % _RESUM_EVERY == 0:
             add_up(channel, active, sums)  # Millions of toggles would let rounding pile up.
-        value = score_now(sums, radio, work)
+        value = score_against(sums, radio, work, best)
         if value > best:  # Where links cancel, what rounding has left could pass for a gain.
             add_up(channel, active, sums)
             value = score_now(sums, radio, work)

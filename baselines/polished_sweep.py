@@ -10,8 +10,10 @@ from pass_gym.system.activation import climb
 from pass_gym.system.arrays import Complexes, Floats, Mask
 from pass_gym.system.problem import Problem
 
+DIRECTIONS = 16
 
-def solve(problem: Problem, rng: np.random.Generator, directions: int = 16) -> Solution:
+
+def solve(problem: Problem, rng: np.random.Generator, directions: int = DIRECTIONS) -> Solution:
     """Improve the best prefix of each user and direction by toggles and swaps, and keep the best."""
     active, _, evaluations = polish_prefixes(*kernel_inputs(problem), checked_directions(directions))
     return scored(problem, active, evaluations)

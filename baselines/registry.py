@@ -63,9 +63,14 @@ def applies(name: str, config: Config) -> bool:
     return not {"optimal": optimal.obstacle(config), "min-power": config.has_own_objective}.get(name)
 
 
-def strongest(config: Config) -> str:
-    """The solver whose answers stand for the best: `optimal` where it has a proof, and otherwise `annealing`."""
-    return "optimal" if applies("optimal", config) else "annealing"
+def strongest(config: Config, evaluations: int = annealing.EVALUATIONS) -> str:
+    """The solver whose answers stand for the best: `optimal` where it has a proof, and otherwise `annealing`.
+
+    `exhaustive` takes its place where that needs no more than these `evaluations`.
+    """
+    if applies("optimal", config):
+        return "optimal"
+    return "exhaustive" if 2**config.total_antennas - 1 <= evaluations else "annealing"
 
 
 def find(name: str) -> Solver:

@@ -26,7 +26,8 @@ SUITES = {
     "two-guides": (Config(n_waveguides=2), 500, None),
     "four-guides": (Config(n_waveguides=4, n_users=8), 200, None),
 }
-# Where nothing can be proven, annealing gets this many evaluations a drop.
+# Where nothing can be proven, annealing gets this many evaluations a drop. The stored answers of these two started
+# from greedy's alone.
 LONG_SEARCH = {"two-guides": 600_000, "four-guides": 3_000_000}
 
 

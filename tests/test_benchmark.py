@@ -283,7 +283,8 @@ def test_several_waveguides_are_measured_against_the_best_known():
     suite = Suite.random(Config(n_users=2, n_antennas=4, n_waveguides=2), 2)
     report = benchmark(None, suite)
     assert "optimal" not in report.scores and "the certified optimum" in report.table() and not report.failures
-    assert "only best-known on 2" in benchmark(["greedy"], suite).table()  # Only exhaustive has a proof.
+    larger = Suite.random(suite.config.replace(n_antennas=10), 2)  # Too large for exhaustive, which alone has a proof.
+    assert "only best-known on 2" in benchmark(["greedy"], larger).table()
     np.testing.assert_allclose(report.optimum, report.values("exhaustive")[0])
     with pytest.raises(ValueError, match="waveguide"):
         benchmark(["optimal"], suite)

@@ -209,7 +209,7 @@ def test_reconfigure_changes_the_objective_and_a_policy_follows():
 
 def test_a_settings_file_chooses_the_system(cli):
     status, out, _ = cli("benchmark --config", DATA / "formats" / "v2" / "settings.toml")
-    assert status == 0 and "sum rate (Mbit/s)" in out and "best-known" in out
+    assert status == 0 and "sum rate (Mbit/s)" in out and "certified optimum" in out
 
 
 def test_the_strongest_user_gets_nothing_where_that_is_best():

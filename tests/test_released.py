@@ -193,7 +193,11 @@ def test_shipped_agents_play_as_they_did(release, name):
 
 @every(lambda release: release.interface.get("answers", []))
 def test_solvers_and_shipped_agents_answer_as_they_did(release, name):
-    for now, then in zip(samples.answers_of(*name.split("/")), release.interface["answers"][name], strict=True):
+    answers, released = samples.answers_of(*name.split("/")), release.interface["answers"][name]
+    if name == "annealing/waveguides":  # The one corrected result: it searches further.
+        assert sum(now[2] for now in answers) >= sum(then[2] for then in released) * (1 - 1e-9)
+        return
+    for now, then in zip(answers, released, strict=True):
         assert now[:2] == then[:2] and now[2] == pytest.approx(then[2], rel=1e-9)
 
 

@@ -149,7 +149,7 @@ def test_every_system_adds_up_under_its_own_names(cli, objective, key, shown, ac
     for one, guides in zip(found["solutions"], [len(set(found["active_y_m"])), n_waveguides], strict=True):
         parts = [one[f"{part}_power_w"] for part in ("static", "activation", "chain", "amplifier")]
         assert sum(parts) == pytest.approx(one["total_power_w"]) and parts[2] == 0.03 * (guides - 1)
-    assert shown.format(expected / 1e6) in text and ("certified optimal" in text) == (n_waveguides == 1)
+    assert shown.format(expected / 1e6) in text and "certified optimal" in text
     assert ("SIC position" in text) == (access == "noma") == (found["users"][0]["sic_position"] is not None)
     assert float(next(csv.DictReader(Path("a.csv").read_text().splitlines()))[key]) == found["value"]
 

@@ -9,7 +9,8 @@ from stable_baselines3.common.env_util import make_vec_env
 from stable_baselines3.common.vec_env import VecNormalize
 from support import plain_channel, play, problems, reference_cases
 
-from pass_gym import Config, Problem, baselines
+from pass_gym import Config, Problem, baselines, tasks
+from pass_gym.experiments import Suite, benchmark
 
 POLICIES = [
     "matching",
@@ -192,3 +193,46 @@ def test_both_searches_prove_the_same_optimum(fields, monkeypatch):
     assert all(solution.certified for solution in joint + by_sector)
     np.testing.assert_allclose(*([solution.value for solution in one] for one in (joint, by_sector)), rtol=1e-9)
     assert sum(solution.evaluations for solution in joint) < sum(solution.evaluations for solution in by_sector)
+
+
+def mean_values(config, names, count):
+    drops = [Problem.random(config, seed) for seed in range(count)]
+    return [np.mean([baselines.solve(name, drop).value for drop in drops]) for name in names]
+
+
+@pytest.mark.parametrize("access", ["noma", "tdma"])
+@pytest.mark.parametrize("objective", ["energy-efficiency", "sum-rate", "max-min"])
+@pytest.mark.parametrize(("n_waveguides", "n_antennas"), [(1, 14), (2, 6), (2, 8), (3, 5)])
+def test_annealing_comes_within_a_percent_of_exhaustive(n_waveguides, n_antennas, objective, access):
+    config = Config(n_waveguides=n_waveguides, n_antennas=n_antennas, objective=objective, access=access)
+    found, best = mean_values(config, ["annealing", "exhaustive"], 6)
+    assert 0.99 * best < found <= best * (1 + 1e-9)
+
+
+@pytest.mark.parametrize("fields", [{"objective": "max-min"}, {"objective": "sum-rate", "access": "tdma"}, {}])
+def test_annealing_and_the_yardstick_do_not_lose_to_polished_sweep(fields):
+    report = benchmark(["annealing", "polished-sweep"], Suite.random(Config(n_waveguides=2, **fields), 1))
+    least = report.values("polished-sweep") * (1 - 1e-9)
+    assert report.values("annealing") >= least and report.values("long-annealing") >= least
+
+
+@pytest.mark.parametrize("budget", [4000, 40_000])
+def test_annealings_further_starts_keep_to_a_given_budget(budget):
+    problem = Problem.random(Config(n_waveguides=2, n_antennas=8, objective="max-min"), 0)
+    assert baselines.solve("annealing", problem, max_evaluations=budget).evaluations == budget
+
+
+@pytest.mark.parametrize(
+    ("fields", "solver", "yardstick"),
+    [
+        ({"n_antennas": 6}, "optimal", "optimal"),
+        ({"n_antennas": 6, "n_waveguides": 2}, "exhaustive", "exhaustive"),
+        ({"n_antennas": 9, "n_waveguides": 2}, "annealing", "exhaustive"),
+        ({"n_antennas": 10, "n_waveguides": 2}, "annealing", "long-annealing"),
+        ({"n_antennas": 13, "objective": "my:score"}, "exhaustive", "exhaustive"),
+        ({"n_antennas": 14, "objective": "my:score"}, "annealing", "annealing"),
+    ],
+)
+def test_exhaustive_is_the_default_where_it_is_cheaper(fields, solver, yardstick):
+    task, config = tasks.of(None), Config(**fields)
+    assert (task.teacher(config), task.yardstick(config)) == (solver, yardstick)

@@ -233,10 +233,10 @@ def test_a_curve_held_open_does_not_end_the_run(monkeypatch, caplog):
 @pytest.mark.parametrize(
     ("algo", "env", "fields", "column"),
     [
-        ("maskable-ppo", "activation", {"objective": "sum-rate", "n_waveguides": 2}, "annealing_sum_rate_bps"),
-        ("imitation", "activation", {"n_waveguides": 2}, "annealing_energy_efficiency"),
+        ("maskable-ppo", "activation", {"objective": "sum-rate", "n_waveguides": 2}, "exhaustive_sum_rate_bps"),
+        ("imitation", "activation", {"n_waveguides": 2}, "exhaustive_energy_efficiency"),
         ("dqn", "shortlist", {"objective": "max-min", "access": "tdma"}, "optimal_max_min_rate_bps"),
-        ("group-pg", "shortlist", {"objective": "max-min", "n_waveguides": 2}, "annealing_max_min_rate_bps"),
+        ("group-pg", "shortlist", {"objective": "max-min", "n_waveguides": 2}, "exhaustive_max_min_rate_bps"),
         ("ppo", "shortlist", {"access": "tdma"}, "optimal_energy_efficiency"),
         ("imitation", "shortlist", {"objective": "sum-rate"}, "optimal_sum_rate_bps"),
         ("group-pg", "tracking", {"objective": "sum-rate"}, "optimal_sum_rate_bps"),

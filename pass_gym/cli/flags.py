@@ -137,7 +137,7 @@ class Solve(ReadsFiles, _Common):
     file."""
     solver: tuple[str, ...] = ("optimal",)
     """Solvers, shipped agents or run folders; AGENT@8 takes the best of 8 samples. Several are compared. The
-    default is optimal, or annealing where that does not apply."""
+    default is optimal, or where that does not apply annealing (exhaustive up to 13 antennas in all)."""
     drop: str | None = None
     """Solve only the drop with this number."""
     seed: int = 0

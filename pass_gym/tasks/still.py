@@ -9,7 +9,7 @@ import gymnasium as gym
 import numpy as np
 
 from pass_gym import baselines
-from pass_gym.baselines import exhaustive, registry
+from pass_gym.baselines import annealing, exhaustive, registry
 from pass_gym.baselines.solution import scored
 from pass_gym.envs import Layout, PassActivationEnv, PassOneShotEnv
 from pass_gym.envs.base import PassEnv
@@ -96,12 +96,14 @@ class Still(Task):
 
     def yardstick(self, config: Config) -> str:
         # A user's objective can be a hundred times slower to evaluate, too slow for the long search.
-        proven = registry.applies("optimal", config)
-        return registry.strongest(config) if proven or config.has_own_objective else _LONG_SEARCH
+        if config.has_own_objective:
+            return registry.strongest(config)
+        name = registry.strongest(config, _LONG_EVALUATIONS)
+        return _LONG_SEARCH if name == "annealing" else name
 
     def reference(self, name: str, problem: Problem, stored: Tuned) -> Run:
         if name == _LONG_SEARCH:
-            search = functools.partial(registry.find("annealing"), max_evaluations=_LONG_EVALUATIONS)
+            search = functools.partial(annealing.search, budget=_LONG_EVALUATIONS)
             return Run(name, functools.partial(play_solver, search), name)
         too_many = name == "exhaustive" and problem.config.total_antennas > exhaustive.MAX_ANTENNAS
         if too_many or name in registry.NEED_POSITIONS or not registry.applies(name, problem.config):
