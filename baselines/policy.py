@@ -25,14 +25,14 @@ def as_policy(name: str, env: Any, seed: int = 0, **options: Any) -> ReferencePo
     Args:
         name: a solver's. On PassShortlist-v0 it is "greedy", "in-phase" or "best-plan", and on PassTracking-v0
             "planner", "lookahead", "hysteresis", "matching" or "hold".
-        env: the environment to play: single, wrapped or vectorised.
+        env: the environment to play: single, wrapped or vectorised. The policy follows each one's `reconfigure`.
         seed: for those that draw random numbers.
         options: the solver's or policy's own.
 
     Returns:
         A policy for one raw observation or a batch of them. Normalised ones are refused.
     """
-    return policy_for(unwrap(env), name, _checks.whole("seed", seed, 0), options)
+    return policy_for(unwrap(env), name, _checks.whole("seed", seed, 0), options).following(env)
 
 
 @functools.singledispatch
@@ -51,13 +51,12 @@ class _SolverPolicy(ReferencePolicy):
         super().__init__(env)
         self._name, self._seed, self._options = name, seed, options
         self._one_shot = isinstance(env, PassOneShotEnv)
-        self._answers: dict[int, tuple[bytes, Mask]] = {}
+        self._answers: dict[int, tuple[Any, Mask]] = {}
 
     def act(self, row: int, seen: dict[str, Any]) -> Any:
         # A new drop shows in the observation, so callers need not pass `episode_start`.
-        drop = b"".join(seen[name].tobytes() for name in ("channel_re", "channel_im", "peak_snr", *SETTINGS))
-        config = self.config_of(row)
-        drop += f"{config.objective} {config.access} {config.chain_power_w}".encode()
+        shown = b"".join(seen[name].tobytes() for name in ("channel_re", "channel_im", "peak_snr", *SETTINGS))
+        drop = shown, self.config_of(row)
         if row not in self._answers or self._answers[row][0] != drop:
             self._answers[row] = drop, self._solve(*self.decode(seen, row))
         answer = self._answers[row][1]

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pass_gym.envs.base import PassEnv
+from pass_gym.envs.following import Follower, of_row
 from pass_gym.envs.observation import Observations, checked_observations, seen_channel, seen_config
 from pass_gym.system.arrays import Complexes
 from pass_gym.system.config import Config
@@ -16,7 +17,7 @@ SETTINGS = ("min_rate", "static_power", "activation_power")
 """The fields of an observation that, with its channel, say which problem it shows."""
 
 
-class ReferencePolicy(abc.ABC):
+class ReferencePolicy(Follower, abc.ABC):
     """Acts on one raw observation or a batch. It takes only constants from the environment."""
 
     _configs: Sequence[Config] = ()
@@ -38,6 +39,8 @@ class ReferencePolicy(abc.ABC):
         batch, layout = checked_observations(observation)
         if layout != self.layout:
             raise ValueError(f"this policy was made for {self.layout}, and the observation has {layout}")
+        if self.live is not None:
+            self._configs = self.live()
         actions = np.array(self.act_on_batch(batch))
         return (actions if np.ndim(observation) == 2 else actions[0, ...]), state
 
@@ -52,7 +55,7 @@ class ReferencePolicy(abc.ABC):
 
     def config_of(self, row: int) -> Config:
         """The Config that the environment plays now, which gives what no observation shows."""
-        return self._configs[min(row, len(self._configs) - 1)] if self._configs else self.config
+        return of_row(self._configs, row) if self._configs else self.config
 
     def decode(self, seen: dict[str, Any], row: int = 0) -> tuple[Config, Complexes]:
         """The Config and (K, L) channel that an observation shows, which follow `reconfigure` and a file's rates."""

@@ -1,14 +1,19 @@
 """The native vector forms answer as SyncVectorEnv and DummyVecEnv do, or refuse. And curricula."""
 
+import functools
+import pickle
+import threading
+
 import gymnasium as gym
 import numpy as np
 import pytest
 from stable_baselines3.common.monitor import Monitor
-from stable_baselines3.common.vec_env import DummyVecEnv
+from stable_baselines3.common.vec_env import DummyVecEnv, SubprocVecEnv
 from support import IDS, TINY, play
 
 from pass_gym import Config, Drops, Problem, baselines
 from pass_gym.envs import PassActivationEnv, PassVecEnv, PassVectorEnv
+from pass_gym.experiments import Suite, benchmark
 
 ID = "PassActivation-v0"
 every_id = pytest.mark.parametrize("env_id", IDS)
@@ -178,3 +183,103 @@ def test_height_enters_the_channel():
     assert not env.problem.heights_m.any()
     with pytest.raises(ValueError, match=r"user 1 .* at or above the waveguide"):
         env.reset(options={"users": [[0, 0, 0], [0, 0, 3]]})
+
+
+VECTORS = {
+    "dummy": DummyVecEnv,
+    "sync": gym.vector.SyncVectorEnv,
+    "subproc": lambda makers: SubprocVecEnv(makers, "fork"),
+    "async": lambda makers: gym.vector.AsyncVectorEnv(makers, context="fork"),
+}
+every_vector = pytest.mark.parametrize("kind", VECTORS)
+in_workers = pytest.mark.parametrize("kind", ["subproc", "async"])
+
+
+def call(envs, *args, **kwargs):
+    return (envs.call if isinstance(envs, gym.vector.VectorEnv) else envs.env_method)(*args, **kwargs)
+
+
+def first_observations(envs):
+    if isinstance(envs, gym.vector.VectorEnv):
+        return envs.reset(seed=0)[0]
+    envs.seed(0)
+    return envs.reset()
+
+
+def best_masks(systems):
+    envs = [gym.make("PassOneShot-v0", **fields).unwrapped for fields in systems]
+    for seed, env in enumerate(envs):
+        env.reset(seed=seed)
+    return [baselines.solve("exhaustive", env.problem).active.tolist() for env in envs]
+
+
+@every_vector
+def test_a_policy_follows_each_environment_of_a_vector(kind):
+    systems = [{"n_antennas": 12}, {"n_antennas": 12, "objective": "sum-rate"}]
+    envs = VECTORS[kind]([functools.partial(gym.make, "PassOneShot-v0", **fields) for fields in systems])
+    policy, seen = baselines.as_policy("exhaustive", envs), []
+    for changes in ({}, {"access": "tdma"}, {"objective": "max-min", "access": "noma"}):
+        call(envs, "reconfigure", **changes)
+        obs, best = first_observations(envs), best_masks([fields | changes for fields in systems])
+        copy = pickle.loads(pickle.dumps(policy))
+        assert policy.predict(obs)[0].tolist() == copy.predict(obs)[0].tolist() == best not in seen
+        seen.append(best)
+    envs.close()
+    assert policy.predict(obs)[0].tolist() == pickle.loads(pickle.dumps(policy)).predict(obs)[0].tolist() == best
+
+
+@every_vector
+def test_a_tracking_policy_follows_each_environment_of_a_vector(kind):
+    make, objectives = functools.partial(gym.make, "PassTracking-v0"), ("energy-efficiency", "sum-rate")
+    envs = VECTORS[kind]([functools.partial(make, objective=objective) for objective in objectives])
+    policy = baselines.as_policy("lookahead", envs)
+    call(envs, "reconfigure", access="tdma")
+    obs = first_observations(envs)
+    own = [baselines.as_policy("lookahead", make(objective=objective, access="tdma")) for objective in objectives]
+    for _ in range(10):
+        actions = policy.predict(obs)[0]
+        assert actions.tolist() == [one.predict(row)[0] for one, row in zip(own, obs, strict=True)]
+        obs = envs.step(actions)[0]
+    envs.close()
+
+
+@in_workers
+def test_a_lambda_objective_reaches_a_policy_from_a_worker(kind):
+    fields = TINY | {"objective": lambda channel, system: 1e6 * abs(channel).min()}
+    envs = VECTORS[kind]([functools.partial(gym.make, "PassOneShot-v0", **fields)] * 2)
+    policy, obs = baselines.as_policy("exhaustive", envs), first_observations(envs)
+    actions = policy.predict(obs)[0]
+    assert actions.tolist() == best_masks([fields] * 2)
+    envs.step_async(actions)
+    policy.predict(obs)
+    assert policy.evaluations == 2 * 63 and (envs.step_wait()[1] > 0).all()
+    envs.close()
+
+
+@in_workers
+def test_workers_outlive_a_refusal(kind):
+    lock = threading.Lock()
+    for make, message in [
+        (lambda: gym.make("CartPole-v1"), "must be a pass-gym environment"),
+        (lambda: gym.make(ID, objective=lambda channel, system: 1.0 + lock.locked()), "cannot be sent.*lock"),
+    ]:
+        envs = VECTORS[kind]([make])
+        with pytest.raises(ValueError, match=message):
+            baselines.as_policy("greedy", envs)
+        assert len(first_observations(envs)) == 1
+        envs.close()
+
+
+def test_a_policy_tells_two_lambdas_apart():
+    env = gym.make("PassOneShot-v0", **TINY)
+    policy = baselines.as_policy("exhaustive", env)
+    for user in range(2):
+        env.unwrapped.reconfigure(objective=lambda channel, system, user=user: abs(channel[user, 0]))
+        action = policy.predict(env.reset(seed=0)[0])[0]
+        assert action.tolist() == baselines.solve("exhaustive", env.unwrapped.problem).active.tolist()
+
+
+def test_the_benchmark_binds_a_policy_to_its_own_system():
+    suite = Suite.random(Config(n_antennas=12, objective="sum-rate"), 3)
+    report = benchmark({"mine": baselines.as_policy("optimal", gym.make(ID, n_antennas=12))}, suite)
+    np.testing.assert_allclose(report.values("mine"), report.values("optimal"))

@@ -14,7 +14,8 @@ from pass_gym.agents.playing import rollout
 from pass_gym.agents.playing.base import Architecture
 from pass_gym.agents.storing import agent_file, locations
 from pass_gym.agents.training.lessons import Lessons
-from pass_gym.experiments import Report, Suite, benchmark
+from pass_gym.envs import PassVecEnv
+from pass_gym.experiments import Report, Suite, Wrapped, benchmark
 
 V1 = DATA / "formats" / "v1"
 
@@ -283,3 +284,52 @@ def test_version_1_files_still_open(run, cli):
     assert cli("benchmark --config", V1 / "settings.toml")[0] == 0
     again, before = Report.load("results/benchmark-1").setup["suite"], stored.setup["suite"]
     assert again["sha256"] == before["sha256"] and Config(**again["config"]) == Config(**before["config"])
+
+
+@pytest.mark.parametrize("changes", [{"access": "tdma"}, {"objective": "max-min"}])
+def test_a_bound_agent_plays_the_environments_system(changes):
+    agent, env = agents.load("general"), gym.make("PassActivation-v0", reward="gain", tx_power_dbm=-15)
+    policy = agent.as_policy(env)
+    env.unwrapped.reconfigure(**changes)
+    for seed in range(5):
+        info = play(env, policy, seed=seed)[1]
+        assert info["feasible"] and info["value"] == pytest.approx(agent.solve(env.unwrapped.problem).value)
+    assert play(env, pickle.loads(pickle.dumps(policy)), seed=seed)[1]["value"] == info["value"]
+    assert agent.config.access == "noma" and agent.config.objective == "energy-efficiency"
+
+
+def test_a_bound_agent_follows_each_environment_of_a_vector():
+    agent, envs = agents.load("general"), PassVecEnv(n_envs=2, tx_power_dbm=-15)
+    policy, users = agent.as_policy(envs), Problem.random(Config(), 0).positions_m
+    envs.env_method("reconfigure", access="tdma", indices=[1])
+    envs.set_options({"users": users})
+    obs = envs.reset()
+    for _ in range(20):
+        obs, _, _, infos = envs.step(policy.predict(obs, deterministic=True)[0])
+    values = [agent.solve(problem).value for problem in envs.get_attr("problem")]
+    assert [info["value"] for info in infos] == pytest.approx(values) and values[0] != values[1]
+
+
+def test_a_bound_agent_refuses_what_it_cannot_play():
+    for name, env_id, message in [
+        ("general", "PassOneShot-v0", "use its solve"),
+        ("general", "PassTracking-v0", "can play nothing else"),
+        ("general", "PassShortlist-v0", "deep=True"),
+    ]:
+        with pytest.raises(ValueError, match=message):
+            agents.load(name).as_policy(gym.make(env_id))
+    env = gym.make("PassTracking-v0")
+    policy = agents.load("general-tracking").as_policy(env)
+    assert policy.predict(env.reset(seed=0)[0])[1] is not None
+    env.unwrapped.reconfigure(access="tdma")
+    with pytest.raises(ValueError, match="not tdma"):
+        policy.predict(env.reset()[0])
+
+
+def test_the_benchmark_plays_an_agent_under_the_suites_system():
+    agent, suite = agents.load("general"), Suite.random(Config(access="tdma", tx_power_dbm=-15), 4)
+    bound = agent.as_policy(gym.make("PassActivation-v0"))
+    methods = {"own": agent, "wrapped": Wrapped(agent), "bound": bound, "both": Wrapped(bound)}
+    report, values = benchmark(methods, suite), [agent.solve(suite.problem(drop)).value for drop in range(4)]
+    for label in methods:
+        np.testing.assert_allclose(report.values(label)[0], values, err_msg=label)

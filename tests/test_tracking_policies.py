@@ -166,7 +166,9 @@ def test_policies_play_other_systems(fields):
 
 
 def test_without_a_certified_optimum_the_table_says_so():
-    report = benchmark(["hold"], Suite.random(Config(n_waveguides=2, **TINY), 1, Tracking(max_steps=3)))
+    report = benchmark(
+        ["hold"], Suite.random(Config(n_waveguides=2, n_users=2, n_antennas=7), 1, Tracking(max_steps=3))
+    )
     assert not report.certified.any() and "best-known" in report.table()
 
 
@@ -196,3 +198,12 @@ def test_the_suites_play_the_packages_options():
 def test_bad_options_are_named(name, options):
     with pytest.raises(ValueError, match=next(iter(options))):
         baselines.as_policy(name, gym.make(ID, **TINY), **options)
+
+
+@pytest.mark.parametrize("make", [gym.make, gym.make_vec])
+def test_tuning_follows_reconfigure_before_a_reset(make):
+    env, changes = make("PassTracking-v0", max_steps=20), {"objective": "max-min", "access": "tdma"}
+    before = baselines.tune("lookahead", env, episodes=2)
+    env.unwrapped.reconfigure(**changes)
+    fresh = baselines.tune("lookahead", gym.make("PassTracking-v0", max_steps=20, **changes), episodes=2)
+    assert baselines.tune("lookahead", env, episodes=2) == fresh != before

@@ -13,6 +13,7 @@ from pass_gym import _checks, tasks
 from pass_gym.agents._torch import with_torch
 from pass_gym.agents.playing import rollout
 from pass_gym.agents.playing.base import Architecture, CompiledNetwork
+from pass_gym.agents.playing.bound import BoundAgent
 from pass_gym.baselines.solution import Solution, scored
 from pass_gym.envs.observation import Layout
 from pass_gym.system.config import SIZE_FIELDS, Config
@@ -117,8 +118,27 @@ class Agent:
         Returns:
             The action, of shape () or (n,), and the next state.
         """
+        return self._act((), observation, state, episode_start, deterministic, action_masks)
+
+    def as_policy(self, env: Any) -> BoundAgent:
+        """The agent with a `predict` that follows the objective, access scheme and `reconfigure` of `env`.
+
+        No observation shows those, so the agent's own `predict` takes them to be the ones of `config`. `env` is
+        single, wrapped or vectorised. A system that the agent cannot play is refused, also after a `reconfigure`.
+        """
+        return BoundAgent(self, env)
+
+    def _act(
+        self,
+        configs: Sequence[Config],
+        observation: Any,
+        state: Any,
+        episode_start: Any,
+        deterministic: bool,
+        action_masks: Any,
+    ) -> tuple[NDArray[np.int64], Any]:
         network = self.compiled
-        logits, state = network.decide(network.checked(observation), state, episode_start)
+        logits, state = network.decide_under(configs, network.checked(observation), state, episode_start)
         if action_masks is not None:
             allowed = _checks.mask("action_masks", np.atleast_2d(action_masks), *logits.shape)
             logits = np.where(allowed, logits, -np.inf)

@@ -110,6 +110,12 @@ class CompiledNetwork(abc.ABC):
         """The logits and the next `state` of `Agent.predict`. A kind with a memory overrides this."""
         return self.logits(obs), state
 
+    def decide_under(
+        self, configs: Sequence[Config], obs: Observations, state: Any, episode_start: Any
+    ) -> tuple[Logits, Any]:
+        """`decide`, given the environments' Configs if they are known. A kind that reads a Config overrides this."""
+        return self.decide(obs, state, episode_start)
+
     def search(self, problems: Sequence[Problem], noise: Floats, rng: Any) -> list[Found]:
         """Each problem's best end over one rollout per temperature in `noise`, which starts with 0."""
         return rollout.search(self, self.task, problems, noise, rng)

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from pass_gym.agents.playing import layers, ranker_kernels
 from pass_gym.agents.playing.base import RULED_OUT, Architecture, CompiledNetwork, Logits, Weights
 from pass_gym.agents.playing.rollout import Found
+from pass_gym.envs.following import of_row
 from pass_gym.envs.observation import Layout, Observations, checked_observations, seen_channel, seen_config
 from pass_gym.envs.shortlist_batch import ShortlistBatch
 from pass_gym.envs.shortlist_layout import N_LISTED, UNITLESS, ShortlistLayout
@@ -71,13 +72,22 @@ class Ranker(CompiledNetwork):
         ranker_kernels.fill_logits(np.require(obs, np.float32, ["C", "W"]), *self.arguments, logits)
         return logits
 
-    def _toggle_logits(self, obs: Observations) -> Logits:
+    def decide_under(
+        self, configs: Sequence[Config], obs: Observations, state: Any, episode_start: Any
+    ) -> tuple[Logits, Any]:
+        if not configs or not _is_raw(obs):
+            return self.decide(obs, state, episode_start)
+        return np.array([self._toggle_logits(one, of_row(configs, row)) for row, one in enumerate(obs)]), state
+
+    def _toggle_logits(self, obs: Observations, played: Config | None = None) -> Logits:
         """PassActivation-v0's logits, one per antenna and then holding's. Toggles that are not listed are ruled out."""
         layout = Layout.of(obs)
         seen = layout.split(obs)
         sizes = {"n_antennas": layout.n_antennas // layout.n_waveguides, "n_waveguides": layout.n_waveguides}
-        # The observation shows all that matters but the objective and the access, which stay as in training.
-        config = self.config.replace(n_users=layout.n_users, min_rate_bps=0, antenna_x_m=None, **sizes)
+        # The observation shows all that matters but the objective and the access, which by default are as in training.
+        config = played or self.config.replace(n_users=layout.n_users, min_rate_bps=0, antenna_x_m=None, **sizes)
+        if (made_for := Layout.for_config(config)) != layout:
+            raise ValueError(f"this policy was made for {made_for}, and the observation has {layout}")
         config = seen_config(seen, config)
         batch = self.task.episodes([Problem(config, seen_channel(seen, config))])
         assert isinstance(batch, ShortlistBatch)

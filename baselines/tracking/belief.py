@@ -105,10 +105,7 @@ class TrackingPolicy(ReferencePolicy):
 
     def _read_config(self, row: int, obs: Observations, belief: Belief) -> None:
         """Follow `reconfigure` and a file's rates, as `decode` does, but only when they change."""
-        given, fields = (
-            self._configs[min(row, len(self._configs) - 1)] if self._configs else self.config,
-            self.layout.fields,
-        )
+        given, fields = self.config_of(row), self.layout.fields
         settings = (given, *(obs[fields[name].where].tobytes() for name in SETTINGS))
         if settings != belief.settings:
             config = belief.config = seen_config(self.layout.split(obs), given)

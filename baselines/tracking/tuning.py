@@ -64,12 +64,13 @@ def tune(name: str, env: Any, episodes: int = 32, seed: int = 0) -> dict[str, An
     if candidates and single.settings.estimate_noise_db is not None:
         candidates |= _WITH_NOISE
     batch = single.make_batch(_checks.whole("episodes", episodes, 1, 100_000))
+    played: Any = single.as_row(batch, 0, single.np_random, seed, True)  # `single` may still play an earlier Config.
 
     @functools.cache
     def score(values: tuple[Any, ...]) -> float:
         batch.reset(batch.everyone, [stream(Stream.TUNING, seed)] * episodes)
         options = dict(zip(candidates, values, strict=True)) | _WHILE_TUNING.get(name, {})
-        return mean_efficiency(batch, tracking_policy(name, single, seed, options))
+        return mean_efficiency(batch, tracking_policy(name, played, seed, options))
 
     best, before = tuple(start for _, start in candidates.values()), None
     reach = 1 if name in ("matching", "planner") else 2  # The cheap policies look past a neighbour that is no better.

@@ -26,7 +26,7 @@ autodoc_default_options = {
     "members": True,
     "member-order": "bysource",
     # What the package's own parts call on each other.
-    "exclude-members": "advance,as_row,attribute,blank,call_on,live_configs,offsets,restart",
+    "exclude-members": "advance,as_row,attribute,blank,call_on,live_configs,offsets,pickled,restart",
 }
 autodoc_inherit_docstrings = False
 autodoc_typehints = "none"

@@ -7,6 +7,7 @@ import operator
 from collections.abc import Callable, Sequence
 from typing import Any
 
+import cloudpickle
 import gymnasium as gym
 import numpy as np
 from gymnasium.envs.registration import EnvSpec
@@ -89,10 +90,19 @@ class PassEnv(KnowsHorizon, gym.Env[Observations, Any]):
         changed: dict[str, Any] = {"source": self._batch.source_of(self._row)}
         self.make_batch = functools.partial(self.make_batch, **changed)
 
+    def pickled(self, name: str) -> bytes | str:
+        """An attribute for a worker to send, or why it cannot. The pipe's own pickle would kill it over a lambda."""
+        try:
+            # A Config keeps its bytes, even if its objective counts its calls.
+            return bytes((_dumps_once if name == "config" else cloudpickle.dumps)(getattr(self, name)))
+        except Exception as error:
+            return str(error)
+
     def as_row(self, batch: Batch, row: int, rng: np.random.Generator, seed: int, started: bool) -> "PassEnv":
         """This environment as a view of one episode of a vector environment, which it cannot reset or step."""
         view = copy.copy(self)
         view._batch, view._row, view._in_vector, view._started = batch, row, True, started
+        view.make_batch = functools.partial(self.make_batch, **dict[str, Any](source=batch.source_of(row)))
         view._np_random, view._np_random_seed = rng, seed
         return view
 
@@ -151,17 +161,39 @@ class PassEnv(KnowsHorizon, gym.Env[Observations, Any]):
 
 
 def unwrap(env: Any) -> PassEnv:
-    """The environment inside Gymnasium's or Stable-Baselines3's wrappers, vectors and subprocesses."""
+    """The first environment inside Gymnasium's or Stable-Baselines3's wrappers and vectors, or a worker's copy."""
     inner = getattr(env, "unwrapped", env)
-    if isinstance(inner, PassEnv):
-        return inner
+    # A worker dies of a question that its environment cannot answer.
+    if hasattr(inner, "processes") and all(ask_workers(inner, "has_wrapper_attr", "pickled")):
+        env = unpickled(ask_workers(inner, "pickled", "unwrapped")[0])
+    return singles(env)[0]
+
+
+def singles(env: Any) -> Sequence[PassEnv]:
+    """All the environments inside `env`, which run in this process."""
+    inner = getattr(env, "unwrapped", env)
     try:
-        found = inner.get_attr("unwrapped")[0]
+        found = [inner] if isinstance(inner, PassEnv) or hasattr(inner, "processes") else inner.get_attr("unwrapped")
     except (AttributeError, TypeError):
-        found = None
-    if not isinstance(found, PassEnv):
+        found = [None]
+    if not all(isinstance(one, PassEnv) for one in found):
         raise ValueError(f"env must be a pass-gym environment, single or vectorised, got {env!r}")
     return found
+
+
+def ask_workers(vector: Any, method: str, *args: Any) -> Sequence[Any]:
+    """Call a method of each environment of a `SubprocVecEnv` or an `AsyncVectorEnv`."""
+    return list(getattr(vector, "call" if isinstance(vector, gym.vector.VectorEnv) else "env_method")(method, *args))
+
+
+def unpickled(answer: bytes | str) -> Any:
+    """What `PassEnv.pickled` sent."""
+    if isinstance(answer, str):
+        raise ValueError(f"the environment cannot be sent from its worker: {answer}")
+    return cloudpickle.loads(answer)
+
+
+_dumps_once = functools.lru_cache(maxsize=1)(cloudpickle.dumps)
 
 
 def bare(env: Any) -> tuple[PassEnv, int | None]:

@@ -13,6 +13,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pass_gym import _checks, _interrupts, agents, baselines, tasks
+from pass_gym.agents.playing.bound import BoundAgent
 from pass_gym.agents.storing import locations
 from pass_gym.baselines import registry
 from pass_gym.experiments import training_range, user_code
@@ -157,6 +158,7 @@ def _refuse_other_archives(path: Path) -> None:
 
 
 def _object_run(name: str, method: Any, setting: _Setting) -> Run:
+    method = method.agent if isinstance(method, BoundAgent) else method
     if isinstance(method, agents.Agent) and getattr(method.predict, "__func__", None) is agents.Agent.predict:
         return _agent_run(name, method, 1, setting.suite)
     if callable(getattr(method, "predict", None)):

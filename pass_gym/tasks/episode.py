@@ -10,6 +10,7 @@ import numpy as np
 
 from pass_gym.baselines.reference import ReferencePolicy
 from pass_gym.envs import DictObservation
+from pass_gym.envs.following import Follower
 
 
 class Episode(NamedTuple):
@@ -66,6 +67,8 @@ def play_episode(base: Any, policy: Any, options: dict[str, Any]) -> Episode:
         env, policy = policy.fit(env)
     elif isinstance(getattr(policy, "observation_space", None), gym.spaces.Dict):
         env = DictObservation(env)
+    if isinstance(policy, Follower):  # It may have been made for an environment with another objective.
+        policy = policy.following(base)
     parameters = inspect.signature(policy.predict).parameters
     takes_any = any(parameter.kind is parameter.VAR_KEYWORD for parameter in parameters.values())
     masks = env.get_wrapper_attr("action_masks") if "action_masks" in parameters else None
