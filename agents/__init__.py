@@ -2,7 +2,6 @@
 
 from typing import TYPE_CHECKING, Any
 
-from pass_gym.agents import _released_paths  # noqa: F401
 from pass_gym.agents._torch import with_torch
 from pass_gym.agents.playing.agent import Agent
 from pass_gym.agents.storing.loading import load

@@ -17,9 +17,9 @@ from torch import Tensor, nn
 
 from pass_gym import _checks
 from pass_gym.agents.networks import sizes
-from pass_gym.agents.networks.grid import GridActions, GridTrunk
+from pass_gym.agents.networks.grid.torch_network import GridActions, GridTrunk
 from pass_gym.agents.networks.network import Network, Value
-from pass_gym.envs.observation import Layout
+from pass_gym.envs.activation.layout import Layout
 
 
 class GridExtractor(BaseFeaturesExtractor):

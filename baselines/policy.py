@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 
 from pass_gym import _checks
-from pass_gym.baselines import registry
 from pass_gym.baselines.reference import SETTINGS, ReferencePolicy
-from pass_gym.envs.base import PassEnv, unwrap
-from pass_gym.envs.one_shot import PassOneShotEnv
+from pass_gym.baselines.solvers import registry
+from pass_gym.envs.activation.one_shot import PassOneShotEnv
+from pass_gym.envs.core.base import PassEnv, unwrap
 from pass_gym.system.arrays import Complexes, Mask
 from pass_gym.system.channel import waveguide
 from pass_gym.system.config import Config

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from pass_gym.envs.base import PassEnv
-from pass_gym.envs.following import Follower, of_row
-from pass_gym.envs.observation import Observations, checked_observations, seen_channel, seen_config
+from pass_gym.envs.activation.layout import Observations, checked_observations, seen_channel, seen_config
+from pass_gym.envs.core.base import PassEnv
+from pass_gym.envs.core.following import Follower, of_row
 from pass_gym.system.arrays import Complexes
 from pass_gym.system.config import Config
 

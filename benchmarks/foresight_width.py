@@ -7,9 +7,9 @@ import numpy as np
 from pass_gym import _text
 from pass_gym.baselines.tracking import foresight
 from pass_gym.envs import PassTrackingEnv
-from pass_gym.envs.batch import VALUE
+from pass_gym.envs.core.batch import VALUE
 from pass_gym.experiments import Suite
-from pass_gym.system.streams import Stream, stream
+from pass_gym.system.seeds import Purpose, rng_for
 
 WIDTHS, EPISODES = (32, 128, 512, 2048, 8192), 8
 
@@ -17,7 +17,7 @@ WIDTHS, EPISODES = (32, 128, 512, 2048, 8192), 8
 def play(env, width):
     """The mean EE, and the seconds that a plan takes."""
     batch = env.make_batch(EPISODES)
-    batch.reset(batch.everyone, [stream(Stream.TUNING)] * EPISODES)
+    batch.reset(batch.everyone, [rng_for(Purpose.TUNING)] * EPISODES)
     started = time.process_time()
     plans = np.stack([foresight.plan(batch, row, width) for row in range(EPISODES)], axis=1)
     seconds, total = time.process_time() - started, 0.0

@@ -18,7 +18,7 @@ import tyro
 from stable_baselines3.common.callbacks import BaseCallback
 
 from pass_gym import baselines, tasks
-from pass_gym.envs.batch import SKIP, VALUE
+from pass_gym.envs.core.batch import SKIP, VALUE
 from pass_gym.experiments import Suite, benchmark
 from pass_gym.experiments.statistics import estimate
 

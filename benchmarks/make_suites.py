@@ -12,7 +12,7 @@ import numpy as np
 from pass_gym import Config, Drops, Tracking, _output, baselines
 from pass_gym.experiments import Suite, benchmark
 from pass_gym.experiments.suites import FOLDER, SUITE_FORMAT
-from pass_gym.system.streams import Stream, stream
+from pass_gym.system.seeds import Purpose, rng_for
 
 NOISY = Tracking(blockage=True, estimate_noise_db=-10, estimate_delay_slots=2)
 SUITES = {
@@ -34,7 +34,7 @@ LONG_SEARCH = {"two-guides": 600_000, "four-guides": 3_000_000}
 def long_search(suite, evaluations, seed=0):
     solutions = (
         baselines.solve(
-            "annealing", suite.problem(drop), stream(Stream.SUITE, 1 + seed, drop), max_evaluations=evaluations
+            "annealing", suite.problem(drop), rng_for(Purpose.SUITE, 1 + seed, drop), max_evaluations=evaluations
         )
         for drop in range(len(suite))
     )
@@ -42,7 +42,7 @@ def long_search(suite, evaluations, seed=0):
 
 
 def make(index, name, config, size, tracking):
-    rng = stream(Stream.SUITE, index=index)
+    rng = rng_for(Purpose.SUITE, index=index)
     half_mm = (500 * np.array([config.length_m, config.width_m])).astype(int)
     positions_mm = rng.integers(-half_mm, half_mm, (size, config.n_users, 2), np.int16, endpoint=True)
     scene_seeds = rng.integers(2**32, size=size if tracking else 0)

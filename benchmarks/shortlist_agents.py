@@ -16,7 +16,7 @@ from matplotlib.figure import Figure
 from pass_gym import Config, Problem, _output, agents, baselines
 from pass_gym.experiments import Suite, benchmark
 from pass_gym.experiments.reproduction import data as paper
-from pass_gym.system.streams import Stream, stream
+from pass_gym.system.seeds import Purpose, rng_for
 
 SWEEP_DROPS, TIMED_DROPS, RANGE_DROPS = 200, 200, 600
 RIVALS = ("matching", "greedy")
@@ -51,7 +51,7 @@ def sweeps():
 
 def whole_range():
     """One drop in each of many settings. `optimal` gets a budget, so its answers are only the best known."""
-    rng, agent, rows = stream(Stream.TEST, index=2), agents.load("general"), []
+    rng, agent, rows = rng_for(Purpose.TEST, index=2), agents.load("general"), []
     for _ in range(RANGE_DROPS):
         n_users = int(rng.integers(1, 9))
         config = Config(

@@ -7,7 +7,7 @@ import numpy as np
 from pass_gym import Config, Problem, _text, baselines
 from pass_gym.experiments import Suite
 from pass_gym.system.config import ACCESS_SCHEMES, MEASURES
-from pass_gym.system.streams import Stream, stream
+from pass_gym.system.seeds import Purpose, rng_for
 
 DROPS = {"paper": 200, "tight": 200, "crowded": 100, "dense": 20}
 # Waveguides and antennas on each, with the solver that checks annealing there.
@@ -28,7 +28,7 @@ def mean_value(name, problems, **options):
 
 
 if __name__ == "__main__":
-    rng, configs = stream(Stream.TUNING), {name: Suite.load(name).config for name in DROPS}
+    rng, configs = rng_for(Purpose.TUNING), {name: Suite.load(name).config for name in DROPS}
     problems = {name: [Problem.random(configs[name], rng) for _ in range(size)] for name, size in DROPS.items()}
     optimum = {name: mean_value("optimal", problems[name]) for name in DROPS}
     rows = [["gap (%)", *DROPS]]

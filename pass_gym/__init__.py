@@ -2,7 +2,7 @@
 
 import pathlib
 
-from pass_gym import _interrupts
+from pass_gym import _interrupts, _released  # noqa: F401
 
 _interrupts.guard_start()
 
@@ -12,7 +12,7 @@ if (pathlib.Path(__file__).parent / "agents").is_file():
 
 from pass_gym import envs
 from pass_gym._version import __version__
-from pass_gym.envs.scene import Tracking
+from pass_gym.envs.tracking.scene import Tracking
 from pass_gym.files import read_drops
 from pass_gym.system.config import Config
 from pass_gym.system.drops import Drops

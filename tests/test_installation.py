@@ -92,7 +92,7 @@ def in_copy(source, code):
 def test_the_cache_follows_imported_constants_and_the_modules_name(source):
     (source / "baselines/constant.py").write_text("VALUE = 1\n")
     (source / "baselines/probe.py").write_text(
-        "from pass_gym.baselines.constant import VALUE\nfrom pass_gym.system.jit import kernel\n"
+        "from pass_gym.baselines.constant import VALUE\nfrom pass_gym.system.compiled.jit import kernel\n"
         "@kernel\ndef read():\n    return VALUE\n"
     )
     code = "from pass_gym.baselines.probe import read; print(read())"
@@ -110,4 +110,4 @@ def test_a_clone_without_symbolic_links_runs(source):
     code = "from pass_gym import agents, cli; print(agents.__file__); assert cli.main(['train', '--help']) == 0"
     assert in_copy(source, code)[0].startswith(str(source / "agents"))
     python(*PIP, "wheel", *OFFLINE, "--wheel-dir", "dist", source)
-    assert "pass_gym/baselines/greedy.py" in zipfile.ZipFile(next(Path("dist").glob("*.whl"))).namelist()
+    assert "pass_gym/baselines/solvers/greedy.py" in zipfile.ZipFile(next(Path("dist").glob("*.whl"))).namelist()

@@ -15,9 +15,9 @@ from pass_gym.agents.networks import sizes
 from pass_gym.agents.networks.network import Network
 from pass_gym.agents.networks.threads import GLOBAL_STATE_LOCK
 from pass_gym.agents.playing.agent import Agent
-from pass_gym.envs.base import unwrap
+from pass_gym.envs.core.base import unwrap
 from pass_gym.system.config import Config
-from pass_gym.system.streams import Stream, stream
+from pass_gym.system.seeds import Purpose, rng_for
 
 # Small steps, and few on each batch: the agent is good already, and its value head has not met these rewards.
 _FINE_TUNING = {"learning_rate": 3e-5, "n_epochs": 2, "batch_size": 128, "gae_lambda": 0.8}
@@ -31,7 +31,7 @@ def to_sb3(agent: Agent, env: Any, settings: dict[str, Any]) -> Any:
     from stable_baselines3 import PPO
 
     from pass_gym.agents.policies import AgentPolicy
-    from pass_gym.envs.sb3 import PassVecEnv
+    from pass_gym.envs.core.sb3 import PassVecEnv
 
     task = tasks.named(agent.task, agent.history[-1].get("tracking") if agent.history else None)
     n_envs, n_steps = task.rollout_shape
@@ -97,7 +97,7 @@ def to_onnx(agent: Agent, config: Config, path: Path, overwrite: bool) -> Path:
     from onnx.reference import ReferenceEvaluator
 
     decision, task = _Decision(_copy(agent, config)).eval(), agent.compiled.task
-    env, rng = task.env(config), stream(Stream.TEST)
+    env, rng = task.env(config), rng_for(Purpose.TEST)
     first, _ = env.reset(seed=0)
     later, _ = env.reset(seed=1, options={"active": rng.random(config.total_antennas) < 0.2})
     inputs = {"observation": np.stack([first, later])}

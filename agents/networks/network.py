@@ -5,11 +5,11 @@ import torch
 from numpy.typing import NDArray
 from torch import Tensor, nn
 
+from pass_gym.agents.networks import registry as kinds
 from pass_gym.agents.networks import sizes
 from pass_gym.agents.networks.threads import GLOBAL_STATE_LOCK
-from pass_gym.agents.playing import kinds
 from pass_gym.agents.playing.base import RULED_OUT, Architecture, CompiledNetwork, allowed_in
-from pass_gym.envs.observation import Observations
+from pass_gym.envs.activation.layout import Observations
 
 # A pass over more of the observations' entries falls out of the processor's cache. This is 128 default observations.
 ENTRIES_PER_PASS = 48_384

@@ -6,8 +6,8 @@ import torch
 from torch import Tensor, nn
 
 from pass_gym.agents.playing.base import sizes_text
-from pass_gym.envs.observation import Layout
-from pass_gym.envs.shortlist_layout import ShortlistLayout
+from pass_gym.envs.activation.layout import Layout
+from pass_gym.envs.shortlist.layout import ShortlistLayout
 
 
 def expect(network: nn.Module, layout: Any) -> None:

@@ -15,7 +15,7 @@ from pass_gym.agents.playing import rollout
 from pass_gym.agents.playing.base import Architecture, CompiledNetwork
 from pass_gym.agents.playing.bound import BoundAgent
 from pass_gym.baselines.solution import Solution, scored
-from pass_gym.envs.observation import Layout
+from pass_gym.envs.activation.layout import Layout
 from pass_gym.system.config import SIZE_FIELDS, Config
 from pass_gym.system.problem import Problem
 

@@ -11,9 +11,9 @@ from numpy.typing import NDArray
 from pass_gym import tasks
 from pass_gym.agents.playing import rollout
 from pass_gym.agents.playing.rollout import Found
-from pass_gym.envs.batch import allowed_actions
-from pass_gym.envs.observation import Layout, Observations, checked_observations
-from pass_gym.envs.shortlist_layout import ShortlistLayout
+from pass_gym.envs.activation.layout import Layout, Observations, checked_observations
+from pass_gym.envs.core.batch import allowed_actions
+from pass_gym.envs.shortlist.layout import ShortlistLayout
 from pass_gym.system.arrays import Floats, Mask
 from pass_gym.system.config import Config
 from pass_gym.system.problem import Problem

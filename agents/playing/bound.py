@@ -6,8 +6,8 @@ import gymnasium as gym
 import numpy as np
 from numpy.typing import NDArray
 
-from pass_gym.envs.base import unwrap
-from pass_gym.envs.following import Follower, LiveConfigs
+from pass_gym.envs.core.base import unwrap
+from pass_gym.envs.core.following import Follower, LiveConfigs
 
 if TYPE_CHECKING:
     from pass_gym.agents.playing.agent import Agent

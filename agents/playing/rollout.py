@@ -6,10 +6,10 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from pass_gym.envs.batch import SCORE, SKIP, Batch
-from pass_gym.envs.observation import Observations
+from pass_gym.envs.activation.layout import Observations
+from pass_gym.envs.core.batch import SCORE, SKIP, Batch
 from pass_gym.system.arrays import Floats, Ints, Mask
-from pass_gym.system.jit import kernel
+from pass_gym.system.compiled.jit import kernel
 from pass_gym.system.problem import Problem
 from pass_gym.tasks import Task
 

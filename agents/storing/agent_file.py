@@ -12,7 +12,7 @@ import safetensors.numpy
 from numpy.typing import NDArray
 
 from pass_gym import _formats, _output
-from pass_gym.agents.playing import kinds
+from pass_gym.agents.networks import registry as kinds
 from pass_gym.agents.playing.agent import Agent
 from pass_gym.agents.playing.base import Architecture
 from pass_gym.system.config import as_config

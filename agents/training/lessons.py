@@ -10,12 +10,12 @@ from numpy.typing import ArrayLike, NDArray
 
 from pass_gym.agents.playing.base import Architecture
 from pass_gym.agents.training.options import Training
-from pass_gym.envs.base import PassEnv
-from pass_gym.envs.sources import Source
+from pass_gym.envs.core.base import PassEnv
+from pass_gym.envs.core.sources import Source
 from pass_gym.system.config import Config
 from pass_gym.system.drops import Drops
 from pass_gym.system.problem import Problem
-from pass_gym.system.streams import Stream, stream
+from pass_gym.system.seeds import Purpose, rng_for
 from pass_gym.tasks import Task
 
 OwnDrops = Drops | Callable[[np.random.Generator], ArrayLike] | None
@@ -119,14 +119,14 @@ class Lessons:
 
     def validation_problems(self) -> list[Problem]:
         """The drops that pick the best agent. They are the same for every seed."""
-        rng, source, size = stream(Stream.VALIDATION), self.source("validation"), self.training.validation_drops or 0
+        rng, source, size = rng_for(Purpose.VALIDATION), self.source("validation"), self.training.validation_drops or 0
         if isinstance(source.drops, Drops):
             return [source.drops.problem(index, source.config) for index in range(min(size, len(source.drops)))]
         return [source.draw(rng) for _ in range(size)]
 
     def validation_over_ranges(self, count: int) -> list[tuple[Task, list[Problem]]]:
         """The validation drops as `count` sets, each in its own setting from the training ranges."""
-        rng, size = stream(Stream.VALIDATION, index=2), self.training.validation_drops or 0
+        rng, size = rng_for(Purpose.VALIDATION, index=2), self.training.validation_drops or 0
         sets = []
         for part in np.array_split(np.arange(size), min(count, size)):
             source = self.source("validation", rng)

@@ -20,10 +20,10 @@ from pass_gym.agents.training.learners.base import OnPhase
 from pass_gym.agents.training.lessons import Lessons, OwnDrops
 from pass_gym.agents.training.options import Training
 from pass_gym.agents.training.validation import Validation
-from pass_gym.envs.scene import Tracking
+from pass_gym.envs.tracking.scene import Tracking
 from pass_gym.system.config import Config, as_config
 from pass_gym.system.drops import Drops
-from pass_gym.system.streams import Stream, stream
+from pass_gym.system.seeds import Purpose, rng_for
 
 Report = Callable[[int, int, float], None]
 
@@ -140,7 +140,7 @@ def _run(
             with GLOBAL_STATE_LOCK:  # Runs in several threads take turns.
                 started = time.perf_counter()
                 # Each round has its own stream, so a resumed run repeats an unbroken one exactly.
-                progress.steps += learner.advance(progress, stream(Stream.TRAINING, training.seed, progress.rounds))
+                progress.steps += learner.advance(progress, rng_for(Purpose.TRAINING, training.seed, progress.rounds))
             progress.rounds += 1
             progress.seconds += time.perf_counter() - started
             validate = progress.steps * training.validations // total > before * training.validations // total

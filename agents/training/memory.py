@@ -7,8 +7,8 @@ from pathlib import Path
 import psutil  # type: ignore[import-untyped]
 import torch
 
+from pass_gym.agents.networks import registry as kinds
 from pass_gym.agents.networks.network import ENTRIES_PER_PASS, Network
-from pass_gym.agents.playing import kinds
 from pass_gym.agents.training.learners import learner_of
 from pass_gym.agents.training.lessons import Lessons
 

@@ -12,8 +12,8 @@ from typing import Any
 import numpy as np
 
 from pass_gym import _formats, _output, tasks
+from pass_gym.agents.networks import registry as kinds
 from pass_gym.agents.networks.network import Network, checked_device
-from pass_gym.agents.playing import kinds
 from pass_gym.agents.playing.agent import Agent
 from pass_gym.agents.storing import locations
 from pass_gym.agents.storing.loading import load
@@ -24,7 +24,7 @@ from pass_gym.agents.training.options import Training
 from pass_gym.files.reading import read_again
 from pass_gym.system.config import Config, as_config
 from pass_gym.system.drops import Drops
-from pass_gym.system.streams import Stream, stream
+from pass_gym.system.seeds import Purpose, rng_for
 
 # The options that only some algorithms have a use for.
 _OWN_OPTIONS = ("teacher", "teacher_drops", "entropy")
@@ -159,7 +159,7 @@ def _probe(lessons: Lessons) -> list[float]:
     """A user's function's scores on one drop, by which resuming tells that it is still the same function."""
     if not lessons.config.has_own_objective:
         return []
-    rng = stream(Stream.TUNING)
+    rng = rng_for(Purpose.TUNING)
     problem, size = lessons.source("validation").draw(rng), lessons.config.total_antennas
     return [problem.evaluate(rng.permutation(size) < count).value for count in _PROBED_COUNTS]
 

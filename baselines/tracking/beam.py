@@ -6,7 +6,7 @@ from pass_gym.baselines.tracking.belief import exposure, fill_risks, worth
 from pass_gym.baselines.tracking.toggles import new_block, score_toggles
 from pass_gym.system.activation import add_up, copy_mask, score_now
 from pass_gym.system.arrays import Complexes, Floats, Ints, Mask
-from pass_gym.system.jit import kernel, lean
+from pass_gym.system.compiled.jit import kernel, lean
 from pass_gym.system.radio import new_sums, new_work, with_switching
 
 # A toggle pays later than it costs, so a sequence's rank counts a peek ahead as if it lasted this many times as long.

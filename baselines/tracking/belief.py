@@ -13,15 +13,15 @@ from pass_gym.baselines.reference import SETTINGS, ReferencePolicy
 from pass_gym.baselines.tracking import filtering
 from pass_gym.baselines.tracking.filtering import AGE, AMPLITUDE, HEAD, PHASE, PLANES, STEP, Memory
 from pass_gym.baselines.tracking.toggles import new_block, score_toggles
-from pass_gym.envs.observation import ACTIVE, PROGRESS, Observations, seen_config
-from pass_gym.envs.scene import BLOCKAGE_PER_M, Tracking, lengths_m, redraw_probability
-from pass_gym.envs.tracking import PassTrackingEnv
+from pass_gym.envs.activation.layout import ACTIVE, PROGRESS, Observations, seen_config
+from pass_gym.envs.tracking.env import PassTrackingEnv
+from pass_gym.envs.tracking.scene import BLOCKAGE_PER_M, Tracking, lengths_m, redraw_probability
 from pass_gym.system.activation import add_up, score_now
 from pass_gym.system.allocation import pack_radio
 from pass_gym.system.arrays import Complexes, Floats, Ints, Mask
 from pass_gym.system.channel import cos_sin
+from pass_gym.system.compiled.jit import inlined, kernel, lean
 from pass_gym.system.config import Config
-from pass_gym.system.jit import inlined, kernel, lean
 from pass_gym.system.radio import new_sums, new_work
 
 SHARED_OPTIONS = ("filtered", "agility", "pooling", "caution")

@@ -11,11 +11,11 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from pass_gym.envs import observation as fields
-from pass_gym.envs.angles import angle
-from pass_gym.envs.observation import MAX_DELAY_SLOTS, Layout, Observations
+from pass_gym.envs.activation import layout as fields
+from pass_gym.envs.activation.layout import MAX_DELAY_SLOTS, Layout, Observations
+from pass_gym.envs.tracking.angles import angle
 from pass_gym.system.arrays import Floats, Ints
-from pass_gym.system.jit import kernel, lean
+from pass_gym.system.compiled.jit import kernel, lean
 
 Memory = NDArray[np.float32]
 

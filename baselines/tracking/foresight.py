@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from pass_gym.baselines import registry
 from pass_gym.baselines.solution import Solution
+from pass_gym.baselines.solvers import registry
 from pass_gym.baselines.tracking import beam
 from pass_gym.baselines.tracking.belief import NO_HAZARD
-from pass_gym.envs.batch import STEPS
-from pass_gym.envs.tracking_batch import TrackingBatch
+from pass_gym.envs.core.batch import STEPS
+from pass_gym.envs.tracking.batch import TrackingBatch
 from pass_gym.system.arrays import Ints
 from pass_gym.system.problem import Problem
 

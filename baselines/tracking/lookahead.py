@@ -6,9 +6,9 @@ import numpy as np
 
 from pass_gym import _checks
 from pass_gym.baselines.tracking.belief import TrackingPolicy, fill_exposures, fill_worths, new_scratch
-from pass_gym.envs.tracking import PassTrackingEnv
+from pass_gym.envs.tracking.env import PassTrackingEnv
 from pass_gym.system.arrays import Complexes, Floats, Mask
-from pass_gym.system.jit import kernel
+from pass_gym.system.compiled.jit import kernel
 from pass_gym.system.radio import with_switching
 
 

@@ -5,12 +5,12 @@ from typing import Any
 import numpy as np
 
 from pass_gym import _checks
-from pass_gym.baselines import matching
+from pass_gym.baselines.solvers import matching
 from pass_gym.baselines.tracking.belief import TrackingPolicy, exposure, fill_risks, worth
-from pass_gym.envs.tracking import PassTrackingEnv
+from pass_gym.envs.tracking.env import PassTrackingEnv
 from pass_gym.system.activation import add_up, score_now
 from pass_gym.system.arrays import Complexes, Floats, Mask
-from pass_gym.system.jit import kernel
+from pass_gym.system.compiled.jit import kernel
 from pass_gym.system.problem import Problem
 from pass_gym.system.radio import new_sums, new_work
 

@@ -10,7 +10,7 @@ from pass_gym.baselines.tracking.belief import SHARED_OPTIONS
 from pass_gym.baselines.tracking.lookahead import Hysteresis, Lookahead
 from pass_gym.baselines.tracking.periodic import PeriodicMatching
 from pass_gym.baselines.tracking.planner import Planner
-from pass_gym.envs.tracking import PassTrackingEnv
+from pass_gym.envs.tracking.env import PassTrackingEnv
 
 
 class Hold(ReferencePolicy):

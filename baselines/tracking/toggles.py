@@ -6,7 +6,7 @@ from numba.extending import register_jitable
 from pass_gym.system import lanes
 from pass_gym.system.activation import score_toggled
 from pass_gym.system.arrays import Complexes, Floats, Ints, Mask
-from pass_gym.system.jit import lean
+from pass_gym.system.compiled.jit import lean
 from pass_gym.system.radio import IN_LANES, table
 
 

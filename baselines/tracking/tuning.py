@@ -10,12 +10,12 @@ import numpy as np
 
 from pass_gym import _checks
 from pass_gym.baselines.tracking.policies import POLICIES, tracking_policy
-from pass_gym.envs.base import unwrap
-from pass_gym.envs.batch import VALUE, Batch
-from pass_gym.envs.scene import Tracking
-from pass_gym.envs.tracking import PassTrackingEnv
+from pass_gym.envs.core.base import unwrap
+from pass_gym.envs.core.batch import VALUE, Batch
+from pass_gym.envs.tracking.env import PassTrackingEnv
+from pass_gym.envs.tracking.scene import Tracking
 from pass_gym.system.config import Config
-from pass_gym.system.streams import Stream, stream
+from pass_gym.system.seeds import Purpose, rng_for
 
 TUNED = Path(__file__).with_name("tuned.json")
 """Options for some settings of the default Config, which benchmarks/tune_tracking.py found on many episodes."""
@@ -68,7 +68,7 @@ def tune(name: str, env: Any, episodes: int = 32, seed: int = 0) -> dict[str, An
 
     @functools.cache
     def score(values: tuple[Any, ...]) -> float:
-        batch.reset(batch.everyone, [stream(Stream.TUNING, seed)] * episodes)
+        batch.reset(batch.everyone, [rng_for(Purpose.TUNING, seed)] * episodes)
         options = dict(zip(candidates, values, strict=True)) | _WHILE_TUNING.get(name, {})
         return mean_efficiency(batch, tracking_policy(name, played, seed, options))
 

@@ -10,8 +10,8 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Circle, FancyBboxPatch, Polygon, Wedge
 
 from pass_gym import Config, Problem, baselines
-from pass_gym.baselines.bounding import sector_tables
-from pass_gym.envs import viewer
+from pass_gym.baselines.solvers.optimal.bounding import sector_tables
+from pass_gym.envs.core import viewer
 
 ON, BLUE, GREY = "#d62718", "#1f6fb4", "0.45"
 # Few enough sectors and antennas to tell apart, and to enumerate every activation.

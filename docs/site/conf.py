@@ -9,7 +9,7 @@ from sphinx.application import Sphinx
 from sphinx.util import logging
 
 import pass_gym
-from pass_gym.envs.base import PassEnv
+from pass_gym.envs.core.base import PassEnv
 
 project, release, copyright = "pass-gym", pass_gym.__version__, "the pass-gym contributors"
 extensions = ["myst_parser", "sphinx.ext.autodoc", "sphinx.ext.napoleon"]

@@ -9,7 +9,7 @@ from pass_gym import _checks, tasks
 from pass_gym.cli import parsing
 from pass_gym.cli.flags import Reproduce, Scoring
 from pass_gym.cli.progress import Bar, bar, note, on_interrupt, terminal_width
-from pass_gym.envs.scene import TRACKING_FIELDS
+from pass_gym.envs.tracking.scene import TRACKING_FIELDS
 from pass_gym.experiments import Suite, benchmarking
 from pass_gym.experiments.report import PER_DROP
 from pass_gym.experiments.scoring import Execution

@@ -7,7 +7,7 @@ import tyro
 
 from pass_gym.agents.training.options import Training
 from pass_gym.cli.reading import ReadsFiles
-from pass_gym.envs.scene import Tracking
+from pass_gym.envs.tracking.scene import Tracking
 from pass_gym.system.config import Config
 from pass_gym.tasks import SCORED, TASKS
 

@@ -16,8 +16,8 @@ import numpy as np
 
 from pass_gym import _checks, _output, agents, baselines
 from pass_gym.agents.storing import locations
-from pass_gym.baselines.registry import strongest
 from pass_gym.baselines.solution import Solution
+from pass_gym.baselines.solvers.registry import strongest
 from pass_gym.cli import parsing, solve_output
 from pass_gym.cli.flags import Solve
 from pass_gym.cli.progress import bar, note, on_interrupt
@@ -172,7 +172,7 @@ def _chosen(drops: Drops, label: str | None) -> Drops:
 
 
 def _draw(path: Path, solved: list[_Panel]) -> None:
-    from pass_gym.envs import viewer
+    from pass_gym.envs.core import viewer
 
     figure = viewer.new_figure(len(solved))
     for part, (problem, solution, title, names) in zip(

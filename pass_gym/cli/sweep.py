@@ -11,9 +11,9 @@ from pass_gym.cli import parsing
 from pass_gym.cli.benchmark import execution, note_failures, refuse_file_options, suite_of
 from pass_gym.cli.flags import Sweep
 from pass_gym.cli.progress import bar, note, on_interrupt, terminal_width
-from pass_gym.envs.scene import TRACKING_FIELDS
+from pass_gym.envs.tracking.scene import TRACKING_FIELDS
 from pass_gym.experiments import sweeping
-from pass_gym.experiments.grid import Grid
+from pass_gym.experiments.points import Grid
 from pass_gym.experiments.suites import is_built_in
 from pass_gym.system.config import FIELDS
 

@@ -1,7 +1,5 @@
 """Benchmarks on fixed suites, sweeps over a parameter, and the paper's figures."""
 
-import sys
-
 from pass_gym.experiments import saving, tables
 from pass_gym.experiments.benchmarking import benchmark
 from pass_gym.experiments.curves import Sweep
@@ -11,10 +9,8 @@ from pass_gym.experiments.statistics import Estimate
 from pass_gym.experiments.suites import Suite
 from pass_gym.experiments.sweeping import sweep
 from pass_gym.experiments.wrapping import Wrapped
-from pass_gym.tasks import scores
 
 __all__ = ["Estimate", "Report", "Suite", "Summary", "Sweep", "Wrapped", "benchmark", "reproduce", "sweep"]
 
 Report._tables = Sweep._tables = tables
 Report._saving = Sweep._saving = saving
-sys.modules[f"{__name__}.players"] = scores  # Where reports pickled by version 0.1 look for their scores.

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any, ClassVar
 import numpy as np
 
 from pass_gym import _checks, _formats, _output
-from pass_gym.experiments import grid
+from pass_gym.experiments import points as grid
 from pass_gym.experiments.report import PER_DROP, field_of, read_score
 from pass_gym.experiments.statistics import Estimate, estimate, paired
 from pass_gym.system.arrays import Floats

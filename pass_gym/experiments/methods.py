@@ -15,7 +15,7 @@ import numpy as np
 from pass_gym import _checks, _interrupts, agents, baselines, tasks
 from pass_gym.agents.playing.bound import BoundAgent
 from pass_gym.agents.storing import locations
-from pass_gym.baselines import registry
+from pass_gym.baselines.solvers import registry
 from pass_gym.experiments import training_range, user_code
 from pass_gym.experiments.suites import Suite
 from pass_gym.experiments.wrapping import Fitted, Wrapped, is_sb3

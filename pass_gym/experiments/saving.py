@@ -7,7 +7,8 @@ from pathlib import Path
 from typing import Any
 
 from pass_gym import _output
-from pass_gym.experiments import grid, tables
+from pass_gym.experiments import points as grid
+from pass_gym.experiments import tables
 from pass_gym.experiments.curves import SWEEP, SWEEP_FORMAT, Sweep
 from pass_gym.experiments.report import PER_DROP, RESULTS, RESULTS_FORMAT, Report, field_of
 from pass_gym.experiments.statistics import Estimate, known_mean

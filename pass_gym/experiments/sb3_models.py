@@ -8,7 +8,7 @@ import numpy as np
 from stable_baselines3.common.save_util import load_from_zip_file
 
 from pass_gym import _interrupts, agents
-from pass_gym.envs.shortlist import made_for
+from pass_gym.envs.shortlist.env import made_for
 from pass_gym.experiments.normalisers import is_unbounded
 
 

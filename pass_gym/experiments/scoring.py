@@ -16,7 +16,7 @@ from pass_gym import _checks, _formats, _interrupts
 from pass_gym.experiments.suites import Suite
 from pass_gym.experiments.unfinished import Plan, Unfinished
 from pass_gym.experiments.workers import Spread, workers
-from pass_gym.system.streams import Stream, stream
+from pass_gym.system.seeds import Purpose, rng_for
 from pass_gym.tasks.base import Progress
 from pass_gym.tasks.scores import ALLOCATED, Case, Player, Run, Score
 
@@ -153,7 +153,7 @@ def _play_part(
 ) -> tuple[int, int, list[Score]]:
     def case(index: int) -> Case:
         scene_seed = 0 if suite.scene_seeds is None else int(suite.scene_seeds[index])
-        return Case(suite.problem(index), stream(Stream.SOLVING, seed, start + index), scene_seed)
+        return Case(suite.problem(index), rng_for(Purpose.SOLVING, seed, start + index), scene_seed)
 
     try:
         spare, player = (pickle.loads(packed) if isinstance(packed, bytes) else packed for _ in range(2))

@@ -12,12 +12,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pass_gym import _checks, _formats, tasks
-from pass_gym.envs.scene import Tracking
+from pass_gym.envs.tracking.scene import Tracking
 from pass_gym.system.channel import draw_positions
 from pass_gym.system.config import Config, as_config
 from pass_gym.system.drops import MAX_DROPS, Drops
 from pass_gym.system.problem import Problem
-from pass_gym.system.streams import Stream, stream
+from pass_gym.system.seeds import Purpose, rng_for
 
 SUITE_FORMAT = 2
 FOLDER = Path(__file__).parent / "suite_data"
@@ -75,13 +75,13 @@ class Suite:
             raise ValueError(f"drops must be a pass_gym.Drops, got {type(drops).__name__}")
         if tracking and not drops.has_positions:
             raise ValueError(f"{drops.source} holds only channels, and moving users need positions")
-        seeds = stream(Stream.TEST, index=1).integers(2**32, size=len(drops)) if tracking else None
+        seeds = rng_for(Purpose.TEST, index=1).integers(2**32, size=len(drops)) if tracking else None
         return Suite(drops.source, drops.configure(config, {}, tracking is not None), drops, tracking, seeds)
 
     @staticmethod
     def random(config: Config, size: int, tracking: Tracking | None = None) -> "Suite":
         """Uniform drops from a stream that no training, validation or reset seed reaches."""
-        rng, size = stream(Stream.TEST), _checks.whole("the number of drops", size, 1, MAX_DROPS)
+        rng, size = rng_for(Purpose.TEST), _checks.whole("the number of drops", size, 1, MAX_DROPS)
         positions_m = np.array([draw_positions(config, rng) for _ in range(size)])
         return Suite.of(Drops.from_array(positions_m, "test drops"), config, tracking)
 

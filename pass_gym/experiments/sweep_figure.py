@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from pass_gym import _text
-from pass_gym.experiments import grid
+from pass_gym.experiments import points as grid
 from pass_gym.experiments.curves import Sweep
 from pass_gym.system.arrays import Floats
 

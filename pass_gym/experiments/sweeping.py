@@ -9,12 +9,13 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from pass_gym import _checks, tasks
-from pass_gym.envs.scene import TRACKING_FIELDS, Tracking
-from pass_gym.experiments import grid, saving
+from pass_gym.envs.tracking.scene import TRACKING_FIELDS, Tracking
+from pass_gym.experiments import points as grid
+from pass_gym.experiments import saving
 from pass_gym.experiments.benchmarking import opened
 from pass_gym.experiments.curves import SWEEP, Sweep
-from pass_gym.experiments.grid import Grid
 from pass_gym.experiments.methods import Methods, by_label, resolve
+from pass_gym.experiments.points import Grid
 from pass_gym.experiments.scoring import Entry, Execution, Scorer
 from pass_gym.experiments.suites import Suite
 from pass_gym.experiments.unfinished import Unfinished

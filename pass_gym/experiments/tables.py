@@ -7,7 +7,8 @@ import re
 from collections.abc import Callable
 
 from pass_gym import _text, tasks
-from pass_gym.experiments import grid, training_range
+from pass_gym.experiments import points as grid
+from pass_gym.experiments import training_range
 from pass_gym.experiments.curves import Sweep
 from pass_gym.experiments.report import Report, Summary
 from pass_gym.experiments.statistics import Estimate

@@ -7,7 +7,7 @@ import numpy as np
 
 from pass_gym.agents import Agent
 from pass_gym.agents.training.lessons import DELAY_SLOTS, NOISE_DB
-from pass_gym.experiments.grid import shown
+from pass_gym.experiments.points import shown
 from pass_gym.experiments.suites import Suite
 from pass_gym.system.drops import CHANNEL_FIELDS
 

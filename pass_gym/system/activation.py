@@ -5,7 +5,7 @@ feasible. `radio.py` describes `sums`, `radio` and `work`. `channel` is complex 
 """
 
 from pass_gym.system.arrays import Complexes, Floats, Mask
-from pass_gym.system.jit import check_signals, inlined, kernel, lean
+from pass_gym.system.compiled.jit import check_signals, inlined, kernel, lean
 from pass_gym.system.objectives import EXACT
 from pass_gym.system.radio import (
     NEEDED,

@@ -13,7 +13,8 @@ from pass_gym.system.activation import add_up, outcome
 from pass_gym.system.arrays import Complexes, Floats, Mask
 from pass_gym.system.config import ACCESS_SCHEMES, Config, OwnObjective, cached_by_config
 from pass_gym.system.lanes import MOST_USERS
-from pass_gym.system.objectives import own, water
+from pass_gym.system.objectives import own
+from pass_gym.system.objectives import water_filling as water
 from pass_gym.system.radio import address_of, new_sums, new_work, with_switching
 from pass_gym.system.result import Result
 

@@ -8,8 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pass_gym import _checks
+from pass_gym.system.compiled.jit import kernel, lean
 from pass_gym.system.config import Config, cached_by_config
-from pass_gym.system.jit import kernel, lean
 
 SPEED_OF_LIGHT_M_PER_S = 299_792_458.0
 MAX_AMPLITUDE = 1e30

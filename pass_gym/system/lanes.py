@@ -10,7 +10,7 @@ import numpy as np
 
 from pass_gym.system import radio as at
 from pass_gym.system.arrays import Complexes, Floats
-from pass_gym.system.jit import inlined, lean
+from pass_gym.system.compiled.jit import inlined, lean
 from pass_gym.system.objectives.energy_efficiency import MAX_STEPS, STOP, TYPICAL_DRAW
 
 WIDTH = 64

@@ -1,7 +1,7 @@
 """Sorting users inside a kernel, in K log K and without allocating."""
 
 from pass_gym.system.arrays import Floats
-from pass_gym.system.jit import inlined, lean
+from pass_gym.system.compiled.jit import inlined, lean
 
 # Runs this short are ranked by counting, which vectorises and has no branch to mispredict.
 _RUN = 64

@@ -21,7 +21,7 @@ from numba.extending import register_jitable
 from numba.np.arrayobj import populate_array
 
 from pass_gym.system.arrays import Complexes, Floats
-from pass_gym.system.jit import ENABLED, inlined, lowers
+from pass_gym.system.compiled.jit import ENABLED, inlined, lowers
 
 # Entries of `radio`. IN_LANES is 1 if `lanes.py` can score the system.
 # From TARGETS on come the K SINR targets, then the K minimum rates in bit/s.

@@ -4,11 +4,11 @@ from collections.abc import Mapping
 from typing import Any
 
 from pass_gym import _checks
-from pass_gym.envs.scene import Tracking
+from pass_gym.envs.tracking.scene import Tracking
+from pass_gym.tasks.activation import OneShot, Still
 from pass_gym.tasks.base import Task
-from pass_gym.tasks.moving import Moving
 from pass_gym.tasks.shortlist import DeepShortlist, Shortlist
-from pass_gym.tasks.still import OneShot, Still
+from pass_gym.tasks.tracking import Moving
 
 TASKS: dict[str, type[Task]] = {task.name: task for task in (Still, Moving, Shortlist, DeepShortlist)}
 SCORED: dict[str, type[Task]] = {**TASKS, OneShot.name: OneShot}

@@ -9,9 +9,9 @@ from typing import Any, ClassVar
 import numpy as np
 from numpy.typing import NDArray
 
-from pass_gym.envs.base import PassEnv
-from pass_gym.envs.batch import Batch
-from pass_gym.envs.sources import DropsLike, Source
+from pass_gym.envs.core.base import PassEnv
+from pass_gym.envs.core.batch import Batch
+from pass_gym.envs.core.sources import DropsLike, Source
 from pass_gym.system.arrays import Ints, Mask
 from pass_gym.system.config import Config
 from pass_gym.system.problem import Problem

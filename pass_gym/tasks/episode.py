@@ -10,7 +10,7 @@ import numpy as np
 
 from pass_gym.baselines.reference import ReferencePolicy
 from pass_gym.envs import DictObservation
-from pass_gym.envs.following import Follower
+from pass_gym.envs.core.following import Follower
 
 
 class Episode(NamedTuple):

@@ -5,17 +5,17 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from pass_gym.envs.base import PassEnv
-from pass_gym.envs.batch import Batch
-from pass_gym.envs.shortlist import PassShortlistEnv
-from pass_gym.envs.shortlist_batch import DeepShortlistBatch, ShortlistBatch
-from pass_gym.envs.shortlist_layout import HOLD, ShortlistLayout
-from pass_gym.envs.sources import DropsLike
+from pass_gym.envs.core.base import PassEnv
+from pass_gym.envs.core.batch import Batch
+from pass_gym.envs.core.sources import DropsLike
+from pass_gym.envs.shortlist.batch import DeepShortlistBatch, ShortlistBatch
+from pass_gym.envs.shortlist.env import PassShortlistEnv
+from pass_gym.envs.shortlist.layout import HOLD, ShortlistLayout
 from pass_gym.system.arrays import Ints, Mask
 from pass_gym.system.config import Config
 from pass_gym.system.problem import Problem
+from pass_gym.tasks.activation import Still
 from pass_gym.tasks.episode import Episode
-from pass_gym.tasks.still import Still
 
 
 class Shortlist(Still):

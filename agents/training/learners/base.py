@@ -10,8 +10,8 @@ import torch
 from pass_gym.agents.networks.network import Network
 from pass_gym.agents.training.checkpoints import Progress
 from pass_gym.agents.training.lessons import Lessons
-from pass_gym.envs.observation import Observations
-from pass_gym.envs.sources import Source
+from pass_gym.envs.activation.layout import Observations
+from pass_gym.envs.core.sources import Source
 from pass_gym.system.arrays import Mask
 from pass_gym.system.config import Config
 from pass_gym.system.problem import Problem

@@ -5,18 +5,18 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from pass_gym.agents.playing import forecast_features as features
-from pass_gym.agents.playing.forecast import Room, new_room, rate
-from pass_gym.agents.playing.forecast_features import STRETCH, UNIT, VALUE_SCALE
-from pass_gym.agents.playing.lanes import LANES
-from pass_gym.agents.playing.layers import Layers, Matrix, new_matrix
+from pass_gym.agents.networks.forecast import compiled_features as features
+from pass_gym.agents.networks.forecast.compiled import Room, new_room, rate
+from pass_gym.agents.networks.forecast.compiled_features import STRETCH, UNIT, VALUE_SCALE
+from pass_gym.agents.networks.layers import Layers, Matrix, new_matrix
 from pass_gym.baselines.tracking import filtering
 from pass_gym.baselines.tracking.beam import key_of
-from pass_gym.envs.observation import Observations
-from pass_gym.envs.scene import BLOCKAGE_PER_M
+from pass_gym.envs.activation.layout import Observations
+from pass_gym.envs.tracking.scene import BLOCKAGE_PER_M
 from pass_gym.system.activation import add_up, copy_mask, score_now
 from pass_gym.system.arrays import Complexes, Floats, Ints, Mask
-from pass_gym.system.jit import kernel, lean
+from pass_gym.system.compiled.jit import kernel, lean
+from pass_gym.system.compiled.vectors import LANES
 from pass_gym.system.radio import BANDWIDTH_HZ, BUDGET_DRAW_W, TARGETS, new_sums, new_work, with_switching
 
 # Branches that have not met again after this many slots are cut, and lose this share of their weight each slot.

@@ -11,14 +11,14 @@ import numpy as np
 import torch
 from numpy.typing import NDArray
 
-from pass_gym.agents.playing.forecast import INPUTS, Forecast, inputs_of
-from pass_gym.agents.playing.forecast_features import ROWS
+from pass_gym.agents.networks.forecast.compiled import INPUTS, Forecast, inputs_of
+from pass_gym.agents.networks.forecast.compiled_features import ROWS
 from pass_gym.agents.training.checkpoints import Progress
 from pass_gym.agents.training.learners.base import Footprint, Learner
 from pass_gym.agents.training.learners.branches import Truth, compare
 from pass_gym.agents.training.lessons import Lessons
-from pass_gym.envs.scene import lengths_m, redraw_probability
-from pass_gym.envs.tracking_batch import TrackingBatch
+from pass_gym.envs.tracking.batch import TrackingBatch
+from pass_gym.envs.tracking.scene import lengths_m, redraw_probability
 from pass_gym.system.config import Config
 from pass_gym.system.problem import Problem
 from pass_gym.tasks import Task

@@ -10,7 +10,7 @@ from pass_gym.agents.playing import rollout
 from pass_gym.agents.training.checkpoints import Progress
 from pass_gym.agents.training.learners.base import Footprint, Learner
 from pass_gym.agents.training.lessons import Lessons
-from pass_gym.envs.batch import SCORE, VALUE
+from pass_gym.envs.core.batch import SCORE, VALUE
 from pass_gym.system.arrays import Floats
 from pass_gym.system.config import Config
 

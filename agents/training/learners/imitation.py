@@ -12,8 +12,8 @@ from pass_gym.agents.training.lessons import Lessons
 from pass_gym.system.arrays import Mask
 from pass_gym.system.config import Config
 from pass_gym.system.problem import Problem
-from pass_gym.system.streams import Stream, stream
-from pass_gym.tasks.still import Still
+from pass_gym.system.seeds import Purpose, rng_for
+from pass_gym.tasks.activation import Still
 
 _DROPS_PER_ROUND = 128
 # The states shown for each drop: all off, the answer, the answer after a stray toggle, part of it
@@ -40,7 +40,7 @@ class Imitation(Learner):
 
     def _lesson(self, index: int) -> tuple[list[Problem], Mask]:
         """One round's drops and the teacher's answers, which are worked out only the first time."""
-        rng = stream(Stream.TEACHING, self.training.seed, index)
+        rng = rng_for(Purpose.TEACHING, self.training.seed, index)
         source = self.lessons.source(rng=rng)
         problems = [source.draw(rng) for _ in range(_DROPS_PER_ROUND)]
         if index not in self._answers:

@@ -4,20 +4,20 @@ import math
 
 import numpy as np
 
-from pass_gym.agents.playing.layers import Matrix
-from pass_gym.agents.playing.ranker import Ranker
-from pass_gym.agents.playing.ranker_kernels import Player, choose, is_allowed, look, new_player, roll_out
+from pass_gym.agents.networks.layers import Matrix
+from pass_gym.agents.networks.ranker.compiled import Ranker
+from pass_gym.agents.networks.ranker.search import Player, choose, is_allowed, look, new_player, roll_out
 from pass_gym.agents.training.checkpoints import Progress
 from pass_gym.agents.training.learners.base import Learner
 from pass_gym.agents.training.lessons import Lessons
-from pass_gym.envs.observation import Observations
-from pass_gym.envs.shortlist_layout import HOLD, N_LISTED
-from pass_gym.envs.shortlist_plans import antenna_key
-from pass_gym.envs.shortlist_ranking import relative
+from pass_gym.envs.activation.layout import Observations
+from pass_gym.envs.shortlist.layout import HOLD, N_LISTED
+from pass_gym.envs.shortlist.plans import antenna_key
+from pass_gym.envs.shortlist.ranking import relative
 from pass_gym.system.activation import copy_mask
 from pass_gym.system.allocation import pack_radio
 from pass_gym.system.arrays import Complexes, Floats, Ints, Mask
-from pass_gym.system.jit import check_signals, kernel
+from pass_gym.system.compiled.jit import check_signals, kernel
 from pass_gym.system.problem import Problem
 from pass_gym.tasks import Task
 

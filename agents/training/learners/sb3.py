@@ -25,10 +25,10 @@ from pass_gym.agents.policies import AgentDQNPolicy, AgentPolicy, MaskableAgentP
 from pass_gym.agents.training.checkpoints import Progress
 from pass_gym.agents.training.learners.base import Footprint, Learner
 from pass_gym.agents.training.lessons import Lessons
-from pass_gym.envs.sb3 import PassVecEnv
-from pass_gym.envs.sources import Source
+from pass_gym.envs.core.sb3 import PassVecEnv
+from pass_gym.envs.core.sources import Source
 from pass_gym.system.config import Config
-from pass_gym.system.streams import Stream, stream
+from pass_gym.system.seeds import Purpose, rng_for
 
 # Good and poor play differ by a few per cent of the value, which this brings near 1.
 _REWARD_SCALE = 10.0
@@ -89,7 +89,7 @@ class _Sb3(Learner):
         single = self.lessons.env(rng=rng)
         if single.config not in self._levels:
             # Only this one number comes from a solver: the unit in which rewards are measured.
-            source, own = Source(single.config, self.lessons.source().drops), stream(Stream.TUNING)
+            source, own = Source(single.config, self.lessons.source().drops), rng_for(Purpose.TUNING)
             typical = np.mean([baselines.solve("greedy", source.draw(own)).value for _ in range(64)])
             self._levels[single.config] = float(typical) or single.config.measure.reward_unit
         return _Centred(PassVecEnv(single, n_envs), self._levels[single.config], self.task.hold_ends)

@@ -10,8 +10,8 @@ from pass_gym.agents.training.checkpoints import Progress
 from pass_gym.agents.training.learners.base import Footprint, Learner
 from pass_gym.agents.training.lessons import Lessons
 from pass_gym.baselines.tracking import foresight
-from pass_gym.envs.batch import allowed_actions
-from pass_gym.envs.tracking_batch import TrackingBatch
+from pass_gym.envs.core.batch import allowed_actions
+from pass_gym.envs.tracking.batch import TrackingBatch
 from pass_gym.system.config import Config
 
 _EPISODES_PER_ROUND = 16

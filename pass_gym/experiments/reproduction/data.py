@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pass_gym import baselines
-from pass_gym.experiments import grid
+from pass_gym.experiments import points as grid
 from pass_gym.experiments.curves import Sweep
 from pass_gym.experiments.scoring import Execution
 from pass_gym.experiments.suites import Suite
@@ -16,7 +16,7 @@ from pass_gym.system.arrays import Floats
 from pass_gym.system.channel import draw_positions
 from pass_gym.system.config import Config
 from pass_gym.system.drops import Drops
-from pass_gym.system.streams import Stream, stream
+from pass_gym.system.seeds import Purpose, rng_for
 
 TX_POWERS_DBM = (-10, -5, 0, 5, 10, 15, 20, 30)
 USER_COUNTS = (2, 4)
@@ -63,7 +63,7 @@ PANELS = [*POWER_PANELS, ACTIVATION_PANEL, CONVERGENCE_PANEL]
 def draw_users(config: Config, n_drops: int, seed: int) -> Drops:
     """Drops of the most users that any figure has. The others take the first of them."""
     config = config.replace(n_users=CONVERGENCE_USERS)
-    drawn = [draw_positions(config, stream(Stream.REPRODUCTION, seed, drop)) for drop in range(n_drops)]
+    drawn = [draw_positions(config, rng_for(Purpose.REPRODUCTION, seed, drop)) for drop in range(n_drops)]
     return Drops.from_array(np.array(drawn), "the figures' drops")
 
 
@@ -119,7 +119,9 @@ def _shares(point: int, suite: Suite, answers: list[str]) -> tuple[int, Floats]:
 
 def _ways(point: int, suite: Suite, seed: int) -> tuple[int, Data]:
     """Matching's state after each number of EVALUATIONS, and the number at which it last improved."""
-    solved = (baselines.solve("matching", suite.problem(d), stream(Stream.SOLVING, seed, d)) for d in range(len(suite)))
+    solved = (
+        baselines.solve("matching", suite.problem(d), rng_for(Purpose.SOLVING, seed, d)) for d in range(len(suite))
+    )
     reached = [
         (one.trace, np.searchsorted(one.trace.evaluations, EVALUATIONS, "right") - 1) for one in solved if one.trace
     ]

@@ -21,7 +21,7 @@ from typing import NamedTuple
 
 from pass_gym.system import radio as at
 from pass_gym.system.arrays import Complexes, Floats, Ints
-from pass_gym.system.jit import inlined
+from pass_gym.system.compiled.jit import inlined
 
 
 class Shares(NamedTuple):

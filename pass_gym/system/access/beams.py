@@ -18,7 +18,7 @@ from pass_gym.system.access import Shares, set_floor, set_stream
 from pass_gym.system.access.noma import slots
 from pass_gym.system.access.zero_forcing import BEAM, HEAD, LEAKS, NOISE, ORDER, arrange, arranged_size
 from pass_gym.system.arrays import Complexes, Floats, Ints
-from pass_gym.system.jit import lean
+from pass_gym.system.compiled.jit import lean
 from pass_gym.system.radio import effective_channel, table
 
 __all__ = ["reduce", "scratch_size", "slots", "split"]

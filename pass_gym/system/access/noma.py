@@ -16,7 +16,7 @@ import numpy as np
 from pass_gym.system import radio as at
 from pass_gym.system.access import Shares, set_floor, set_stream
 from pass_gym.system.arrays import Complexes, Floats, Ints
-from pass_gym.system.jit import lean
+from pass_gym.system.compiled.jit import lean
 from pass_gym.system.ordering import rank
 
 # In `work`: the K gains, and then the users in the order of decoding.

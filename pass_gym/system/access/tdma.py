@@ -12,7 +12,7 @@ import numpy as np
 from pass_gym.system import radio as at
 from pass_gym.system.access import Shares, set_floor, set_stream
 from pass_gym.system.arrays import Complexes, Floats
-from pass_gym.system.jit import lean
+from pass_gym.system.compiled.jit import lean
 from pass_gym.system.radio import effective_channel, gain_of
 
 

@@ -10,7 +10,7 @@ from numba.extending import register_jitable
 
 from pass_gym.system import radio as at
 from pass_gym.system.arrays import Complexes, Floats
-from pass_gym.system.jit import lean
+from pass_gym.system.compiled.jit import lean
 from pass_gym.system.ordering import rank
 from pass_gym.system.radio import table
 

@@ -10,7 +10,7 @@ An objective's module has:
 import math
 
 from pass_gym.system.arrays import Complexes, Floats
-from pass_gym.system.jit import inlined
+from pass_gym.system.compiled.jit import inlined
 from pass_gym.system.radio import ACCESS, NEEDED, POWER_W, RATE_BPS, UNREACHABLE, call, circuit_w, count_on
 
 EXACT = -1.0

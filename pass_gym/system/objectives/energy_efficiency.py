@@ -12,9 +12,9 @@ point is one water level for them all.
 
 from pass_gym.system import radio as at
 from pass_gym.system.arrays import Complexes, Floats
-from pass_gym.system.jit import lean
+from pass_gym.system.compiled.jit import lean
 from pass_gym.system.objectives import nats, outage
-from pass_gym.system.objectives.water import lowest_slope, pour
+from pass_gym.system.objectives.water_filling import lowest_slope, pour
 
 # A relative gain: the paper's absolute 1e-6 is lost in rounding when the ratio is near 1e9.
 STOP = 1e-10

@@ -8,9 +8,9 @@ import math
 
 from pass_gym.system import radio as at
 from pass_gym.system.arrays import Complexes, Floats
-from pass_gym.system.jit import lean
+from pass_gym.system.compiled.jit import lean
 from pass_gym.system.objectives import nats, outage
-from pass_gym.system.objectives.water import pour
+from pass_gym.system.objectives.water_filling import pour
 from pass_gym.system.radio import call, gain_of
 
 # Well below the difference that searches take for a tie.

@@ -14,8 +14,8 @@ from numba.extending import is_jitted, register_jitable
 
 from pass_gym.system import radio as at
 from pass_gym.system.arrays import Complexes, Floats
+from pass_gym.system.compiled.jit import lean, lowers
 from pass_gym.system.config import OwnObjective
-from pass_gym.system.jit import lean, lowers
 from pass_gym.system.radio import address_of, circuit_w, count_on, effective_channel, object_at
 
 # The least by which a negative score counts as over the budget, so that rounding never makes it feasible.

@@ -6,9 +6,9 @@ Under NOMA on one waveguide there is one stream, so the strongest user gets all 
 import math
 
 from pass_gym.system.arrays import Complexes, Floats
-from pass_gym.system.jit import lean
+from pass_gym.system.compiled.jit import lean
 from pass_gym.system.objectives import outage
-from pass_gym.system.objectives.water import lowest_slope, pour
+from pass_gym.system.objectives.water_filling import lowest_slope, pour
 from pass_gym.system.radio import POWER_W, RATE_BPS
 
 

@@ -1,0 +1,1 @@
+"""The network that forecasts moving users' links."""

@@ -1,0 +1,1 @@
+"""The network that shares its weights over users and antennas."""

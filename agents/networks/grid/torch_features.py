@@ -1,0 +1,131 @@
+"""From an observation to the shared-weight network's inputs.
+
+No feature changes when a user's whole channel is rotated, and none involves a power allocation.
+"""
+
+import math
+from typing import NamedTuple
+
+import torch
+from torch import Tensor
+
+from pass_gym.agents.networks.grid.compiled_features import (
+    ACTIVATION_CENTRE,
+    GAIN_FLOOR,
+    HARMONICS,
+    HORIZONS_SLOTS,
+    NEPERS_PER_LEVEL,
+    SWITCH_CENTRE,
+)
+from pass_gym.envs.activation.layout import MAX_DELAY_SLOTS, Layout
+
+# The user feature that holds L.
+ANTENNA_COUNT_FEATURE = 5
+# A square root's slope is infinite at 0, so its argument stays above this.
+_TINY = 1e-12
+
+
+class Features(NamedTuple):
+    cells: Tensor
+    """(batch, K, L, features)"""
+    users: Tensor
+    """(batch, K, features)"""
+    waves: Tensor
+    """(batch, K, L, 2 * HARMONICS): cosine and sine of each multiple of the link's phase."""
+
+
+def extract(obs: Tensor, layout: Layout) -> Features:
+    """The network's inputs, each shifted and scaled to lie mostly between -2 and 2.
+
+    A cell has its link's amplitude, the link's parts along and across the user's present sum, whether the antenna is
+    on, and the user's gain with that antenna toggled: as it is, against the present gain, against the strongest
+    user's, and as a strain on the budget. A user has the like for the present activation, and the system's powers.
+    Where users move, both also have these gains some slots ahead, with each phase turned on at its observed rate.
+
+    Args:
+        obs: Raw observations, (batch, layout.size).
+        layout: Their layout.
+    """
+    seen = layout.split(obs)
+    re, im, on = seen["channel_re"], seen["channel_im"], seen["active"][:, None]
+    sign, n_on = 1 - 2 * on, on.sum(-1, keepdim=True)
+    peak = seen["peak_snr"][..., None] * NEPERS_PER_LEVEL
+    edge = (peak - peak.amax(1, keepdim=True)).clamp(min=-8)
+    amplitude = (re * re + im * im).clamp(min=_TINY).sqrt()
+
+    sum_re, sum_im, now, after = _log_gains(re, im, on, layout)
+    length = (sum_re**2 + sum_im**2).clamp(min=_TINY).sqrt()
+    lead = (now + edge).amax(1, keepdim=True)
+    # The log of each user's SINR target over its peak SNR; it is far below 0 if the budget is loose.
+    target = torch.expm1((2 ** seen["min_rate"][..., None] - 1).clamp(max=60) * math.log(2))
+    need = torch.log(target + 1e-12) - peak
+    cells = [
+        2 * amplitude - 1,
+        2 * sign * (re * sum_re + im * sum_im) / length,
+        2 * (im * sum_re - re * sum_im).abs() / length,
+        on.expand_as(re),
+        (after + edge).clamp(min=-6) / 2,
+        2 * torch.tanh(after - now),
+        3 * torch.tanh(after + edge - lead),
+        _strain(need - after),
+    ]
+    whole = [
+        torch.log1p(n_on),
+        (n_on == 0).float(),
+        torch.tanh(seen["shortfall"][..., None] * NEPERS_PER_LEVEL),
+        seen["feasible"][..., None],
+        torch.tanh((seen["activation_power"] - seen["static_power"])[..., None] * 5 + ACTIVATION_CENTRE),
+    ]
+    users = [
+        edge,
+        (now + edge).clamp(min=-6) / 2,
+        2 * torch.tanh(now + edge - lead),
+        _strain(need - now),
+        # The SNR that the static power, or the budget if it is less, would buy: what a gain is worth.
+        (peak + seen["static_power"][..., None].clamp(max=0) * NEPERS_PER_LEVEL).clamp(-10, 30) / 5 - 1.5,
+        torch.full_like(edge, math.log(layout.n_antennas / layout.n_waveguides / 40)),
+    ]
+    if layout.tracking:
+        age = seen["delay"][..., None] * MAX_DELAY_SLOTS
+        turn = seen["phase_step"] * math.pi
+        for horizon in HORIZONS_SLOTS:
+            cosine, sine = torch.cos(turn * (age + horizon)), torch.sin(turn * (age + horizon))
+            _, _, now, after = _log_gains(re * cosine - im * sine, re * sine + im * cosine, on, layout)
+            lead = (now + edge).amax(1, keepdim=True)
+            cells += [torch.tanh((after - now) / 2), 2 * torch.tanh((after + edge - lead) / 2)]
+            users += [(now + edge).clamp(min=-6) / 2, torch.tanh(now + edge - lead)]
+        whole += [
+            torch.tanh((seen["switch_power"] - seen["static_power"])[..., None] * 5 + SWITCH_CENTRE),
+            torch.tanh(age / 8),
+        ]
+    users += [value.expand_as(edge) for value in whole]
+    return Features(torch.stack(cells, -1), torch.cat(users, -1), _waves(re, im, amplitude))
+
+
+def _log_gains(re: Tensor, im: Tensor, on: Tensor, layout: Layout) -> tuple[Tensor, Tensor, Tensor, Tensor]:
+    """The sum that each link joins, and each user's log gain: now, and with each antenna toggled.
+
+    A user's gain is that per active antenna, added up over the waveguides.
+    """
+    re, im, on = (part.unflatten(-1, (layout.n_waveguides, -1)) for part in (re, im, on))
+    sign, n_on = 1 - 2 * on, on.sum(-1, keepdim=True)
+    sum_re, sum_im = (re * on).sum(-1, keepdim=True), (im * on).sum(-1, keepdim=True)
+    own = (sum_re**2 + sum_im**2) / n_on.clamp(min=1)
+    now = own.sum(2, keepdim=True)
+    after = now - own + ((sum_re + sign * re) ** 2 + (sum_im + sign * im) ** 2) / (n_on + sign).clamp(min=1)
+    sum_re, sum_im, now, after = (part.flatten(2) for part in (sum_re.expand_as(re), sum_im.expand_as(re), now, after))
+    return sum_re, sum_im, torch.log(now + GAIN_FLOOR), torch.log(after + GAIN_FLOOR)
+
+
+def _strain(log_share: Tensor) -> Tensor:
+    """Grows with the share of the budget that a user alone would need: linearly at first, then slowly."""
+    return torch.log1p(8 * torch.exp(log_share.clamp(-30, 3)))
+
+
+def _waves(re: Tensor, im: Tensor, amplitude: Tensor) -> Tensor:
+    scale = 1 / amplitude
+    waves = [re * scale, im * scale]
+    for _ in range(HARMONICS - 1):
+        cosine, sine = waves[-2:]
+        waves += [cosine * waves[0] - sine * waves[1], cosine * waves[1] + sine * waves[0]]
+    return torch.stack(waves, -1)

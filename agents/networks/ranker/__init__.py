@@ -1,0 +1,1 @@
+"""The network that ranks a shortlist's toggles."""

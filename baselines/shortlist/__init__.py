@@ -1,0 +1,1 @@
+"""The reference policies of PassShortlist-v0."""

@@ -1,0 +1,1 @@
+"""Solvers for one drop, a file each."""

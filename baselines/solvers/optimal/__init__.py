@@ -1,0 +1,1 @@
+"""The certified optimum, and the bounds that prove it."""

@@ -1,0 +1,1 @@
+"""PassShortlist-v0: the paper's problem, played from a list of the best toggles."""

@@ -1,0 +1,1 @@
+"""PassTracking-v0: users who move."""
