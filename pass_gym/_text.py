@@ -1,5 +1,6 @@
 """Keep users' text as text in terminals, plots, spreadsheets and typeset tables."""
 
+import logging
 import re
 import shlex
 import sys
@@ -22,6 +23,16 @@ _LATEX = {
 def printable(text: object) -> str:
     """Spell out control characters, so that none moves the cursor, recolours or reorders a line."""
     return "".join(char if char.isprintable() else repr(char)[1:-1] for char in str(text))
+
+
+def note(message: str) -> None:
+    """Print to standard error, which leaves standard output to the results."""
+    print(printable(message), file=sys.stderr, flush=True)
+
+
+def warn(message: str) -> None:
+    """Tell the user something about their data: on standard error, unless they have set up logging."""
+    logging.getLogger("pass_gym").warning("%s", printable(message))
 
 
 def for_plot(text: str, width: int = 60) -> str:

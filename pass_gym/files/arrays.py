@@ -8,9 +8,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pass_gym import _checks
+from pass_gym._text import warn
 from pass_gym.files import axes, limits, table, variables
 from pass_gym.files.variables import NUMERIC, TABLE, Array, squeezed
-from pass_gym.system.drops import Drops, check_size, warn
+from pass_gym.system.drops import Drops, check_size
 
 _COMPLEX_BYTES = 16
 

@@ -10,9 +10,9 @@ from pathlib import Path
 import numpy as np
 
 from pass_gym import _text
+from pass_gym._text import warn
 from pass_gym.files import axes, header, links, table, variables
 from pass_gym.files.variables import NUMERIC, TABLE, Array, CellArray, Node, squeezed
-from pass_gym.system.drops import warn
 
 _PARTS = (("real", "imag"), ("real", "imaginary"), ("re", "im"), ("r", "i"), ("i", "q"))
 _NOT_USERS = re.compile("lim|min|max|range|tick|grid|label", re.I)

@@ -4,8 +4,8 @@ import codecs
 import re
 from pathlib import Path
 
+from pass_gym._text import warn
 from pass_gym.files import limits, unsupported
-from pass_gym.system.drops import warn
 
 _BYTE_ORDER_MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",

@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
+from pass_gym._text import warn
 from pass_gym.files import limits, matlab, octave, table, variables
 from pass_gym.files.variables import Array, CellArray, Node
-from pass_gym.system.drops import warn
 
 _MATLAB_NUMBERS = ("double", "single", *(f"{sign}int{bits}" for sign in ("", "u") for bits in (8, 16, 32, 64)))
 _MATLAB_KINDS = {"logical": "logical", "function_handle": "a function"}

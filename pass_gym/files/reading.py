@@ -9,6 +9,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
+from pass_gym._text import warn
 from pass_gym.files import (
     arrays,
     choosing,
@@ -29,7 +30,8 @@ from pass_gym.files import (
 )
 from pass_gym.files import axes as axis_names
 from pass_gym.files.variables import Array, Node
-from pass_gym.system.drops import Drops, warn, warn_if_huddled
+from pass_gym.system.drops import Drops
+from pass_gym.system.plausibility import warn_of_positions
 
 SUFFIXES = (".csv", ".tsv", ".txt", ".dat", ".xlsx", ".npy", ".npz", ".mat", ".h5", ".hdf5", *json_text.SUFFIXES)
 
@@ -122,7 +124,7 @@ def _read_drops(request: _Request, over_noise: bool) -> Drops:
     drops = dataclasses.replace(drops, origin=origin, over_noise=over_noise)
     warn(f"Read {drops.source}: {drops.summary()}. {remark}".rstrip(". "))
     if drops.has_positions:
-        warn_if_huddled(drops.source, drops.rows)
+        warn_of_positions(drops.source, drops.rows)
     return drops
 
 

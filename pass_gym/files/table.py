@@ -11,11 +11,12 @@ from typing import Any
 
 import numpy as np
 
+from pass_gym._text import warn
 from pass_gym.files import header, limits, links
 from pass_gym.files.header import Column
 from pass_gym.files.number_text import NumberReader, complex_number
 from pass_gym.system.config import MAX_RATE_BPS, MAX_USERS
-from pass_gym.system.drops import MAX_DROPS, Drops, warn
+from pass_gym.system.drops import MAX_DROPS, Drops
 
 Row = tuple[int, list[Any]]
 """A line number and its cells."""

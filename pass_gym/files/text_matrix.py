@@ -8,12 +8,12 @@ from typing import Any
 
 import numpy as np
 
+from pass_gym._text import warn
 from pass_gym.files import axes, header, limits, table, text_table, variables
 from pass_gym.files.number_text import COMPLEX_GAP, complex_number, is_complex
 from pass_gym.files.table import Row
 from pass_gym.files.text_table import HEADER_WITHIN_ROWS
 from pass_gym.files.variables import Array
-from pass_gym.system.drops import warn
 
 
 def is_matrix(rows: Iterable[Row], has_axes: bool) -> bool:

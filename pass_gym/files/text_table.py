@@ -5,10 +5,11 @@ import re
 from collections.abc import Iterable, Iterator
 from typing import Any
 
+from pass_gym._text import warn
 from pass_gym.files import header, limits, table
 from pass_gym.files.number_text import is_number
 from pass_gym.files.table import Row, nonblank
-from pass_gym.system.drops import Drops, warn
+from pass_gym.system.drops import Drops
 
 HEADER_WITHIN_ROWS = 100
 _SMALL_UNIT = re.compile(r"(?:\bin |[(\[]|units?\W{1,3})(cm|mm|centimet|millimet)(?![\s-]?wave)", re.I)

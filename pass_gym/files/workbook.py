@@ -9,11 +9,11 @@ from pathlib import Path
 from typing import Any
 
 from pass_gym import _checks
+from pass_gym._text import warn
 from pass_gym.files import header, table
 from pass_gym.files.number_text import is_complex, is_number
 from pass_gym.files.table import Row
 from pass_gym.files.text_table import HEADER_WITHIN_ROWS
-from pass_gym.system.drops import warn
 
 _MAX_SHEET_ROWS = 1_048_576
 _MERGED = re.compile(rb"""mergeCell\s+ref=["']([A-Z]{1,3})([0-9]+):[A-Z]+([0-9]+)""")

@@ -2,7 +2,6 @@
 
 import dataclasses
 import hashlib
-import logging
 import math
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -10,9 +9,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from pass_gym import _checks, _text
+from pass_gym import _checks
+from pass_gym._text import warn
 from pass_gym.system.channel import outside_room, outside_room_message
 from pass_gym.system.config import MAX_ANTENNAS, MAX_USERS, Config, as_config
+from pass_gym.system.plausibility import warn_of_channel
 from pass_gym.system.problem import Problem
 
 MAX_DROPS = 1_000_000
@@ -28,8 +29,6 @@ CHANNEL_FIELDS = (
     "carrier_hz",
 )
 """The Config fields that only go into modelling a channel, and so do nothing to one that is given."""
-_HUDDLE_M = 1e-3
-_FAINTEST_OVER_NOISE = 1e-2  # A watt through such a link arrives 40 dB below the noise.
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -59,7 +58,7 @@ class Drops:
     n_waveguides: int | None = None
     """How many waveguides share a channel's columns, if the file says so. Otherwise the Config does."""
     _warned: set[str] = dataclasses.field(default_factory=set, repr=False)
-    """Parts share this with the whole, so that a doubt is raised once and not by every environment."""
+    """The warnings given so far. Splits share this set, so that not every environment repeats them."""
 
     def __post_init__(self) -> None:
         if self.over_noise and self.has_positions:
@@ -117,7 +116,7 @@ class Drops:
         return f"a channel{scale}, {sizes} and {antennas}{guides}"
 
     def extra_bytes(self) -> bytes:
-        """What a hash must cover besides rows, starts and rates. It is empty for plain drops, so theirs stay."""
+        """What a hash must cover besides rows, starts and rates. Empty for plain drops, whose stored hashes hold."""
         return (b"" if self.heights_m is None else self.heights_m.tobytes()) + b"over noise" * self.over_noise
 
     def span(self, index: int) -> slice:
@@ -149,33 +148,38 @@ class Drops:
             )
         sizes = {"n_users": counts[-1]}
         if not self.has_positions:
-            stored = as_config(config).n_waveguides
-            sizes |= self._guides(_checks.whole("n_waveguides", given.get("n_waveguides", stored), 1))
+            n_waveguides = given.get("n_waveguides", as_config(config).n_waveguides)
+            sizes |= self._channel_sizes(_checks.whole("n_waveguides", n_waveguides, 1))
         for name, size in sizes.items():
             if given.get(name, size) != size:
                 raise ValueError(f"{self.source} has {name} = {size}, but {name} is set to {given[name]}")
         if "min_rate_bps" in given and self.min_rates_bps is not None:
             warn("The file has minimum rates, which replace min_rate_bps")
         config = as_config(config, **{**given, **sizes})
-        if not self.has_positions:
-            if idle := [name for name in CHANNEL_FIELDS if name in given]:
-                warn(f"{self.source} holds the channel itself, which {', '.join(idle)} cannot change")
-            guessed = "path" in self.origin and not self.origin.get("axes") and len(self) > 1
-            if guessed and counts == [config.n_waveguides] != [1] and "guides" not in self._warned:
-                self._warned.add("guides")
-                warn(
-                    f"{self.source} has as many users as waveguides. If that axis is the waveguides, name it in --axes"
-                )
-            if "channel" not in self._warned and _warn_of_channel(self.source, self.rows, config, self.over_noise):
-                self._warned.add("channel")
-        elif (outside := outside_room(config, places_m := self._places_m(slice(None)))).any():
+        if self.has_positions:
+            self._check_in_room(config)
+        else:
+            self._warn_about_channel(config, given, counts)
+        return config
+
+    def _check_in_room(self, config: Config) -> None:
+        if (outside := outside_room(config, points_m := self._points_m(slice(None)))).any():
             row = int(outside.argmax())
             drop = self.labels[np.searchsorted(self.starts, row, "right") - 1]
             where = f"drop {drop}" if self.lines is None else f"line {self.lines[row]}"
-            raise ValueError(f"{self.source}, {where}: {outside_room_message(config, places_m[row])}")
-        return config
+            raise ValueError(f"{self.source}, {where}: {outside_room_message(config, points_m[row])}")
 
-    def _guides(self, n_waveguides: int) -> dict[str, int]:
+    def _warn_about_channel(self, config: Config, given: Mapping[str, Any], user_counts: list[int]) -> None:
+        if unused := [name for name in CHANNEL_FIELDS if name in given]:
+            warn(f"{self.source} holds the channel itself, which {', '.join(unused)} cannot change")
+        axes_guessed = "path" in self.origin and not self.origin.get("axes") and len(self) > 1
+        if axes_guessed and user_counts == [config.n_waveguides] != [1] and "guides" not in self._warned:
+            self._warned.add("guides")
+            warn(f"{self.source} has as many users as waveguides. If that axis is the waveguides, name it in --axes")
+        if "channel" not in self._warned and warn_of_channel(self.source, self.rows, config, self.over_noise):
+            self._warned.add("channel")
+
+    def _channel_sizes(self, n_waveguides: int) -> dict[str, int]:
         """M and L for this channel's columns, with `n_waveguides` unless the file has its own."""
         n_waveguides, n_columns = self.n_waveguides or n_waveguides, self.rows.shape[1]
         if n_columns % n_waveguides:
@@ -185,7 +189,7 @@ class Drops:
             )
         return {"n_waveguides": n_waveguides, "n_antennas": n_columns // n_waveguides}
 
-    def _places_m(self, span: slice) -> NDArray[np.float64]:
+    def _points_m(self, span: slice) -> NDArray[np.float64]:
         return self.rows[span] if self.heights_m is None else np.column_stack([self.rows[span], self.heights_m[span]])
 
     def problem(self, index: int, config: Config) -> Problem:
@@ -200,11 +204,11 @@ class Drops:
         if self.min_rates_bps is not None:
             changes["min_rate_bps"] = self.min_rates_bps[self.span(index)]
         if not self.has_positions:
-            sizes = self._guides(config.n_waveguides)
+            sizes = self._channel_sizes(config.n_waveguides)
             changes |= {name: size for name, size in sizes.items() if size != getattr(config, name)}
         config = config.replace(**changes) if changes else config
         if self.has_positions:
-            return Problem.from_positions(config, self._places_m(self.span(index)))
+            return Problem.from_positions(config, self._points_m(self.span(index)))
         return Problem(config, rows * math.sqrt(config.noise_power_w) if self.over_noise else rows)
 
     def take(self, indices: ArrayLike) -> "Drops":
@@ -254,54 +258,6 @@ def check_size(source: str, shape: Sequence[int], remark: str = "") -> tuple[int
         remark = remark or f"Its shape {tuple(shape)} is read as drops,users,antennas"
         raise ValueError(f"{source}: {error}. {remark}") from None
     return n_drops, n_users, n_columns
-
-
-def warn(message: str) -> None:
-    """Tell the user something about their data: on standard error, unless they have set up logging."""
-    logging.getLogger("pass_gym").warning("%s", _text.printable(message))
-
-
-def warn_if_implausible(source: str, drop: NDArray[Any], config: Config) -> None:
-    """Warn if one drop's complex (K, L) channel or real (K, 2 or 3) positions are unlikely to be what they seem."""
-    if drop.dtype.kind == "c":
-        _warn_of_channel(source, drop, config, False)
-    else:
-        warn_if_huddled(source, drop)
-
-
-def warn_if_huddled(source: str, positions_m: NDArray[np.float64]) -> None:
-    """Warn if all these (n, 2 or 3) positions lie within a millimetre of one point."""
-    tiny = 0 < np.abs(positions_m).max() <= _HUDDLE_M
-    if tiny:
-        cause = (
-            "If the numbers are a channel's real and imaginary parts, name that axis, as in --axes antennas,parts or "
-            "--axes users,antennas,parts"
-        )
-    elif len(positions_m) > 1 and np.abs(positions_m - positions_m.mean(axis=0)).max() <= _HUDDLE_M:
-        cause = "They may be in another unit than metres, or the wrong variable or axes: see --variable and --axes"
-    else:
-        return
-    warn(f"Warning: {source}: every user stands within a millimetre of {'the origin' if tiny else 'one spot'}. {cause}")
-
-
-def _warn_of_channel(source: str, rows: NDArray[np.complex128], config: Config, over_noise: bool) -> bool:
-    """Warn if no passive link has such a gain, and return whether it did."""
-    stored, noise = float(np.abs(rows).max(initial=0)), math.sqrt(config.noise_power_w)
-    largest = stored * noise if over_noise else stored
-    if over_noise and 0 < stored < _FAINTEST_OVER_NOISE:
-        warn(f"Warning: {source}: the amplitudes are at most {stored:.3g} of the noise's. Leave out --over-noise?")
-        return True
-    if largest < 1 - 1e-6:  # The margin catches phases of amplitude 1, also in single precision.
-        return False
-    if over_noise or stored * noise >= 1:
-        cause = "It may be divided by the noise power, or be no channel. --over-noise undoes only the noise amplitude"
-    else:
-        cause = (
-            f"If it was divided by the noise amplitude ({noise:.3g} here), add --over-noise, or over_noise=True in "
-            "Python. Otherwise it may lack the path loss, or be another variable"
-        )
-    warn(f"Warning: {source}: the channel's amplitude reaches {largest:.3g}, and a passive link's is below 1. {cause}")
-    return True
 
 
 def _counted(count: int, thing: str) -> str:

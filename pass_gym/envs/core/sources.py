@@ -12,7 +12,8 @@ from pass_gym import _checks
 from pass_gym.files import read_drops
 from pass_gym.system.allocation import pack_radio
 from pass_gym.system.config import SIZE_FIELDS, Config, as_config
-from pass_gym.system.drops import SPLITS, Drops, warn_if_implausible
+from pass_gym.system.drops import SPLITS, Drops
+from pass_gym.system.plausibility import warn_if_implausible
 from pass_gym.system.problem import Problem
 
 DropsLike = Drops | str | os.PathLike[str] | Callable[[np.random.Generator], ArrayLike]
