@@ -4,8 +4,8 @@ import dataclasses
 from collections.abc import Mapping
 from typing import Any
 
-from pass_gym.files import axes, read_drops
-from pass_gym.files.reading import read_again
+from pass_gym.files.axes import parse_axes
+from pass_gym.files.reading import read_again, read_drops
 from pass_gym.system.drops import Drops
 
 
@@ -28,10 +28,8 @@ class ReadsFiles:
 
     def refuse_reading(self, file_flag: str) -> None:
         """For when no file is read. `file_flag` is the flag that would give one."""
-        for name in self._given():
-            raise ValueError(
-                f"--{name.replace('_', '-')} says how to read a file of drops, so give one with {file_flag}"
-            )
+        if flags := [name.replace("_", "-") for name in self._given()]:
+            raise ValueError(f"--{flags[0]} says how to read a file of drops, so give one with {file_flag}")
 
     def read_again(self, origin: Mapping[str, Any] | None, path: str | None) -> Drops | None:
         """A run's drops, read as its record's `origin` says; from `path` if the file has moved."""
@@ -39,7 +37,7 @@ class ReadsFiles:
             if path is None:
                 self.refuse_reading("--drops")
             return None if path is None else self.read(path)
-        given = self._given() | ({"axes": ",".join(axes.parse(self.axes))} if self.axes is not None else {})
+        given = self._given() | ({"axes": ",".join(parse_axes(self.axes))} if self.axes is not None else {})
         changed = [name for name, value in given.items() if value != origin.get(name)]
         # A copy of the file may be laid out otherwise, and the run checks that its drops are the same.
         if changed and (path is None or "over_noise" in changed):

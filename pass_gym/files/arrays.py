@@ -10,23 +10,25 @@ from numpy.typing import NDArray
 from pass_gym import _checks
 from pass_gym._text import warn
 from pass_gym.files import axes, limits, table, variables
+from pass_gym.files.request import Request
 from pass_gym.files.variables import NUMERIC, TABLE, Array, squeezed
 from pass_gym.system.drops import Drops, check_size
 
 _COMPLEX_BYTES = 16
 
 
-def to_drops(source: str, array: Array, given: axes.Names | None, version: int) -> tuple[Drops, str]:
+def to_drops(source: str, array: Array, request: Request) -> tuple[Drops, str]:
     """The drops, and a remark on how the axes or columns were read."""
+    given, version = request.axes, request.version
     if array.kind == TABLE:
-        table.refuse_axes(source, given)
+        request.refuse_axes(source)
         limits.check_count(f"{source} has", array.shape[0], limits.MAX_ROWS, "rows")
         return table.from_columns(source, array.load(), max(version, 2))
     if array.kind not in NUMERIC:
         raise ValueError(f"{source} is neither a channel nor positions, but {array.kind}")
     if array.drops:
         return _ragged_drops(source, array, given)
-    names = _names(source, array, given)
+    names = _checked_axes(source, array, given)
     if array.columns:
         n_drops, n_users, _ = axes.shape_of(array.shape, names)
         columns = {
@@ -46,7 +48,7 @@ def to_drops(source: str, array: Array, given: axes.Names | None, version: int) 
     return drops, _remark(array.shape, names, given)
 
 
-def _names(source: str, array: Array, given: axes.Names | None) -> axes.Names:
+def _checked_axes(source: str, array: Array, given: axes.Names | None) -> axes.Names:
     try:
         names = axes.names_for(array, given)
     except ValueError as error:
@@ -73,10 +75,10 @@ def _ragged_drops(source: str, array: Array, given: axes.Names | None) -> tuple[
     """A cell with one matrix per drop, whose numbers of users differ."""
     _check_memory(source, array)
     check_size(source, (len(array.drops), 1, 1))
-    names = _names(source, array.drops[0], given)
+    names = _checked_axes(source, array.drops[0], given)
     if "users" not in names or {"drops", "waveguides"} & set(names):
         raise ValueError(f"{source} has one array per drop, so --axes names users and one more axis")
-    each = [_values(source, one, _names(source, one, names))[0] for one in array.drops]
+    each = [_values(source, one, _checked_axes(source, one, names))[0] for one in array.drops]
     if len({values.shape[1] for values in each}) > 1:
         raise ValueError(
             f"{source} holds arrays that differ in their {'xy' if 'xy' in names else 'antennas'}, when read as "

@@ -21,7 +21,7 @@ _SIZES = {"xy": (2, 3), "parts": (2,), SINGLETON: (1,)}
 _MAX_AXES = 12  # Ray tracers export up to eight. Trying every way to leave some out must stay quick.
 
 
-def parse(given: str | Sequence[str]) -> Names:
+def parse_axes(given: str | Sequence[str]) -> Names:
     """The names in "antennas,users,drops", or in a list of them."""
     words = re.findall(r"[^\s,]+", given) if isinstance(given, str) else [str(word) for word in given]
     names = tuple(_checks.choice("axis", _ALIASES.get(word.lower(), word.lower()), _ORDER) for word in words)

@@ -1,46 +1,40 @@
-"""Which of a file's arrays to read. A choice among several is either asked for or said."""
+"""Which of a file's arrays to read. If there are several, the user is asked, or is told which was read."""
 
 import dataclasses
 import fnmatch
 import math
 import re
 from collections.abc import Iterable, Iterator
-from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from pass_gym import _text
 from pass_gym._text import warn
 from pass_gym.files import axes, header, links, table, variables
+from pass_gym.files.request import Request
 from pass_gym.files.variables import NUMERIC, TABLE, Array, CellArray, Node, squeezed
 
 _PARTS = (("real", "imag"), ("real", "imaginary"), ("re", "im"), ("r", "i"), ("i", "q"))
 _NOT_USERS = re.compile("lim|min|max|range|tick|grid|label", re.I)
 
 
-def choose(
-    path: Path, content: Node, variable: str | None, names: axes.Names | None, version: int
-) -> tuple[str, Array]:
-    """The array that `variable` names, or else the one that can be meant, with its name. `names` are its axes."""
+def choose(request: Request, content: Node) -> tuple[str, Array]:
+    """The array that the user named, or else the only one that can be meant, with its name."""
     everything = dict(variables.arrays_in(content))
-    arrays = everything if variable is None else _named(path, content, everything, variable, names, version)
-    name, array = (
-        next(iter(arrays.items()))
-        if len(arrays) == 1
-        else _only_candidate(path, content, arrays, variable, names, version)
-    )
+    arrays = everything if request.variable is None else _named(request, content, everything, request.variable)
+    name, array = next(iter(arrays.items())) if len(arrays) == 1 else _only_candidate(request, content, arrays)
     members = [member.strip("/ ").replace("/", ".") for member in name.split(",")]
     read = {name, *members, *(re.sub(r"[({][0-9]+[)}]|\.value$", "", member) for member in members)}
     read.update(fnmatch.filter(everything, members[0]) if "*" in name else ())
     if others := [other for other in everything if other not in read]:
-        warn(f"{path}: reading {name}, and not {_listed(everything, others)}. Choose others with --variable")
+        warn(f"{request.path}: reading {name}, and not {_listed(everything, others)}. Choose others with --variable")
     return name, array
 
 
-def _only_candidate(
-    path: Path, content: Node, arrays: dict[str, Array], variable: str | None, names: axes.Names | None, version: int
-) -> tuple[str, Array]:
-    candidates = {name: array for name, array in _joined(arrays, version).items() if _is_candidate(array, names)}
+def _only_candidate(request: Request, content: Node, arrays: dict[str, Array]) -> tuple[str, Array]:
+    path, joined = request.path, _joined(arrays, request.version)
+    candidates = {name: array for name, array in joined.items() if _is_candidate(array, request.axes)}
     if not candidates:
         raise ValueError(
             f"{path} holds no array that reads as a channel or positions. It holds: {_listed(arrays, arrays)}. "
@@ -49,41 +43,34 @@ def _only_candidate(
     best = _likeliest(candidates, content)
     if len(best) > 1:
         raise ValueError(f"{path} holds several candidates: {_listed(candidates, best)}. Choose one with --variable")
-    if best[0].count("{") > (variable or "").count("{"):  # Its siblings may be drops that hold a typo.
+    if best[0].count("{") > (request.variable or "").count("{"):  # Its siblings may be drops that hold a typo.
         raise ValueError(f"{path} holds a list of unlike items: {_listed(arrays, arrays)}. Choose with --variable")
     return best[0], candidates[best[0]]
 
 
-def _named(
-    path: Path, content: Node, arrays: dict[str, Array], variable: str, names: axes.Names | None, version: int
-) -> dict[str, Array]:
+def _named(request: Request, content: Node, arrays: dict[str, Array], variable: str) -> dict[str, Array]:
     """The arrays that `variable` stands for: one, those inside a struct, or several stacked, as in A,B or H*."""
     if variable in arrays:
         return {variable: arrays[variable]}
     if (node := variables.find(content, variable)) is not None:
         return dict(variables.arrays_in(node, variable))
-    joined = _joined(arrays, version)
-    for name, array in joined.items():
+    for name, array in _joined(arrays, request.version).items():
         if variable == name or (array.last_axis == "parts" and variable == _stem(name)):
             return {name: array}
-    if "*" in variable and (
-        found := [name for name in arrays if fnmatch.fnmatchcase(name, variable.strip("/").replace("/", "."))]
-    ):
-        found.sort(key=links.natural_key)
-        return dict(variables.arrays_in(CellArray((len(found),), [arrays[name] for name in found]), variable))
-    members = [name.strip() for name in variable.split(",")]
-    joined = _joined({name: arrays[name] for name in members if name in arrays}, version)
-    if (
-        len(joined) == 1
-        and set(members) <= arrays.keys()
-        and any(a.kind == TABLE or a.columns for a in joined.values())
-    ):
+    pattern = variable.strip("/").replace("/", ".")
+    if "*" in pattern and (found := [name for name in arrays if fnmatch.fnmatchcase(name, pattern)]):
+        items: list[Node] = [arrays[name] for name in sorted(found, key=links.natural_key)]
+        return dict(variables.arrays_in(CellArray((len(items),), items), variable))
+    path, members = request.path, [name.strip() for name in variable.split(",")]
+    exist = all(name in arrays for name in members)
+    joined = _joined({name: arrays[name] for name in members}, request.version) if exist else {}
+    if len(joined) == 1 and any(array.kind == TABLE or array.columns for array in joined.values()):
         return joined
-    if len(members) not in (2, 3) or not all(name in arrays for name in members):
+    if not exist or len(members) not in (2, 3):
         raise ValueError(f"{path} has no variable {variable!r}. It holds: {_listed(arrays, arrays)}")
     if not _can_stack(arrays, members):
         raise ValueError(f"{path}: only real arrays of one shape go together, not {_listed(arrays, members)}")
-    is_xy = len(members) == 3 or "xy" in (names or ()) or members in _paired_names(members[0], "xy")
+    is_xy = len(members) == 3 or "xy" in (request.axes or ()) or members in _paired_names(members[0], "xy")
     if not is_xy:
         axes.refuse_polar(path, members[1])
     return {variable: _stacked([arrays[name] for name in members], "xy" if is_xy else "parts")}
@@ -143,7 +130,11 @@ def _joined(arrays: dict[str, Array], version: int) -> dict[str, Array]:
 def _with_columns(
     arrays: dict[str, Array], members: list[str], last_axis: str, struct: list[str], version: int
 ) -> tuple[list[str], Array]:
-    """Positions or a channel, with the arrays of their shape and struct whose names a table's header would know."""
+    """Join positions or a channel with the columns that stand beside them, such as drop or min_rate.
+
+    A column is an array in `struct` of the same shape, with a name that a table's header could have. Returns the names
+    of all that was joined, and the result.
+    """
     array = _stacked([arrays[name] for name in members], last_axis) if last_axis else arrays[members[0]]
     shape, is_xy = squeezed(arrays[members[0]].shape), last_axis == "xy"
     roles = [*"xyz"[: len(members)]] if is_xy else ["re", "im"] if last_axis else ["h"]
@@ -198,12 +189,11 @@ def _can_stack(arrays: dict[str, Array], names: list[str]) -> bool:
 
 def _stacked(members: list[Array], last_axis: str) -> Array:
     shape = members[0].shape if len(squeezed(members[0].shape)) > 1 else (math.prod(members[0].shape),)
-    return Array(
-        (*shape, len(members)),
-        "real",
-        lambda: np.stack([np.reshape(member.load(), shape) for member in members], axis=-1),
-        last_axis,
-    )
+
+    def load() -> Any:
+        return np.stack([np.reshape(member.load(), shape) for member in members], axis=-1)
+
+    return Array((*shape, len(members)), "real", load, last_axis)
 
 
 def _listed(arrays: dict[str, Array], names: Iterable[str]) -> str:

@@ -1,10 +1,13 @@
 """HDF5: plain, and as MATLAB (v7.3) and Octave save it."""
 
+import contextlib
 import math
 import re
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
+import h5py
 import numpy as np
 
 from pass_gym._text import warn
@@ -17,13 +20,15 @@ _MAX_TYPE_BYTES = 100
 _REFERENCE_BYTES = 64  # In memory, as h5py's objects.
 
 
-def read(path: Path, file: Any, roots: set[str] | None) -> Node:
-    """The open file's variables; of its groups only those in `roots`, unless that is None."""
-    reader = _Reader(path, file)
-    found = reader.group(file, 1, roots)
-    if own := [name for name in [*file.attrs, *reader.attributes] if not re.match("MATLAB_|OCTAVE_|H5PATH", name)]:
-        warn(f"{path}: ignoring the attributes {table.listed(list(dict.fromkeys(own)))}")
-    return found
+@contextlib.contextmanager
+def opened(path: Path, roots: set[str] | None) -> Iterator[Node]:
+    """Yields the file's variables; of its groups only those in `roots`, unless that is None."""
+    with h5py.File(path, "r", locking=False) as file:
+        reader = _Reader(path, file)
+        content = reader.group(file, 1, roots)
+        if own := [name for name in [*file.attrs, *reader.attributes] if not re.match("MATLAB_|OCTAVE_|H5PATH", name)]:
+            warn(f"{path}: ignoring the attributes {table.listed(list(dict.fromkeys(own)))}")
+        yield content
 
 
 class _Reader:
@@ -32,8 +37,6 @@ class _Reader:
         self.attributes: list[str] = []
 
     def group(self, group: Any, depth: int, roots: set[str] | None = None) -> dict[str, Node]:
-        import h5py
-
         found: dict[str, Node] = {}
         for name in group:
             if not isinstance(group.get(name, getlink=True), h5py.HardLink):
@@ -45,15 +48,13 @@ class _Reader:
         return found
 
     def _node(self, item: Any, depth: int) -> Node:
-        import h5py
-
         self._counter.count(depth)
         self.attributes += item.attrs
         kind = _text(item.attrs.get("MATLAB_class", ""))
         if "MATLAB_empty" in item.attrs or "OCTAVE_EMPTY_MATRIX" in item.attrs:
             return Array((0,), "empty")
         if "MATLAB_sparse" in item.attrs:
-            return Array((), "sparse. Save full(...) of it")
+            return Array((), matlab.SPARSE)
         if "pandas_type" in item.attrs:
             return Array((), "a pandas table. Save it with to_csv")
         if kind not in ("", "struct", "cell", "char", *_MATLAB_NUMBERS):
@@ -67,8 +68,6 @@ class _Reader:
         return self._octave(item, depth) if "OCTAVE_NEW_FORMAT" in item.attrs else self.group(item, depth + 1)
 
     def _dataset(self, dataset: Any, depth: int, reverse: bool) -> Node:
-        import h5py
-
         shape = (0,) if dataset.shape is None else dataset.shape
         if dataset.external or dataset.is_virtual:
             return Array(shape, "stored in another file")
@@ -88,8 +87,6 @@ class _Reader:
 
     def _octave(self, group: Any, depth: int) -> Node:
         """Octave wraps each variable in a group that holds its type and its value."""
-        import h5py
-
         if not all(isinstance(group.get(name, getlink=True), h5py.HardLink) for name in ("type", "value")):
             return Array((), "an Octave variable without a value")
         named, value = group["type"], group["value"]

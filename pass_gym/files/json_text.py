@@ -58,6 +58,7 @@ def _node(value: Any, counter: limits.SizeCounter, depth: int) -> Node:
 
 
 def _struct(value: dict[str, Any], counter: limits.SizeCounter, depth: int) -> Node:
+    """An object: a table in pandas' layout "index", "split" or "columns", or else a struct."""
     if len(value) > 1 and all(map(_is_record, value.values())):
         return _table([{**_levels(name), "name": name, **user} for name, user in value.items()])
     titles, rows = value.get("columns"), value.get("data")
@@ -68,9 +69,8 @@ def _struct(value: dict[str, Any], counter: limits.SizeCounter, depth: int) -> N
     if (key := _value_key(tuple(value))[1]) and (x := _column(value[key])):
         columns = {title: cells for title in value if (cells := _column(value[title])) and cells.keys() == x.keys()}
         if _is_record({title: next(iter(cells.values())) for title, cells in columns.items()}):
-            found[",".join(columns)] = _table(
-                [_levels(at) | {title: columns[title][at] for title in columns} for at in x]
-            )
+            records = [_levels(at) | {title: columns[title][at] for title in columns} for at in x]
+            found[",".join(columns)] = _table(records)
             value = {name: item for name, item in value.items() if name not in columns}
     return found | {name: _node(item, counter, depth + 1) for name, item in value.items()}
 

@@ -11,18 +11,28 @@ from typing import Any
 
 import numpy as np
 
-from pass_gym.files import limits, variables
+from pass_gym.files import decoding, limits, variables
 from pass_gym.files.variables import Array, CellArray, Node
 
+SPARSE = "sparse. Save full(...) of it"
 OBJECT = "a MATLAB object, such as a table or string. Save its numbers as an array, or use writetable"
 
 # The codes of MathWorks' "MAT-File Format": types of element, classes of array, and an array's flags.
 _MATRIX, _COMPRESSED, _DATA_TYPES = 14, 15, {1, 2, 3, 4, 5, 6, 7, 9, 12, 13, 16, 17, 18}
 _CELL, _STRUCT, _OBJECT, _CHAR, _SPARSE, _NUMBERS, _FUNCTION, _OPAQUE = 1, 2, 3, 4, 5, range(6, 16), 16, 17
 _COMPLEX, _LOGICAL = 0x800, 0x200
-_OTHER_KINDS = {_SPARSE: "sparse. Save full(...) of it", _FUNCTION: "a function"}
+_OTHER_KINDS = {_SPARSE: SPARSE, _FUNCTION: "a function"}
 _HEADER_BYTES = 128
 _PEEK_BYTES = 4096  # Enough for a variable's flags, shape and name.
+
+
+def has_header(start: bytes) -> bool:
+    return start[124:_HEADER_BYTES] in (b"\0\1IM", b"\1\0MI")
+
+
+def is_old_or_damaged(start: bytes) -> bool:
+    """Whether a .mat file without a whole header is still no text. Version 4 starts with a small integer."""
+    return start.startswith(b"MATLAB") or (start[:4].count(0) > 1 and not decoding.has_byte_order_mark(start))
 
 
 def read(path: Path, roots: set[str] | None) -> Node:
@@ -41,9 +51,8 @@ def read(path: Path, roots: set[str] | None) -> Node:
         flags, shape, name = _ElementChecker(_unpacked(data[start:end], order, _PEEK_BYTES), order, counter).head()
         load = functools.partial(_load, data[:_HEADER_BYTES], data[start:end], order, counter)
         if (kind := flags & 0xFF) in _NUMBERS:
-            found[name] = Array(
-                shape, "logical" if flags & _LOGICAL else "complex" if flags & _COMPLEX else "real", load
-            )
+            numbers = "logical" if flags & _LOGICAL else "complex" if flags & _COMPLEX else "real"
+            found[name] = Array(shape, numbers, load)
         elif kind == _CHAR:
             found[name] = Array(shape[:-1], "text", load)
         elif kind not in (_CELL, _STRUCT):
@@ -82,7 +91,7 @@ def _loadmat(data: bytes | memoryview) -> dict[str, Any]:
 
 def _node(values: Any) -> Node:
     if type(values) is not np.ndarray:
-        return Array((), _OTHER_KINDS[_SPARSE] if hasattr(values, "nnz") else OBJECT)
+        return Array((), SPARSE if hasattr(values, "nnz") else OBJECT)
     if values.dtype.names:
         fields = {name: _node(values[name]) for name in values.dtype.names}
         return {

@@ -39,8 +39,8 @@ def is_number(cell: Any) -> bool:
 
 
 class NumberReader:
-    """Reads one file's numbers. In 1,250 or 1.250 the mark may group thousands, so it counts as decimal only
-    if another number shows that, or if 1250 would be absurd."""
+    """Reads one file's numbers. In 1,250 or 1.250 the mark may also group thousands, so it counts as decimal only
+    if another number shows that, or if 1250 would be `implausible` or more."""
 
     def __init__(self) -> None:
         self._decimal_marks: set[str] = set()

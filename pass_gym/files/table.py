@@ -38,11 +38,6 @@ def listed(names: Sequence[str], separator: str = ", ") -> str:
     return separator.join([*names[:_MAX_LISTED], *[f"and {more:,} more"] * (more > 0)])
 
 
-def refuse_axes(source: str, axes: object) -> None:
-    if axes:
-        raise ValueError(f"{source} is a table whose columns have names, so leave out --axes")
-
-
 def from_columns(source: str, columns: dict[str, list[Any]], version: int) -> tuple[Drops, str]:
     """As `to_drops`, for formats that have no lines."""
     rows = (["" if cell is None else cell for cell in row] for row in zip(*columns.values(), strict=True))
@@ -54,7 +49,7 @@ def from_columns(source: str, columns: dict[str, list[Any]], version: int) -> tu
 
 
 def to_drops(source: str, header_row: Row, rows: Iterator[Row], version: int) -> tuple[Drops, str]:
-    """Read one row per user or per link, by the rules of `reading.VERSION`, and remark on the columns."""
+    """Read one row per user or per link, by the rules of `request.VERSION`, and remark on the columns."""
     line, titles = header_row
     if (first := next(rows, None)) is None:
         raise ValueError(f"{source} has a header but no users")
@@ -72,9 +67,8 @@ def to_drops(source: str, header_row: Row, rows: Iterator[Row], version: int) ->
         if place not in used and nonblank([title, cell])
     ]:
         warn(f"{source}: ignoring the columns {listed(ignored)}")
-    return _collect(
-        source, rows, columns, version
-    ), f"Its columns are {', '.join(c.title for c in sorted(columns.values()))}"
+    read = ", ".join(column.title for column in sorted(columns.values()))
+    return _collect(source, rows, columns, version), f"Its columns are {read}"
 
 
 def _with_index(source: str, rows: list[Row], index: list[int], per_user: bool) -> tuple[Iterator[Row], list[int]]:
@@ -124,8 +118,8 @@ def _columns(where: str, titles: list[Any], first_row: list[Any], version: int) 
 
 
 def _collect(source: str, rows: Iterable[Row], columns: dict[str, Column], version: int) -> Drops:
-    per_metre = {role: header.units_per_metre(columns[role]) for role in "xyz" if role in columns}
-    implausible = {role: _IMPLAUSIBLE_M * units for role, units in per_metre.items()}
+    """Read each role's cells as numbers. A drop or a user becomes an index into its labels."""
+    implausible = {role: _IMPLAUSIBLE_M * header.units_per_metre(columns[role]) for role in "xyz" if role in columns}
     if "rate" in columns:
         implausible["rate"] = _IMPLAUSIBLE_BPS / header.bps_per_unit(columns["rate"])
     reader, lines, names = NumberReader(), array.array("q"), list[str]()
@@ -157,7 +151,7 @@ def _collect(source: str, rows: Iterable[Row], columns: dict[str, Column], versi
         lines.append(line)
         if "name" in columns:
             names.append(str(cells[columns["name"].place]).strip()[: limits.MAX_NAME_CHARACTERS])
-        if per_metre and "drop" not in columns and len(lines) > MAX_USERS:
+        if "x" in columns and "drop" not in columns and len(lines) > MAX_USERS:
             raise ValueError(f"{source}, line {line}: the limit is {MAX_USERS} users. Many drops need a 'drop' column")
     if len(lines) > 1 and any(_SUMMARY.fullmatch(str(cell).strip()) for cell in cells):
         raise ValueError(f"{source}, line {lines[-1]}: this looks like a row of totals, not a user. Delete it")
@@ -166,27 +160,29 @@ def _collect(source: str, rows: Iterable[Row], columns: dict[str, Column], versi
     values, line_of = {role: np.frombuffer(numbers) for role, numbers in read.items()}, np.array(lines)
     if "rate" in values:
         values["rate"] = _rates_bps(source, values["rate"], columns["rate"], line_of)
-    if not per_metre:
+    if "x" not in columns:
         return links.to_drops(source, values, {role: list(each) for role, each in labels.items()}, line_of)
+    if names:
+        values["name"] = np.array(names, object)
+    return _positions(source, columns, values, list(labels.get("drop", "0")), line_of)
+
+
+def _positions(source: str, columns: dict[str, Column], values: dict[str, Any], labels: list[str], lines: Any) -> Drops:
+    """Group a table's users by their drop. `values` has each role's column."""
     drop_of = values.get("drop", np.zeros(len(lines))).astype(int)
     order, counts = np.argsort(drop_of, kind="stable"), np.bincount(drop_of)
-    line_of, starts = line_of[order], np.concatenate([[0], counts.cumsum()])
+    values = {role: column[order] for role, column in values.items()}
+    lines, starts = lines[order], np.concatenate([[0], counts.cumsum()])
     if counts.max() > MAX_USERS:
-        line = line_of[starts[counts.argmax()] + MAX_USERS]
+        line = lines[starts[counts.argmax()] + MAX_USERS]
         raise ValueError(f"{source}, line {line}: a drop has at most {MAX_USERS} users")
-    if "z" in values and (blanks := np.isnan(values["z"][order])).any():
+    if "z" in values and (blanks := np.isnan(values["z"])).any():
         if not blanks.all():
-            raise ValueError(f"{source}, line {line_of[blanks.argmax()]}: {columns['z'].title} is missing")
-        del per_metre["z"]
-    drops = Drops.of_rows(
-        np.stack([values[role][order] / units for role, units in per_metre.items()], axis=1),
-        starts,
-        np.array(list(labels.get("drop", "0")), object),
-        source,
-        names=np.array(names, object)[order] if names else None,
-        min_rates_bps=values["rate"][order] if "rate" in values else None,
-        lines=line_of,
-    )
+            raise ValueError(f"{source}, line {lines[blanks.argmax()]}: {columns['z'].title} is missing")
+        del values["z"]
+    xyz_m = [values[role] / header.units_per_metre(columns[role]) for role in "xyz" if role in values]
+    per_user = {"names": values.get("name"), "min_rates_bps": values.get("rate"), "lines": lines}
+    drops = Drops.of_rows(np.column_stack(xyz_m), starts, np.array(labels, object), source, **per_user)
     _warn_of_wrong_drop_column(drops, columns.get("drop"))
     return drops
 
@@ -222,9 +218,8 @@ def _label(cell: Any) -> str:
 def _rates_bps(source: str, values: Any, column: Column, lines: Any) -> Any:
     rates_bps = values * header.bps_per_unit(column)
     if (wrong := (rates_bps < 0) | (rates_bps > MAX_RATE_BPS)).any():
-        raise ValueError(
-            f"{source}, line {lines[wrong.argmax()]}: {column.title} must be from 0 to {MAX_RATE_BPS:g} bit/s"
-        )
+        line = lines[wrong.argmax()]
+        raise ValueError(f"{source}, line {line}: {column.title} must be from 0 to {MAX_RATE_BPS:g} bit/s")
     if not column.unit and (low := (values > 0) & (values < _LOWEST_PLAIN_RATE_BPS)).any():
         raise ValueError(
             f"{source}, line {lines[low.argmax()]}: a rate of {values[low.argmax()]:g} is unlikely to be in bit/s. "

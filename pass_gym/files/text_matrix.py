@@ -46,10 +46,8 @@ def rows_of(source: object, text: str) -> Iterator[Row]:
             yield count, ["#" + word for word in re.findall(r"[^\s,;|#%]+", line)]  # It may be a header of links.
         elif delimiter := next((each for each in ";\t|," if each in line.lstrip()), None):
             # Between other separators, a comma is a decimal one.
-            yield (
-                count,
-                [cell.strip(' \t"').replace(",", ".") for cell in line.removesuffix(delimiter).split(delimiter)],
-            )
+            cells = line.removesuffix(delimiter).split(delimiter)
+            yield count, [cell.strip(' \t"').replace(",", ".") for cell in cells]
         else:
             yield count, [cell.strip('"') for cell in COMPLEX_GAP.sub(r"\1", line).split()]
 

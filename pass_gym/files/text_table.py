@@ -72,9 +72,7 @@ def _find_header(source: str, rows: list[Row], version: int) -> tuple[Row, int]:
         if len(values) == 1 and not re.match(r"\s*[+-]?[.,]?\d+(?![\s\w-]*[^\W\d])", str(values[0])):
             continue
         numeric = [place for place, cell in enumerate(cells) if is_number(cell)]
-        words = [
-            place for place, cell in enumerate(cells) if re.search(r"[^\W\d]|#", str(cell)) and place not in numeric
-        ]
+        words = [at for at, cell in enumerate(cells) if re.search(r"[^\W\d]|#", str(cell)) and at not in numeric]
         if len(numeric) == 2 and numeric[1] == numeric[0] + 1 and len(words) == len(values) - 2 <= 1:
             titles = {numeric[0]: "x", numeric[1]: "y"} | dict.fromkeys(words, "name")
             indexed = cells[0] == "" and any(nonblank(later[:1]) for _, later in rows[index + 1 : index + 2])

@@ -21,7 +21,7 @@ class Array:
 
     shape: tuple[int, ...]
     kind: str
-    """"complex", "real", "text", "table" (which loads as a dict of columns), or what else it is."""
+    """Either "complex", "real", "text" or "table" (which loads as a dict of columns), or words for a message."""
     load: Callable[[], Any] = lambda: None
     last_axis: str | None = None
     """"xy" or "parts", if it was stacked from variables whose names say so."""
@@ -139,11 +139,7 @@ def _merged(node: Node) -> Node:
     if kinds == {TABLE}:
         return Array((sum(item.shape[0] for item in items),), TABLE, lambda: _as_drops(items))
     if kinds == {"text"} and all(math.prod(shape) < 2 for shape in shapes):
-        return Array(
-            node.shape,
-            "text",
-            lambda: np.reshape(["".join(cells(item.load())) for item in items], node.shape, order="F"),
-        )
+        return Array(node.shape, "text", lambda: np.reshape([*map(_string, items)], node.shape, order="F"))
     if not kinds <= set(NUMERIC):
         return Array(node.shape, f"a list of {items[0].kind}") if len(kinds) == 1 else node
     if len(shapes) == 1:
@@ -157,12 +153,15 @@ def _merged(node: Node) -> Node:
     return node
 
 
+def _string(text: Array) -> str:
+    return "".join(cells(text.load()))
+
+
 def _as_drops(tables: list[Array]) -> Any:
     """The tables as one, each a drop unless it holds the links of one user."""
     loaded = [each.load() for each in tables]
     records = [[dict(zip(each, row, strict=True)) for row in zip(*each.values(), strict=True)] for each in loaded]
     user = (header.link_columns(titles := list(loaded[0])) or {}).get("user")
     by_user = user and all(len(set(map(str, each.get(titles[user[0].place], ())))) == 1 for each in loaded)
-    return table_of(
-        [row if by_user else {"drop": drop, **row} for drop, rows in enumerate(records) for row in rows]
-    ).load()
+    joined = [row if by_user else {"drop": drop, **row} for drop, rows in enumerate(records) for row in rows]
+    return table_of(joined).load()

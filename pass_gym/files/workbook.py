@@ -8,6 +8,8 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
+import openpyxl
+
 from pass_gym import _checks
 from pass_gym._text import warn
 from pass_gym.files import header, table
@@ -22,19 +24,15 @@ _MERGED = re.compile(rb"""mergeCell\s+ref=["']([A-Z]{1,3})([0-9]+):[A-Z]+([0-9]+
 @contextlib.contextmanager
 def opened(path: Path, sheet: str | None) -> Iterator[tuple[str, Callable[[], Iterator[Row]]]]:
     """Yields the chosen sheet's name for messages, and a function that goes through its rows."""
-    import openpyxl
-
     with path.open("rb") as file, warnings.catch_warnings():
         warnings.filterwarnings("ignore", module="openpyxl")  # They concern styles, which are not read.
         book = openpyxl.load_workbook(file, read_only=True, data_only=True)
         sheets = {each.title: each for each in book.worksheets}
         if sheet is None:
-            candidates = [name for name in sheets if _may_hold_positions(sheets[name])] or list(sheets)[:1]
-            if len(candidates) > 1:
-                raise ValueError(
-                    f"{path} has several sheets with data: {', '.join(candidates)}. Choose with --variable"
-                )
-            sheet = candidates[0]
+            names = [name for name in sheets if _may_hold_drops(sheets[name])] or list(sheets)[:1]
+            if len(names) > 1:
+                raise ValueError(f"{path} has several sheets with data: {', '.join(names)}. Choose with --variable")
+            sheet = names[0]
         try:
             _checks.choice("sheet", sheet, sheets)
         except ValueError as error:
@@ -54,12 +52,11 @@ def trimmed(rows: Iterator[Row]) -> Iterator[Row]:
 
 def _unmerged(sheet: Any) -> Iterator[Row]:
     """The rows, with a merged cell's value in each row of data that it spans."""
-    from openpyxl.utils import column_index_from_string
-
-    merged, spanning = dict[int, dict[int, int]](), dict[int, tuple[int, Any]]()
+    merged: dict[int, dict[int, int]] = {}  # By first row and column, the last row.
+    spanning: dict[int, tuple[int, Any]] = {}  # By column, the last row and the value.
     with sheet._get_source() as xml:  # openpyxl lists merged cells only when it holds the whole sheet in memory.
         for column, top, bottom in _MERGED.findall(xml.read()):
-            merged.setdefault(int(top), {})[column_index_from_string(column.decode()) - 1] = int(bottom)
+            merged.setdefault(int(top), {})[openpyxl.utils.column_index_from_string(column.decode()) - 1] = int(bottom)
     for line, cells in _rows(sheet):
         for place, (bottom, value) in spanning.items():
             if line <= bottom and table.nonblank(cells):
@@ -78,7 +75,7 @@ def _rows(sheet: Any) -> Iterator[Row]:
             yield line, ["" if value is None else value for value in values]
 
 
-def _may_hold_positions(sheet: Any) -> bool:
+def _may_hold_drops(sheet: Any) -> bool:
     rows = itertools.islice((cells for _, cells in _rows(sheet) if table.nonblank(cells)), HEADER_WITHIN_ROWS)
     return any(
         header.find_columns(cells) or any(map(is_complex, cells)) or sum(map(is_number, cells)) > 1 for cells in rows

@@ -1,0 +1,66 @@
+"""How a file is to be read, and how a run stores that."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from pass_gym.files.axes import Names, parse_axes
+from pass_gym.files.variables import root_of
+
+VERSION = 3
+"""The rules of reading. A `Drops.origin` records them, so that a run resumes on the drops that it began with.
+
+1: text and sheets have no heights, and only a column called `drop` numbers their drops.
+2: x and y among named arrays have no units and no other column than the drop. pandas' index means nothing, and
+   NaN can name a drop.
+"""
+
+
+@dataclass(frozen=True)
+class Request:
+    """The arguments of `read_drops`, and the version of the rules."""
+
+    path: Path
+    variable: str | None
+    encoding: str | None
+    axes: Names | None
+    over_noise: bool
+    version: int = VERSION
+
+    def __post_init__(self) -> None:
+        for name in ("variable", "encoding"):
+            if not isinstance(getattr(self, name), str | None):
+                raise ValueError(f"{name} must be text, got {getattr(self, name)!r}")
+        if not isinstance(self.over_noise, bool):
+            raise ValueError(f"over_noise must be True or False, got {self.over_noise!r}")
+
+    @classmethod
+    def from_origin(cls, origin: Mapping[str, Any], path: Path) -> "Request":
+        version = origin.get("reader_version", 2 if "axes" in origin else 1)
+        axes = parse_axes(origin["axes"]) if origin.get("axes") else None
+        # Version 1 had fewer candidates to choose from, and names its choice only in the source.
+        chosen = str(origin.get("source")).partition(", variable ")[2] if version == 1 else ""
+        variable = origin.get("variable") or chosen or None
+        return cls(path, variable, origin.get("encoding"), axes, origin.get("over_noise", False), version)
+
+    def origin(self) -> dict[str, Any]:
+        origin = dict[str, Any](path=str(self.path.resolve()), variable=self.variable, encoding=self.encoding)
+        if self.version > 1:
+            origin |= {"axes": self.axes and ",".join(self.axes), "over_noise": self.over_noise}
+        if self.version > 2:
+            origin["reader_version"] = self.version
+        return origin
+
+    @property
+    def roots(self) -> set[str] | None:
+        """The variables at the top of the file that need opening, or None for all."""
+        return None if self.variable is None else set(map(root_of, self.variable.split(",")))
+
+    def refuse_variable(self) -> None:
+        if (name := self.variable) is not None:
+            raise ValueError(f"{self.path} holds no named arrays or sheets, so leave out the variable {name!r}")
+
+    def refuse_axes(self, source: str) -> None:
+        if self.axes:
+            raise ValueError(f"{source} is a table whose columns have names, so leave out --axes")
