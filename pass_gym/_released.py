@@ -18,6 +18,7 @@ MOVED = {
         for kind in ("forecast", "grid", "mlp", "ranker")
         for old, new in [("playing", "compiled"), ("networks", "torch_network")]
     },
+    **{f"experiments.{name}": f"experiments.workers.{name}" for name in ("cluster", "remote")},
     "envs.activation": "envs.activation.env",
     "envs.batch": "envs.core.batch",
     "envs.observation": "envs.activation.layout",

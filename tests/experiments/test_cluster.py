@@ -16,8 +16,8 @@ from distributed import Client
 from support import TINY, wait_for
 
 from pass_gym import Config, agents
-from pass_gym.experiments import Report, Suite, benchmark, cluster, remote
-from pass_gym.experiments.workers import ClusterError, workers
+from pass_gym.experiments import Report, Suite, benchmark
+from pass_gym.experiments.workers import ClusterError, cluster, remote, workers
 
 posix_only = pytest.mark.skipif(os.name != "posix", reason="sends POSIX signals")
 LINE = "benchmark greedy --n-users 2 --n-antennas 6 --n-drops 300"

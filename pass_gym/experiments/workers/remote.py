@@ -1,4 +1,4 @@
-"""The worker's side of a Dask cluster: checking its software, running a task and stopping a cancelled one."""
+"""The worker's side of a Dask cluster: naming its software, running a task and stopping a cancelled one."""
 
 import ctypes
 import functools
@@ -8,15 +8,13 @@ import pickle
 import sys
 import threading
 import traceback
-from collections.abc import Callable
 from pathlib import Path
-from typing import Any
 
 import cloudpickle
 import distributed
 
 from pass_gym import _formats
-from pass_gym.experiments.workers import POLL_S
+from pass_gym.experiments.workers.pool import POLL_S
 
 _SOURCE = "pass-gym's source"
 # Tasks share the process's random generators and torch's thread count, and they time themselves.
@@ -24,7 +22,7 @@ _one_at_a_time = threading.Lock()
 
 
 class _Cancelled(KeyboardInterrupt):
-    """No task takes this for a method's failure."""
+    """A KeyboardInterrupt, so that no task records it as a method's failure."""
 
 
 @functools.cache
@@ -41,39 +39,8 @@ def software() -> dict[str, str]:
     return {**versions, "python": "{}.{}".format(*sys.version_info), _SOURCE: digest.hexdigest()[:8]}
 
 
-def entry() -> Callable[[dict[str, str], bytes], tuple[str | None, bytes]]:
-    """The function that Dask calls. It returns why the worker is unfit, or else None and the task's outcome.
-
-    It is nested and uses no globals, so it travels as code and runs even where pass-gym is missing.
-    """
-
-    def pass_gym_task(wanted: dict[str, str], task: bytes) -> tuple[str | None, bytes]:
-        import distributed
-
-        worker, found = f"the worker {distributed.get_worker().address}", {}
-        try:
-            import pass_gym
-
-            found["pass-gym"] = pass_gym.__version__
-            from pass_gym.experiments import remote
-
-            found = remote.software()
-        except Exception as error:
-            if not found:
-                return f"{worker} cannot import pass-gym ({error}). Install it there", b""
-            if found["pass-gym"] == wanted["pass-gym"]:
-                return f"{worker} has another build of pass-gym ({error}). Install the same one there", b""
-        for name, version in wanted.items():
-            if found.get(name) != version:
-                differs = f"{worker} has {name} {found.get(name)} instead of {version}, so its scores could differ"
-                return f"{differs}. Install the same there, and restart it", b""
-        return None, remote.run(task)
-
-    return pass_gym_task
-
-
 def run(task: bytes) -> bytes:
-    """Call a pickled (function, arguments), and pickle what it returns or raises."""
+    """Call a pickled (function, arguments), and return a pickled (result, None) or (None, error)."""
     worker, finished, guard = distributed.get_worker(), threading.Event(), threading.Lock()
     state, thread = worker.state.tasks[worker.get_current_task()], threading.get_ident()
 
@@ -97,14 +64,6 @@ def run(task: bytes) -> bytes:
         except BaseException as error:
             error.add_note(f"On the worker {worker.address}:\n{traceback.format_exc()}")
             return bytes(cloudpickle.dumps((None, error)))
-
-
-def unpack(outcome: bytes) -> Any:
-    """Return or raise what `run` pickled."""
-    result, error = pickle.loads(outcome)
-    if error is not None:
-        raise error
-    return result
 
 
 def _can_stop(thread: int) -> bool:
