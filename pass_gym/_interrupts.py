@@ -16,28 +16,25 @@ from typing import Any
 
 STATUS = 130
 # Time for the main thread to take notice, which leaves the rest of a second for ending the process.
-_PATIENCE_S = 0.6
+_GRACE_S = 0.6
 
 _pressed = threading.Event()
-_earlier: list[BaseException | None] = []
-"""What was being handled as each watched block began. It is the context of every error there, and the cause of none."""
+_older_errors: list[BaseException | None] = []
+"""The exception that was being handled as each watched block began. An interrupt among them is not a new one."""
 advice = ""
 """What the running command tells its user after Ctrl-C."""
 
 
 def caused(error: BaseException | None) -> bool:
     """Whether the exception is a KeyboardInterrupt, or was raised from or during one."""
-    waiting, seen = [error], set(map(id, _earlier))
+    waiting, seen = [error], set(map(id, _older_errors))
     while waiting:
         if (one := waiting.pop()) is not None and id(one) not in seen:
             if isinstance(one, KeyboardInterrupt):
                 return True
             seen.add(id(one))
-            waiting += [
-                one.__cause__,
-                one.__context__,
-                *(one.exceptions if isinstance(one, BaseExceptionGroup) else ()),
-            ]
+            members = one.exceptions if isinstance(one, BaseExceptionGroup) else ()
+            waiting += [one.__cause__, one.__context__, *members]
     return False
 
 
@@ -55,8 +52,8 @@ def watched(whole_program: bool = False) -> Iterator[None]:
     swallowed, or if a call into C holds it back.
     """
     before = signal.getsignal(signal.SIGINT)
-    ours = before in (signal.default_int_handler, _leave) and threading.current_thread() is threading.main_thread()
-    _earlier.append(handled := sys.exception())
+    ours = before in (signal.default_int_handler, _exit_now) and threading.current_thread() is threading.main_thread()
+    _older_errors.append(handled := sys.exception())
     try:
         if ours:
             signal.signal(signal.SIGINT, _raise)
@@ -67,7 +64,7 @@ def watched(whole_program: bool = False) -> Iterator[None]:
         check(error)
         raise
     finally:
-        _earlier.remove(handled)
+        _older_errors.remove(handled)
         if ours:
             signal.signal(signal.SIGINT, before)
             _pressed.clear()
@@ -79,7 +76,7 @@ def guard_start() -> None:
     is_command = as_module or Path("".join(sys.argv[:1])).name in ("pass-gym", "pass-gym.exe")
     if is_command and signal.getsignal(signal.SIGINT) is signal.default_int_handler:
         with contextlib.suppress(ValueError):  # Only the main thread may.
-            signal.signal(signal.SIGINT, _leave)
+            signal.signal(signal.SIGINT, _exit_now)
 
 
 def _raise(*_: Any) -> None:
@@ -87,7 +84,7 @@ def _raise(*_: Any) -> None:
     raise KeyboardInterrupt
 
 
-def _leave(*_: Any) -> None:
+def _exit_now(*_: Any) -> None:
     """End at once. Files are replaced in one step, so none is left half-written."""
     show_cursor = "\x1b[?25h\n" if os.isatty(2) else ""
     os.write(2, f"{show_cursor}pass-gym: interrupted. {advice}".rstrip().encode(errors="replace") + b"\n")
@@ -96,25 +93,28 @@ def _leave(*_: Any) -> None:
 
 @contextlib.contextmanager
 def _watchdog() -> Iterator[None]:
-    """Python runs signal handlers only between the main thread's instructions, but writes to this socket at once."""
+    """End the process if the main thread ignores a Ctrl-C.
+
+    Python runs signal handlers only between the main thread's instructions, but writes to this socket at once.
+    """
 
     def watch() -> None:
-        while (number := heard.recv(1)) and number[0] != signal.SIGINT:
+        while (number := receiver.recv(1)) and number[0] != signal.SIGINT:
             pass
-        if not ended.wait(_PATIENCE_S) and not (_pressed.is_set() and _unwinding()):
-            _leave()
+        if not ended.wait(_GRACE_S) and not (_pressed.is_set() and _unwinding()):
+            _exit_now()
 
-    (heard, told), ended = socket.socketpair(), threading.Event()
-    with heard, told:
-        told.setblocking(False)
-        before, thread = signal.set_wakeup_fd(told.fileno()), threading.Thread(target=watch, daemon=True)
+    (receiver, sender), ended = socket.socketpair(), threading.Event()
+    with receiver, sender:
+        sender.setblocking(False)
+        before, thread = signal.set_wakeup_fd(sender.fileno()), threading.Thread(target=watch, daemon=True)
         thread.start()
         try:
             yield
         finally:
             ended.set()
             signal.set_wakeup_fd(before)
-            told.close()
+            sender.close()
             thread.join()
 
 

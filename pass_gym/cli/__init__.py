@@ -51,7 +51,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # Python would flush again at exit.
         return 1
     except OSError as error:
-        status = 1 if type(error).__name__ == "ClusterError" else _BAD_INPUT
+        status = 1 if type(error).__name__ == "ClusterError" else _BAD_INPUT  # Importing it would slow --help.
         return _fail(f"error: {error.filename}: {error.strerror}" if error.filename else f"error: {error}", status)
     except ModuleNotFoundError as error:
         return _fail(f"error: this needs the package {str(error.name).partition('.')[0]}, which is not installed")

@@ -9,7 +9,8 @@ from collections.abc import Iterator
 from rich import progress
 from rich.console import Console
 
-from pass_gym import _interrupts, _text
+from pass_gym import _interrupts
+from pass_gym._text import note, printable
 
 # A log file shows no moving bar, so it gets a line once the work proves slow, and then one now and again.
 _FIRST_LINE_S, _LATER_LINES_S = 5.0, 30.0
@@ -20,10 +21,6 @@ def terminal_width() -> int | None:
     return shutil.get_terminal_size().columns if sys.stdout.isatty() else None
 
 
-def note(message: str) -> None:
-    print(_text.printable(message), file=sys.stderr, flush=True)
-
-
 class Bar:
     """Call it with the units done and the units in all, and optionally a result to show and log."""
 
@@ -31,14 +28,14 @@ class Bar:
         self._title, self._display, self._task = title, display, display.add_task("", total=None)
 
     def __call__(self, done: int, total: int, status: str = "") -> None:
-        is_news = status not in ("", self._display.tasks[0].description)
-        self._display.update(self._task, completed=done, total=total, description=_text.printable(status))
-        if is_news and not self._display.console.is_terminal:
+        is_new = status not in ("", self._display.tasks[0].description)
+        self._display.update(self._task, completed=done, total=total, description=printable(status))
+        if is_new and not self._display.console.is_terminal:
             self.log()
 
     def say(self, phase: str) -> None:
         """Name the phase that begins, if it has nothing to count."""
-        self._display.update(self._task, description=_text.printable(phase))
+        self._display.update(self._task, description=printable(phase))
 
     def log(self) -> None:
         task = self._display.tasks[0]
@@ -64,9 +61,8 @@ def bar(title: str) -> Iterator[Bar]:
             shown.log()
             wait_s = _LATER_LINES_S
 
-    with progress.Progress(
-        *columns, console=console, redirect_stdout=False, disable=not console.is_terminal
-    ) as display:
+    display = progress.Progress(*columns, console=console, redirect_stdout=False, disable=not console.is_terminal)
+    with display:
         shown = Bar(title, display)
         threading.Thread(target=keep_log, daemon=True).start()
         try:
@@ -79,6 +75,6 @@ def bar(title: str) -> Iterator[Bar]:
 @contextlib.contextmanager
 def on_interrupt(advice: str) -> Iterator[None]:
     """Give this advice if Ctrl-C ends the block."""
-    before, _interrupts.advice = _interrupts.advice, _text.printable(advice)
+    before, _interrupts.advice = _interrupts.advice, printable(advice)
     yield
     _interrupts.advice = before  # Not reached after an exception, which `main` has yet to report.

@@ -1,5 +1,6 @@
 """`pass-gym solve`."""
 
+import contextlib
 import dataclasses
 import hashlib
 import json
@@ -15,12 +16,13 @@ from typing import Any
 import numpy as np
 
 from pass_gym import _checks, _output, agents, baselines
+from pass_gym._text import note
 from pass_gym.agents.storing import locations
 from pass_gym.baselines.solution import Solution
 from pass_gym.baselines.solvers.registry import strongest
 from pass_gym.cli import parsing, solve_output
 from pass_gym.cli.flags import Solve
-from pass_gym.cli.progress import bar, note, on_interrupt
+from pass_gym.cli.progress import bar, on_interrupt
 from pass_gym.cli.solve_journal import Journal
 from pass_gym.experiments.methods import split_samples
 from pass_gym.system.arrays import Mask
@@ -29,13 +31,13 @@ from pass_gym.system.drops import Drops
 from pass_gym.system.problem import Problem
 
 _Solver = Callable[[Problem], Solution]
-_Panel = tuple[Problem, Solution, str, list[str]]
+_Solvers = dict[str, _Solver]
 
 
 def run(argv: Sequence[str]) -> int:
     options, given = parsing.parse("solve", argv)
-    out = _target("--out", options.out, (".csv", ".json"), options)
-    plot = _target("--plot", options.plot, (".png", ".pdf", ".svg"), options)
+    out = _output_path("--out", options.out, (".csv", ".json"), options)
+    plot = _output_path("--plot", options.plot, (".png", ".pdf", ".svg"), options)
     if not options.solver:
         raise ValueError("--solver needs at least one name")
     seed = _checks.whole("seed", options.seed, 0)
@@ -47,19 +49,19 @@ def run(argv: Sequence[str]) -> int:
     journal = Journal(drops, _plan(config, seed, list(solvers)))
     try:
         with on_interrupt("Repeat the command to go on."):
-            first = _solve_all(drops, config, solvers, journal, plot is not None)
+            to_draw = _solve_all(drops, config, solvers, journal, plot is not None)
         with on_interrupt(f"Repeat the command{' with --overwrite' * bool(out or plot)} to go on."):
             whole = solve_output.document(drops.source, config, journal.records)
-            writers: dict[str, Callable[[Path], None]] = {
-                ".json": lambda path: _output.write_json(path, whole),
-                ".csv": lambda path: _output.write_csv(path, *solve_output.as_rows(journal.records)),
-            }
-            failures = []
-            for path in filter(None, (out, plot)):
-                try:
-                    _save(path, writers.get(path.suffix.lower(), lambda path: _draw(path, first)), options.overwrite)
-                except (OSError, ValueError) as error:
-                    failures.append(f"{path} was not written: {getattr(error, 'strerror', None) or error}")
+
+            def write(path: Path) -> None:
+                if path.suffix.lower() == ".json":
+                    _output.write_json(path, whole)
+                elif path.suffix.lower() == ".csv":
+                    _output.write_csv(path, *solve_output.as_rows(journal.records))
+                else:
+                    _draw(path, drops, config, to_draw, journal.records)
+
+            failures = [failure for path in (out, plot) if path and (failure := _save(path, write, options.overwrite))]
             if failures:
                 journal.save()
             # The text has only means, so it will not do as the last copy of the answers.
@@ -77,8 +79,8 @@ def run(argv: Sequence[str]) -> int:
     return 0
 
 
-def _save(path: Path, write: Callable[[Path], None], overwrite: bool) -> None:
-    """Write beside `path` first, so that its name is claimed only for a whole file."""
+def _save(path: Path, write: Callable[[Path], None], overwrite: bool) -> str | None:
+    """Write beside `path` first, so that its name is claimed only for a whole file. Returns why that failed."""
     draft = path.with_name(f".{secrets.token_hex(6)}{path.suffix}")
     try:
         write(draft)
@@ -86,37 +88,33 @@ def _save(path: Path, write: Callable[[Path], None], overwrite: bool) -> None:
             path.touch(exist_ok=False)
         draft.replace(path)
     except FileExistsError:
-        raise FileExistsError("it appeared while solving, perhaps from another command") from None
+        return f"{path} was not written: it appeared while solving, perhaps from another command"
+    except (OSError, ValueError) as error:
+        return f"{path} was not written: {getattr(error, 'strerror', None) or error}"
     finally:
-        draft.unlink(missing_ok=True)
+        with contextlib.suppress(OSError):
+            draft.unlink()
     note(f"Saved {path}")
+    return None
 
 
-def _solve_all(
-    drops: Drops, config: Config, solvers: dict[str, _Solver], journal: Journal, drawn: bool
-) -> list[_Panel]:
-    """Add the answers that the journal lacks. Returns the first drop's, if they are to be `drawn`."""
-    n_kept, total, first = len(journal.records), len(drops) * len(solvers), list[_Panel]()
+def _solve_all(drops: Drops, config: Config, solvers: _Solvers, journal: Journal, drawn: bool) -> list[Solution]:
+    """Add the answers that the journal lacks. Returns the first drop's solutions, if they are to be `drawn`."""
+    n_kept, total, first = len(journal.records), len(drops) * len(solvers), {}
     if n_kept:
         note(f"Going on from {' and '.join(map(str, journal.earlier))}, which holds {n_kept:,} of {total:,} answers")
     with bar("solving") as update:
         update(n_kept, total)
-        for index in range(len(drops)):
-            panel = drawn and index == 0
-            if (index + 1) * len(solvers) <= n_kept and not panel:
-                continue
-            problem, names = drops.problem(index, config), drops.user_names(index)
-            for number, (name, solver) in enumerate(solvers.items(), index * len(solvers)):
-                if number < n_kept and not panel:
-                    continue
-                solution = solver(problem)
-                if number >= n_kept:
-                    journal.add(solve_output.record(name, str(drops.labels[index]), problem, solution, names))
-                    update(number + 1, total)
-                if panel:
-                    title = solve_output.title(journal.records[number], config, len(drops) > 1)
-                    first.append((problem, solution, title, names))
-    return first
+        for index in range(n_kept // len(solvers), len(drops)):
+            problem, users = drops.problem(index, config), drops.user_names(index)
+            for name in list(solvers)[len(journal.records) % len(solvers) :]:
+                solution = solvers[name](problem)
+                journal.add(solve_output.record(name, str(drops.labels[index]), problem, solution, users))
+                update(len(journal.records), total)
+                if index == 0:
+                    first[name] = solution
+        # The journal holds too little to draw from, so a drop that an earlier command answered is solved again.
+        return [first.get(name) or solvers[name](drops.problem(0, config)) for name in solvers if drawn]
 
 
 def _plan(config: Config, seed: int, solvers: list[str]) -> dict[str, Any]:
@@ -130,7 +128,7 @@ def _plan(config: Config, seed: int, solvers: list[str]) -> dict[str, Any]:
     return {"config": dataclasses.asdict(config), "seed": seed, "solvers": solvers, "files": digests}
 
 
-def _target(flag: str, name: str | None, suffixes: tuple[str, ...], options: Solve) -> Path | None:
+def _output_path(flag: str, name: str | None, suffixes: tuple[str, ...], options: Solve) -> Path | None:
     """Check an output file before any work is done."""
     if name is None:
         return None
@@ -171,15 +169,14 @@ def _chosen(drops: Drops, label: str | None) -> Drops:
     return drops.take(found)
 
 
-def _draw(path: Path, solved: list[_Panel]) -> None:
+def _draw(path: Path, drops: Drops, config: Config, solutions: list[Solution], records: list[Any]) -> None:
+    """A panel for each solution of the first drop."""
     from pass_gym.envs.core import viewer
 
-    figure = viewer.new_figure(len(solved))
-    for part, (problem, solution, title, names) in zip(
-        figure.subfigures(len(solved), squeeze=False)[:, 0], solved, strict=True
-    ):
-        problem, active = _radiating(problem, solution)
-        viewer.draw(part, problem, active, solution.result, title, names)
+    figure, problem = viewer.new_figure(len(solutions)), drops.problem(0, config)
+    for index, panel in enumerate(figure.subfigures(len(solutions), squeeze=False)[:, 0]):
+        solution, title = solutions[index], solve_output.title(records[index], config, len(drops) > 1)
+        viewer.draw(panel, *_radiating(problem, solution), solution.result, title, drops.user_names(0))
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")  # The box drawn in its place says so.
         _output.write_figure(path, figure)

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from pass_gym import _formats
-from pass_gym.cli.progress import note
+from pass_gym._text import note
 from pass_gym.cli.solve_output import Record
 from pass_gym.system.drops import Drops
 
@@ -20,8 +20,8 @@ SAVE_EVERY_S = 5.0  # What a killed process can lose. A quicker solve writes not
 class Journal:
     """A file in the working folder, named by a hash of all that the answers depend on.
 
-    Each command writes a file of its own, and starts from those of the same hash, whose commands may still run.
-    Each line holds some records and the number of the first. A line that a crash cut short is passed over.
+    Each command writes a file of its own. It starts from the other files of that hash, whose commands may still run.
+    A line holds the number of a record, and the records from there on. A line that a crash cut short is skipped.
     """
 
     def __init__(self, drops: Drops, plan: dict[str, Any]) -> None:
@@ -38,17 +38,15 @@ class Journal:
         for path in sorted(Path().glob(f"{stem}*.unfinished")):
             with contextlib.suppress(OSError), path.open("rb") as file:
                 for line in file:
-                    self._take(line)
+                    self._read_line(line)
                 self.earlier[path] = file.tell()
         self.n_saved, self._saved_at, self._writable = 0, time.monotonic(), True
 
-    def _take(self, line: bytes) -> None:
-        try:
+    def _read_line(self, line: bytes) -> None:
+        with contextlib.suppress(ValueError, TypeError):
             start, records = json.loads(line)
             if start <= len(self.records):
                 self.records += records[len(self.records) - start :]
-        except (ValueError, TypeError):
-            pass
 
     def add(self, record: Record) -> None:
         self.records.append(record)

@@ -31,9 +31,9 @@ _ONLY_IN_JSON = ("users", "active_x_m", "active_y_m", "beams")
 
 def record(solver: str, drop: str, problem: Problem, solution: Solution, names: list[str]) -> Record:
     config, result, on = problem.config, solution.result, solution.active.nonzero()[0]
-    placed, allocated = problem.positions_m is not None, not config.has_own_objective
+    has_positions, allocated = problem.positions_m is not None, not config.has_own_objective
     guides, along = np.divmod(on, config.n_antennas)
-    beamed = allocated and config.n_waveguides > 1 and result.feasible
+    has_beams = allocated and config.n_waveguides > 1 and result.feasible
     powers_w = _powers_w(config, result, len(on))
     return {
         "drop": drop,
@@ -41,19 +41,19 @@ def record(solver: str, drop: str, problem: Problem, solution: Solution, names: 
         "energy_efficiency": result.energy_efficiency if allocated else None,
         "feasible": result.feasible,
         "certified": solution.certified,
-        **_valued(config, result.value),
+        **_objective_fields(config, result.value),
         "active": on.tolist(),
-        "active_x_m": config.antenna_positions_m[along].tolist() if placed else None,
-        "active_y_m": config.waveguide_y_m[guides].tolist() if placed else None,
+        "active_x_m": config.antenna_positions_m[along].tolist() if has_positions else None,
+        "active_y_m": config.waveguide_y_m[guides].tolist() if has_positions else None,
         "evaluations": solution.evaluations,
         **(powers_w if allocated else dict.fromkeys(powers_w)),
-        "beams": np.stack([result.beams.T.real, result.beams.T.imag], axis=-1).tolist() if beamed else None,
-        "users": _users(problem, result, names, beamed),
+        "beams": np.stack([result.beams.T.real, result.beams.T.imag], axis=-1).tolist() if has_beams else None,
+        "users": _users(problem, result, names, has_beams),
     }
 
 
-def _valued(config: Config, value: float) -> Record:
-    """The objective under a name that every answer has, and under its own."""
+def _objective_fields(config: Config, value: float) -> Record:
+    """The objective's value under the key `value`, and under the objective's own key."""
     return {"objective": str(config.objective), "value": value, "unit": config.measure.unit, config.measure.key: value}
 
 
@@ -75,16 +75,16 @@ def _powers_w(config: Config, result: Result, n_on: int) -> dict[str, float | No
     }
 
 
-def _users(problem: Problem, result: Result, names: list[str], beamed: bool) -> list[Record]:
+def _users(problem: Problem, result: Result, names: list[str], has_beams: bool) -> list[Record]:
     config, positions_m = problem.config, problem.positions_m
     allocated, places = not config.has_own_objective, result.sic_order.argsort()
-    if beamed:  # A user's place counts within their beam.
+    if has_beams:  # A user's place counts within their beam.
         places = ((result.beam_of == result.beam_of[:, None]) & (places < places[:, None])).sum(axis=1)
     columns = {
         "x_m": None if positions_m is None else positions_m[:, 0],
         "y_m": None if positions_m is None else positions_m[:, 1],
         "z_m": problem.heights_m,
-        "beam": result.beam_of if beamed else None,
+        "beam": result.beam_of if has_beams else None,
         "sic_position": places + 1 if allocated and config.access == "noma" else None,
         "power_share": result.alpha if allocated else None,
         "rate_bps": result.rates_bps if allocated else None,
@@ -103,7 +103,7 @@ def document(source: str, config: Config, records: list[Record]) -> Record:
         {
             "solver": solver,
             "energy_efficiency": None if config.has_own_objective else fmean(one["energy_efficiency"] for one in own),
-            **_valued(config, fmean(one["value"] for one in own)),
+            **_objective_fields(config, fmean(one["value"] for one in own)),
             "outage": fmean(not one["feasible"] for one in own),
             "n_active": fmean(len(one["active"]) for one in own),
             "evaluations": fmean(one["evaluations"] for one in own),
@@ -160,9 +160,8 @@ def as_text(whole: Record, config: Config) -> str:
             rows.append([mean["solver"], *numbers, f"{mean['evaluations']:,.0f}", "yes" if mean["certified"] else "no"])
         blocks.append(_text.columns(rows))
     if many:
-        blocks.append(
-            f"Means over {whole['n_drops']:,} drops. --drop shows one of them; --out and --json give them all."
-        )
+        advice = "--drop shows one of them; --out and --json give them all."
+        blocks.append(f"Means over {whole['n_drops']:,} drops. {advice}")
     return "\n\n".join(blocks)
 
 

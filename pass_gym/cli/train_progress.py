@@ -17,7 +17,7 @@ _EVERY_S = 0.5
 
 
 class Status(abc.ABC):
-    """Turns the two callbacks of `agents.resume` into steps, a last result and a phase."""
+    """Has the two callbacks of `agents.resume`, and shows the steps done with the latest validation or the phase."""
 
     def __init__(self, measure: Measure) -> None:
         self._measure, self._done, self._total, self._result = measure, 0, 0, ""
@@ -25,14 +25,14 @@ class Status(abc.ABC):
     def report(self, done: int, total: int, value: float) -> None:
         name, scaled, unit = self._measure.name, value / self._measure.scale, self._measure.shown_unit
         result, self._done, self._total = f"validation {name} {scaled:.5g} {unit}".rstrip(), done, total
-        is_news, self._result = result != self._result, result
-        self.show(result, is_news)
+        is_new_result, self._result = result != self._result, result
+        self.show(result, is_new_result)
 
     def on_phase(self, phase: str, done: int, total: int) -> None:
         self.show(f"{phase}, {done / total:.0%}" if total > 1 else phase, False)
 
     @abc.abstractmethod
-    def show(self, text: str, is_news: bool) -> None: ...
+    def show(self, text: str, is_new_result: bool) -> None: ...
 
 
 class OnBar(Status):
@@ -40,9 +40,9 @@ class OnBar(Status):
         super().__init__(measure)
         self._bar = bar
 
-    def show(self, text: str, is_news: bool) -> None:
+    def show(self, text: str, is_new_result: bool) -> None:
         if self._total:
-            self._bar(self._done, self._total, text if is_news else "")
+            self._bar(self._done, self._total, text if is_new_result else "")
         self._bar.say(text)
 
 
@@ -51,8 +51,8 @@ class InFile(Status):
         super().__init__(measure)
         self._path, self._due = folder / _FILE, 0.0
 
-    def show(self, text: str, is_news: bool) -> None:
-        if is_news or self._done >= self._total > 0 or time.monotonic() >= self._due:
+    def show(self, text: str, is_new_result: bool) -> None:
+        if is_new_result or self._done >= self._total > 0 or time.monotonic() >= self._due:
             self._due = time.monotonic() + _EVERY_S
             with contextlib.suppress(OSError):
                 self._path.write_text(json.dumps([self._done, self._total, text]))

@@ -25,13 +25,29 @@ def from_gymnasium(statistics: Any) -> Any:
 
 
 def _frozen(statistics: RunningMeanStd, env: Any, **options: Any) -> Any:
-    check_shape(statistics.mean.shape, env)
+    _check_shape(statistics.mean.shape, env)
     env = NormalizeObservation(env, **options)
     env.obs_rms, env.update_running_mean = statistics, False
     return env
 
 
-def check_shape(shape: Any, env: Any) -> None:
+def from_sb3(normaliser: Any) -> Any:
+    """A function that applies a copy of a VecNormalize to a vector environment."""
+    check_sb3(normaliser, normaliser.num_envs)
+    # One that came from a file has no environment, and cannot be copied or pickled until it gets one.
+    state = {key: item for key, item in vars(normaliser).items() if key not in ("venv", "class_attributes", "returns")}
+    return functools.partial(_rebuilt, type(normaliser), copy.deepcopy(state))
+
+
+def _rebuilt(normaliser_class: Any, state: dict[str, Any], vector: Any) -> Any:
+    _check_shape(state["observation_space"].shape, vector)
+    normaliser = normaliser_class.__new__(normaliser_class)
+    normaliser.__setstate__(dict(state))
+    normaliser.set_venv(vector)
+    return normaliser
+
+
+def _check_shape(shape: Any, env: Any) -> None:
     if shape != env.observation_space.shape:
         raise ValueError(f"its statistics are for observations of shape {shape}, not {env.observation_space.shape}")
 

@@ -51,10 +51,8 @@ def value_against_time(report: Report) -> Figure:
     points, scale = [], 1 / report.measure.scale
     for index, row in enumerate(report.summaries):
         # Episodes differ far more than policies do, so the bars are those of the paired difference from the best.
-        mean, (lead, low, high) = (
-            row.value.mean * scale,
-            report.difference(row.method, report.summaries[0].method).times(scale),
-        )
+        lead, low, high = report.difference(row.method, report.summaries[0].method).times(scale)
+        mean = row.value.mean * scale
         points.append(axes.errorbar(1e6 * row.decision_seconds, mean, [[lead - low], [high - lead]], **_point(index)))
     slot_us = 1e6 * report.task.settings.slot_s
     axes.axvline(slot_us, color="grey", linestyle=":")

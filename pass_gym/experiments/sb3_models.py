@@ -27,23 +27,24 @@ def load_zip(path: Path) -> tuple[Any, dict[str, Any]]:
     return policy, data
 
 
-def _build(kind: Any, observation_space: Any, action_space: Any, keywords: dict[str, Any]) -> Any:
+def _build(policy_class: Any, observation_space: Any, action_space: Any, keywords: dict[str, Any]) -> Any:
     # ARS has no gradients, and so its policies take no learning rate.
-    learns = any("lr_schedule" in inspect.signature(parent).parameters for parent in kind.__mro__[:-2])
-    return kind(observation_space, action_space, *[lambda _: 0.0] * learns, **keywords)
+    learns = any("lr_schedule" in inspect.signature(parent).parameters for parent in policy_class.__mro__[:-2])
+    return policy_class(observation_space, action_space, *[lambda _: 0.0] * learns, **keywords)
 
 
 def shares_weights(policy: Any) -> bool:
+    """Whether the same weights serve every antenna and user, as in an exported grid agent."""
     modules = policy.modules() if hasattr(policy, "modules") else ()
     return any(isinstance(module, agents.GridExtractor) for module in modules)
 
 
-def resized(policy: Any, model: dict[str, Any], env: Any) -> Any:
+def resized(policy: Any, keywords: dict[str, Any], env: Any) -> Any:
     """The policy with the spaces of `env`, if none of its weights depends on them. Otherwise None."""
     if not shares_weights(policy):
         return None
     try:
-        rebuilt = _build(type(policy), env.observation_space, env.action_space, model["policy_kwargs"])
+        rebuilt = _build(type(policy), env.observation_space, env.action_space, keywords)
         rebuilt.load_state_dict(policy.state_dict())
     except (RuntimeError, ValueError):
         return None
@@ -53,8 +54,9 @@ def resized(policy: Any, model: dict[str, Any], env: Any) -> Any:
 def saw_normalised(model: dict[str, Any]) -> bool | None:
     """Whether the model trained on observations that VecNormalize had changed. None if its attributes do not tell.
 
-    Under VecNormalize a model keeps a raw observation beside the last one that it saw, and an off-policy model always
-    does. If nothing changed that last one, it is inside the space, and the entries that never vary are intact.
+    A model stores the last observation that it saw. Under VecNormalize it also stores the raw one, but so does every
+    off-policy model. So the one that it saw is tested too: if it was not normalised, it lies inside the space, and the
+    entries that never vary equal the raw ones.
     """
     raw, seen, space = model.get("_last_original_obs"), model.get("_last_obs"), model["observation_space"]
     if raw is None:  # Without any steps it has learned in another way, as by behaviour cloning.
@@ -68,9 +70,8 @@ def saw_normalised(model: dict[str, Any]) -> bool | None:
         return not (all(_inside(*part) for part in parts) and any((values == 1).any() for values, _ in parts))
     if isinstance(seen, dict):
         fixed = all(np.array_equal(seen[key], raw.get(key)) for key in ("n_users", "n_antennas") if key in seen)
-        if fixed and all(_inside(seen[key], space[key]) for key in seen):
-            return None  # VecNormalize may have changed only some other keys.
-        return True
+        intact = fixed and all(_inside(seen[key], space[key]) for key in seen)
+        return None if intact else True  # VecNormalize may have changed only some other keys.
     # Wrappers can stack frames before the newest one, and append entries that vary.
     size = min(np.size(seen[0]), np.size(raw[0]))
     seen_end, raw_end = (np.reshape(obs, (len(obs), -1))[:, -size:] for obs in (seen, raw))

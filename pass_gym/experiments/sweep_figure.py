@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from pass_gym import _text
-from pass_gym.experiments import points as grid
+from pass_gym.experiments import points
 from pass_gym.experiments.curves import Sweep
 from pass_gym.system.arrays import Floats
 
@@ -19,10 +19,12 @@ _PANEL_HEIGHT_IN, _LEGEND_ROW_IN = 2.2, 0.17
 _MOST_STACKED = 3
 _CHARACTERS_ACROSS = 42  # What fits under a panel. Longer names are slanted.
 # Marker and dashes tell the lines apart on their own. The colours are Okabe and Ito's darker ones, safe for the
-# colour-blind. The counts differ, so that no style returns soon.
+# colour-blind. The three lists differ in length, so that no combination returns soon.
 _MARKERS = "osD^vP*X<"
 _DASHES = ("-", (0, (4, 1.5)), (0, (1, 1.2)), (0, (5, 1.2, 1, 1.2)), (0, (3, 1, 1, 1, 1, 1)))
 _COLORS = ("#000000", "#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9")
+# Hollow markers leave a method visible where another ties with it.
+_HOLLOW: dict[str, Any] = {"markersize": 4.5, "fillstyle": "none", "markeredgewidth": 0.7}
 
 # A field's name on an axis, its unit there, and that unit in the field's own.
 _AXES = {
@@ -96,10 +98,9 @@ def draw(sweep: Sweep, field: str) -> Figure:
         panel.grid(color="0.88", linewidth=0.4)
         panel.yaxis.get_offset_text().set_fontsize(_TYPE_PT)
     # The space keeps a name with a leading underscore, which Matplotlib would hide.
-    legend: dict[str, Any] = {"fontsize": _TYPE_PT, "handlelength": 3.2, "handletextpad": 0.2, "columnspacing": 0.9}
-    figure.legend(
-        handles, [" " + one for one in labels], loc="outside upper center", ncols=per_row, frameon=False, **legend
-    )
+    labels = [" " + label for label in labels]
+    gaps: dict[str, Any] = {"handlelength": 3.2, "handletextpad": 0.2, "columnspacing": 0.9}
+    figure.legend(handles, labels, loc="outside upper center", ncols=per_row, frameon=False, fontsize=_TYPE_PT, **gaps)
     return figure
 
 
@@ -117,7 +118,7 @@ def _is_number(value: Any) -> bool:
 
 def _scaled(value: Any, scale: float) -> str:
     numbers = _is_number(value) or isinstance(value, list)
-    return _text.for_plot(grid.shown((np.array(value) / scale).tolist() if numbers else value), 30)
+    return _text.for_plot(points.shown((np.array(value) / scale).tolist() if numbers else value), 30)
 
 
 def _title(field: str, value: Any) -> str:
@@ -125,9 +126,9 @@ def _title(field: str, value: Any) -> str:
     return f"{name.rpartition(', ')[2]} = {_scaled(value, scale)} {unit * (value is not None)}".rstrip()
 
 
-def _quantity(sweep: Sweep, field: str, points: slice) -> tuple[str, tuple[str, str, float]]:
-    """The field to draw at these points, and its axis. Different objectives share only their EE."""
-    measure, *others = dict.fromkeys(sweep.measures[points])
+def _quantity(sweep: Sweep, field: str, in_panel: slice) -> tuple[str, tuple[str, str, float]]:
+    """The field to draw at a panel's points, and its axis. Different objectives share only their EE."""
+    measure, *others = dict.fromkeys(sweep.measures[in_panel])
     if field == "value" and not others:
         return field, (measure.name, measure.shown_unit, measure.scale)
     field = "energy_efficiency" if field == "value" else field
@@ -151,9 +152,8 @@ def _x_axis(panel: Axes, field: str, values: list[Any]) -> tuple[Floats, bool]:
     if len(places) > 2 and 0 < 10 * ordered[0] < ordered[-1] and "dB" not in unit:
         unevenness = [np.diff(one).std() / np.diff(one).mean() for one in (np.log(ordered), ordered)]
         panel.set_xscale("log" if unevenness[0] < unevenness[1] else "linear")
-    if len(places) <= 9 and (
-        panel.get_xscale() == "log" or np.diff(ordered).min(initial=np.inf) > np.ptp(ordered) / 12
-    ):
+    spread_out = panel.get_xscale() == "log" or np.diff(ordered).min(initial=np.inf) > np.ptp(ordered) / 12
+    if len(places) <= 9 and spread_out:
         panel.set_xticks(ordered, [f"{place:g}" for place in ordered])
         panel.set_xticks([], minor=True)
     elif panel.get_xscale() == "linear" and all(isinstance(value, int) for value in values):
@@ -166,14 +166,7 @@ def _line(panel: Axes, places: Floats, means: Floats, number: int, count: int, j
     order = places.argsort()
     xs, (mean, low, high) = places[order] + (0 if joined else 0.6 * ((number + 0.5) / count - 0.5)), means[order].T
     color, dashes = _COLORS[number % len(_COLORS)], _DASHES[number % len(_DASHES)] if joined else ""
-    panel.errorbar(
-        xs, mean, [mean - low, high - mean], fmt="none", ecolor=color, elinewidth=0.5, capsize=1.5, capthick=0.5
-    )
-    # Hollow markers leave a method visible where another ties with it.
-    marker = {
-        "marker": _MARKERS[number % len(_MARKERS)],
-        "markersize": 4.5,
-        "fillstyle": "none",
-        "markeredgewidth": 0.7,
-    }
-    return panel.plot(xs, mean, color=color, linestyle=dashes, linewidth=0.9, **marker)[0]  # type: ignore[arg-type]
+    errors = [mean - low, high - mean]
+    panel.errorbar(xs, mean, errors, fmt="none", ecolor=color, elinewidth=0.5, capsize=1.5, capthick=0.5)
+    marker = _MARKERS[number % len(_MARKERS)]
+    return panel.plot(xs, mean, color=color, linestyle=dashes, linewidth=0.9, marker=marker, **_HOLLOW)[0]

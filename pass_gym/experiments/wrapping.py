@@ -1,8 +1,6 @@
 """Playing a policy behind the wrappers that it trained under."""
 
-import copy
 import dataclasses
-import functools
 import os
 import pickle
 import re
@@ -40,7 +38,7 @@ def is_sb3(value: Any, module: str, name: str) -> bool:
     return isinstance(value, getattr(sys.modules.get(f"stable_baselines3.common.{module}"), name, ()))
 
 
-def load_wrapper(wrapper: Any) -> Any:
+def _load_wrapper(wrapper: Any) -> Any:
     """A function that wraps an environment. A .pkl file is unpickled."""
     if isinstance(wrapper, str | os.PathLike):
         text = os.fspath(wrapper)
@@ -51,26 +49,14 @@ def load_wrapper(wrapper: Any) -> Any:
             return lambda env: VecFrameStack(_as_vector(env), count)
         wrapper = user_code.find(text) if user_code.is_name(text) else _unpickled(Path(text))
     if is_sb3(wrapper, "vec_env", "VecNormalize"):
-        normalisers.check_sb3(wrapper, wrapper.num_envs)
-        # One that came from a file has no environment, and cannot be copied or pickled until it gets one.
-        state = {
-            key: value for key, value in vars(wrapper).items() if key not in ("venv", "class_attributes", "returns")
-        }
-        return functools.partial(_normalised, type(wrapper), copy.deepcopy(state))
+        normalise = normalisers.from_sb3(wrapper)
+        return lambda env: normalise(_as_vector(env))
     if not callable(wrapper := normalisers.from_gymnasium(wrapper) or wrapper):
         raise ValueError(
             "a wrapper must be a function of an environment, a VecNormalize, or a NormalizeObservation or its obs_rms, "
             f"got {type(wrapper).__name__}"
         )
     return wrapper
-
-
-def _normalised(kind: Any, state: dict[str, Any], env: Any) -> Any:
-    statistics = kind.__new__(kind)
-    statistics.__setstate__(dict(state))
-    normalisers.check_shape(state["observation_space"].shape, env)
-    statistics.set_venv(_as_vector(env))
-    return statistics
 
 
 def _unpickled(path: Path) -> Any:
@@ -86,19 +72,20 @@ class Fitted(Adapter):
     """A policy behind its wrappers. `model` holds the attributes of its Stable-Baselines3 model, if that is known."""
 
     def __init__(self, policy: Any, wrappers: Sequence[Any], model: dict[str, Any] | None) -> None:
-        self.policy, self.wrappers = policy, [load_wrapper(wrapper) for wrapper in wrappers]
+        self.policy, self.wrappers = policy, [_load_wrapper(wrapper) for wrapper in wrappers]
         self.observation_space = getattr(policy, "observation_space", None)
         self.action_space = getattr(policy, "action_space", None)
-        self._model, self._normalised = None, None
+        self._policy_kwargs = None if model is None else model["policy_kwargs"]
+        self._trained_normalised: bool | None = None  # Under VecNormalize. None if that is not known.
         self.sees_every_toggle = sees_every_toggle(policy)
         self._resized: dict[Any, Any] = {}
         if model is not None:
             from pass_gym.experiments import sb3_models
 
-            self._model, self._normalised = {"policy_kwargs": model["policy_kwargs"]}, sb3_models.saw_normalised(model)
+            self._trained_normalised = sb3_models.saw_normalised(model)
             self.sees_every_toggle = sb3_models.shares_weights(getattr(policy, "policy", policy))
-            if self.sees_every_toggle and self._normalised is None:  # An exported agent takes raw observations.
-                self._normalised = False
+            if self.sees_every_toggle and self._trained_normalised is None:
+                self._trained_normalised = False  # An exported agent takes raw observations.
 
     def matches(self, env: Any) -> bool:
         """Whether the policy has spaces, and they are those of this environment behind the wrappers."""
@@ -124,7 +111,7 @@ class Fitted(Adapter):
     def fit(self, env: Any) -> tuple[Any, Any]:
         layout, env = env.unwrapped.layout, self._wrapped(env)
         self._check_normalisers(env)
-        return (_OneOf(env) if is_sb3(env, "vec_env", "VecEnv") else env), self._policy_for(env, layout)
+        return (_SingleEnv(env) if is_sb3(env, "vec_env", "VecEnv") else env), self._policy_for(env, layout)
 
     def _check_normalisers(self, env: Any) -> None:
         """Freeze every VecNormalize, and refuse statistics that cannot be those of the policy's training."""
@@ -135,7 +122,7 @@ class Fitted(Adapter):
             elif is_sb3(layer, "vec_env", "VecNormalize"):
                 normalisers.check_sb3(layer)
                 layer.training, normalised = False, normalised or layer.norm_obs
-        if self._model is not None or is_sb3(self.policy, "policies", "BasePolicy"):
+        if self._policy_kwargs is not None or is_sb3(self.policy, "policies", "BasePolicy"):
             own, here = (normalisers.is_unbounded(one.observation_space) for one in (self, env))
             if own and not here:
                 raise ValueError(
@@ -144,21 +131,20 @@ class Fitted(Adapter):
                 )
             if here and not own:
                 raise ValueError("it did not train on unbounded observations, such as NormalizeObservation gives")
-        if self._normalised and not normalised:
-            raise ValueError(
-                f"it trained under VecNormalize, and would misread raw observations. {normalisers.SB3_ADVICE}"
-            )
-        if normalised and self._normalised is False:
+        if self._trained_normalised and not normalised:
+            advice = normalisers.SB3_ADVICE
+            raise ValueError(f"it trained under VecNormalize, and would misread raw observations. {advice}")
+        if normalised and self._trained_normalised is False:
             raise ValueError("it did not train on observations from VecNormalize, so leave out the statistics")
 
     def _policy_for(self, env: Any, layout: Any) -> Any:
         """Stable-Baselines3 checks only an observation's shape, and would play on whatever has the right one."""
-        if self._model is None or self._has_spaces_of(env):
+        if self._policy_kwargs is None or self._has_spaces_of(env):
             return self.policy
         from pass_gym.experiments import sb3_models
 
         if layout not in self._resized:
-            self._resized[layout] = sb3_models.resized(self.policy, self._model, env)
+            self._resized[layout] = sb3_models.resized(self.policy, self._policy_kwargs, env)
         if self._resized[layout] is None:
             own, here = (f"{_describe(one.observation_space)} and {one.action_space}" for one in (self, env))
             raise ValueError(
@@ -169,11 +155,12 @@ class Fitted(Adapter):
 
 
 def _spec_of(env: Any) -> Any:
-    """The spec that `gym.make` gives such an environment. Wrappers read the horizon from it."""
+    """The spec that `gym.make` gives such an environment, if it is registered. Wrappers read the horizon from it."""
     kwargs = {"config": env.config} | (vars(env.settings) if hasattr(env, "settings") else {})
     kwargs |= {"deep": True} if getattr(env.layout, "deep", False) else {}
     kwargs |= {"reward": "gain"} if env.make_batch.keywords.get("gain_reward") else {}
-    return dataclasses.replace(gym.spec(f"{type(env).__name__.removesuffix('Env')}-v0"), kwargs=kwargs)
+    spec = gym.registry.get(f"{type(env).__name__.removesuffix('Env')}-v0")
+    return env.spec if spec is None else dataclasses.replace(spec, kwargs=kwargs)
 
 
 def _describe(space: Any) -> str:
@@ -187,6 +174,7 @@ def _as_vector(env: Any) -> Any:
 
 
 def _wrap(wrapper: Any, env: Any) -> Any:
+    """A wrapper that asks for `num_envs` is Stable-Baselines3's, and gets a vector environment."""
     try:
         return wrapper(env)
     except AttributeError as error:
@@ -195,7 +183,7 @@ def _wrap(wrapper: Any, env: Any) -> Any:
         return wrapper(_as_vector(env))
 
 
-class _OneOf:
+class _SingleEnv:
     """A Stable-Baselines3 vector environment of size 1, with a single environment's calls."""
 
     def __init__(self, vector: Any) -> None:

@@ -48,7 +48,7 @@ def test_the_command_goes_on_after_a_stop_and_draws_users_methods_too(cli, monke
 def test_a_method_joins_only_the_panels_that_it_can_play():
     model = PPO("MlpPolicy", gym.make("PassActivation-v0"))
     users = data.draw_users(Config(), 2, 0)
-    joined, left_out = running._joining({"mlp": model}, users, Config(), Execution())
+    joined, left_out = running._own({"mlp": model}, users, Config(), Execution())
     assert [name for name, sweeps in joined.items() if sweeps] == ["transmit power at K = 4", "activation power"]
     assert len(left_out) == 2 and left_out[0].startswith("mlp is left out of transmit power at K = 2")
 

@@ -8,14 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pass_gym.experiments.reproduction.data import (
-    ACTIVATION_POWERS_DBM,
-    ANTENNA_COUNTS,
-    CONVERGENCE_USERS,
-    SCHEMES,
-    TX_POWERS_DBM,
-    Data,
-)
+from pass_gym.experiments.reproduction import data
 from pass_gym.experiments.statistics import estimate
 from pass_gym.system.arrays import Floats
 
@@ -26,9 +19,9 @@ class Claim(NamedTuple):
     evidence: str
 
 
-def check(data: Data) -> list[Claim]:
+def check(arrays: data.Data) -> list[Claim]:
     with np.errstate(all="ignore"):  # A setting that is all outage gives NaN, and its claims then fail.
-        claims = [*_transmit_power(data), *_activation_power(data), *_coefficients(data), *_convergence(data)]
+        claims = [*_transmit_power(arrays), *_activation_power(arrays), *_coefficients(arrays), *_convergence(arrays)]
     return [claim._replace(holds=bool(claim.holds)) for claim in claims]
 
 
@@ -41,9 +34,9 @@ def _higher(statement: str, differences: Floats, unit: str = "Mbit/J") -> Claim:
     return Claim(statement, passed == len(points), evidence)
 
 
-def _transmit_power(data: Data) -> Iterator[Claim]:
-    schemes = dict(zip(SCHEMES, data["power"].swapaxes(0, 1), strict=True))
-    matching, knee = schemes["matching"], TX_POWERS_DBM.index(10)
+def _transmit_power(arrays: data.Data) -> Iterator[Claim]:
+    schemes = dict(zip(data.SCHEMES, arrays["power"].swapaxes(0, 1), strict=True))
+    matching, knee = schemes["matching"], data.TX_POWERS_DBM.index(10)
     yield _higher("EE rises with transmit power up to 10 dBm", np.diff(matching[:, : knee + 1], axis=1))
     means = matching.mean(axis=-1)
     change = np.abs(means[:, knee:] / means[:, knee, None] - 1).max()
@@ -55,13 +48,13 @@ def _transmit_power(data: Data) -> Iterator[Claim]:
     yield Claim("Min power does poorly (under 80% of matching)", share < 0.8, f"it reaches at most {share:.0%}")
 
 
-def _activation_power(data: Data) -> Iterator[Claim]:
-    efficiency, n_active = data["efficiency"], data["n_active"]
+def _activation_power(arrays: data.Data) -> Iterator[Claim]:
+    efficiency, n_active = arrays["efficiency"], arrays["n_active"]
     means, counts = efficiency.mean(axis=-1), n_active.mean(axis=-1)
     yield _higher("EE falls as activation power rises", -np.diff(efficiency, axis=2))
-    lead = means[:, -1] - data["conventional"].mean(axis=-1)[:, None]
+    lead = means[:, -1] - arrays["conventional"].mean(axis=-1)[:, None]
     behind = " and ".join(
-        f"{ACTIVATION_POWERS_DBM[np.argmax(row < 0)]} dBm" if row[-1] < 0 else "never" for row in lead
+        f"{data.ACTIVATION_POWERS_DBM[np.argmax(row < 0)]} dBm" if row[-1] < 0 else "never" for row in lead
     )
     crosses = (lead[:, 0] > 0).all() and (lead[:, -1] < 0).all()
     yield Claim("Conventional wins past some activation power", crosses, f"first ahead at {behind} for the two budgets")
@@ -87,14 +80,14 @@ def has_plateau(counts: Floats) -> bool:
 
     Only that one step is tested, since noise makes some step of any curve slower than its neighbours.
     """
-    fall, means = -np.diff(counts, axis=0) / np.diff(ACTIVATION_POWERS_DBM)[:, None], counts.mean(axis=1)
+    fall, means = -np.diff(counts, axis=0) / np.diff(data.ACTIVATION_POWERS_DBM)[:, None], counts.mean(axis=1)
     distance = np.abs((means[1:] + means[:-1]) / 2 - 2)
     step = 1 + int(distance[1:-1].argmin())
     return distance[step] < 0.4 and all(estimate(fall[other] - fall[step]).low > 0 for other in (step - 1, step + 1))
 
 
-def _coefficients(data: Data) -> Iterator[Claim]:
-    alpha = data["alpha"]
+def _coefficients(arrays: data.Data) -> Iterator[Claim]:
+    alpha = arrays["alpha"]
     tight, loose = np.nansum(alpha, axis=-1) / np.isfinite(alpha).sum(axis=-1)
     moved = np.abs(tight - tight[0]).max()
     yield Claim("At 0 dBm the coefficients stay put (within 0.05)", moved < 0.05, f"they move by at most {moved:.3f}")
@@ -105,17 +98,17 @@ def _coefficients(data: Data) -> Iterator[Claim]:
     yield Claim("They are smaller at 20 dBm than at 0 dBm", (total < tight.sum(axis=-1)).all(), evidence)
 
 
-def _convergence(data: Data) -> Iterator[Claim]:
-    trace, counts = data["trace"], data["trace_active"].mean(axis=-1)
-    share = (trace[:, -1].mean(axis=-1) / data["optimum"].mean(axis=-1)).min()
+def _convergence(arrays: data.Data) -> Iterator[Claim]:
+    trace, counts = arrays["trace"], arrays["trace_active"].mean(axis=-1)
+    share = (trace[:, -1].mean(axis=-1) / arrays["optimum"].mean(axis=-1)).min()
     holds = bool((np.diff(trace, axis=1) >= 0).all() and share > 0.97)
     yield Claim("Matching climbs steadily to near the optimum (97%)", holds, f"it ends on at least {share:.1%}")
-    sizes = " < ".join(map(str, ANTENNA_COUNTS))
+    sizes = " < ".join(map(str, data.ANTENNA_COUNTS))
     yield _higher(f"More antennas give a higher EE (L = {sizes})", np.diff(trace[:, -1], axis=0))
-    yield _higher("More antennas converge more slowly", np.diff(data["settled"], axis=0), "evaluations")
-    best = data["optimum_active"].mean(axis=-1)
+    yield _higher("More antennas converge more slowly", np.diff(arrays["settled"], axis=0), "evaluations")
+    best = arrays["optimum_active"].mean(axis=-1)
     off = np.abs(counts[:, -1] - best).max()
     holds = bool((counts[:, -1] < counts[:, 0]).all() and off < 0.5)
     yield Claim("Antennas on fall to near the optimum's (within 0.5)", holds, f"they end at most {off:.2f} away")
-    evidence = f"the optimum uses at most {best.max():.2f} on average for {CONVERGENCE_USERS} users"
-    yield Claim("Fewer antennas than users suffice", best.max() < CONVERGENCE_USERS, evidence)
+    evidence = f"the optimum uses at most {best.max():.2f} on average for {data.CONVERGENCE_USERS} users"
+    yield Claim("Fewer antennas than users suffice", best.max() < data.CONVERGENCE_USERS, evidence)

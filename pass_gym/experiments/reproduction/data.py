@@ -1,12 +1,12 @@
 """The sweeps behind the figures, and their data. Every point uses the same users, so comparisons are paired."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from pass_gym import baselines
-from pass_gym.experiments import points as grid
+from pass_gym.experiments import points
 from pass_gym.experiments.curves import Sweep
 from pass_gym.experiments.scoring import Execution
 from pass_gym.experiments.suites import Suite
@@ -68,28 +68,29 @@ def draw_users(config: Config, n_drops: int, seed: int) -> Drops:
 
 
 def sweep_of(methods: Any, users: Drops, config: Config, panel: Panel, how: Execution) -> Prepared:
+    """K is always passed as a varied field, since that is how a sweep takes the first K of the users."""
     fixed = {"n_users": CONVERGENCE_USERS} | panel.fixed
     counts = {"n_users": [fixed.pop("n_users")]}
-    points = grid.on_suite(counts | panel.vary, Suite.of(users, config.replace(**fixed)))
+    grid = points.on_suite(counts | panel.vary, Suite.of(users, config.replace(**fixed)))
     if "n_users" not in panel.vary:
-        del points.vary["n_users"]
-    return prepare(methods, points, how)
+        del grid.vary["n_users"]
+    return prepare(methods, grid, how)
 
 
 def papers_sweeps(users: Drops, config: Config, how: Execution) -> list[Prepared]:
     """The sweeps that `arrange` takes."""
     budgets, sizes, four = {"tx_power_dbm": BUDGETS_DBM}, {"n_antennas": ANTENNA_COUNTS}, {"n_users": ACTIVATION_USERS}
-    wanted: list[tuple[Sequence[str], dict[str, Any], Mapping[str, Any]]] = [
+    wanted: list[tuple[Sequence[str], dict[str, Any], dict[str, Any]]] = [
         (SCHEMES, {}, {"n_users": USER_COUNTS, "tx_power_dbm": TX_POWERS_DBM}),
         (["matching"], four, {**budgets, **sizes, "activation_power_dbm": ACTIVATION_POWERS_DBM}),
         (["conventional"], four, budgets),
         (["optimal"], CONVERGENCE_PANEL.fixed, sizes),
     ]
-    return [sweep_of(methods, users, config, Panel("", fixed, dict(vary)), how) for methods, fixed, vary in wanted]
+    return [sweep_of(methods, users, config, Panel("", fixed, vary), how) for methods, fixed, vary in wanted]
 
 
 def arrange(prepared: Sequence[Prepared], sweeps: Sequence[Sweep], seed: int, spread: Spread) -> Data:
-    """The data from the scored sweeps. What no score holds, the power shares and matching's way, is worked out here."""
+    """The data from the scored sweeps. Scores hold no power shares or traces, so those are computed here."""
     power, matched, conventional, best = sweeps
     densest = [
         (point, suite, [score.active for score in matched.scores[point]["matching"][0]])
@@ -97,7 +98,8 @@ def arrange(prepared: Sequence[Prepared], sweeps: Sequence[Sweep], seed: int, sp
         if suite.config.n_antennas == ANTENNA_COUNTS[-1]
     ]
     alpha = [shares for _, shares in sorted(spread(_shares, densest))]
-    ways = [way for _, way in sorted(spread(_ways, [(*one, seed) for one in enumerate(prepared[3].grid.suites)]))]
+    sizes = [(point, suite, seed) for point, suite in enumerate(prepared[3].grid.suites)]
+    traces = [trace for _, trace in sorted(spread(_traces, sizes))]
     return {
         "power": np.concatenate([power.values(scheme) for scheme in SCHEMES], axis=-2).swapaxes(1, 2),
         "efficiency": matched.values("matching")[..., 0, :],
@@ -106,7 +108,7 @@ def arrange(prepared: Sequence[Prepared], sweeps: Sequence[Sweep], seed: int, sp
         "conventional": conventional.values("conventional")[:, 0],
         "optimum": best.values("optimal")[:, 0],
         "optimum_active": best.values("optimal", "n_active")[:, 0],
-        **{key: np.array([way[key] for way in ways]) for key in ways[0]},
+        **{key: np.array([trace[key] for trace in traces]) for key in traces[0]},
     }
 
 
@@ -117,14 +119,11 @@ def _shares(point: int, suite: Suite, answers: list[str]) -> tuple[int, Floats]:
     return point, np.transpose([one.alpha[one.sic_order] * (1 if one.feasible else np.nan) for one in results])
 
 
-def _ways(point: int, suite: Suite, seed: int) -> tuple[int, Data]:
+def _traces(point: int, suite: Suite, seed: int) -> tuple[int, Data]:
     """Matching's state after each number of EVALUATIONS, and the number at which it last improved."""
-    solved = (
-        baselines.solve("matching", suite.problem(d), rng_for(Purpose.SOLVING, seed, d)) for d in range(len(suite))
-    )
-    reached = [
-        (one.trace, np.searchsorted(one.trace.evaluations, EVALUATIONS, "right") - 1) for one in solved if one.trace
-    ]
+    rngs = (rng_for(Purpose.SOLVING, seed, drop) for drop in range(len(suite)))
+    traces = (baselines.solve("matching", suite.problem(drop), rng).trace for drop, rng in enumerate(rngs))
+    reached = [(trace, np.searchsorted(trace.evaluations, EVALUATIONS, "right") - 1) for trace in traces if trace]
     return point, {
         "trace": np.transpose([trace.energy_efficiency[states] for trace, states in reached]),
         "trace_active": np.transpose([trace.n_active[states] for trace, states in reached]),

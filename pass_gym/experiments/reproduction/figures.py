@@ -9,8 +9,7 @@ from matplotlib.figure import Figure
 
 from pass_gym import _text
 from pass_gym.experiments.curves import Sweep
-from pass_gym.experiments.reproduction import data as axes
-from pass_gym.experiments.reproduction.data import Data, Panel
+from pass_gym.experiments.reproduction import data
 from pass_gym.experiments.statistics import Estimate, estimate
 from pass_gym.system.arrays import Floats
 
@@ -20,7 +19,7 @@ _EE, _ON = "EE (Mbit/J)", "antennas on"
 _BUDGET_COLORS, _DASHES = ("#f08a4b", "#12407a"), (":", "--", "-", "-.")
 _OWN_MARKERS = "PXhp<>"
 
-Joining = Mapping[str, Sequence[Sweep]]
+OwnSweeps = Mapping[str, Sequence[Sweep]]
 """By panel's name, a sweep for each of the users' methods that can play there."""
 
 
@@ -56,63 +55,61 @@ class Drawing:
         return self
 
 
-def _own(joining: Joining, panel: Panel) -> Iterator[tuple[str, Sweep, dict[str, Any]]]:
+def _own(own_sweeps: OwnSweeps, panel: data.Panel) -> Iterator[tuple[str, Sweep, dict[str, Any]]]:
     """The users' methods in a panel, each with the style that it has in every figure."""
-    everyone = list(dict.fromkeys(sweep.methods[0] for sweeps in joining.values() for sweep in sweeps))
-    for sweep in joining.get(panel.name, []):
+    everyone = list(dict.fromkeys(sweep.methods[0] for sweeps in own_sweeps.values() for sweep in sweeps))
+    for sweep in own_sweeps.get(panel.name, []):
         number = everyone.index(sweep.methods[0])
         style = {"color": ("k", "C5", "C6", "C8", "C9")[number % 5], "marker": _OWN_MARKERS[number % len(_OWN_MARKERS)]}
         yield sweep.methods[0], sweep, style | {"fillstyle": "none", "linewidth": 0.9}
 
 
-def transmit_power(data: Data, joining: Joining) -> Drawing:
+def transmit_power(arrays: data.Data, own_sweeps: OwnSweeps) -> Drawing:
     drawing = Drawing("transmit power budget (dBm)", [_EE, _EE])
-    for index, n_users in enumerate(axes.USER_COUNTS):
+    for index, n_users in enumerate(data.USER_COUNTS):
         drawing.panels[index].set_title(f"K = {n_users}")
-        for scheme, marker, values in zip(axes.SCHEMES, "*osD^", data["power"][index], strict=True):
-            drawing.curve(index, scheme, axes.TX_POWERS_DBM, values / 1e6, marker=marker)
-        for method, sweep, style in _own(joining, axes.POWER_PANELS[index]):
-            if method not in axes.SCHEMES:
-                drawing.curve(index, method, axes.TX_POWERS_DBM, sweep.values(method) / 1e6, linestyle="--", **style)
+        for scheme, marker, values in zip(data.SCHEMES, "*osD^", arrays["power"][index], strict=True):
+            drawing.curve(index, scheme, data.TX_POWERS_DBM, values / 1e6, marker=marker)
+        for method, sweep, style in _own(own_sweeps, data.POWER_PANELS[index]):
+            if method not in data.SCHEMES:
+                drawing.curve(index, method, data.TX_POWERS_DBM, sweep.values(method) / 1e6, linestyle="--", **style)
     for panel in drawing.panels:
-        panel.set_ylim(0, 1.08 * data["power"].mean(axis=-1).max() / 1e6 or 1)
+        panel.set_ylim(0, 1.08 * arrays["power"].mean(axis=-1).max() / 1e6 or 1)
     return drawing.legends()
 
 
-def activation_power(data: Data, joining: Joining) -> Drawing:
-    shares = f"share of the budget (L = {axes.ANTENNA_COUNTS[-1]})"
-    drawing, xs = Drawing("activation power (dBm)", [_EE, _ON, shares], 4.8), axes.ACTIVATION_POWERS_DBM
-    for budget, (budget_dbm, color) in enumerate(zip(axes.BUDGETS_DBM, _BUDGET_COLORS, strict=True)):
-        for size, n_antennas in enumerate(axes.ANTENNA_COUNTS):
-            series, style = (f"{budget_dbm} dBm, L = {n_antennas}", {"color": color, "linestyle": _DASHES[size]})
-            drawing.curve(0, series, xs, data["efficiency"][budget, size] / 1e6, **style)
-            drawing.curve(1, series, xs, data["n_active"][budget, size], **style)
-        for method, sweep, own in _own(joining, axes.ACTIVATION_PANEL):
-            series = f"{budget_dbm} dBm, {method}, L = {axes.ANTENNA_COUNTS[-1]}"
+def activation_power(arrays: data.Data, own_sweeps: OwnSweeps) -> Drawing:
+    shares = f"share of the budget (L = {data.ANTENNA_COUNTS[-1]})"
+    drawing, xs = Drawing("activation power (dBm)", [_EE, _ON, shares], 4.8), data.ACTIVATION_POWERS_DBM
+    for budget, (budget_dbm, color) in enumerate(zip(data.BUDGETS_DBM, _BUDGET_COLORS, strict=True)):
+        for size, n_antennas in enumerate(data.ANTENNA_COUNTS):
+            series, style = f"{budget_dbm} dBm, L = {n_antennas}", {"color": color, "linestyle": _DASHES[size]}
+            drawing.curve(0, series, xs, arrays["efficiency"][budget, size] / 1e6, **style)
+            drawing.curve(1, series, xs, arrays["n_active"][budget, size], **style)
+        for method, sweep, own in _own(own_sweeps, data.ACTIVATION_PANEL):
+            series = f"{budget_dbm} dBm, {method}, L = {data.ANTENNA_COUNTS[-1]}"
             for index, values in enumerate([sweep.values(method) / 1e6, sweep.values(method, "n_active")]):
                 drawing.curve(index, series, xs, values[budget], **own | {"color": color, "linewidth": 0.5})
-        level = data["conventional"][budget] / 1e6
+        level = arrays["conventional"][budget] / 1e6
         drawing.curve(0, f"{budget_dbm} dBm, conventional", xs, level, color=color, marker="D", linewidth=0.7)
-        for place in range(axes.ACTIVATION_USERS):
+        for place in range(data.ACTIVATION_USERS):
             series = f"{budget_dbm} dBm, SIC position {place + 1}"
-            drawing.curve(2, series, xs, data["alpha"][budget, :, place], color=color, marker="vs^o"[place])
+            drawing.curve(2, series, xs, arrays["alpha"][budget, :, place], color=color, marker="vs^o"[place])
     return drawing.legends()
 
 
-def convergence(data: Data, joining: Joining) -> Drawing:
-    drawing, xs = Drawing("EE evaluations", [_EE, _ON]), axes.EVALUATIONS
-    for size, n_antennas in enumerate(axes.ANTENNA_COUNTS):
+def convergence(arrays: data.Data, own_sweeps: OwnSweeps) -> Drawing:
+    drawing, xs = Drawing("EE evaluations", [_EE, _ON]), data.EVALUATIONS
+    for size, n_antennas in enumerate(data.ANTENNA_COUNTS):
         for panel, (trace, best, unit) in enumerate([("trace", "optimum", 1e6), ("trace_active", "optimum_active", 1)]):
-            drawing.curve(panel, f"matching, L = {n_antennas}", xs, data[trace][size] / unit, color=f"C{size}")
-            level = data[best][size] / unit
+            drawing.curve(panel, f"matching, L = {n_antennas}", xs, arrays[trace][size] / unit, color=f"C{size}")
+            level = arrays[best][size] / unit
             drawing.curve(panel, f"optimum, L = {n_antennas}", xs, level, color=f"C{size}", linestyle="--")
             drawing.panels[panel].set(xscale="log")
-    for method, sweep, style in _own(joining, axes.CONVERGENCE_PANEL):
-        # A method shows only where it ends, at all that it examined: an agent's few evaluations would flatter it.
-        series, spent = (
-            f"{method}, L = {axes.ANTENNA_COUNTS[-1]}, by candidates",
-            np.fmax(sweep.means(method, "candidates")[:, 0], 1),
-        )
+    for method, sweep, style in _own(own_sweeps, data.CONVERGENCE_PANEL):
+        # A method is one point, at the number of candidates that it examined. Its evaluations would flatter an agent.
+        series = f"{method}, L = {data.ANTENNA_COUNTS[-1]}, by candidates"
+        spent = np.fmax(sweep.means(method, "candidates")[:, 0], 1)
         for panel, values in enumerate([sweep.values(method) / 1e6, sweep.values(method, "n_active")]):
             drawing.curve(panel, series, spent, values, **style | {"fillstyle": "full", "linewidth": 0})
     return drawing.legends()

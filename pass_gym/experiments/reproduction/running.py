@@ -48,10 +48,8 @@ class Reproduction:
     def text(self) -> str:
         base = self.claims[_BASE]
         verdicts = [f"{'holds' if claim.holds else 'FAILS'}  {claim.statement}: {claim.evidence}" for claim in base]
-        rows = [["With other assumed parameters", *self.claims]]
-        rows.append(
-            ["Matching's EE at K = 4, 20 dBm (Mbit/J)", *(f"{ee / 1e6:.0f}" for ee in self.efficiency.values())]
-        )
+        means = [f"{mean / 1e6:.0f}" for mean in self.efficiency.values()]
+        rows = [["With other assumed parameters", *self.claims], ["Matching's EE at K = 4, 20 dBm (Mbit/J)", *means]]
         for across in zip(*self.claims.values(), strict=True):
             if len({claim.holds for claim in across}) > 1:
                 rows.append([across[0].statement, *("holds" if claim.holds else "FAILS" for claim in across)])
@@ -100,7 +98,7 @@ def run(config: Any, methods: Iterable[Any] | Mapping[str, Any], n_drops: int, h
     with how.started() as scorer:
         users = data.draw_users(config, n_drops, how.seed)
         papers = {name: data.papers_sweeps(users, config.replace(**one), how) for name, one in _VARIANTS.items()}
-        own, left_out = _joining(methods, users, config, how)
+        own, left_out = _own(methods, users, config, how)
         everything = [one for group in (*papers.values(), *own.values()) for one in group]
         sweeps, folder = sweeping.score(everything, scorer, _CLAIMS)
         scored, arranged = iter(sweeps), {}
@@ -123,7 +121,7 @@ def run(config: Any, methods: Iterable[Any] | Mapping[str, Any], n_drops: int, h
     return result
 
 
-def _joining(methods: Any, users: Drops, config: Config, how: Execution) -> tuple[dict[str, list[Prepared]], list[str]]:
+def _own(methods: Any, users: Drops, config: Config, how: Execution) -> tuple[dict[str, list[Prepared]], list[str]]:
     """The sweeps of users' methods by panel, and why any is missing. A method that fits no panel is refused."""
     sweeps, left_out = {panel.name: list[Prepared]() for panel in data.PANELS}, []
     for label, spec in by_label(methods).items():
@@ -139,11 +137,11 @@ def _joining(methods: Any, users: Drops, config: Config, how: Execution) -> tupl
     return sweeps, left_out
 
 
-def _draw(folder: Path, arranged: data.Data, joining: dict[str, list[Sweep]]) -> None:
+def _draw(folder: Path, arranged: data.Data, own: dict[str, list[Sweep]]) -> None:
     from pass_gym.experiments.reproduction import figures
 
     for draw in (figures.transmit_power, figures.activation_power, figures.convergence):
-        drawing = draw(arranged, joining)
+        drawing = draw(arranged, own)
         _output.write_csv(folder / f"{draw.__name__}.csv", figures.COLUMNS, drawing.rows)
         saving.write_for_print(folder / draw.__name__, drawing.figure, dpi=130)
 
