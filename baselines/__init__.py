@@ -1,7 +1,6 @@
 """Solvers, and the reference policies that play in the environments."""
 
 from pass_gym.baselines.policy import as_policy
-from pass_gym.baselines.shortlist import rules  # noqa: F401  # It registers its policies.
 from pass_gym.baselines.solution import Solution, Trace
 from pass_gym.baselines.solvers.registry import names, register, solve
 from pass_gym.baselines.tracking.tuning import tune

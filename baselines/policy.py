@@ -1,19 +1,11 @@
-"""Solvers as policies."""
+"""Reference policies by name. Each task's folder registers its own."""
 
 import functools
 from typing import Any
 
-import numpy as np
-
 from pass_gym import _checks
-from pass_gym.baselines.reference import SETTINGS, ReferencePolicy
-from pass_gym.baselines.solvers import registry
-from pass_gym.envs.activation.one_shot import PassOneShotEnv
+from pass_gym.baselines.reference import ReferencePolicy
 from pass_gym.envs.core.base import PassEnv, unwrap
-from pass_gym.system.arrays import Complexes, Mask
-from pass_gym.system.channel import waveguide
-from pass_gym.system.config import Config
-from pass_gym.system.problem import Problem
 
 
 def as_policy(name: str, env: Any, seed: int = 0, **options: Any) -> ReferencePolicy:
@@ -37,41 +29,5 @@ def as_policy(name: str, env: Any, seed: int = 0, **options: Any) -> ReferencePo
 
 @functools.singledispatch
 def policy_for(env: PassEnv, name: str, seed: int, options: dict[str, Any]) -> ReferencePolicy:
-    """An environment with reference policies of its own registers them here."""
-    registry.find(name)
-    if name in registry.NOT_POLICIES:
-        raise ValueError(f"{name} is not a policy: its EE is not the environment's reward. Use baselines.solve")
-    if not registry.applies(name, env.config):
-        registry.solve(name, Problem.random(env.config, 0))  # It refuses now, with its reason.
-    return _SolverPolicy(env, name, seed, options)
-
-
-class _SolverPolicy(ReferencePolicy):
-    def __init__(self, env: PassEnv, name: str, seed: int, options: dict[str, Any]) -> None:
-        super().__init__(env)
-        self._name, self._seed, self._options = name, seed, options
-        self._one_shot = isinstance(env, PassOneShotEnv)
-        self._answers: dict[int, tuple[Any, Mask]] = {}
-
-    def act(self, row: int, seen: dict[str, Any]) -> Any:
-        # A new drop shows in the observation, so callers need not pass `episode_start`.
-        shown = b"".join(seen[name].tobytes() for name in ("channel_re", "channel_im", "peak_snr", *SETTINGS))
-        drop = shown, self.config_of(row)
-        if row not in self._answers or self._answers[row][0] != drop:
-            self._answers[row] = drop, self._solve(*self.decode(seen, row))
-        answer = self._answers[row][1]
-        if self._one_shot:
-            return answer.astype(np.int8)
-        # Switching on comes first, so that the way never leads through all off.
-        missing = answer - seen["active"]
-        return self.config.total_antennas if not missing.any() else np.where(missing < 0, 0.5, missing).argmax()
-
-    def _solve(self, config: Config, channel: Complexes) -> Mask:
-        problem = Problem(config, channel)
-        if self._name == "nearest":
-            # Without the waveguide's loss, amplitude falls with distance alone.
-            nearest = (np.abs(channel) / waveguide(config)[0][1]).argmax(axis=1)
-            problem = Problem(config, channel, config.antenna_points_m[nearest])
-        solution = registry.solve(self._name, problem, self._seed, **self._options)
-        self.evaluations += solution.evaluations
-        return solution.active
+    """Each environment's class registers its own function with `policy_for.register`."""
+    raise ValueError(f"{type(env).__name__} has no reference policies")

@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from pass_gym.envs.activation.layout import Observations, checked_observations, seen_channel, seen_config
+from pass_gym.envs.activation.observation import seen_channel, seen_config
 from pass_gym.envs.core.base import PassEnv
 from pass_gym.envs.core.following import Follower, of_row
-from pass_gym.system.arrays import Complexes
+from pass_gym.system.arrays import Complexes, Observations
 from pass_gym.system.config import Config
 
 SETTINGS = ("min_rate", "static_power", "activation_power")
@@ -36,8 +36,8 @@ class ReferencePolicy(Follower, abc.ABC):
         deterministic: bool = True,
         action_masks: Any = None,
     ) -> tuple[NDArray[Any], Any]:
-        batch, layout = checked_observations(observation)
-        if layout != self.layout:
+        batch = self.layout.checked(observation)
+        if (layout := self.layout.of(batch)) != self.layout:
             raise ValueError(f"this policy was made for {self.layout}, and the observation has {layout}")
         if self.live is not None:
             self._configs = self.live()

@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from pass_gym.system.allocation import pack_radio
+from pass_gym.system.activation import Activation
+from pass_gym.system.allocation import activation_of
 from pass_gym.system.problem import Problem, Result
 
 
@@ -71,9 +72,9 @@ class Solution:
         return self.result.feasible
 
 
-def kernel_inputs(problem: Problem) -> tuple[NDArray[np.complex128], NDArray[np.float64]]:
-    """The `channel` and `radio` arguments of the search kernels."""
-    return problem.channel, pack_radio(problem.config)
+def all_off(problem: Problem) -> Activation:
+    """The state that a search's kernels work on."""
+    return activation_of(problem.config, problem.channel)
 
 
 def scored(

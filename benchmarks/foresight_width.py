@@ -7,7 +7,6 @@ import numpy as np
 from pass_gym import _text
 from pass_gym.baselines.tracking import foresight
 from pass_gym.envs import PassTrackingEnv
-from pass_gym.envs.core.batch import VALUE
 from pass_gym.experiments import Suite
 from pass_gym.system.seeds import Purpose, rng_for
 
@@ -22,8 +21,8 @@ def play(env, width):
     plans = np.stack([foresight.plan(batch, row, width) for row in range(EPISODES)], axis=1)
     seconds, total = time.process_time() - started, 0.0
     for actions in plans:
-        batch.step(actions)
-        total += batch.status[VALUE].mean()
+        batch.step(batch.everyone, actions)
+        total += batch.status["value"].mean()
     return total / len(plans), seconds / EPISODES
 
 

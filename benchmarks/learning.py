@@ -18,7 +18,6 @@ import tyro
 from stable_baselines3.common.callbacks import BaseCallback
 
 from pass_gym import baselines, tasks
-from pass_gym.envs.core.batch import SKIP, VALUE
 from pass_gym.experiments import Suite, benchmark
 from pass_gym.experiments.statistics import estimate
 
@@ -31,11 +30,11 @@ def final_values(suite, act):
     going = np.ones(len(suite), bool)
     for _ in range(batch.max_steps):
         actions = act(batch.obs)
-        batch.step(np.where(going, actions, SKIP))
+        batch.step(np.flatnonzero(going), actions)
         going &= actions > 0
         if not going.any():
             break
-    return batch.status[VALUE][None]
+    return batch.status["value"][None]
 
 
 class ScoreAt(BaseCallback):

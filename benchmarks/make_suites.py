@@ -56,7 +56,7 @@ def make(index, name, config, size, tracking):
         "format_version": SUITE_FORMAT,
         "version": 1,
         "config": dataclasses.asdict(config),
-        "tracking": tracking and dataclasses.asdict(tracking),
+        **suite.task.record(),
         "tuned": {},
     }
     data = io.BytesIO()

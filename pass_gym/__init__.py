@@ -10,9 +10,9 @@ _interrupts.guard_start()
 if (pathlib.Path(__file__).parent / "agents").is_file():
     __path__.append(str(pathlib.Path(__file__).parents[1]))
 
-from pass_gym import envs
+from pass_gym import envs, tasks  # noqa: F401  # Importing the tasks registers their environments and policies.
 from pass_gym._version import __version__
-from pass_gym.envs.tracking.scene import Tracking
+from pass_gym.envs.tracking.settings import Tracking
 from pass_gym.files import read_drops
 from pass_gym.system.config import Config
 from pass_gym.system.drops import Drops

@@ -10,6 +10,7 @@ import numpy as np
 from hypothesis import strategies as st
 
 from pass_gym import Config, Problem
+from pass_gym.envs.tracking.batch import TrackingBatch
 
 ROOT = Path(__file__).parents[1]
 DATA = ROOT / "tests" / "data"
@@ -70,6 +71,13 @@ def problems(draw, max_antennas=10):
     shape = (n_users, n_antennas, 2)
     parts = rng.normal(size=shape) if kind == 2 else rng.integers(-1, 2, shape)
     return Problem(config, 2e-4 * parts @ [1, 1j])
+
+
+def episodes(task, problems, seeds=None):
+    """A batch with one fresh episode of the task on each problem."""
+    if task.name == "tracking":
+        return TrackingBatch.of(problems, task.settings, list(range(len(problems)) if seeds is None else seeds))
+    return task.episodes(problems)
 
 
 def python(*words, **kwargs):

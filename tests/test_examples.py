@@ -84,7 +84,9 @@ def test_a_pages_code_runs_and_its_links_lead_somewhere(page):
         python("page.py")
 
 
-@pytest.mark.parametrize("module", [problem, envs.activation, envs.observation, envs.shortlist, envs.shortlist_layout])
+@pytest.mark.parametrize(
+    "module", [problem, envs.activation.env, envs.activation.layout, envs.shortlist.env, envs.shortlist.layout]
+)
 def test_docstring_examples(module):
     failed, attempted = doctest.testmod(module)
     assert attempted and not failed

@@ -1,4 +1,5 @@
 import os
+import re
 import shutil
 import subprocess
 import sys
@@ -86,7 +87,7 @@ def in_copy(source, code):
     env = os.environ | {"PYTHONPATH": "", "NUMBA_CACHE_DIR": ""}
     done = subprocess.run(words, cwd=source, env=env, capture_output=True, text=True)
     assert done.returncode == 0, done.stderr
-    return done.stdout, done.stderr.count("compiling")
+    return done.stdout, done.stderr
 
 
 def test_the_cache_follows_imported_constants_and_the_modules_name(source):
@@ -95,12 +96,28 @@ def test_the_cache_follows_imported_constants_and_the_modules_name(source):
         "from pass_gym.baselines.constant import VALUE\nfrom pass_gym.system.compiled.jit import kernel\n"
         "@kernel\ndef read():\n    return VALUE\n"
     )
-    code = "from pass_gym.baselines.probe import read; print(read())"
-    assert [in_copy(source, code) for _ in range(2)] == [("1\n", 1), ("1\n", 0)]
+    code = "from pass_gym.baselines.probe import read; print(read(), len(read.stats.cache_misses))"
+    assert [in_copy(source, code)[0] for _ in range(2)] == ["1 1\n", "1 0\n"]
     (source / "baselines/constant.py").write_text("VALUE = 22\n")
-    assert in_copy(source, code) == ("22\n", 1)
-    assert in_copy(source, code.replace("pass_gym.", "")) == ("22\n", 1)
-    assert in_copy(source, code) == ("22\n", 1)
+    for variant in (code, code.replace("pass_gym.", ""), code):
+        assert in_copy(source, variant)[0] == "22 1\n"
+
+
+def test_one_environment_compiles_only_what_it_needs_and_says_so(source):
+    code = """
+import gymnasium, sys
+from numba.core import event
+from pass_gym.system.compiled import waiting
+waiting._PATIENCE_S = 0
+with event.install_recorder("numba:compile") as recorder:
+    env = gymnasium.make("PassActivation-v0")
+    env.reset(seed=0), env.step(0)
+print(*{happened.data["dispatcher"].py_func.__module__ for _, happened in recorder.buffer})
+"""
+    modules, messages = in_copy(source, code)
+    assert "noma" in modules and not re.search("lanes|water_filling|tdma|beams|shortlist|tracking|baselines", modules)
+    assert "compiling the model (access.noma)" in messages and "an environment (activation.batch)" in messages
+    assert in_copy(source, code) == ("\n", "")
 
 
 def test_a_clone_without_symbolic_links_runs(source):

@@ -2,6 +2,7 @@
 
 import ast
 import graphlib
+import re
 
 import pytest
 from support import ROOT
@@ -47,5 +48,10 @@ def test_a_layer_imports_nothing_above_it(layer):
 def test_no_modules_import_each_other_in_a_circle():
     graph = {module: imports_of(module, for_types=False) for module in MODULES}
     assert "pass_gym.experiments.workers.cluster" in graph["pass_gym.experiments.workers"]  # Made in a function.
-    graph["pass_gym.system.compiled.jit"].discard("pass_gym")  # It takes only the package's `__path__`.
     graphlib.TopologicalSorter(graph).prepare()  # Its CycleError lists the circle.
+
+
+def test_one_folder_alone_reaches_into_the_compiler():
+    inner = re.compile(r"^\s*(from|import) (llvmlite|numba\.)", re.MULTILINE)
+    found = {path.parent.name for path in MODULES.values() if inner.search(path.read_text(encoding="utf-8"))}
+    assert found == {"compiled"}

@@ -15,6 +15,7 @@ from pass_gym.agents.networks import sizes
 from pass_gym.agents.networks.network import Network
 from pass_gym.agents.networks.threads import GLOBAL_STATE_LOCK
 from pass_gym.agents.playing.agent import Agent
+from pass_gym.agents.training.recipes import recipe_for
 from pass_gym.envs.core.base import unwrap
 from pass_gym.system.config import Config
 from pass_gym.system.seeds import Purpose, rng_for
@@ -33,8 +34,8 @@ def to_sb3(agent: Agent, env: Any, settings: dict[str, Any]) -> Any:
     from pass_gym.agents.policies import AgentPolicy
     from pass_gym.envs.core.sb3 import PassVecEnv
 
-    task = tasks.named(agent.task, agent.history[-1].get("tracking") if agent.history else None)
-    n_envs, n_steps = task.rollout_shape
+    task = tasks.named(agent.task, agent.history[-1].get("settings") if agent.history else None)
+    n_envs, n_steps = recipe_for(task).rollout_shape
     if env is None:
         env = PassVecEnv(task.env(agent.config), n_envs)
     elif isinstance(env, str):
@@ -45,7 +46,7 @@ def to_sb3(agent: Agent, env: Any, settings: dict[str, Any]) -> Any:
     if env.action_space != task.env(config).action_space:
         raise ValueError(f"this agent takes the actions of the task {agent.task!r}, and env has {env.action_space}")
     n_steps = max(n_steps * n_envs // getattr(env, "num_envs", 1), n_steps)
-    defaults: dict[str, Any] = {**_FINE_TUNING, "gamma": task.discount, "n_steps": n_steps}
+    defaults: dict[str, Any] = {**_FINE_TUNING, "gamma": recipe_for(task).discount, "n_steps": n_steps}
     network = _without_memory(agent, config, "the Stable-Baselines3 model")
     policy_kwargs = {**settings.pop("policy_kwargs", {}), "network": network}
     with GLOBAL_STATE_LOCK:

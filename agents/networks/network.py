@@ -5,11 +5,10 @@ import torch
 from numpy.typing import NDArray
 from torch import Tensor, nn
 
-from pass_gym.agents.networks import registry as kinds
-from pass_gym.agents.networks import sizes
+from pass_gym.agents.networks import registry, sizes
 from pass_gym.agents.networks.threads import GLOBAL_STATE_LOCK
-from pass_gym.agents.playing.base import RULED_OUT, Architecture, CompiledNetwork, allowed_in
-from pass_gym.envs.activation.layout import Observations
+from pass_gym.agents.playing.base import RULED_OUT, Architecture, CompiledNetwork
+from pass_gym.system.arrays import Observations
 
 # A pass over more of the observations' entries falls out of the processor's cache. This is 128 default observations.
 ENTRIES_PER_PASS = 48_384
@@ -33,7 +32,7 @@ class Network(nn.Module):
     def __init__(self, architecture: Architecture) -> None:
         super().__init__()
         self.architecture = architecture
-        self.trunk, self.actions = kinds.twin(architecture)
+        self.trunk, self.actions = registry.torch_modules(architecture)
         self.value = Value(architecture.width)
         sizes.expect(self, architecture.layout)
 
@@ -46,15 +45,15 @@ class Network(nn.Module):
 
     @staticmethod
     def of(compiled: CompiledNetwork) -> "Network":
-        """The twin of a compiled network, with a copy of its weights."""
+        """The same network in torch, with a copy of its weights."""
         network = Network.seeded(compiled.architecture, 0)
         network.load_state_dict({name: torch.tensor(value) for name, value in compiled.weights.items()})
         return network
 
     def compiled(self) -> CompiledNetwork:
-        """A copy of the network as it is now, which plays many times faster."""
+        """A copy of the network as it is now, in the form that plays."""
         weights = {name: value.float().cpu().numpy().copy() for name, value in self.state_dict().items()}
-        return kinds.compiled(self.architecture, weights)
+        return registry.compiled(self.architecture, weights)
 
     def equals(self, compiled: CompiledNetwork) -> bool:
         return self.architecture == compiled.architecture and all(
@@ -71,7 +70,7 @@ class Network(nn.Module):
     def logits_from(self, latent: Tensor, obs: Tensor) -> Tensor:
         logits: Tensor = self.actions(latent)
         if self.architecture.masked:
-            logits = logits.masked_fill(~allowed_in(obs, sizes.layout_of(self, obs), torch.cat), RULED_OUT)
+            logits = logits.masked_fill(~sizes.layout_of(self, obs).allowed(obs, torch.cat), RULED_OUT)
         return logits
 
     def passes(self, obs: Observations) -> list[slice]:

@@ -1,43 +1,60 @@
-"""The kinds of network by name."""
+"""The kinds of network, by the policy and task that choose one."""
 
 import importlib
-from typing import Any
+from typing import Any, NamedTuple
 
 from pass_gym.agents.playing.base import Architecture, CompiledNetwork, Weights
 
-# For each policy and task: a file in playing/, which has a twin of the same name in networks/, and its CompiledNetwork.
-KINDS = {
-    ("shared", "activation"): ("grid", "Grid"),
-    ("shared", "tracking"): ("grid", "Grid"),
-    ("shared", "shortlist"): ("ranker", "Ranker"),
-    ("shared", "deep-shortlist"): ("ranker", "Ranker"),
-    ("mlp", "activation"): ("mlp", "Mlp"),
-    ("mlp", "tracking"): ("mlp", "Mlp"),
-    ("forecast", "tracking"): ("forecast", "Forecast"),
-    ("mlp", "shortlist"): ("mlp", "Mlp"),
-    ("mlp", "deep-shortlist"): ("mlp", "Mlp"),
-}
+
+class Kind(NamedTuple):
+    """Paths lie under `agents.networks`. They are imported on use, so that playing need not load torch."""
+
+    policy: str
+    tasks: tuple[str, ...]
+    build: str
+    """The function from an Architecture to a new trunk and action head in torch."""
+    play: str
+    """The class that plays its weights. It may do so by any means, torch included."""
+    size: tuple[int, int]
+    """The default width and depth."""
 
 
-def _names(policy: str, task: str) -> tuple[str, str]:
-    if (policy, task) not in KINDS:
-        others = ", ".join(one for one, its_task in KINDS if its_task == task)
-        raise ValueError(f"the policy {policy!r} cannot play the env {task!r}. Choose from: {others}")
-    return KINDS[policy, task]
+_ALL = ("activation", "tracking", "shortlist", "deep-shortlist")
+KINDS = [
+    Kind("shared", ("activation", "tracking"), "grid.torch_network.build", "grid.compiled.Grid", (24, 1)),
+    Kind("shared", ("shortlist",), "ranker.torch_network.build", "ranker.compiled.Ranker", (32, 1)),
+    Kind("shared", ("deep-shortlist",), "ranker.torch_network.build", "ranker.compiled.Ranker", (32, 2)),
+    Kind("mlp", _ALL, "mlp.torch_network.build", "mlp.compiled.Mlp", (256, 2)),
+    Kind("forecast", ("tracking",), "forecast.torch_network.build", "forecast.compiled.Forecast", (64, 2)),
+]
+
+
+def _find(policy: str, task: str) -> Kind:
+    choices = {one.policy: one for one in KINDS if task in one.tasks}
+    if policy not in choices:
+        raise ValueError(f"the policy {policy!r} cannot play the env {task!r}. Choose from: {', '.join(choices)}")
+    return choices[policy]
+
+
+def _imported(path: str) -> Any:
+    module, _, name = path.rpartition(".")
+    return getattr(importlib.import_module(f"{__package__}.{module}"), name)
 
 
 def kind(policy: str, task: str) -> type[CompiledNetwork]:
-    file, name = _names(policy, task)
-    found: type[CompiledNetwork] = getattr(importlib.import_module(f"pass_gym.agents.networks.{file}.compiled"), name)
+    """The class that plays such networks."""
+    found: type[CompiledNetwork] = _imported(_find(policy, task).play)
     return found
+
+
+def default_size(policy: str, task: str) -> tuple[int, int]:
+    return _find(policy, task).size
 
 
 def compiled(architecture: Architecture, weights: Weights) -> CompiledNetwork:
     return kind(architecture.policy, architecture.task)(architecture, weights)
 
 
-def twin(architecture: Architecture) -> tuple[Any, Any]:
-    """A new trunk and action head in torch."""
-    file, _ = _names(architecture.policy, architecture.task)
-    trunk, actions = importlib.import_module(f"pass_gym.agents.networks.{file}.torch_network").build(architecture)
-    return trunk, actions
+def torch_modules(architecture: Architecture) -> Any:
+    """A new trunk and action head."""
+    return _imported(_find(architecture.policy, architecture.task).build)(architecture)

@@ -18,6 +18,7 @@ from pass_gym.baselines.solution import Solution, scored
 from pass_gym.envs.activation.layout import Layout
 from pass_gym.system.config import SIZE_FIELDS, Config
 from pass_gym.system.problem import Problem
+from pass_gym.tasks import released
 
 if TYPE_CHECKING:
     from pass_gym.agents.networks.network import Network
@@ -25,7 +26,7 @@ if TYPE_CHECKING:
 MAX_SAMPLES = 4096
 # Problems are solved in batches of about 30 MB.
 _LINKS_PER_BATCH = 1_000_000
-_STILL = tasks.of(None)
+_ACTIVATION = tasks.named("activation")
 
 
 class Agent:
@@ -55,6 +56,7 @@ class Agent:
         if "network" in state:  # A pickle from version 0.1.
             state |= {"_compiled": state.pop("network").compiled(), "_twin": None}
         vars(self).update(state)
+        self.history = [released.completed(stage, self.task) for stage in self.history]
 
     @property
     def network(self) -> "Network":
@@ -168,7 +170,7 @@ class Agent:
         if len({(config.n_users, config.n_antennas, config.n_waveguides) for config in configs}) > 1:
             raise ValueError("all problems of a batch must have the same n_users, n_antennas and n_waveguides")
         for config in configs:
-            self.check_plays(config, _STILL)
+            self.check_plays(config, _ACTIVATION)
         noise = np.zeros(samples)
         noise[1:] = network.architecture.temperature
         size, solutions = max(1, _LINKS_PER_BATCH // (config.n_users * config.total_antennas * samples)), []
@@ -185,7 +187,7 @@ class Agent:
     def check_plays(self, config: Config, task: tasks.Task | None = None) -> None:
         """Raise ValueError if the agent cannot play this system, or the drops of this task."""
         own = self._compiled.task
-        if task is not None and task.hold_ends != own.hold_ends:
+        if task is not None and task.scored_as() != own.scored_as():
             raise ValueError(f"this agent was trained for {own.about}, and can play nothing else")
         self._compiled.check_plays(config)
 

@@ -9,12 +9,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pass_gym import tasks
+from pass_gym.agents.networks.layers import Matrix, as_layer
 from pass_gym.agents.playing import rollout
 from pass_gym.agents.playing.rollout import Found
-from pass_gym.envs.activation.layout import Layout, Observations, checked_observations
-from pass_gym.envs.core.batch import allowed_actions
-from pass_gym.envs.shortlist.layout import ShortlistLayout
-from pass_gym.system.arrays import Floats, Mask
+from pass_gym.envs.activation.layout import Layout
+from pass_gym.system.arrays import Floats, Observations
 from pass_gym.system.config import Config
 from pass_gym.system.problem import Problem
 
@@ -31,7 +30,7 @@ class Architecture:
     """What it takes to rebuild a network and act with it."""
 
     policy: str
-    """With `task`, this names its kind in `kinds.KINDS`."""
+    """With `task`, this names its kind in `registry.KINDS`."""
     width: int
     depth: int
     task: str
@@ -50,7 +49,7 @@ class Architecture:
         """From its stored fields. Version 1 says only whether users move."""
         fields = dict(stored)
         if "tracking" in fields:
-            fields["task"] = tasks.of({} if fields.pop("tracking") else None).name
+            fields["task"] = "tracking" if fields.pop("tracking") else "activation"
         return cls(**fields)
 
     def __setstate__(self, state: dict[str, Any]) -> None:
@@ -69,24 +68,25 @@ class Architecture:
     @property
     def n_actions(self) -> int:
         layout = self.layout
-        return int(allowed_in(layout.blank(1), layout).shape[1])
+        return int(layout.allowed(layout.blank(1)).shape[1])
 
     @property
     def tracking(self) -> bool:
-        return not tasks.TASKS[self.task].hold_ends
+        return self.task == "tracking"
 
 
 class CompiledNetwork(abc.ABC):
-    """A network that plays without torch. Its twin in `networks/` learns, and a test holds the two equal."""
+    """A network as it plays, with NumPy arrays in and out. Its torch form learns, and a test holds the two equal."""
 
     examines_every_toggle: ClassVar[bool] = False
     """Whether its features work out what each toggle would give, which the benchmark counts as candidates."""
 
     def __init__(self, architecture: Architecture, weights: Weights) -> None:
-        self.architecture, self.weights, self.task = architecture, weights, tasks.named(architecture.task)
+        self.architecture, self.weights = architecture, weights
+        self.task: Any = tasks.named(architecture.task)
         self.config = architecture.config
         """Its agent's system, for what an observation does not show, such as the objective."""
-        self._sizeless = architecture.layout if isinstance(architecture.layout, ShortlistLayout) else None
+        self.layout = architecture.layout
 
     def __reduce__(self) -> tuple[Any, ...]:
         return type(self), (self.architecture, self.weights)
@@ -97,9 +97,20 @@ class CompiledNetwork(abc.ABC):
             raise ValueError(f"{name} has shape {self.weights[name].shape}, where its network needs {shape}")
         return self.weights[name]
 
+    def layer(self, name: str, n_inputs: int, n_outputs: int, bias: bool = True) -> Matrix:
+        """One of torch's Linear modules as kernels take it. A name with "{}" gives a stack, one for each depth."""
+
+        def read(part: str, *shape: int) -> Matrix:
+            if "{}" not in name:
+                return self.weight(f"{name}.{part}", *shape)
+            stack = [self.weight(f"{name.format(index)}.{part}", *shape) for index in range(self.architecture.depth)]
+            return np.reshape(stack, (-1, *shape))
+
+        return as_layer(read("weight", n_outputs, n_inputs), read("bias", n_outputs) if bias else 0)
+
     @classmethod
     def activations(cls, architecture: Architecture, config: Config) -> int:
-        """Roughly the numbers that its twin keeps for each observation while it learns."""
+        """Roughly the numbers that its torch form keeps for each observation while it learns."""
         return 100 * architecture.width * architecture.depth
 
     @abc.abstractmethod
@@ -118,18 +129,13 @@ class CompiledNetwork(abc.ABC):
 
     def search(self, problems: Sequence[Problem], noise: Floats, rng: Any) -> list[Found]:
         """Each problem's best end over one rollout per temperature in `noise`, which starts with 0."""
-        return rollout.search(self, self.task, problems, noise, rng)
+        return rollout.search(self, problems, noise, rng)
 
     def checked(self, observation: Any) -> Observations:
         """One observation or a batch, as a batch that `logits` can take. Raises ValueError otherwise."""
-        if self._sizeless is not None:
-            return self._sizeless.checked(observation)
-        obs, layout = checked_observations(observation)
-        self.check_fits(layout)
+        obs: Observations = self.layout.checked(observation)
+        self.check_fits(self.layout.of(obs))
         return obs
-
-    def layout_of(self, obs: Observations) -> Layout:
-        return self._sizeless or Layout.of(obs)
 
     def check_fits(self, layout: Layout) -> None:
         """Raise ValueError if it cannot act on observations of this layout."""
@@ -144,18 +150,7 @@ class CompiledNetwork(abc.ABC):
         """The logits under the action mask if the network learned under it."""
         if not self.architecture.masked:
             return logits
-        return rule_out(logits, allowed_in(obs, self.layout_of(obs)))
-
-
-def allowed_in(obs: Any, layout: Layout, join: Any = np.concatenate) -> Any:
-    """The action masks that a batch of observations shows. For tensors, join by `cat`."""
-    if isinstance(layout, ShortlistLayout):
-        return layout.allowed(obs, join)
-    return allowed_actions(obs[:, layout.fields["active"].where] > 0, join)
-
-
-def rule_out(logits: Logits, allowed: Mask) -> Logits:
-    return np.where(allowed, logits, np.float32(RULED_OUT))
+        return np.where(self.layout.of(obs).allowed(obs), logits, np.float32(RULED_OUT))
 
 
 def sizes_text(layout: Layout) -> str:

@@ -1,17 +1,15 @@
 """A network playing a batch of episodes."""
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from pass_gym.envs.activation.layout import Observations
-from pass_gym.envs.core.batch import SCORE, SKIP, Batch
-from pass_gym.system.arrays import Floats, Ints, Mask
-from pass_gym.system.compiled.jit import kernel
+from pass_gym.system.arrays import Floats, Ints, Mask, Observations
+from pass_gym.system.compiled import lean
+from pass_gym.system.hashing import antenna_key
 from pass_gym.system.problem import Problem
-from pass_gym.tasks import Task
 
 if TYPE_CHECKING:
     from pass_gym.agents.playing.base import CompiledNetwork
@@ -47,8 +45,7 @@ def choose(logits: NDArray[np.float32], noise: Floats | float, rng: np.random.Ge
 
 def move(
     network: "CompiledNetwork",
-    task: Task,
-    batch: Batch,
+    batch: Any,
     rows: Ints,
     repeats: int = 1,
     noise: Floats | float = 0.0,
@@ -57,52 +54,48 @@ def move(
     """Step `rows`. Each drop fills `repeats` rows, and those in the same state share one network pass."""
     first = state_of = np.arange(len(rows))
     if repeats > 1:
-        keys = np.concatenate([(rows // repeats)[:, None].view(np.uint8), task.state_keys(batch, rows)], 1)
+        keys = np.concatenate([(rows // repeats)[:, None].view(np.uint8), batch.state_keys(rows)], 1)
         _, first, state_of = np.unique(keys.view(f"V{keys.shape[1]}")[:, 0], return_index=True, return_inverse=True)
-    obs, actions = batch.obs[rows[first]], np.full(len(batch.obs), SKIP)
+    obs, actions = batch.obs[rows[first]], np.zeros(len(batch.obs), np.int64)
     actions[rows] = choose(network.logits(obs)[state_of], noise, rng)
-    batch.step(actions)
+    batch.step(rows, actions)
     return Move(rows, obs, state_of, actions[rows])
 
 
 def search(
-    network: "CompiledNetwork",
-    task: Task,
-    problems: Sequence[Problem],
-    noise: Floats,
-    rng: np.random.Generator | None,
+    network: "CompiledNetwork", problems: Sequence[Problem], noise: Floats, rng: np.random.Generator | None
 ) -> list[Found]:
     """Each problem's best end over one rollout per temperature in `noise`."""
-    batch, samples = task.episodes(problems, len(noise)), len(noise)
-    rows, temperatures = batch.everyone, np.tile(noise, len(problems))
-    looks, toggles = np.zeros((2, len(rows)), np.int64)
-    ends, end_scores = batch.active.copy(), batch.status[SCORE].copy()
+    batch: Any = network.task.episodes(problems, len(noise))
+    rows, samples, temperatures = batch.everyone, len(noise), np.tile(noise, len(problems))
+    passes, toggles = np.zeros((2, len(rows)), np.int64)
+    ends, end_scores = batch.active.copy(), np.empty(len(rows))
     # Each rollout's states so far, in order, with their scores and activations.
-    trails: list[dict[bytes, tuple[float, Mask]]] = [{} for _ in rows]
+    histories: list[dict[bytes, tuple[float, Mask]]] = [{} for _ in rows]
     for step in range(batch.max_steps + 1):
-        ends[rows], end_scores[rows] = batch.active[rows], batch.status[SCORE, rows]
+        ends[rows], end_scores[rows] = batch.active[rows], batch.status["score"][rows]
         going = []
-        for row, key in zip(rows.tolist(), map(bytes, task.state_keys(batch, rows)), strict=True):
-            if key in (trail := trails[row]):
-                cycle = list(trail.values())[list(trail).index(key) :]
+        for row, key in zip(rows.tolist(), map(bytes, batch.state_keys(rows)), strict=True):
+            if key in (history := histories[row]):
+                cycle = list(history.values())[list(history).index(key) :]
                 end_scores[row], ends[row] = max(cycle, key=lambda state: state[0])
             else:
-                trail[key] = end_scores[row], ends[row].copy()
+                history[key] = end_scores[row], ends[row].copy()
                 going.append(row)
         if step == batch.max_steps or not going:
             break
         rows = np.array(going)
-        looks[rows] += 1
-        rows = rows[~task.holds(batch, move(network, task, batch, rows, samples, temperatures[rows], rng).actions)]
+        passes[rows] += 1
+        rows = rows[~batch.holds(move(network, batch, rows, samples, temperatures[rows], rng).actions)]
         toggles[rows] += 1
     best = batch.everyone[::samples] + end_scores.reshape(-1, samples).argmax(axis=1)
-    own = np.column_stack([toggles, looks * ends.shape[1] if network.examines_every_toggle else toggles])
+    own = np.column_stack([toggles, passes * ends.shape[1] if network.examines_every_toggle else toggles])
     # A batch whose observations take a search of their own counts that itself.
     spent = getattr(batch, "spent", own).reshape(-1, samples, 2).sum(axis=1)
     return list(map(Found, ends[best], *spent.T.tolist()))
 
 
-@kernel
+@lean
 def leave_cycle(toggled: Ints, scores: Floats, active: Mask) -> bool:
     """For compiled rollouts: whether the last toggle returned to a state. If so, `active` becomes the cycle's best.
 
@@ -111,12 +104,11 @@ def leave_cycle(toggled: Ints, scores: Floats, active: Mask) -> bool:
         scores: The score before each of those toggles.
         active: The activation after the last.
     """
-    differs, n_differing, best = np.zeros(len(active), np.bool_), 0, len(toggled) - 1
+    changed_key, best = 0, len(toggled) - 1
     for step in range(len(toggled) - 1, -1, -1):
-        differs[toggled[step]] ^= True
-        n_differing += 1 if differs[toggled[step]] else -1
+        changed_key ^= antenna_key(toggled[step])
         best = step if scores[step] >= scores[best] else best
-        if n_differing == 0:
+        if changed_key == 0:
             for antenna in toggled[best:]:
                 active[antenna] ^= True
             return True

@@ -12,12 +12,13 @@ import safetensors.numpy
 from numpy.typing import NDArray
 
 from pass_gym import _formats, _output
-from pass_gym.agents.networks import registry as kinds
+from pass_gym.agents.networks import registry
 from pass_gym.agents.playing.agent import Agent
 from pass_gym.agents.playing.base import Architecture
 from pass_gym.system.config import as_config
+from pass_gym.tasks import released
 
-AGENT_FORMAT = 2
+AGENT_FORMAT = 3
 Arrays = dict[str, NDArray[Any]]
 _WEIGHTS, _EXTRA = "network.", "extra."
 
@@ -53,8 +54,9 @@ def read(path: Path) -> tuple[Agent, Arrays, Any]:
     if metadata.get("sha256") != _digest(metadata["pass_gym"], stored):
         raise ValueError(f"{path} is damaged: its contents do not match its checksum")
     with _formats.damage_in(path):
-        network = kinds.compiled(Architecture.of(card["architecture"]), _under(_WEIGHTS, stored))
-        agent = Agent(network, as_config(card["config"]), card["history"], stored["trained_on"].view(np.uint64))
+        network = registry.compiled(Architecture.of(card["architecture"]), _under(_WEIGHTS, stored))
+        history = [released.completed(stage, network.architecture.task) for stage in card["history"]]
+        agent = Agent(network, as_config(card["config"]), history, stored["trained_on"].view(np.uint64))
         return agent, _under(_EXTRA, stored), card["notes"]
 
 

@@ -4,11 +4,12 @@ import re
 from pathlib import Path
 from typing import Any
 
-from pass_gym import _formats, _output, tasks
+from pass_gym import _formats, _output
+from pass_gym.tasks import released
 
-RUN_FORMAT = 2
+RUN_FORMAT = 3
 RUN, AGENT, CHECKPOINT = "run.json", "agent.safetensors", "checkpoint.safetensors"
-_FIELDS = ("command", "config", "training", "env", "tracking", "drops", "probe", "test_drops", "versions")
+_FIELDS = ("command", "config", "training", "task", "settings", "drops", "probe", "test_drops", "versions")
 _SHIPPED = Path(__file__).parents[1] / "shipped"
 
 
@@ -33,8 +34,8 @@ def read_record(folder: Path) -> dict[str, Any]:
         if record["format_version"] == 1:
             # Version 1 kept the size of the final table only as part of the command.
             sizes = re.findall(r" --test[-_]drops[ =](\d+)", record["command"] or "")
-            record |= {"env": tasks.of(record["tracking"]).name, "probe": []}
-            record["test_drops"] = int(sizes[-1]) if sizes else None
+            record |= {"probe": [], "test_drops": int(sizes[-1]) if sizes else None}
+        record = released.completed(record, record.get("env"))
         return {field: record[field] for field in _FIELDS}
 
 

@@ -8,22 +8,21 @@ from typing import Any
 
 import torch
 
-from pass_gym import _interrupts, _output, tasks
+from pass_gym import _interrupts, _output
 from pass_gym.agents.networks.network import checked_device
 from pass_gym.agents.networks.threads import GLOBAL_STATE_LOCK, torch_threads
 from pass_gym.agents.playing.agent import Agent
 from pass_gym.agents.storing import agent_file, locations
 from pass_gym.agents.training import checkpoints, curve, memory, request
 from pass_gym.agents.training.checkpoints import Progress
-from pass_gym.agents.training.learners import learner_of
+from pass_gym.agents.training.curriculum import Curriculum, OwnDrops
 from pass_gym.agents.training.learners.base import OnPhase
-from pass_gym.agents.training.lessons import Lessons, OwnDrops
 from pass_gym.agents.training.options import Training
 from pass_gym.agents.training.validation import Validation
-from pass_gym.envs.tracking.scene import Tracking
 from pass_gym.system.config import Config, as_config
 from pass_gym.system.drops import Drops
 from pass_gym.system.seeds import Purpose, rng_for
+from pass_gym.tasks import released
 
 Report = Callable[[int, int, float], None]
 
@@ -39,7 +38,8 @@ def train(
     *,
     out: str | os.PathLike[str] | None = None,
     env: str | None = None,
-    tracking: Tracking | None = None,
+    settings: Any = None,
+    tracking: Any = None,
     drops: OwnDrops = None,
     report: Report | None = None,
     on_phase: OnPhase | None = None,
@@ -50,8 +50,9 @@ def train(
         config: The system.
         training: The algorithm and its options.
         out: A new folder for the run. The default is the first free runs/ALGO-N.
-        env: As the command's `--env`. The default is "activation", or "tracking" if `tracking` is given.
-        tracking: How users move.
+        env: The task, as `--env` names it. The default is "activation".
+        settings: The task's settings, as an object or a dict.
+        tracking: Short for `env="tracking"` with these `settings`.
         drops: A `Drops`, whose test part is left unseen, or a function as the environments take.
         report: Called after each round with the steps done, the steps wanted and the last validation value.
         on_phase: Called during other slow work with its name, the units done and the units in all.
@@ -60,12 +61,12 @@ def train(
         The run's folder, which `agents.load` opens.
     """
     config = drops.configure(config, {}, same_size=True) if isinstance(drops, Drops) else as_config(config)
-    task = tasks.of(tracking) if env is None else tasks.named(env, tracking)
+    task = released.chosen(env, settings, tracking)
     with _interrupts.watched():
-        lessons = request.checked(config, training or Training(), task, drops)
-        folder = request.write([lessons], out)
+        curriculum = request.checked(config, training or Training(), task, drops)
+        folder = request.write([curriculum], out)
         with _output.locked(folder):
-            _run(folder, locations.read_record(folder), lessons, report, on_phase)
+            _run(folder, locations.read_record(folder), curriculum, report, on_phase)
     return folder
 
 
@@ -93,27 +94,27 @@ def resume(
 
 
 def _run(
-    folder: Path, record: dict[str, Any], lessons: Lessons, report: Report | None, on_phase: OnPhase | None
+    folder: Path, record: dict[str, Any], curriculum: Curriculum, report: Report | None, on_phase: OnPhase | None
 ) -> None:
     """Train from the checkpoint or, if there is none, from the first step."""
-    training, on_phase = lessons.training, on_phase or (lambda *_: None)
+    training, on_phase = curriculum.training, on_phase or (lambda *_: None)
     assert training.steps and training.learning_rate
     total, begun = training.steps, (folder / locations.CHECKPOINT).exists()
     if not begun and (folder / curve.TABLE).exists():
         raise ValueError(f"{folder} has lost its {locations.CHECKPOINT}. Start a new run from its agent with --init")
     stored = checkpoints.read(folder) if begun else None
     if stored is None or stored[2].steps < total:
-        memory.check(lessons)
-    validation, files = Validation(lessons, on_phase), curve.Curve(folder, lessons.config.measure)
+        memory.check(curriculum)
+    validation, files = Validation(curriculum, on_phase), curve.Curve(folder, curriculum.config.measure)
     agent, optimizer_state, progress = stored or (
-        request.first_agent(lessons, record),
+        request.first_agent(curriculum, record),
         {},
         Progress(validation.levels()),
     )
     network = agent.network.to(checked_device(training.device))
     optimizer = torch.optim.Adam(network.parameters(), betas=(0.9, 0.99), eps=1e-6, foreach=True)
     optimizer.load_state_dict({**optimizer.state_dict(), "state": optimizer_state})
-    learner = learner_of(lessons)(network, optimizer, lessons)
+    learner = curriculum.learner(network, optimizer, curriculum)
     learner.on_phase = on_phase
 
     with torch_threads(training.threads), files.logger(training.tensorboard) as log:

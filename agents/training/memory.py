@@ -7,10 +7,9 @@ from pathlib import Path
 import psutil  # type: ignore[import-untyped]
 import torch
 
-from pass_gym.agents.networks import registry as kinds
+from pass_gym.agents.networks import registry
 from pass_gym.agents.networks.network import ENTRIES_PER_PASS, Network
-from pass_gym.agents.training.learners import learner_of
-from pass_gym.agents.training.lessons import Lessons
+from pass_gym.agents.training.curriculum import Curriculum
 
 _FLOAT_BYTES = 4
 # The weights, their gradients, Adam's two averages and the compiled form, and most of that again in a checkpoint.
@@ -18,9 +17,9 @@ _COPIES_OF_WEIGHTS = 10
 _CONTAINER_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
 
 
-def check(lessons: Lessons, runs: int = 1) -> None:
+def check(curriculum: Curriculum, runs: int = 1) -> None:
     """Raise ValueError if `runs` such runs at once need more memory than is free, and name the largest need."""
-    parts, free = needs(lessons), free_bytes()
+    parts, free = needs(curriculum), free_bytes()
     if (total := runs * sum(parts.values())) > free:
         largest = max(parts, key=parts.__getitem__)
         raise ValueError(
@@ -29,25 +28,29 @@ def check(lessons: Lessons, runs: int = 1) -> None:
         )
 
 
-def needs(lessons: Lessons) -> dict[str, int]:
+def needs(curriculum: Curriculum) -> dict[str, int]:
     """Roughly the bytes of each large thing that a run holds, at the largest sizes that it draws."""
-    config, task, training, learner = lessons.largest(), lessons.task, lessons.training, learner_of(lessons)
-    architecture, held, size = lessons.architecture(), learner.footprint(lessons, config), task.layout(config).size
+    config, task, training, learner = curriculum.largest(), curriculum.task, curriculum.training, curriculum.learner
+    architecture, held, size = (
+        curriculum.architecture(),
+        learner.footprint(curriculum, config),
+        task.layout(config).size,
+    )
     with torch.device("meta"):
         n_weights = sum(weights.numel() for weights in Network(architecture).parameters())
     per_pass = held.batch or max(1, ENTRIES_PER_PASS // size)
-    activations = kinds.kind(architecture.policy, task.name).activations(architecture, config)
-    sizes = "n_users or n_antennas" if task.hold_ends else "max_steps, n_users or n_antennas"
+    activations = registry.kind(architecture.policy, task.name).activations(architecture, config)
+    sizes = "max_steps, " * ("max_steps" in task.setting_names()) + "n_users or n_antennas"
     return {
         "the network's weights: lower width or depth": n_weights * _COPIES_OF_WEIGHTS * _FLOAT_BYTES,
         "a batch's pass through the network: lower width, depth, n_users or n_antennas": (
             per_pass * activations * _FLOAT_BYTES
         ),
         f"one round's episodes: lower {sizes}": (
-            held.episodes * task.episode_bytes(config) + held.observations * size * _FLOAT_BYTES
+            held.episodes * curriculum.recipe.episode_bytes(config) + held.observations * size * _FLOAT_BYTES
         ),
         f"the validation drops: lower validation_drops, {sizes}": (
-            (training.validation_drops or 0) * task.episode_bytes(lessons.config)
+            (training.validation_drops or 0) * curriculum.recipe.episode_bytes(curriculum.config)
         ),
         "the teacher's answers: lower teacher_drops": held.answers * config.total_antennas,
     }

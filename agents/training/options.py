@@ -1,48 +1,41 @@
 """The options of a training run."""
 
 import dataclasses
-from typing import Any, Literal, get_args
+from typing import TYPE_CHECKING, Any, Literal, NamedTuple, get_args
 
-from pass_gym import _checks, tasks
+from pass_gym import _checks
+from pass_gym.agents.networks import registry
+from pass_gym.agents.training.learners import ALGORITHMS
+from pass_gym.agents.training.recipes import recipe_for
 from pass_gym.system.config import MAX_ANTENNAS, MAX_RATE_BPS, MAX_USERS, MAX_WAVEGUIDES, Config
+from pass_gym.tasks import Task, released
 
-Algo = Literal["ppo", "maskable-ppo", "dqn", "imitation", "group-pg", "policy-iteration", "branching"]
-Policy = Literal["shared", "mlp", "forecast"]
+if TYPE_CHECKING:
+    Algo = str
+    Policy = str
+else:
+    Algo, Policy = Literal[tuple(ALGORITHMS)], Literal[tuple(kind.policy for kind in registry.KINDS)]
 
-# Steps, learning rate and entropy weight, by algorithm and policy. An entry that also names a task goes first.
-_TUNED: dict[tuple[str, ...], tuple[int, float, float]] = {
-    ("ppo", "shared"): (120_000, 3e-3, 0.003),
-    ("ppo", "mlp"): (1_000_000, 2e-3, 0.03),
-    ("maskable-ppo", "shared"): (120_000, 3e-3, 0.003),
-    ("maskable-ppo", "mlp"): (1_000_000, 2e-3, 0.03),
-    ("dqn", "shared"): (80_000, 5e-3, 0.0),
-    ("dqn", "mlp"): (200_000, 5e-4, 0.0),
-    ("imitation", "shared"): (200_000, 5e-3, 0.0),
-    ("imitation", "mlp"): (500_000, 1e-3, 0.0),
-    ("group-pg", "shared"): (300_000, 3e-3, 0.15),
-    ("group-pg", "mlp"): (1_000_000, 1e-3, 0.15),
-    ("policy-iteration", "shared"): (100_000, 3e-3, 0.003),
-    ("ppo", "shared", "shortlist"): (50_000, 5e-3, 0.003),
-    ("branching", "forecast"): (600_000, 6e-4, 0.0),
-}
 # A trained network needs smaller steps, and less of a push to explore.
 _FINE_TUNING_SLOWDOWN, _FINE_TUNING_ENTROPY = 5, 0.01
-# Width and depth, by policy, or by policy and task.
-_SIZES: dict[tuple[str, ...], tuple[int, int]] = {
-    ("shared",): (24, 1),
-    ("mlp",): (256, 2),
-    ("shared", "shortlist"): (32, 1),
-    ("shared", "deep-shortlist"): (32, 2),
-    ("forecast",): (64, 2),
-}
-_RANGES: dict[str, tuple[Any, float, float]] = {
-    "users_range": (_checks.whole, 1, MAX_USERS),
-    "antennas_range": (_checks.whole, 1, MAX_ANTENNAS),
-    "waveguides_range": (_checks.whole, 1, MAX_WAVEGUIDES),
-    "tx_power_range_dbm": (_checks.number, -300, 300),
-    "activation_power_range_dbm": (_checks.number, -1000, 300),
-    "min_rate_range_bps": (_checks.number, 0, MAX_RATE_BPS),
-    "speed_range_m_per_s": (_checks.number, 0, 1e4),
+
+
+class _Range(NamedTuple):
+    field: str
+    """The one of the Config or the task's settings that it draws."""
+    check: Any
+    low: float
+    high: float
+
+
+RANGES = {
+    "users_range": _Range("n_users", _checks.whole, 1, MAX_USERS),
+    "antennas_range": _Range("n_antennas", _checks.whole, 1, MAX_ANTENNAS),
+    "waveguides_range": _Range("n_waveguides", _checks.whole, 1, MAX_WAVEGUIDES),
+    "tx_power_range_dbm": _Range("tx_power_dbm", _checks.number, -300, 300),
+    "activation_power_range_dbm": _Range("activation_power_dbm", _checks.number, -1000, 300),
+    "min_rate_range_bps": _Range("min_rate_bps", _checks.number, 0, MAX_RATE_BPS),
+    "speed_range_m_per_s": _Range("speed_m_per_s", _checks.number, 0, 1e4),
 }
 
 
@@ -113,7 +106,7 @@ class Training:
         for name, low in [("learning_rate", 1e-12), ("entropy", 0.0), ("impairments", 0.0)]:
             if getattr(self, name) is not None:
                 clean[name] = _checks.number(name, getattr(self, name), low, 1)
-        for name, (check, low, top) in _RANGES.items():
+        for name, (_, check, low, top) in RANGES.items():
             if (ends := getattr(self, name)) is not None:
                 if not isinstance(ends, tuple | list) or len(ends) != 2:
                     raise ValueError(f"{name} must be a lowest and a highest value, got {ends!r}")
@@ -128,21 +121,21 @@ class Training:
         if self.teacher is not None and self.algo != "imitation":
             raise ValueError("teacher goes with algo 'imitation'. To go on from that run with PPO, pass it as init")
 
-    def resolved(self, tracking: bool | tasks.Task, config: Config | None = None) -> "Training":
+    def resolved(self, tracking: bool | Task, config: Config | None = None) -> "Training":
         """These options with every tuned value filled in, for a task, or for whether users move."""
-        task = tracking if isinstance(tracking, tasks.Task) else tasks.of({} if tracking else None)
-        if (self.algo, self.policy) not in _TUNED:
-            others = ", ".join(key[1] for key in _TUNED if key[0] == self.algo and len(key) == 2)
+        task = tracking if isinstance(tracking, Task) else released.chosen(tracking={} if tracking else None)
+        if self.policy not in (by_policy := ALGORITHMS[self.algo].tuned):
+            others = ", ".join(key for key in by_policy if "/" not in key)
             raise ValueError(f"the algo {self.algo!r} cannot train the policy {self.policy!r}. Choose from: {others}")
-        steps, rate, entropy = _TUNED.get((self.algo, self.policy, task.name)) or _TUNED[self.algo, self.policy]
-        width, depth = _SIZES.get((self.policy, task.name)) or _SIZES[self.policy,]
+        steps, rate, entropy = by_policy.get(f"{self.policy}/{task.name}", by_policy[self.policy])
+        (width, depth), recipe = registry.default_size(self.policy, task.name), recipe_for(task)
         tuned: dict[str, Any] = {
             "steps": steps,
             "learning_rate": rate / _FINE_TUNING_SLOWDOWN if self.init else rate,
             "entropy": min(entropy, _FINE_TUNING_ENTROPY) if self.init else entropy,
             "width": width,
             "depth": depth,
-            "validation_drops": task.validation_drops,
-            "teacher": task.teacher(config or Config()) if self.algo == "imitation" else None,
+            "validation_drops": recipe.validation_drops,
+            "teacher": recipe.teacher(config or Config()) if self.algo == "imitation" else None,
         }
         return dataclasses.replace(self, **{name: tuned[name] for name in tuned if getattr(self, name) is None})

@@ -12,19 +12,20 @@ from typing import Any
 import numpy as np
 
 from pass_gym import _formats, _output, tasks
-from pass_gym.agents.networks import registry as kinds
+from pass_gym.agents.networks import registry
 from pass_gym.agents.networks.network import Network, checked_device
 from pass_gym.agents.playing.agent import Agent
 from pass_gym.agents.storing import locations
 from pass_gym.agents.storing.loading import load
 from pass_gym.agents.training import memory
-from pass_gym.agents.training.learners import LEARNERS, learner_of
-from pass_gym.agents.training.lessons import Lessons, OwnDrops
+from pass_gym.agents.training.curriculum import Curriculum, OwnDrops
+from pass_gym.agents.training.learners import learner_for
 from pass_gym.agents.training.options import Training
 from pass_gym.files.reading import read_again
 from pass_gym.system.config import Config, as_config
 from pass_gym.system.drops import Drops
 from pass_gym.system.seeds import Purpose, rng_for
+from pass_gym.tasks import released
 
 # The options that only some algorithms have a use for.
 _OWN_OPTIONS = ("teacher", "teacher_drops", "entropy")
@@ -34,7 +35,7 @@ _PROBED_COUNTS = (1, 2, 3, 5, 8, 13)
 
 def checked(
     config: Config, training: Training, task: tasks.Task, drops: OwnDrops, given: Collection[str] = (), runs: int = 1
-) -> Lessons:
+) -> Curriculum:
     """The request with its full options. A bad one is refused here, before anything is written.
 
     Args:
@@ -45,36 +46,36 @@ def checked(
     checked_device(training.device)
     if training.tensorboard and importlib.util.find_spec("tensorboard") is None:
         raise ValueError('TensorBoard logs need the extra: pip install "pass-gym[tensorboard]"')
-    if task.name not in LEARNERS[training.algo]:
-        others = ", ".join(algo for algo in LEARNERS if task.name in LEARNERS[algo])
-        raise ValueError(f"the algo {training.algo!r} cannot train on the env {task.name!r}. Choose from: {others}")
+    learner = learner_for(training.algo, task.name)
     for name in _OWN_OPTIONS:
         # A weight of 0 asks for no entropy bonus, which every algorithm honours.
-        if name in given and getattr(training, name) and name not in LEARNERS[training.algo][task.name].options:
+        if name in given and getattr(training, name) and name not in learner.options:
             raise ValueError(f"{name} has no effect with the algo {training.algo!r} on {task.name!r}; leave it out")
     if training.init is not None:
         training = dataclasses.replace(training, **_kept_from_init(config, training, task, given))
-    kinds.kind(training.policy, task.name)
+    registry.kind(training.policy, task.name)
     # The default teacher must suit every setting that is drawn.
-    lessons = Lessons(config, task, drops, training.resolved(task, Lessons(config, task, drops, training).largest()))
-    own = lessons.source("validation").drops
+    curriculum = Curriculum(
+        config, task, drops, training.resolved(task, Curriculum(config, task, drops, training).largest())
+    )
+    own = curriculum.source("validation").drops
     if isinstance(own, Drops) and (training.validation_drops or 0) > len(own):
         raise ValueError(
             f"the validation part of {own.source} has {len(own):,} drops, "
             f"fewer than validation_drops = {training.validation_drops:,}"
         )
     if runs:
-        memory.check(lessons, runs)
+        memory.check(curriculum, runs)
     # What a kind of network plays does not depend on its width or depth.
-    network = Network.seeded(dataclasses.replace(lessons.architecture(), width=1, depth=1), 0).compiled()
-    for system in dict.fromkeys([config, lessons.largest()]):
+    network = Network.seeded(dataclasses.replace(curriculum.architecture(), width=1, depth=1), 0).compiled()
+    for system in dict.fromkeys([config, curriculum.largest()]):
         try:
             network.check_plays(system)
         except ValueError as error:
             raise ValueError(f"the policy {training.policy!r} cannot train on this system: {error}") from None
-        task.env(system, lessons.source().drops).reset(seed=0)
-    learner_of(lessons).check(lessons)
-    return lessons
+        task.env(system, curriculum.source().drops).reset(seed=0)
+    curriculum.learner.check(curriculum)
+    return curriculum
 
 
 def _kept_from_init(config: Config, training: Training, task: tasks.Task, given: Collection[str]) -> dict[str, Any]:
@@ -90,7 +91,7 @@ def _kept_from_init(config: Config, training: Training, task: tasks.Task, given:
 
 
 def write(
-    runs: Sequence[Lessons],
+    runs: Sequence[Curriculum],
     out: str | os.PathLike[str] | None,
     *,
     by_seed: bool = False,
@@ -101,9 +102,9 @@ def write(
 
     `command` is stored as the way to repeat the run, and `test_drops` as the size of its final table.
     """
-    records = [_record(lessons) | {"command": command, "test_drops": test_drops} for lessons in runs]
+    records = [_record(curriculum) | {"command": command, "test_drops": test_drops} for curriculum in runs]
     with _output.new_folder(out, f"runs/{runs[0].training.algo}", ", or resume it") as folder:
-        places = [folder / f"seed-{lessons.training.seed}" if by_seed else folder for lessons in runs]
+        places = [folder / f"seed-{curriculum.training.seed}" if by_seed else folder for curriculum in runs]
         try:
             for place, record in zip(places, records, strict=True):
                 place.mkdir(exist_ok=True)
@@ -116,23 +117,24 @@ def write(
     return folder
 
 
-def _record(lessons: Lessons) -> dict[str, Any]:
+def _record(curriculum: Curriculum) -> dict[str, Any]:
     return {
-        "config": dataclasses.asdict(lessons.config),
-        "training": dataclasses.asdict(lessons.training),
-        "env": lessons.task.name,
-        "tracking": lessons.task.record(),
-        "drops": _describe(lessons.drops),
-        "probe": _probe(lessons),
+        "config": dataclasses.asdict(curriculum.config),
+        "training": dataclasses.asdict(curriculum.training),
+        **curriculum.task.record(),
+        "drops": _describe(curriculum.drops),
+        "probe": _probe(curriculum),
         "versions": _formats.versions(),
     }
 
 
-def reopened(folder: Path, record: dict[str, Any], drops: OwnDrops, objective: Callable[..., float] | None) -> Lessons:
+def reopened(
+    folder: Path, record: dict[str, Any], drops: OwnDrops, objective: Callable[..., float] | None
+) -> Curriculum:
     """The request in a run's record, with what a record cannot hold given again."""
     with _formats.damage_in(folder / locations.RUN):
         config, training = as_config(record["config"]), Training(**record["training"])
-        task, before = tasks.named(record["env"], record["tracking"]), record["drops"] or {}
+        task, before = tasks.stored_in(record), record["drops"] or {}
         digest = before.get("sha256")
     if isinstance(drops, Drops) and "path" in drops.origin and "path" in before and "reader_version" not in before:
         # Releases 0.1 and 0.2 read some files otherwise.
@@ -147,20 +149,20 @@ def reopened(folder: Path, record: dict[str, Any], drops: OwnDrops, objective: C
         )
     if objective is not None and not (config.has_own_objective and callable(objective)):
         raise ValueError(f"{folder} trained for {config.objective}, and cannot go on with the objective {objective!r}")
-    lessons = Lessons(config if objective is None else config.replace(objective=objective), task, drops, training)
-    if not np.allclose(_probe(lessons), record["probe"], rtol=1e-6, atol=0):
+    curriculum = Curriculum(config if objective is None else config.replace(objective=objective), task, drops, training)
+    if not np.allclose(_probe(curriculum), record["probe"], rtol=1e-6, atol=0):
         raise ValueError(
-            f"{lessons.config.objective} gives other scores than when {folder} began. Start a new run with --init"
+            f"{curriculum.config.objective} gives other scores than when {folder} began. Start a new run with --init"
         )
-    return lessons
+    return curriculum
 
 
-def _probe(lessons: Lessons) -> list[float]:
+def _probe(curriculum: Curriculum) -> list[float]:
     """A user's function's scores on one drop, by which resuming tells that it is still the same function."""
-    if not lessons.config.has_own_objective:
+    if not curriculum.config.has_own_objective:
         return []
     rng = rng_for(Purpose.TUNING)
-    problem, size = lessons.source("validation").draw(rng), lessons.config.total_antennas
+    problem, size = curriculum.source("validation").draw(rng), curriculum.config.total_antennas
     return [problem.evaluate(rng.permutation(size) < count).value for count in _PROBED_COUNTS]
 
 
@@ -177,16 +179,16 @@ def _describe(drops: OwnDrops) -> dict[str, Any] | None:
     return None if drops is None else {"source": "drops from a function", "sha256": ""}
 
 
-def first_agent(lessons: Lessons, record: dict[str, Any]) -> Agent:
+def first_agent(curriculum: Curriculum, record: dict[str, Any]) -> Agent:
     """The agent at step 0."""
-    training, learner = lessons.training, learner_of(lessons)
+    training, learner = curriculum.training, curriculum.learner
     earlier = None if training.init is None else load(training.init)
     # An agent that learned under the mask has never learned to avoid what it rules out.
     masked = learner.masked or (earlier is not None and earlier.architecture.masked)
-    architecture = dataclasses.replace(lessons.architecture(), masked=masked, temperature=learner.temperature)
-    network, seen = Network.seeded(architecture, training.seed), lessons.seen_keys()
-    history = [{key: record[key] for key in ("command", "training", "tracking")}]
+    architecture = dataclasses.replace(curriculum.architecture(), masked=masked, temperature=learner.temperature)
+    network, seen = Network.seeded(architecture, training.seed), curriculum.seen_keys()
+    history = [released.completed({key: record[key] for key in ("command", "training", "task", "settings")})]
     if earlier is not None:
         network.load_state_dict(earlier.network.state_dict())
         history, seen = earlier.history + history, np.union1d(earlier.trained_on, seen)
-    return Agent(network, lessons.config, history, seen)
+    return Agent(network, curriculum.config, history, seen)

@@ -5,14 +5,24 @@ import math
 import numpy as np
 
 from pass_gym import _checks
-from pass_gym.baselines.solution import Solution, kernel_inputs, scored
+from pass_gym.baselines.solution import Solution, all_off, scored
 from pass_gym.baselines.solvers import pairing
 from pass_gym.baselines.solvers.polished_sweep import DIRECTIONS, polish_prefixes
-from pass_gym.system.activation import add_up, climb, copy_mask, score_above, score_now, score_toggled, toggle
-from pass_gym.system.arrays import Complexes, Floats, Mask
-from pass_gym.system.compiled.jit import kernel
+from pass_gym.system.activation import (
+    NONE,
+    Activation,
+    climb,
+    copy_mask,
+    score_move,
+    score_now,
+    score_toggle,
+    set_active,
+    toggle,
+)
+from pass_gym.system.arrays import Floats, Mask
+from pass_gym.system.compiled import kernel, lean
+from pass_gym.system.objectives import EXACT
 from pass_gym.system.problem import Problem
-from pass_gym.system.radio import new_sums, new_work
 
 EVALUATIONS = 10_000
 # Larger systems would spend many seconds a drop on the further starts, and go without by default.
@@ -51,78 +61,72 @@ def search(
     problem: Problem, rng: np.random.Generator, budget: int, temperature: float | None = None, in_all: bool = False
 ) -> Solution:
     """`solve`, whose further starts come on top of `budget` unless that is the budget `in_all`."""
-    config, (channel, radio) = problem.config, kernel_inputs(problem)
-    best, neighbours = np.zeros(channel.shape[1], np.bool_), np.empty(channel.shape[1])
-    (record, spent), least = climb(channel, radio, best, False), _LEAST_TEMPERATURE
+    config, state = problem.config, all_off(problem)
+    (record, spent), least = climb(state, False), _LEAST_TEMPERATURE
+    best, neighbours = state.active.copy(), np.empty(config.total_antennas)
     # A user's objective can be a hundred times slower to evaluate.
     room = budget if in_all or config.has_own_objective else _MOST_FOR_STARTS
     paired = pairing.evaluations(config)
     # The second term is a generous estimate of what polishing takes.
     if config.n_waveguides > 1 and paired + config.n_users * len(best) * (len(best) ** 2 // 4 + 200) <= room:
-        polished, value, used = polish_prefixes(channel, radio, DIRECTIONS)
+        polished, value, used = polish_prefixes(state, DIRECTIONS)
         starts = [(best, record), (polished, value), *([pairing.best_match(problem, rng)] if paired else [])]
         best, record = max(starts, key=lambda start: start[1])
         spent, least = spent + used + paired, _LEAST_AFTER_POLISHING
         budget += 0 if in_all else used + paired
+    set_active(state, best)
     if temperature is None:
-        _score_toggles(channel, radio, best, neighbours)
+        _score_toggles(state, neighbours)
         loss = min(1.0, (record - float(np.sort(neighbours)[3 * len(best) // 4])) / abs(record)) if record else 0.0
         heat, later = (max(floor, _SHARE_OF_LOSS * loss) for floor in (least, _LEAST_TEMPERATURE))
         spent += len(best)
     else:
         heat = later = _checks.number("temperature", temperature, 0, 1e6)
-    active = best.copy()
     while spent < budget:
         steps = (budget - spent) // max(1, (budget - spent) // _RUN_STEPS)
         steps = min(steps, EVALUATIONS) if heat < later else steps
-        record = _anneal(channel, radio, rng.random((steps, 4)), heat, active, best, record)
+        record = _anneal(state, rng.random((steps, 4)), heat, best, record)
         spent, heat = spent + steps, later
     return scored(problem, best, spent)
 
 
-@kernel
-def _score_toggles(channel: Complexes, radio: Floats, active: Mask, scores: Floats) -> None:
-    sums, work = new_sums(radio), new_work(radio)
-    add_up(channel, active, sums)
-    for antenna in range(len(active)):
-        scores[antenna] = score_toggled(channel, active, sums, radio, work, antenna)
+@lean
+def _score_toggles(state: Activation, scores: Floats) -> None:
+    for antenna in range(len(scores)):
+        scores[antenna] = score_toggle(state, antenna, EXACT)
 
 
 @kernel
-def _anneal(
-    channel: Complexes, radio: Floats, draws: Floats, temperature: float, active: Mask, best: Mask, record: float
-) -> float:
-    """One run from `active`, with four uniform numbers a step. Returns the best score, whose state is in `best`."""
-    sums, work = new_sums(radio), new_work(radio)
-    add_up(channel, active, sums)
-    n_antennas, per_guide = len(active), len(active) // len(sums)
-    heat, cooling = temperature, _COOLING ** (1 / len(draws))
-    present, lit, n_on = score_now(sums, radio, work), np.empty(n_antennas, np.int64), 0
+def _anneal(state: Activation, draws: Floats, temperature: float, best: Mask, record: float) -> float:
+    """One run, with four uniform numbers a step. Returns the best score so far, whose activation is in `best`."""
+    set_active(state, state.active)
+    n_antennas, per_guide, cooling = len(best), len(best) // len(state.sums), _COOLING ** (1 / len(draws))
+    present, those_on, n_on = score_now(state), np.empty(n_antennas, np.int64), 0
     for antenna in range(n_antennas):
-        lit[n_on], n_on = antenna, n_on + active[antenna]
+        those_on[n_on], n_on = antenna, n_on + state.active[antenna]
     for step in range(len(draws)):
-        kind, place, heat = draws[step, 0], int(draws[step, 1] * n_on), heat * cooling
-        off, on = lit[place], -1
+        kind, place, temperature = draws[step, 0], int(draws[step, 1] * n_on), temperature * cooling
+        off, on = those_on[place], NONE
         if kind < _ADD:
-            off, on = -1, int(draws[step, 2] * n_antennas)
+            off, on = NONE, int(draws[step, 2] * n_antennas)
         elif kind >= _ADD + _REMOVE:
             on = off // per_guide * per_guide + int(draws[step, 2] * per_guide)
-        if on >= 0 and active[on]:  # It is on already, so try it off.
-            off, on, place = on, -1, 0
-            while lit[place] != off:
+        if on != NONE and state.active[on]:  # It is on already, so try it off.
+            off, on, place = on, NONE, 0
+            while those_on[place] != off:
                 place += 1
-        # Drawing the bar first lets most moves be refused without their exact score.
-        level = present + heat * abs(present) * math.log(1 - draws[step, 3])
-        value = score_above(channel, sums, radio, work, off, on, level)
-        if value > level:
-            if off >= 0:
-                toggle(channel, active, sums, off)
-                lit[place], n_on = lit[n_on - 1], n_on - 1
-            if on >= 0:
-                toggle(channel, active, sums, on)
-                lit[n_on], n_on = on, n_on + 1
-            present = value
-            if value > record:
-                record = value
-                copy_mask(active, best)
+        # Drawing the level to pass first lets most moves be refused without their exact score.
+        level = present + temperature * abs(present) * math.log(1 - draws[step, 3])
+        score = score_move(state, off, on, level)
+        if score > level:
+            if off != NONE:
+                toggle(state, off)
+                those_on[place], n_on = those_on[n_on - 1], n_on - 1
+            if on != NONE:
+                toggle(state, on)
+                those_on[n_on], n_on = on, n_on + 1
+            present = score
+            if score > record:
+                record = score
+                copy_mask(state.active, best)
     return record

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from pass_gym.baselines.solution import Solution, kernel_inputs, scored
+from pass_gym.baselines.solution import Solution, all_off, scored
 from pass_gym.baselines.solvers.random import best_of
 from pass_gym.system.problem import Problem
 
@@ -10,4 +10,4 @@ from pass_gym.system.problem import Problem
 def solve(problem: Problem, rng: np.random.Generator) -> Solution:
     """Try each antenna alone."""
     candidates = np.eye(problem.config.total_antennas, dtype=np.bool_)
-    return scored(problem, candidates[best_of(*kernel_inputs(problem), candidates)].copy(), len(candidates))
+    return scored(problem, candidates[best_of(all_off(problem), candidates)].copy(), len(candidates))

@@ -4,13 +4,12 @@ import math
 
 import numpy as np
 
-from pass_gym.baselines.solution import Solution, kernel_inputs, scored
+from pass_gym.baselines.solution import Solution, all_off, scored
 from pass_gym.baselines.solvers.optimal.search import obstacle
-from pass_gym.system.activation import add_up, copy_mask, score_against, score_now, toggle
-from pass_gym.system.arrays import Complexes, Floats, Mask
-from pass_gym.system.compiled.jit import kernel
+from pass_gym.system.activation import Activation, copy_mask, score_now, score_sums, set_active, toggle
+from pass_gym.system.arrays import Mask
+from pass_gym.system.compiled import lean
 from pass_gym.system.problem import Problem
-from pass_gym.system.radio import new_sums, new_work
 
 MAX_ANTENNAS = 26
 _TYPICAL_EVALUATION_S = 1.5e-7
@@ -27,7 +26,7 @@ def solve(problem: Problem, rng: np.random.Generator) -> Solution:
             f"would take about {_duration(n_antennas)} a drop. The solver {advice}"
         )
     best = np.zeros(n_antennas, np.bool_)
-    _walk(*kernel_inputs(problem), best)
+    _walk(all_off(problem), best)
     return scored(problem, best, 2**n_antennas - 1, certified=True)
 
 
@@ -41,20 +40,19 @@ def _duration(n_antennas: int) -> str:
     return f"{10**log10_s / units[unit]:,.0f} {unit}"
 
 
-@kernel
-def _walk(channel: Complexes, radio: Floats, best_active: Mask) -> None:
-    sums, work, active, best = new_sums(radio), new_work(radio), best_active.copy(), -math.inf
-    for index in range(1, 1 << len(active)):
+@lean
+def _walk(state: Activation, best_active: Mask) -> None:
+    best = -math.inf
+    for index in range(1, 1 << len(state.active)):
         antenna = 0
         while not index >> antenna & 1:
             antenna += 1
-        toggle(channel, active, sums, antenna)
+        toggle(state, antenna)
         if index % _RESUM_EVERY == 0:
-            add_up(channel, active, sums)  # Millions of toggles would let rounding pile up.
-        value = score_against(sums, radio, work, best)
-        if value > best:  # Where links cancel, what rounding has left could pass for a gain.
-            add_up(channel, active, sums)
-            value = score_now(sums, radio, work)
-        if value > best:
-            best = value
-            copy_mask(active, best_active)
+            set_active(state, state.active)  # Millions of toggles would let rounding pile up.
+        if score_sums(state.sums, state.system, state.allocation, best) > best:
+            set_active(state, state.active)  # Where links cancel, what rounding has left could pass for a gain.
+            score = score_now(state)
+            if score > best:
+                best = score
+                copy_mask(state.active, best_active)

@@ -6,12 +6,23 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pass_gym import _checks
-from pass_gym.baselines.solution import Solution, Trace, kernel_inputs, scored
-from pass_gym.system.activation import above, add_up, score_above, score_now, toggle
-from pass_gym.system.arrays import Complexes, Floats, Mask
-from pass_gym.system.compiled.jit import kernel, lean
+from pass_gym.baselines.solution import Solution, Trace, all_off, scored
+from pass_gym.system.activation import NONE, Activation, above, score_move, score_now, set_active, toggle
+from pass_gym.system.arrays import Mask, Records
+from pass_gym.system.compiled import Record, kernel, lean
+from pass_gym.system.objectives import efficiency
 from pass_gym.system.problem import Problem
-from pass_gym.system.radio import POWER_W, RATE_BPS, count_on, new_sums, new_work
+from pass_gym.system.sums import count_on
+
+
+class _Improvement(Record):
+    """One entry of a Trace."""
+
+    evaluations: int
+    passes: int
+    n_active: int
+    value: float
+    energy_efficiency: float
 
 
 def solve(problem: Problem, rng: np.random.Generator, start: ArrayLike | None = None) -> Solution:
@@ -24,50 +35,45 @@ def solve(problem: Problem, rng: np.random.Generator, start: ArrayLike | None = 
     else:
         active = _checks.mask("start", start, n_antennas)
     # Improvements are a few per label. If ever there is no room for them all, the search runs again.
-    states, n_states = np.empty((0, 5)), 32 * n_antennas
-    while n_states > len(states):
-        states, answer = np.empty((n_states, 5)), active.copy()
-        n_states, evaluations = _match(*kernel_inputs(problem), answer, states)
-    spent, passes, n_active = states[:n_states, :3].astype(np.int64).T
-    trace = Trace(spent, passes, states[:n_states, 4].copy(), n_active, np.maximum(states[:n_states, 3], 0))
-    return dataclasses.replace(scored(problem, answer, evaluations), trace=trace)
+    state, log, n_logged = all_off(problem), _Improvement.zeros(0), 32 * n_antennas
+    while n_logged > len(log):
+        log = _Improvement.zeros(n_logged)
+        n_logged, evaluations = _match(state, active, log)
+    trace = Trace(**{name: log[name][:n_logged].copy() for name in log.dtype.names or ()})
+    return dataclasses.replace(scored(problem, state.active, evaluations), trace=trace)
 
 
 @kernel
-def _match(channel: Complexes, radio: Floats, active: Mask, states: Floats) -> tuple[int, int]:
+def _match(state: Activation, start: Mask, log: Records) -> tuple[int, int]:
     """`position_of` is the paper's matching Phi, and `utility` its U. Returns the states met and the evaluations."""
-    n_antennas, sums, work = channel.shape[1], new_sums(radio), new_work(radio)
-    add_up(channel, active, sums)
-    position_of = np.full(n_antennas, -1)
-    for label in range(n_antennas):
-        if active[label]:
-            position_of[label] = label
-    utility, evaluations, passes, changed = score_now(sums, radio, work), 1, 0, True
-    n_states = _note(states, 0, (1.0, 0.0, float(count_on(sums)), utility), work)
+    set_active(state, start)
+    position_of = np.empty(len(start), np.int64)
+    for label in range(len(start)):
+        position_of[label] = label if start[label] else NONE
+    utility, evaluations, passes, changed = score_now(state), 1, 0, True
+    n_logged = _note(log, 0, state, utility, evaluations, passes)
     while changed:
         passes, changed = passes + 1, False
-        for label in range(n_antennas):
-            for position in range(n_antennas):
+        for label in range(len(start)):
+            for position in range(len(start)):
                 held = position_of[label]
-                if active[position] and position != held:
+                if state.active[position] and position != held:
                     continue
-                wanted = -1 if position == held else position
-                value = score_above(channel, sums, radio, work, held, wanted, above(utility))
-                evaluations += 1
-                if value > above(utility):
+                wanted = NONE if position == held else position
+                score, evaluations = score_move(state, held, wanted, above(utility)), evaluations + 1
+                if score > above(utility):  # The preference of equation (8).
                     for antenna in (wanted, held):
-                        if antenna >= 0:
-                            toggle(channel, active, sums, antenna)
-                    position_of[label], utility, changed = wanted, value, True
-                    state = (float(evaluations), float(passes), float(count_on(sums)), utility)
-                    n_states = _note(states, n_states, state, work)
-    return n_states, evaluations
+                        if antenna != NONE:
+                            toggle(state, antenna)
+                    position_of[label], utility, changed = wanted, score, True
+                    n_logged = _note(log, n_logged, state, utility, evaluations, passes)
+    return n_logged, evaluations
 
 
 @lean
-def _note(states: Floats, row: int, state: tuple[float, float, float, float], work: Floats) -> int:
-    """Keep a state, with the EE of the scoring that `work` last saw."""
-    if row < len(states):
-        states[row, 0], states[row, 1], states[row, 2], states[row, 3] = state
-        states[row, 4] = work[RATE_BPS] / work[POWER_W] if work[RATE_BPS] > 0 else 0.0
+def _note(log: Records, row: int, state: Activation, score: float, evaluations: int, passes: int) -> int:
+    if row < len(log):
+        entry = log[row]
+        entry.evaluations, entry.passes, entry.n_active = evaluations, passes, count_on(state.sums)
+        entry.value, entry.energy_efficiency = max(score, 0.0), efficiency(state.allocation)
     return row + 1

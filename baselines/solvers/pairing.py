@@ -11,14 +11,13 @@ import math
 
 import numpy as np
 
-from pass_gym.baselines.solution import kernel_inputs
+from pass_gym.baselines.solution import all_off
 from pass_gym.baselines.solvers import exhaustive
-from pass_gym.system.activation import add_up, copy_mask, score_above
-from pass_gym.system.arrays import Complexes, Floats, Mask
-from pass_gym.system.compiled.jit import kernel
+from pass_gym.system.activation import NONE, Activation, copy_mask, score_move, set_active
+from pass_gym.system.arrays import Mask
+from pass_gym.system.compiled import lean
 from pass_gym.system.config import Config
 from pass_gym.system.problem import Problem
-from pass_gym.system.radio import new_sums, new_work
 
 # A subset of the first waveguide is tried with this many nearest matches on each other one, in every combination.
 _MATCHES = 12
@@ -43,34 +42,33 @@ def best_match(problem: Problem, rng: np.random.Generator) -> tuple[Mask, float]
     """The best of the matches for every pair of users, and its score. It tries all activations if those are fewer."""
     from scipy.spatial import KDTree  # It is slow to import, and few systems need it.
 
-    config, (channel, radio) = problem.config, kernel_inputs(problem)
+    config, state = problem.config, all_off(problem)
     size, n_subsets = config.n_antennas, _n_subsets(config)
     best, record = np.zeros(config.total_antennas, np.bool_), -math.inf
     if evaluations(config) == 2 ** len(best) - 1:
-        return best, _keep_best(channel, radio, exhaustive.solve(problem, rng).active[None], best, record)
+        return best, _keep_best(state, exhaustive.solve(problem, rng).active[None], best, record)
     if n_subsets == 2**size - 1:
         subsets = np.arange(1, 2**size)[:, None] >> np.arange(size) & 1 > 0
     else:
         subsets = rng.random((n_subsets, size)) < 0.5
     ranks = np.indices([min(_MATCHES, n_subsets)] * (config.n_waveguides - 1)).reshape(config.n_waveguides - 1, -1)
-    for one, other in itertools.combinations(channel.reshape(config.n_users, -1, size) @ subsets.T, 2):
+    for one, other in itertools.combinations(state.channel.reshape(config.n_users, -1, size) @ subsets.T, 2):
         # The ratios as points on the Riemann sphere, where large ones are as near to each other as small ones.
         angle, phase = 2 * np.arctan2(np.abs(one), np.abs(other)), np.angle(one) - np.angle(other)
         first, *rest = np.stack([np.sin(angle) * np.cos(phase), np.sin(angle) * np.sin(phase), np.cos(angle)], axis=-1)
         chosen = [np.arange(n_subsets).repeat(ranks.shape[1])]
         for points, rank in zip(rest, ranks, strict=True):
             chosen.append(KDTree(points).query(first, _MATCHES)[1][:, rank].ravel())
-        record = _keep_best(channel, radio, subsets[np.column_stack(chosen)].reshape(-1, len(best)), best, record)
+        record = _keep_best(state, subsets[np.column_stack(chosen)].reshape(-1, len(best)), best, record)
     return best, record
 
 
-@kernel
-def _keep_best(channel: Complexes, radio: Floats, candidates: Mask, best: Mask, record: float) -> float:
-    sums, work = new_sums(radio), new_work(radio)
-    for active in candidates:
-        add_up(channel, active, sums)
-        value = score_above(channel, sums, radio, work, -1, -1, record)
-        if value > record:
-            record = value
-            copy_mask(active, best)
+@lean
+def _keep_best(state: Activation, candidates: Mask, best: Mask, record: float) -> float:
+    for row in range(len(candidates)):
+        set_active(state, candidates[row])
+        score = score_move(state, NONE, NONE, record)
+        if score > record:
+            record = score
+            copy_mask(state.active, best)
     return record

@@ -6,17 +6,16 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pass_gym import _checks
-from pass_gym.baselines.solution import Solution, kernel_inputs, scored
-from pass_gym.system.activation import score_now, toggle
+from pass_gym.baselines.solution import Solution, all_off, scored
+from pass_gym.system.activation import Activation, score_now, set_active, toggle
 from pass_gym.system.arrays import Complexes, Floats, Mask
-from pass_gym.system.compiled.jit import kernel, lean
+from pass_gym.system.compiled import kernel, lean
 from pass_gym.system.problem import Problem
-from pass_gym.system.radio import new_sums, new_work
 
 
 def solve(problem: Problem, rng: np.random.Generator, directions: int = 32) -> Solution:
     """For each user and direction in the complex plane, rank the antennas by projection; try every prefix."""
-    candidates, scores, evaluations = best_prefixes(*kernel_inputs(problem), checked_directions(directions))
+    candidates, scores, evaluations = best_prefixes(all_off(problem), checked_directions(directions))
     return scored(problem, candidates[scores.argmax()].copy(), evaluations)
 
 
@@ -38,26 +37,26 @@ def rank_by_projection(row: Complexes, angle: float, order: NDArray[np.int32], p
         order[place], projection[place] = antenna, value
 
 
-def best_prefixes(channel: Complexes, radio: Floats, directions: int) -> tuple[Mask, Floats, int]:
+def best_prefixes(state: Activation, directions: int) -> tuple[Mask, Floats, int]:
     """The best prefix of each user and direction, their scores, and the evaluations spent."""
-    n_users, n_antennas = channel.shape
+    n_users, n_antennas = state.channel.shape
     candidates, scores = np.zeros((n_users * directions, n_antennas), np.bool_), np.full(n_users * directions, -np.inf)
-    _sweep(channel, radio, directions, candidates, scores)
+    _sweep(state, directions, candidates, scores)
     return candidates, scores, candidates.size
 
 
 @kernel
-def _sweep(channel: Complexes, radio: Floats, directions: int, candidates: Mask, scores: Floats) -> None:
-    n_antennas, sums, work = channel.shape[1], new_sums(radio), new_work(radio)
+def _sweep(state: Activation, directions: int, candidates: Mask, scores: Floats) -> None:
+    n_antennas = len(state.active)
     order, projection = np.arange(n_antennas).astype(np.int32), np.empty(n_antennas)
     for row in range(len(scores)):
-        rank_by_projection(channel[row // directions], 2 * math.pi * row / directions, order, projection)
-        active, best_size = candidates[row], 0
-        sums.fill(0)
-        for size in range(n_antennas):
-            toggle(channel, active, sums, order[size])
-            value = score_now(sums, radio, work)
-            if value > scores[row]:
-                scores[row], best_size = value, size + 1
-        for place in range(best_size, n_antennas):
-            active[order[place]] = False
+        rank_by_projection(state.channel[row // directions], 2 * math.pi * row / directions, order, projection)
+        set_active(state, candidates[row])
+        best_size = 0
+        for size in range(1, n_antennas + 1):
+            toggle(state, order[size - 1])
+            score = score_now(state)
+            if score > scores[row]:
+                scores[row], best_size = score, size
+        for place in range(best_size):
+            candidates[row, order[place]] = True

@@ -5,12 +5,11 @@ import math
 import numpy as np
 
 from pass_gym import _checks
-from pass_gym.baselines.solution import Solution, kernel_inputs, scored
-from pass_gym.system.activation import add_up, score_now
-from pass_gym.system.arrays import Complexes, Floats, Mask
-from pass_gym.system.compiled.jit import kernel
+from pass_gym.baselines.solution import Solution, all_off, scored
+from pass_gym.system.activation import Activation, score_now, set_active
+from pass_gym.system.arrays import Mask
+from pass_gym.system.compiled import lean
 from pass_gym.system.problem import Problem
-from pass_gym.system.radio import UNCHECKED, new_sums, new_work
 
 
 def solve(problem: Problem, rng: np.random.Generator, samples: int = 1000, max_active: int = 4) -> Solution:
@@ -22,17 +21,17 @@ def solve(problem: Problem, rng: np.random.Generator, samples: int = 1000, max_a
     picks = rng.integers(n_antennas, size=sizes.sum())
     candidates = np.zeros((samples, n_antennas), np.bool_)
     candidates[np.repeat(np.arange(samples), sizes), picks] = True
-    return scored(problem, candidates[best_of(*kernel_inputs(problem), candidates)].copy(), samples)
+    return scored(problem, candidates[best_of(all_off(problem), candidates)].copy(), samples)
 
 
-@kernel
-def best_of(channel: Complexes, radio: Floats, candidates: Mask) -> int:
+@lean
+def best_of(state: Activation, candidates: Mask) -> int:
     """The index of the best row of `candidates`."""
-    sums, work, best, best_row = new_sums(radio), new_work(radio), -math.inf, 0
-    for row in range(candidates.shape[0]):
-        add_up(channel, candidates[row], sums)
-        work[UNCHECKED] += channel.shape[1]  # Reading a long mask takes time too, and must not delay a Ctrl-C.
-        value = score_now(sums, radio, work)
-        if value > best:
-            best, best_row = value, row
+    best, best_row = -math.inf, 0
+    for row in range(len(candidates)):
+        set_active(state, candidates[row])
+        state.allocation.unchecked_work += len(state.active)  # Reading a long mask must not delay a Ctrl-C either.
+        score = score_now(state)
+        if score > best:
+            best, best_row = score, row
     return best_row

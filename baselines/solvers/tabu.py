@@ -5,12 +5,11 @@ import math
 import numpy as np
 
 from pass_gym import _checks
-from pass_gym.baselines.solution import Solution, kernel_inputs, scored
-from pass_gym.system.activation import above, copy_mask, score_above, toggle
-from pass_gym.system.arrays import Complexes, Floats, Ints, Mask
-from pass_gym.system.compiled.jit import kernel
+from pass_gym.baselines.solution import Solution, all_off, scored
+from pass_gym.system.activation import NONE, Activation, above, copy_mask, score_toggle, toggle
+from pass_gym.system.arrays import Ints, Mask
+from pass_gym.system.compiled import lean
 from pass_gym.system.problem import Problem
-from pass_gym.system.radio import new_sums, new_work
 
 
 def solve(
@@ -25,24 +24,22 @@ def solve(
     longest = [_checks.whole("stay_off", stay_off, 1), _checks.whole("stay_on", stay_on, 1)]
     tenures = rng.integers(1, longest, size=(moves, 2), endpoint=True)
     best = np.zeros(problem.config.total_antennas, np.bool_)
-    _search(*kernel_inputs(problem), tenures, best)
+    _search(all_off(problem), tenures, np.full(len(best), -1), best)
     return scored(problem, best, moves * len(best))
 
 
-@kernel
-def _search(channel: Complexes, radio: Floats, tenures: Ints, record_active: Mask) -> None:
-    sums, work, active = new_sums(radio), new_work(radio), record_active.copy()
-    frozen_until, record = np.full(len(active), -1), -math.inf
-    for move in range(tenures.shape[0]):
-        best, chosen = -math.inf, -1
-        for antenna in range(len(active)):
-            off, on = (antenna, -1) if active[antenna] else (-1, antenna)
-            value = score_above(channel, sums, radio, work, off, on, best)
-            if value > best and (frozen_until[antenna] < move or value > above(record)):
-                best, chosen = value, antenna
-        if chosen >= 0:
-            toggle(channel, active, sums, chosen)
-            frozen_until[chosen] = move + tenures[move, int(active[chosen])]
+@lean
+def _search(state: Activation, tenures: Ints, frozen_until: Ints, record_active: Mask) -> None:
+    record = -math.inf
+    for move in range(len(tenures)):
+        best, chosen = -math.inf, NONE
+        for antenna in range(len(state.active)):
+            score = score_toggle(state, antenna, best)
+            if score > best and (frozen_until[antenna] < move or score > above(record)):
+                best, chosen = score, antenna
+        if chosen != NONE:
+            toggle(state, chosen)
+            frozen_until[chosen] = move + tenures[move, int(state.active[chosen])]
             if best > record:
                 record = best
-                copy_mask(active, record_active)
+                copy_mask(state.active, record_active)

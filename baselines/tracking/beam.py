@@ -1,133 +1,129 @@
 """Beam search over sequences of toggles, which `planner` runs on a forecast and `foresight` on the true future."""
 
+from typing import NamedTuple
+
 import numpy as np
 
-from pass_gym.baselines.tracking.belief import exposure, fill_risks, worth
-from pass_gym.baselines.tracking.toggles import new_block, score_toggles
-from pass_gym.system.activation import add_up, copy_mask, score_now
+from pass_gym.baselines.tracking.values import Scorer, toggle_values, value_of
+from pass_gym.system.activation import copy_mask
 from pass_gym.system.arrays import Complexes, Floats, Ints, Mask
-from pass_gym.system.compiled.jit import kernel, lean
-from pass_gym.system.radio import new_sums, new_work, with_switching
+from pass_gym.system.compiled import jitable, kernel, lean
+from pass_gym.system.hashing import antenna_key
 
 # A toggle pays later than it costs, so a sequence's rank counts a peek ahead as if it lasted this many times as long.
 PEEK_WEIGHT = 1.5
 
 
+class Search(NamedTuple):
+    antennas: Ints
+    """Those that may be toggled."""
+    switch_w: float
+    width: int
+    """The activations kept after each slot."""
+    peek: int
+    """How many slots ahead sequences are compared."""
+    discount: float
+    """Each slot's weight over that of the slot before."""
+
+
+class _Beam(NamedTuple):
+    """The activations that are kept after a slot, and what the best way to each has earned."""
+
+    active: Mask
+    keys: Ints
+    earned: Floats
+
+
+class _Moves(NamedTuple):
+    """The ways into the next beam, each an action from one entry of the present beam."""
+
+    parent: Ints
+    action: Ints
+    earned: Floats
+    rank: Floats
+
+
+class _Slot(NamedTuple):
+    """The channel now and at the peek, and the weight of each."""
+
+    now: Complexes
+    later: Complexes
+    weight: float
+    later_weight: float
+
+
+@jitable
+def _new_beam(width: int, n_antennas: int) -> _Beam:
+    return _Beam(np.empty((width, n_antennas), np.bool_), np.zeros(width, np.int64), np.zeros(width))
+
+
 @kernel
-def search(
-    future: Complexes,
-    hazards: Floats,
-    radio: Floats,
-    start: Mask,
-    antennas: Ints,
-    switch_w: float,
-    width: int,
-    peek: int,
-    discount: float,
-    actions: Ints,
-) -> int:
+def search(future: Complexes, scorer: Scorer, start: Mask, options: Search, actions: Ints) -> int:
     """Fill `actions` with the best sequence found, and return the evaluations spent.
 
-    Args:
-        future: The channel in each slot, (slots, K, L), as many as `actions` or more. The episode ends with it.
-        hazards: As `belief.fill_risks` takes them.
-        antennas: Those that may be toggled.
-        width: The activations kept after each slot.
-        peek: How many slots ahead sequences are compared.
-        discount: Each slot's weight over that of the slot before.
+    `future` is the channel in each slot, (slots, K, L), as many as `actions` or more. The episode ends with it.
     """
-    hold, most = len(start), width * (len(antennas) + 1)
-    lists = (np.empty(len(hazards)), np.empty(hold), np.empty(hold), np.empty(hold, np.int64))
-    scratch = (new_sums(radio), new_sums(radio), new_work(radio), new_block(), *lists)
-    system = (hazards, radio, with_switching(radio, switch_w), antennas)
-    # Two generations of the beam take turns. An activation's hash is the XOR of the keys of its toggles.
-    states, hashes, earned = np.empty((2, width, hold), np.bool_), np.zeros((2, width), np.int64), np.zeros((2, width))
-    moves, totals, ranks = np.empty(most, np.int64), np.empty(most), np.empty(most)
-    chosen, taken = np.empty((len(actions), width), np.int64), np.empty(4 * width, np.int64)
-    copy_mask(start, states[0, 0])
+    hold, width, most = len(start), options.width, options.width * (len(options.antennas) + 1)
+    beam, following, taken = _new_beam(width, hold), _new_beam(width, hold), np.empty(4 * width, np.int64)
+    moves = _Moves(np.empty(most, np.int64), np.empty(most, np.int64), np.empty(most), np.empty(most))
+    parents, chosen = np.empty((len(actions), width), np.int32), np.empty((len(actions), width), np.int32)
+    copy_mask(start, beam.active[0])
     size, weight, evaluations = 1, 1.0, 0
-    for slot in range(len(actions)):
-        old, new, left = slot % 2, 1 - slot % 2, len(future) - 1 - slot
-        view = (future[slot], future[slot + min(peek, left)], weight, weight * max(min(PEEK_WEIGHT * peek, left), 1e-9))
-        count, spent = _expand(states[old, :size], earned[old], view, system, scratch, moves, totals, ranks)
-        evaluations += spent
+    for index in range(len(actions)):
+        left = len(future) - 1 - index
+        later_weight = weight * max(min(PEEK_WEIGHT * options.peek, left), 1e-9)
+        slot = _Slot(future[index], future[index + min(options.peek, left)], weight, later_weight)
+        count, spent = _list_moves(beam, size, slot, scorer, options, moves)
+        # Keep the best move to each activation, until the beam is full.
         size, taken[:] = 0, -1
-        for index in np.argsort(-ranks[:count], kind="mergesort"):
-            state, action = divmod(moves[index], hold + 1)
-            hashes[new, size] = hashes[old, state] ^ (key_of(action) if action < hold else 0)
-            if _is_new(hashes[new, size], taken):
-                copy_mask(states[old, state], states[new, size])
+        for move in np.argsort(-moves.rank[:count], kind="mergesort"):
+            parent, action = moves.parent[move], moves.action[move]
+            following.keys[size] = beam.keys[parent] ^ (antenna_key(action) if action < hold else 0)
+            if _is_new(following.keys[size], taken):
+                copy_mask(beam.active[parent], following.active[size])
                 if action < hold:
-                    states[new, size, action] = not states[old, state, action]
-                earned[new, size], chosen[slot, size], size = totals[index], moves[index], size + 1
+                    following.active[size, action] = not beam.active[parent, action]
+                following.earned[size], parents[index, size], chosen[index, size] = moves.earned[move], parent, action
+                size += 1
                 if size == width:
                     break
-        weight *= discount
-    state = 0
-    for slot in range(len(actions) - 1, -1, -1):
-        state, actions[slot] = divmod(chosen[slot, state], hold + 1)
+        beam, following, weight, evaluations = following, beam, weight * options.discount, evaluations + spent
+    entry = 0
+    for index in range(len(actions) - 1, -1, -1):
+        entry, actions[index] = parents[index, entry], chosen[index, entry]
     return evaluations
 
 
-@lean
-def _expand(
-    states: Mask,
-    earned: Floats,
-    view: tuple[Complexes, Complexes, float, float],
-    system: tuple[Floats, Floats, Floats, Ints],
-    scratch: tuple[Complexes, Complexes, Floats, Floats, Floats, Floats, Floats, Ints],
-    moves: Ints,
-    totals: Floats,
-    ranks: Floats,
-) -> tuple[int, int]:
-    """List the moves that could enter the next beam, with their totals and ranks. Returns how many there are, and
-    the evaluations spent. A move is a state's number times the number of actions, plus the action."""
-    now, later, weight, later_weight = view
-    hazards, radio, switching, antennas = system
-    sums, later_sums, work, block, risks, peeks, scores, hopeful = scratch
-    size, hold = states.shape
+@kernel
+def _list_moves(beam: _Beam, size: int, slot: _Slot, scorer: Scorer, options: Search, moves: _Moves) -> tuple[int, int]:
+    """List the moves that could enter the next beam. Returns how many there are, and the evaluations spent."""
+    (now, later, weight, later_weight), antennas, hold = slot, options.antennas, beam.active.shape[1]
     cutoff, best_held = np.inf, 0.0
-    for state in range(size):
-        fill_risks(hazards, states[state], risks)
-        add_up(now, states[state], sums)
-        add_up(later, states[state], later_sums)
-        exposed = exposure(hazards, states[state], risks, hold)
-        held = worth(score_now(sums, radio, work), exposed)
-        moves[state], totals[state] = state * (hold + 1) + hold, earned[state] + weight * held
-        ranks[state] = totals[state] + later_weight * worth(score_now(later_sums, radio, work), exposed)
-        cutoff, best_held = min(cutoff, ranks[state]), max(best_held, held)
+    for parent in range(size):
+        held = value_of(scorer, now, beam.active[parent])
+        moves.parent[parent], moves.action[parent] = parent, hold
+        moves.earned[parent] = beam.earned[parent] + weight * held
+        moves.rank[parent] = moves.earned[parent] + later_weight * value_of(scorer, later, beam.active[parent])
+        cutoff, best_held = min(cutoff, moves.rank[parent]), max(best_held, held)
     # Holding fills a full beam, so a toggle must beat the worst hold to enter.
-    count, cutoff, evaluations = size, cutoff if size == len(earned) else -np.inf, size * (2 + len(antennas))
-    for state in range(size):
-        active, missing = states[state], cutoff - earned[state]
-        fill_risks(hazards, active, risks)
-        add_up(now, active, sums)
-        add_up(later, active, later_sums)
+    count, cutoff, evaluations = size, cutoff if size == options.width else -np.inf, size * (2 + len(antennas))
+    peeks, values, promising = np.empty(hold), np.empty(hold), np.empty(hold, np.int64)
+    for parent in range(size):
         # A slot that pays for a toggle is taken to earn no more than the best hold, or than the peek.
+        missing, n_promising = cutoff - beam.earned[parent], 0
         level = min((missing - weight * best_held) / later_weight, missing / (weight + later_weight))
-        score_toggles(later, active, later_sums, radio, work, block, antennas, peeks)
-        n_hopeful = 0
-        for index in range(len(antennas)):
-            peeked = worth(peeks[index], exposure(hazards, active, risks, antennas[index]))
-            hopeful[n_hopeful], peeks[n_hopeful] = antennas[index], peeked
-            n_hopeful += peeked > level or not level > 0
-        score_toggles(now, active, sums, switching, work, block, hopeful[:n_hopeful], scores)
-        for index in range(n_hopeful):
-            total = weight * worth(scores[index], exposure(hazards, active, risks, hopeful[index]))
-            moves[count], totals[count] = state * (hold + 1) + hopeful[index], earned[state] + total
-            ranks[count] = totals[count] + later_weight * peeks[index]
-            count += ranks[count] > cutoff
-        evaluations += n_hopeful
+        toggle_values(scorer, later, beam.active[parent], antennas, 0.0, peeks)
+        for index, antenna in enumerate(antennas):
+            promising[n_promising], peeks[n_promising] = antenna, peeks[index]
+            n_promising += peeks[index] > level or not level > 0
+        toggle_values(scorer, now, beam.active[parent], promising[:n_promising], options.switch_w, values)
+        for index in range(n_promising):
+            moves.parent[count], moves.action[count] = parent, promising[index]
+            moves.earned[count] = beam.earned[parent] + weight * values[index]
+            moves.rank[count] = moves.earned[count] + later_weight * peeks[index]
+            count += moves.rank[count] > cutoff
+        evaluations += n_promising
     return count, evaluations
-
-
-@lean
-def key_of(antenna: int) -> int:
-    """62 well-mixed bits, from the steps of SplitMix64."""
-    bits = np.uint64(antenna + 1) * np.uint64(0x9E3779B97F4A7C15)
-    bits = (bits ^ (bits >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
-    bits = (bits ^ (bits >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
-    return np.int64((bits ^ (bits >> np.uint64(31))) >> np.uint64(2))  # type: ignore[return-value]
 
 
 @lean

@@ -5,8 +5,7 @@ import numpy as np
 from pass_gym.baselines.solution import Solution
 from pass_gym.baselines.solvers import registry
 from pass_gym.baselines.tracking import beam
-from pass_gym.baselines.tracking.belief import NO_HAZARD
-from pass_gym.envs.core.batch import STEPS
+from pass_gym.baselines.tracking.values import new_scorer
 from pass_gym.envs.tracking.batch import TrackingBatch
 from pass_gym.system.arrays import Ints
 from pass_gym.system.problem import Problem
@@ -25,8 +24,8 @@ def slot_optima(batch: TrackingBatch, row: int) -> list[Solution]:
 
 def plan(batch: TrackingBatch, row: int, width: int = BEAM_WIDTH, horizon: int | None = None) -> Ints:
     """Beam search over the true future: actions for the rest of the episode, or for `horizon` slots."""
-    future = batch.scene(row).channel[int(batch.status[STEPS, row]) : batch.max_steps][:horizon]
-    actions, hazards = np.empty(len(future), np.int64), np.full(future.shape[1:], NO_HAZARD)
-    system = (batch.radio[row], batch.active[row], np.arange(future.shape[2]), batch.settings.switch_power_w)
-    beam.search(future, hazards, *system, width, _PEEK_SLOTS, 1.0, actions)
+    future = batch.scene(row).channel[batch.status["steps"][row] : batch.max_steps][:horizon]
+    actions, scorer = np.empty(len(future), np.int64), new_scorer(batch.configs[row])
+    search = beam.Search(scorer.antennas, batch.settings.switch_power_w, width, _PEEK_SLOTS, 1.0)
+    beam.search(future, scorer, batch.active[row], search, actions)
     return actions

@@ -6,7 +6,7 @@ from typing import Any
 from pass_gym import _checks
 from pass_gym.baselines.policy import policy_for
 from pass_gym.baselines.reference import ReferencePolicy
-from pass_gym.baselines.tracking.belief import SHARED_OPTIONS
+from pass_gym.baselines.tracking.base import SHARED_OPTIONS
 from pass_gym.baselines.tracking.lookahead import Hysteresis, Lookahead
 from pass_gym.baselines.tracking.periodic import PeriodicMatching
 from pass_gym.baselines.tracking.planner import Planner
@@ -32,9 +32,9 @@ POLICIES: dict[str, Any] = {
 def tracking_policy(name: str, env: PassTrackingEnv, seed: int, options: dict[str, Any]) -> ReferencePolicy:
     policy = POLICIES[_checks.choice("tracking policy", name, POLICIES)]
     parameters = list(inspect.signature(policy).parameters)
-    known = [key for key in parameters if key not in ("env", "seed", "beliefs")]
+    known = [key for key in parameters if key not in ("env", "seed", "shared")]
     for option in options:
-        _checks.choice(f"{name} option", option, [*known, *SHARED_OPTIONS] if "beliefs" in parameters else known)
+        _checks.choice(f"{name} option", option, [*known, *SHARED_OPTIONS] if "shared" in parameters else known)
     made: ReferencePolicy = policy(env, **options, **({"seed": seed} if "seed" in parameters else {}))
     return made
 

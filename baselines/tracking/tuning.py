@@ -11,9 +11,9 @@ import numpy as np
 from pass_gym import _checks
 from pass_gym.baselines.tracking.policies import POLICIES, tracking_policy
 from pass_gym.envs.core.base import unwrap
-from pass_gym.envs.core.batch import VALUE, Batch
+from pass_gym.envs.core.batch import Batch
 from pass_gym.envs.tracking.env import PassTrackingEnv
-from pass_gym.envs.tracking.scene import Tracking
+from pass_gym.envs.tracking.settings import Tracking
 from pass_gym.system.config import Config
 from pass_gym.system.seeds import Purpose, rng_for
 
@@ -101,6 +101,6 @@ def mean_efficiency(batch: Batch, policy: Any) -> float:
     total, state = 0.0, None
     for slot in range(batch.max_steps):
         actions, state = policy.predict(batch.obs, state, np.full(len(batch.obs), slot == 0), deterministic=True)
-        batch.step(np.asarray(actions, np.int64))
-        total += batch.status[VALUE].mean()
+        batch.step(batch.everyone, np.asarray(actions, np.int64))
+        total += batch.status["value"].mean()
     return total / batch.max_steps

@@ -9,9 +9,8 @@ from pass_gym import _checks, tasks
 from pass_gym.cli import parsing
 from pass_gym.cli.flags import Reproduce, Scoring
 from pass_gym.cli.progress import Bar, bar, note, on_interrupt, terminal_width
-from pass_gym.envs.tracking.scene import TRACKING_FIELDS
 from pass_gym.experiments import Suite, benchmarking
-from pass_gym.experiments.report import PER_DROP
+from pass_gym.experiments.results import PER_DROP
 from pass_gym.experiments.scoring import Execution
 from pass_gym.experiments.suites import is_built_in
 from pass_gym.system.config import FIELDS, as_config
@@ -58,16 +57,17 @@ def suite_of(options: Scoring, given: dict[str, Any]) -> Suite:
     size = None if options.n_drops is None else _checks.whole("n_drops", options.n_drops, 1)
     if options.suite is not None and not is_built_in(options.suite):
         drops, task = options.read(options.suite), parsing.task_of(options, given)
-        suite = Suite.of(drops.split(options.split), drops.configure(None, fields), task.settings)
+        suite = Suite.of(drops.split(options.split), drops.configure(None, fields), env=task)
         return suite.first(size)
     refuse_file_options(options)
-    changes = parsing.pick(given, (*FIELDS, *TRACKING_FIELDS))
-    if options.suite is None and changes:
+    changes = parsing.pick(given, (*FIELDS, *tasks.setting_names()))
+    name = options.suite or (None if changes else tasks.TASKS[options.env].suite)
+    if name is None:
         task, config = parsing.task_of(options, given), as_config(None, **fields)
-        return Suite.random(config, size or task.random_drops(config), task.settings)
-    suite = Suite.load(options.suite or tasks.SCORED[options.env].suite)
-    fixed = {**vars(suite.config), **(suite.task.record() or {})}
-    if options.env in [task.name for task in tasks.sharing_drops(suite.task)]:
+        return Suite.random(config, size or task.default_drops(config), env=task)
+    suite = Suite.load(name)
+    fixed = {**vars(suite.config), **suite.task.setting_values()}
+    if options.env in [task.name for task in tasks.sharing_suites(suite.task)]:
         fixed["env"] = options.env
     for name, value in (changes | parsing.pick(given, ["env"])).items():
         if value != fixed.get(name):

@@ -1,22 +1,18 @@
 """Each command's options. A docstring here is its help text."""
 
 import dataclasses
-from typing import TYPE_CHECKING, Annotated, Any, Literal
+from typing import Annotated, Any, Literal
 
 import tyro
 
 from pass_gym.agents.training.options import Training
 from pass_gym.cli.reading import ReadsFiles
-from pass_gym.envs.tracking.scene import Tracking
+from pass_gym.experiments.suites import suite_names
 from pass_gym.system.config import Config
-from pass_gym.tasks import SCORED, TASKS
+from pass_gym.tasks import DEFAULT, TASKS
 
-if TYPE_CHECKING:
-    _Env = str
-    _ScoredEnv = str
-else:
-    _Env = Literal[tuple(TASKS)]
-    _ScoredEnv = Literal[tuple(SCORED)]
+HIDDEN = Annotated[Any, tyro.conf.Suppress]
+"""The type of a field that is no flag."""
 
 
 class _Unchecked:
@@ -29,11 +25,6 @@ class _Unchecked:
 @dataclasses.dataclass(frozen=True, kw_only=True)
 class SystemFlags(_Unchecked, Config):
     """The room, waveguide, radio and power model."""
-
-
-@dataclasses.dataclass(frozen=True, kw_only=True)
-class TrackingFlags(_Unchecked, Tracking):
-    """Moving users, with --env tracking. Every default is assumed."""
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
@@ -66,14 +57,13 @@ class Train(_Parallel, ReadsFiles, _Common):
     """Go on from this run's last checkpoint."""
     seeds: tuple[int, ...] = ()
     """Train one agent per seed into OUT/seed-N: one per core at a time, unless --jobs says otherwise."""
-    env: _Env = "activation"
+    env: str = DEFAULT
     """The environment to train on."""
     drops: Annotated[str | None, tyro.conf.arg(metavar="FILE")] = None
     """Your own positions or channels: 80% train, 10% validate and 10% are for the final table."""
     test_drops: int | None = None
-    """Drops for the final table: 1,000, or 100 where exhaustive search is slow, or 30 tracking episodes."""
+    """Drops for the final table: 1,000, or 100 where exhaustive search is slow, or 30 episodes of another task."""
     training: TrainingFlags = dataclasses.field(default_factory=TrainingFlags)
-    tracking: TrackingFlags = dataclasses.field(default_factory=TrackingFlags)
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
@@ -82,8 +72,8 @@ class _Methods:
     """A solver, shipped agent, run folder, Stable-Baselines3 zip or module:name. AGENT@8 takes the best of 8
     samples. NAME=A,B,C pools seeds under one name. A policy's wrappers follow it after +, innermost first, as in
     model.zip+stack4+vecnormalize.pkl or model.zip+module:wrapper."""
-    env: _ScoredEnv = "activation"
-    """Whether users stand still or move, and the environment under a policy's wrappers if its spaces do not say."""
+    env: str = DEFAULT
+    """The task, which is also the environment under a policy's wrappers if its spaces do not say."""
     reward: Literal["ee", "gain"] = "ee"
     """The environment that module:name policies play. With gain, holding ends the episode."""
 
@@ -92,18 +82,16 @@ class _Methods:
 class Scoring(_Methods, _Parallel, ReadsFiles, _Common):
     """The options that `benchmark` and `sweep` share."""
 
-    suite: str | None = None
-    """paper, tight, dense, crowded, small, two-guides, four-guides, tracking, tracking-noisy, or a file of drops.
-    The default is paper, or random test drops if you change the system."""
+    suite: Annotated[str | None, tyro.conf.arg(metavar=f"{{{','.join(suite_names())},FILE}}")] = None
+    """A built-in suite or a file of drops. By default the task's suite, or random drops if you change the system."""
     n_drops: int | None = None
-    """Use only this many drops. Random drops default to 1,000, or 100 where users move or no optimum is proven."""
+    """Use only this many drops. Random drops default to 1,000, or 100 for another task or an unproven optimum."""
     split: Literal["all", "train", "validation", "test"] = "all"
     """The part of a file to use. An agent that trained on the file needs test."""
     seed: int = 0
     """For the methods that draw random numbers."""
     out: Annotated[str | None, tyro.conf.arg(metavar="FOLDER")] = None
     """A new folder for the results. The default is the first free results/COMMAND-N."""
-    tracking: TrackingFlags = dataclasses.field(default_factory=TrackingFlags)
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
@@ -118,7 +106,7 @@ class Sweep(Scoring):
     it goes on where it stopped."""
 
     vary: Annotated[tuple[str, ...], tyro.conf.arg(metavar="FIELD=A,B,C")] = ()
-    """A field of the system or of moving users, with its values. A second --vary gives panels."""
+    """A field of the system or of a task's settings, with its values. A second --vary gives panels."""
     quantity: str = "value"
     """What the figure shows: value (the objective), energy_efficiency, outage, n_active, sum_rate_bps,
     total_power_w, toggles, evaluations, candidates, seconds or certified."""
@@ -167,10 +155,26 @@ class Reproduce(_Methods, _Parallel, _Common):
     """A new folder for the figures. The default is the first free results/reproduce-N."""
 
 
-COMMANDS: dict[str, Any] = {
-    "train": Train,
-    "benchmark": Benchmark,
-    "sweep": Sweep,
-    "solve": Solve,
-    "reproduce": Reproduce,
-}
+COMMANDS = {"train": Train, "benchmark": Benchmark, "sweep": Sweep, "solve": Solve, "reproduce": Reproduce}
+
+
+def options_of(command: str, env: str | None = None) -> Any:
+    """A command's options, with a group for each task's settings. A name that several have is listed under `env`."""
+    base, taken = COMMANDS[command], set[str]()
+    if not issubclass(base, Train | Scoring):
+        return base
+    listed = tyro.conf.arg(metavar=f"{{{','.join(TASKS)}}}")
+    fields: list[Any] = [("env", Annotated[str, listed], DEFAULT)]
+    for task in sorted(TASKS.values(), key=lambda task: task.name != env):
+        if set(names := task.setting_names()) - taken:
+            hidden = [(name, HIDDEN, None) for name in names if name in taken]
+            group = _derived(hidden, (_Unchecked, task.settings_class), f"For {task.about}: --env {task.name}.")
+            fields.append((task.name.replace("-", "_"), group, dataclasses.field(default_factory=group)))
+            taken.update(names)
+    return _derived(fields, (base,), base.__doc__)
+
+
+def _derived(fields: list[Any], bases: tuple[type, ...], about: str | None) -> Any:
+    return dataclasses.make_dataclass(
+        bases[-1].__name__, fields, bases=bases, namespace={"__doc__": about}, frozen=True, kw_only=True
+    )

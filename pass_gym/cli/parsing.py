@@ -10,46 +10,48 @@ from typing import Any
 import tyro
 
 from pass_gym import _checks, tasks
-from pass_gym.cli.flags import COMMANDS
+from pass_gym.cli.flags import COMMANDS, HIDDEN, options_of
 from pass_gym.cli.progress import note
 from pass_gym.experiments import user_code
 from pass_gym.files.reading import SUFFIXES
 from pass_gym.files.settings import read_settings
 from pass_gym.system.config import OwnObjective
 
-_GROUPS = ("system", "training", "tracking")
 _POSITIONAL = ("file", "methods")
 _LISTS = ("--solver", "--min-rate-bps", "--antenna-x-m", "--seeds", "--vary")
 
 
 def _fields(kind: Any) -> dict[str, Any]:
     """The type of each of a command's options, with those of its groups."""
-    groups = (_fields(one.type) if one.name in _GROUPS else {one.name: one.type} for one in dataclasses.fields(kind))
+    groups = (
+        _fields(one.type) if dataclasses.is_dataclass(one.type) else {one.name: one.type}
+        for one in dataclasses.fields(kind)
+        if one.type != HIDDEN
+    )
     return {name: annotation for group in groups for name, annotation in group.items()}
-
-
-_SWITCHES = {name for kind in COMMANDS.values() for name, annotation in _fields(kind).items() if annotation is bool}
 
 
 def parse(command: str, argv: Sequence[str]) -> tuple[Any, dict[str, Any]]:
     """The command's options, and by name those that the user set, with a flag or in the settings file."""
-    names = _fields(COMMANDS[command])
-    positional, flags = _split(argv, [name for name in names if name not in _POSITIONAL])
+    types = _fields(options_of(command))
+    switches = [name for name in types if types[name] is bool]
+    positional, flags = _split(argv, [name for name in types if name not in _POSITIONAL], switches)
     if "config" in flags and len(flags["config"]) == 2 and "help" not in flags:
-        keys = {
-            name: [key for key in _fields(kind) if key not in ("config", "file")] for name, kind in COMMANDS.items()
-        }
+        keys = {name: [key for key in _fields(options_of(name)) if key not in ("config", "file")] for name in COMMANDS}
         for name, value in read_settings(Path(flags["config"][1]), command, keys).items():
             if name == "methods":
-                positional = positional or _words(name, value)[1:]
+                positional = positional or _words(name, value, False)[1:]
             else:
-                flags.setdefault(name, _words(name, value))
+                flags.setdefault(name, _words(name, value, name in switches))
     markers = (tyro.conf.OmitArgPrefixes, tyro.conf.AvoidSubcommands)
     words = [*positional, *(word for flag in flags.values() for word in flag)]
-    options = tyro.cli(COMMANDS[command], prog=f"pass-gym {command}", args=words, config=markers)
+    kind = options_of(command, flags.get("env", [""])[-1])
+    options = tyro.cli(kind, prog=f"pass-gym {command}", args=words, config=markers)
     values = dict(vars(options))
-    for group in _GROUPS:
-        values |= vars(values.pop(group)) if group in values else {}
+    for group in list(filter(dataclasses.is_dataclass, values.values())):
+        values |= {name: getattr(group, name) for name in _fields(type(group))}
+    if "env" in values:
+        _checks.choice("env", values["env"], tasks.TASKS)
     given = {name: values[name] for name in flags}
     return options, given | {name: objective(given[name]) for name in pick(given, ["objective"])}
 
@@ -73,18 +75,18 @@ def pick(given: dict[str, Any], names: Iterable[str]) -> dict[str, Any]:
 
 def task_of(options: Any, given: dict[str, Any]) -> tasks.Task:
     """The task that --env names, with its settings. Another task's settings are refused."""
-    chosen = tasks.SCORED[options.env]
-    for other in tasks.TASKS.values():
-        for name in pick(given, sorted(set(other.fields) - set(chosen.fields))):
-            raise ValueError(f"{flag_of(name)} is for {other.about}, so add --env {other.name}")
-    return chosen.of(pick(given, chosen.fields))
+    chosen, settings = tasks.TASKS[options.env], pick(given, tasks.setting_names())
+    for name in sorted(settings.keys() - chosen.setting_names()):
+        other = tasks.first_with([name])
+        raise ValueError(f"{flag_of(name)} is for {other.about}, so add --env {other.name}")
+    return chosen.of(settings)
 
 
 def flag_of(name: str) -> str:
     return "--" + name.replace("_", "-")
 
 
-def _split(argv: Sequence[str], names: list[str]) -> tuple[list[str], dict[str, list[str]]]:
+def _split(argv: Sequence[str], names: list[str], switches: list[str]) -> tuple[list[str], dict[str, list[str]]]:
     """The positional words, and each flag with its values. Knowing both lets flags override the file, a list
     flag be repeated, and a file's name follow a list."""
     positional: list[str] = []
@@ -95,13 +97,13 @@ def _split(argv: Sequence[str], names: list[str]) -> tuple[list[str], dict[str, 
             flag, has_value, value = ("--help" if word == "-h" else word).partition("=")
             flag = flag.replace("_", "-")
             name = flag[2:].replace("-", "_")
-            name = name[3:] if name.startswith("no_") and name[3:] in _SWITCHES else name
+            name = name[3:] if name.startswith("no_") and name[3:] in switches else name
             if name not in (*names, "help"):
                 _checks.choice("flag", flag, map(flag_of, names))
             if name in flags and flag not in _LISTS:
                 note(f"{flag} is given more than once, and only the last counts")
             open_flag = flags[name] = flags[name] if flag in _LISTS and name in flags else [flag]
-            room = float("inf") if flag in _LISTS else 2 if "_range" in name else int(name not in (*_SWITCHES, "help"))
+            room = float("inf") if flag in _LISTS else 2 if "_range" in name else int(name not in (*switches, "help"))
             room = 1 if flag == "--vary" else room  # It can be repeated, and a method may follow it.
             if has_value:
                 open_flag.append(value)
@@ -118,8 +120,8 @@ def _split(argv: Sequence[str], names: list[str]) -> tuple[list[str], dict[str, 
     return positional, flags
 
 
-def _words(name: str, value: Any) -> list[str]:
-    if name in _SWITCHES and isinstance(value, bool):
+def _words(name: str, value: Any, is_switch: bool) -> list[str]:
+    if is_switch and isinstance(value, bool):
         return [flag_of(name if value else f"no_{name}")]
     items = value if isinstance(value, list) else [value]
     # TOML users write 1e6 for a count.

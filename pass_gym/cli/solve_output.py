@@ -14,6 +14,7 @@ import numpy as np
 from pass_gym import _text
 from pass_gym._version import __version__
 from pass_gym.baselines.solution import Solution
+from pass_gym.system.allocation import access_of
 from pass_gym.system.config import Config
 from pass_gym.system.problem import Problem, Result
 
@@ -52,14 +53,18 @@ def record(solver: str, drop: str, problem: Problem, solution: Solution, names: 
     }
 
 
+def _in_turns(config: Config) -> bool:
+    return bool(access_of(config).TAKES_TURNS)
+
+
 def _objective_fields(config: Config, value: float) -> Record:
     """The objective's value under the key `value`, and under the objective's own key."""
     return {"objective": str(config.objective), "value": value, "unit": config.measure.unit, config.measure.key: value}
 
 
 def _powers_w(config: Config, result: Result, n_on: int) -> dict[str, float | None]:
-    # Under TDMA each share is spent for one slot in K.
-    transmit_w = float(result.alpha.mean() if config.access == "tdma" else result.alpha.sum()) * config.tx_power_w
+    # Where users take turns, each share is spent for one slot in K.
+    transmit_w = float(result.alpha.mean() if _in_turns(config) else result.alpha.sum()) * config.tx_power_w
     activation_w, amplifier_w = n_on * config.activation_power_w, transmit_w / config.amplifier_efficiency
     # The mask does not show the chains of `conventional`, which has no pinching antenna on.
     rest_w = result.total_power_w - config.static_power_w - activation_w - amplifier_w
@@ -85,7 +90,7 @@ def _users(problem: Problem, result: Result, names: list[str], has_beams: bool) 
         "y_m": None if positions_m is None else positions_m[:, 1],
         "z_m": problem.heights_m,
         "beam": result.beam_of if has_beams else None,
-        "sic_position": places + 1 if allocated and config.access == "noma" else None,
+        "sic_position": places + 1 if allocated and not _in_turns(config) else None,
         "power_share": result.alpha if allocated else None,
         "rate_bps": result.rates_bps if allocated else None,
         "min_rate_bps": config.min_rates_bps,
@@ -175,7 +180,7 @@ def _describe(one: Record, config: Config) -> str:
     chains = f"{mw['chain']} radio chains + " * (config.n_waveguides > 1)
     lines.append(
         f"power: {mw['total']} mW = {mw['static']} static + {mw['activation']} activation + {chains}{mw['amplifier']} "
-        f"amplifier ({mw['transmit']} transmitted{' on average' * (config.access == 'tdma')})"
+        f"amplifier ({mw['transmit']} transmitted{' on average' * _in_turns(config)})"
     )
     if config.measure.key != "energy_efficiency":
         lines.append(f"EE: {_decimals(one['energy_efficiency'] / 1e6)} Mbit/J")
@@ -202,7 +207,7 @@ def _shortfall(needed_w: float | None, budget_dbm: float) -> str:
 
 
 def _user_table(users: list[Record], config: Config) -> str:
-    if config.access == "tdma":
+    if _in_turns(config):
         places, share = {}, "share of budget in own slot"
     else:
         places = ({"beam": "beam"} if config.n_waveguides > 1 else {}) | {"sic_position": "SIC position"}

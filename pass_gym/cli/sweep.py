@@ -11,10 +11,9 @@ from pass_gym.cli import parsing
 from pass_gym.cli.benchmark import execution, note_failures, refuse_file_options, suite_of
 from pass_gym.cli.flags import Sweep
 from pass_gym.cli.progress import bar, note, on_interrupt, terminal_width
-from pass_gym.envs.tracking.scene import TRACKING_FIELDS
-from pass_gym.experiments import sweeping
-from pass_gym.experiments.points import Grid
-from pass_gym.experiments.suites import is_built_in
+from pass_gym.experiments import points, sweeping
+from pass_gym.experiments.points import Points
+from pass_gym.experiments.suites import Suite, is_built_in
 from pass_gym.system.config import FIELDS
 
 _WORDS = {"true": True, "false": False, "none": None}
@@ -25,32 +24,33 @@ def run(argv: Sequence[str]) -> int:
     # Users' code may print, and standard output is for the table.
     with contextlib.redirect_stdout(sys.stderr), on_interrupt("Repeat the command to go on."), bar("scoring") as shown:
         shown.say("reading or drawing the drops")
-        points, how = _points(options, given), execution(options, given, "results/sweep", shown)
-        result, folder = sweeping.run(options.methods or None, points, how, options.quantity)
+        where, how = _points(options, given), execution(options, given, "results/sweep", shown)
+        result, folder = sweeping.run(options.methods or None, where, how, options.quantity)
     print(result.table(terminal_width()))
     note_failures(result.failures)
     note(f"Saved the scores, their summary and the figure in {folder}")
     return int(bool(result.failures))
 
 
-def _points(options: Sweep, given: dict[str, Any]) -> Grid:
+def _points(options: Sweep, given: dict[str, Any]) -> Points:
     vary = _varied(options.vary)
     for name in parsing.pick(given, vary):
         note(f"{name} varies, so {parsing.flag_of(name)} is not used")
     given = {name: value for name, value in given.items() if name not in vary}
-    # Varying a task's own setting chooses that task.
-    env = next((name for name, task in tasks.TASKS.items() if vary.keys() & set(task.fields)), options.env)
-    if given.get("env", env) != env:
-        raise ValueError(f"the varied field is for {tasks.TASKS[env].about}, and cannot go with --env {options.env}")
-    options = dataclasses.replace(options, env=env)
-    if options.suite is not None and is_built_in(options.suite):
-        return sweeping.points_of(vary, None, None, suite_of(options, given), None)
-    fields, settings = parsing.pick(given, FIELDS), parsing.task_of(options, given).settings
+    # Varying a task's setting chooses that task, unless --env names another.
+    built_in = options.suite is not None and is_built_in(options.suite)
+    task = Suite.load(str(options.suite)).task if built_in and "env" not in given else tasks.named(options.env)
+    task = points.with_varied(task, vary)
+    if given.get("env", task.name) != task.name:
+        raise ValueError(f"the varied field is for {task.about}, and cannot go with --env {options.env}")
+    if built_in:
+        return points.on_suite(vary, suite_of(options, given))
+    fields, task = parsing.pick(given, FIELDS), parsing.task_of(dataclasses.replace(options, env=task.name), given)
     if options.suite is not None:
         drops = options.read(options.suite).split(options.split)
-        return sweeping.points_of(vary, None, settings, drops, options.n_drops, fields)
+        return sweeping.points_of(vary, None, task, drops, options.n_drops, fields)
     refuse_file_options(options)
-    return sweeping.points_of(vary, fields, settings, None, options.n_drops)
+    return sweeping.points_of(vary, fields, task, None, options.n_drops)
 
 
 def _varied(specs: Sequence[str]) -> dict[str, list[Any]]:
@@ -61,7 +61,7 @@ def _varied(specs: Sequence[str]) -> dict[str, list[Any]]:
             raise ValueError(
                 f"give a field and its values, as in --vary tx_power_dbm=-10,0,10{f', got {spec!r}' * bool(spec)}"
             )
-        field = _checks.choice("field", field.replace("-", "_"), (*FIELDS, *TRACKING_FIELDS))
+        field = _checks.choice("field", field.replace("-", "_"), (*FIELDS, *tasks.setting_names()))
         if field in vary:
             raise ValueError(f"{field} is varied twice")
         vary[field] = [

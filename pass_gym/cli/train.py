@@ -18,7 +18,7 @@ from pass_gym.cli.flags import Train
 from pass_gym.cli.progress import bar, note, on_interrupt, terminal_width
 from pass_gym.cli.reading import READING_FIELDS
 from pass_gym.experiments import Report, Suite, benchmark
-from pass_gym.experiments.report import RESULTS
+from pass_gym.experiments.results import RESULTS
 from pass_gym.experiments.unfinished import PLAN
 from pass_gym.experiments.workers import workers
 from pass_gym.system.config import FIELDS, Config, OwnObjective, as_config
@@ -99,7 +99,7 @@ def _init_for(init: str | None, seed: int) -> str | None:
 
 def _check_test_drops(size: int | None, config: Config, task: tasks.Task, drops: Drops | None) -> None:
     if drops is not None:
-        Suite.of(drops.split("test"), config, task.settings).first(size)
+        Suite.of(drops.split("test"), config, env=task).first(size)
 
 
 def _reopen(options: Train, given: dict[str, Any]) -> tuple[Path, Config, Drops | None]:
@@ -107,8 +107,8 @@ def _reopen(options: Train, given: dict[str, Any]) -> tuple[Path, Config, Drops 
     seeds = locations.seed_folders(folder)
     record = locations.read_record(first := (seeds or [folder])[0])
     with _formats.damage_in(first / locations.RUN):
-        config, task = as_config(record["config"]), tasks.named(record["env"], record["tracking"])
-        fixed = {**dataclasses.asdict(config), **vars(Training(**record["training"])), **(task.record() or {})}
+        config, task = as_config(record["config"]), tasks.stored_in(record)
+        fixed = {**dataclasses.asdict(config), **vars(Training(**record["training"])), **task.setting_values()}
     fixed |= {"env": task.name, "out": options.resume, "seeds": [int(run.name[5:]) for run in seeds]}
     asked = given | ({"seeds": sorted(given["seeds"])} if "seeds" in given else {})
     if seeds:
@@ -151,11 +151,11 @@ def _compare(folder: Path, config: Config, drops: Drops | None, options: Train) 
     if (folder / _TABLE / RESULTS).exists():
         return Report.load(folder / _TABLE)
     record = locations.read_record((locations.seed_folders(folder) or [folder])[0])
-    task = tasks.named(record["env"], record["tracking"])
-    size = record["test_drops"] or task.test_drops(config)
-    own = None if drops is None else Suite.of(drops.split("test"), config, task.settings).part(0, size)
-    suite = own or Suite.random(config, size, task.settings)
-    others = task.compared(config, suite.drops.has_positions)
+    task = tasks.stored_in(record)
+    size = record["test_drops"] or task.main_drops(config)
+    own = None if drops is None else Suite.of(drops.split("test"), config, env=task).part(0, size)
+    suite = own or Suite.random(config, size, env=task)
+    others = task.main_methods(config, suite.drops.has_positions)
     with bar("scoring") as update:
         return benchmark(
             {"agent": folder, **{name: name for name in others}},

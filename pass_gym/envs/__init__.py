@@ -2,8 +2,6 @@
 
 from typing import TYPE_CHECKING, Any
 
-import gymnasium as gym
-
 from pass_gym.envs.activation.env import PassActivationEnv
 from pass_gym.envs.activation.layout import Layout
 from pass_gym.envs.activation.one_shot import PassOneShotEnv
@@ -25,18 +23,6 @@ __all__ = [
     "PassVecEnv",
     "PassVectorEnv",
 ]
-
-for _name, _vector in [
-    ("Activation", "activation"),
-    ("OneShot", "one_shot"),
-    ("Tracking", "tracking"),
-    ("Shortlist", "shortlist"),
-]:
-    gym.register(
-        f"Pass{_name}-v0",
-        entry_point=f"pass_gym.envs:Pass{_name}Env",
-        vector_entry_point=f"pass_gym.envs.core.vector:make_{_vector}",
-    )
 
 
 def __getattr__(name: str) -> Any:

@@ -1,6 +1,5 @@
 """Benchmarks on fixed suites, sweeps over a parameter, and the paper's figures."""
 
-from pass_gym.experiments import saving, tables
 from pass_gym.experiments.benchmarking import benchmark
 from pass_gym.experiments.curves import Sweep
 from pass_gym.experiments.report import Report, Summary
@@ -11,6 +10,3 @@ from pass_gym.experiments.sweeping import sweep
 from pass_gym.experiments.wrapping import Wrapped
 
 __all__ = ["Estimate", "Report", "Suite", "Summary", "Sweep", "Wrapped", "benchmark", "reproduce", "sweep"]
-
-Report._tables = Sweep._tables = tables
-Report._saving = Sweep._saving = saving

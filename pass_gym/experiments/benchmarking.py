@@ -6,7 +6,8 @@ from pathlib import Path
 from typing import Any
 
 from pass_gym.experiments.methods import resolve
-from pass_gym.experiments.report import RESULTS, Report
+from pass_gym.experiments.report import Report
+from pass_gym.experiments.results import RESULTS
 from pass_gym.experiments.scoring import Entry, Execution
 from pass_gym.experiments.suites import Suite, is_built_in
 from pass_gym.files import read_drops
@@ -39,13 +40,13 @@ def benchmark(
         jobs: Processes to use; -1 is one per core.
         scheduler: The address of a Dask scheduler, whose workers then do the work.
         report: Called with the parts done and the parts in all.
-        env: "one-shot", "shortlist" or "deep-shortlist" if objects with `predict` play that environment, and their
-            spaces do not say so: they have none, or wrappers have changed them.
+        env: The task, as `--env` names it, for drops that bring none. On a suite of the paper's problem, it is the
+            form that objects with `predict` play if their spaces do not say: they have none, or wrappers changed them.
 
     Returns:
         Every score, and each method's summary.
     """
-    suite = Suite.of(found) if isinstance(found := opened(suite), Drops) else found
+    suite = Suite.of(found, env=env) if isinstance(found := opened(suite), Drops) else found
     return run(methods, suite, Execution(out, seed, reward, env, jobs, scheduler, report))[0]
 
 

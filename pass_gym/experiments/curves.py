@@ -1,43 +1,53 @@
 """A sweep's scores, and the curves through their means."""
 
-import csv
 import dataclasses
 import functools
 import math
 import os
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from pass_gym import _checks, _formats, _output
-from pass_gym.experiments import points as grid
-from pass_gym.experiments.report import PER_DROP, field_of, read_score
+from pass_gym.experiments import saving, tables
+from pass_gym.experiments.points import combinations, name_of
+from pass_gym.experiments.results import (
+    SWEEP,
+    SWEEP_FORMAT,
+    Results,
+    Scores,
+    failures_of,
+    field_of,
+    read_scores,
+    rows_of,
+)
 from pass_gym.experiments.statistics import Estimate, estimate, paired
 from pass_gym.system.arrays import Floats
 from pass_gym.system.config import Measure, as_config
-from pass_gym.tasks.scores import Score
+from pass_gym.tasks import released
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-SWEEP_FORMAT = 1
-SWEEP = "sweep.json"
-
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False)
-class Sweep:
+class Sweep(Results):
     """What `sweep` returns. Its arrays have one leading axis for each varied field, in the order given."""
 
     setup: dict[str, Any]
     """The varied fields, seed and versions, and for each point its drops, Config and runs."""
-    scores: list[dict[str, list[list[Score]]]]
+    scores: list[Scores]
     """By point, method, run and drop."""
     drop_labels: list[str]
 
-    # The modules that show and save a sweep read it, so it does not import them: the package hands them over.
-    _tables: ClassVar[Any]
-    _saving: ClassVar[Any]
+    def __post_init__(self) -> None:
+        for point in self.setup["points"]:
+            point["suite"] = released.completed(point["suite"])
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        self.__post_init__()
 
     @property
     def vary(self) -> dict[str, list[Any]]:
@@ -47,7 +57,7 @@ class Sweep:
     @property
     def points(self) -> list[dict[str, Any]]:
         """The varied fields' values at each point, with the last field changing fastest."""
-        return grid.points(self.vary)
+        return combinations(self.vary)
 
     @property
     def methods(self) -> list[str]:
@@ -82,60 +92,43 @@ class Sweep:
     @property
     def failures(self) -> list[tuple[str, str, str]]:
         """The run, drop and message of every failure."""
-        points = self.points
         return [
-            (
-                run if len(self.scores[0][method]) > 1 else method,
-                f"{drop} at {grid.name_of(points[point])}",
-                score.error,
-            )
-            for point, method, run, drop, score in self.rows()
-            if score.error
+            (run, f"{drop} at {name_of(values)}", error)
+            for values, point, scores in zip(self.points, self.setup["points"], self.scores, strict=True)
+            for run, drop, error in failures_of(point["runs"], scores, self.drop_labels)
         ]
 
     def rows(self) -> Any:
         """The point's index, method, run, drop's label and Score of everything played."""
-        for index, (point, methods) in enumerate(zip(self.setup["points"], self.scores, strict=True)):
-            for method, runs in methods.items():
-                for run, played in zip(point["runs"][method], runs, strict=True):
-                    for drop, score in zip(self.drop_labels, played, strict=True):
-                        yield index, method, run["name"], drop, score
+        for index, (point, scores) in enumerate(zip(self.setup["points"], self.scores, strict=True)):
+            for method, run, drop, _, score in rows_of(point["runs"], scores, self.drop_labels):
+                yield index, method, run, drop, score
 
-    def table(self, width: int | None = None) -> str:
-        """The objective's means as plain text, in several blocks if it is wider than `width` characters."""
-        return str(self._tables.as_text(*self._tables.of_sweep(self), width))
+    def _table(self) -> tuple[tables.Cells, str]:
+        return tables.of_sweep(self)
 
     def figure(self, field: str = "value") -> "Figure":
         """A Matplotlib figure of one field of the scores, with a line per method, sized for a journal's column."""
-        figure: Figure = self._saving.sweep_figure(self, field)
-        return figure
+        from pass_gym.experiments import sweep_figure  # Matplotlib is slow to import.
+
+        return sweep_figure.draw(self, field)
 
     def save(self, folder: str | os.PathLike[str], field: str = "value") -> None:
         """Write every score, the summary and the figure of `field` into a new folder."""
         with _output.new_folder(folder, "") as path:
-            self._saving.write_sweep(self, path, field)
+            saving.write_sweep(self, path, field)
 
     @staticmethod
     def load(folder: str | os.PathLike[str]) -> "Sweep":
         """Open a finished sweep's folder."""
-        record, per_drop = Path(folder) / SWEEP, Path(folder) / PER_DROP
+        record = Path(folder) / SWEEP
         setup = _formats.parse(record, record.read_bytes(), SWEEP_FORMAT)
         with _formats.damage_in(record):
             del setup["format_version"]
-            size, runs = setup["points"][0]["suite"]["drops"], [point["runs"] for point in setup["points"]]
-            expected = size * sum(len(own) for point in runs for own in point.values())
-        with _formats.damage_in(per_drop), per_drop.open(encoding="utf-8", newline="") as file:
-            if len(rows := list(csv.DictReader(file))) != expected:
-                raise ValueError(f"it has {len(rows)} rows instead of {expected}")
-            played = ([read_score(row) for row in rows[start : start + size]] for start in range(0, expected, size))
-            scores = [{method: [next(played) for _ in own] for method, own in point.items()} for point in runs]
-            return Sweep(setup, scores, [row["drop"] for row in rows[:size]])
-
-    def __repr__(self) -> str:
-        return self.table()
-
-    def _repr_html_(self) -> str:
-        return str(self._tables.as_html(*self._tables.of_sweep(self)))
+            runs, n_drops = [point["runs"] for point in setup["points"]], setup["points"][0]["suite"]["drops"]
+        scores, rows = read_scores(Path(folder), runs, n_drops)
+        with _formats.damage_in(Path(folder)):
+            return Sweep(setup, scores, [row["drop"] for row in rows])
 
     @functools.cached_property
     def _means(self) -> dict[tuple[str, str], list[Estimate]]:

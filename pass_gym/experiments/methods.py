@@ -12,10 +12,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from pass_gym import _checks, _interrupts, agents, baselines, tasks
+from pass_gym import _checks, _interrupts, agents, tasks
 from pass_gym.agents.playing.bound import BoundAgent
 from pass_gym.agents.storing import locations
-from pass_gym.baselines.solvers import registry
 from pass_gym.experiments import training_range, user_code
 from pass_gym.experiments.suites import Suite
 from pass_gym.experiments.wrapping import Fitted, Wrapped, is_sb3
@@ -23,10 +22,9 @@ from pass_gym.system.config import Config
 from pass_gym.tasks.scores import Run
 
 Methods = dict[str, list[Run]]
-_RESERVED = (*registry.BUILT_IN, "long-annealing", "slot-optimum", "foresight", "in-phase", "best-plan")
 
 
-class _Setting(NamedTuple):
+class _Context(NamedTuple):
     suite: Suite
     reward: str
     task: tasks.Task
@@ -38,14 +36,12 @@ def resolve(
 ) -> Methods:
     """The methods by label. A method that cannot play the suite is refused.
 
-    Unless they are to stand `alone`, matching joins them, as do the yardstick and their environments' companions.
+    Unless they are to stand `alone`, the yardstick and their tasks' companions join them.
     """
-    if _checks.choice("reward", reward, ("ee", "gain")) == "gain" and not suite.task.hold_ends:
-        raise ValueError(f"the reward 'gain' does not exist in {suite.task.about}")
-    choices = {task.name: task for task in tasks.sharing_drops(suite.task)}
-    setting = _Setting(suite, reward, choices[_checks.choice("env for these drops", env or suite.task.name, choices)])
-    if suite.drops.heights_m is not None:
-        suite.task.episodes([suite.problem(0)])  # A task without heights refuses once, instead of on every drop.
+    if _checks.choice("reward", reward, ("ee", "gain")) not in suite.task.rewards:
+        raise ValueError(f"the reward {reward!r} does not exist in {suite.task.about}")
+    choices = {task.name: task for task in tasks.sharing_suites(suite.task)}
+    context = _Context(suite, reward, choices[_checks.choice("env for these drops", env or suite.task.name, choices)])
     if specs is None:
         specs = suite.task.default_methods(suite.config, suite.drops.has_positions)
         shipped = (*suite.task.shipped_agents(suite.config), suite.name)
@@ -53,16 +49,19 @@ def resolve(
     methods: Methods = {}
     for label, spec in by_label(specs).items():
         parts = spec if isinstance(spec, list | tuple) else [spec]
-        methods[label] = [run for part in parts for run in _runs(part, setting)]
+        methods[label] = [run for part in parts for run in _runs(part, context)]
         if not parts:
             raise ValueError(f"{label!r} lists no runs")
     played = [
-        setting.task,
+        context.task,
         *(choices[run.details["env"]] for runs in methods.values() for run in runs if "env" in run.details),
     ]
-    joining = ["matching", *(name for task in played for name in task.companions)]
-    for name in [] if alone else joining + [suite.task.yardstick(suite.config)] * (suite.optimum is None):
-        methods[name] = methods.get(name) or _runs(name, setting)
+    joining: list[Any] = [name for task in played for name in task.companions]
+    joining.append(suite.task.yardstick(suite.config) if suite.optimum is None else None)
+    for name in [] if alone else filter(None, joining):
+        methods[name] = methods.get(name) or _runs(name, context)
+    if not methods:
+        raise ValueError(f"the task {suite.task.name!r} has no methods of its own, so give at least one")
     return methods
 
 
@@ -73,7 +72,8 @@ def by_label(specs: Iterable[Any] | Mapping[str, Any]) -> dict[str, Any]:
     for label, spec in listed.items() if isinstance(listed, Mapping) else map(_labelled, listed):
         if str(label) in labelled:
             raise ValueError(f"two methods are called {label!r}. Name one differently, as in NAME=METHOD")
-        if label in _RESERVED and spec not in (label, [label]):
+        is_built_in = any(label in (*task.solvers, *task.companions) for task in tasks.TASKS.values())
+        if is_built_in and spec not in (label, [label]):
             raise ValueError(f"the name {label!r} belongs to a built-in method; choose another")
         labelled[str(label)] = spec
     return labelled
@@ -98,29 +98,27 @@ def split_samples(spec: str) -> tuple[str, int]:
     return parts[1], _checks.whole(f"the samples in {spec}", int(parts[2]), 1, 4096)
 
 
-def _runs(spec: Any, setting: _Setting) -> list[Run]:
-    suite = setting.suite
+def _runs(spec: Any, context: _Context) -> list[Run]:
+    suite = context.suite
     if isinstance(spec, Wrapped):
-        return [_wrapped_run(_labelled(spec)[0], spec, setting)]
+        return [_wrapped_run(_labelled(spec)[0], spec, context)]
     if not isinstance(spec, str | os.PathLike):
-        return [_object_run(_labelled(spec)[0], spec, setting)]
-    known = suite.task.names()
-    if spec in known:
-        return [suite.task.reference(str(spec), suite.problem(0), suite.stored_options)]
-    ruled = {rule: task for task in tasks.sharing_drops(suite.task) for rule in task.rules}
-    if isinstance(spec, str) and spec in ruled:
-        policy = baselines.as_policy(spec, ruled[spec].env(suite.config))
-        return [Run(spec, functools.partial(ruled[spec].play, policy), spec, {"env": ruled[spec].name})]
-    known = [*known, *ruled]
+        return [_object_run(_labelled(spec)[0], spec, context)]
+    # The suite's own task goes last, and so keeps the names that it shares with the others.
+    known = {name: task for task in tasks.sharing_suites(suite.task)[::-1] for name in task.method_names()}
+    if isinstance(spec, str) and spec in known:
+        run = known[spec].reference(spec, suite.problem(0), suite.stored_options)
+        run.details |= {} if known[spec] == suite.task else {"env": known[spec].name}
+        return [run]
     name, samples = split_samples(os.fspath(spec))
     path = Path(name)
     chain = re.fullmatch(r"(.+?\.zip|[\w.]+:[\w.]+)\+(.+)", name) if not path.exists() else None
     if samples > 1 and (name in known or chain or path.suffix == ".zip" or user_code.is_name(name)):
         raise ValueError(f"{spec}: only agents draw samples")
     if chain:
-        return [_wrapped_run(name, Wrapped(chain[1], *chain[2].split("+")), setting)]
+        return [_wrapped_run(name, Wrapped(chain[1], *chain[2].split("+")), context)]
     if path.suffix == ".zip" and not path.is_dir():
-        return [_wrapped_run(name, Wrapped(path), setting)]
+        return [_wrapped_run(name, Wrapped(path), context)]
     if isinstance(spec, str) and name in locations.shipped():
         return [_agent_run(name, agents.load(name), samples, suite)]
     if path.exists():
@@ -129,7 +127,7 @@ def _runs(spec: Any, setting: _Setting) -> list[Run]:
             _agent_run(str(run), agents.load(run), samples, suite) for run in locations.seed_folders(path) or [path]
         ]
     if user_code.is_name(name):
-        return [_object_run(name, user_code.find(name, instantiate=True), setting)]
+        return [_object_run(name, user_code.find(name, instantiate=True), context)]
     if isinstance(spec, str) and len(path.parts) < 2 and not path.suffix:
         try:
             _checks.choice("method", name, [*known, *locations.shipped()])
@@ -157,19 +155,19 @@ def _refuse_other_archives(path: Path) -> None:
     )
 
 
-def _object_run(name: str, method: Any, setting: _Setting) -> Run:
+def _object_run(name: str, method: Any, context: _Context) -> Run:
     method = method.agent if isinstance(method, BoundAgent) else method
     if isinstance(method, agents.Agent) and getattr(method.predict, "__func__", None) is agents.Agent.predict:
-        return _agent_run(name, method, 1, setting.suite)
+        return _agent_run(name, method, 1, context.suite)
     if callable(getattr(method, "predict", None)):
-        return _wrapped_run(name, Wrapped(method), setting)
-    details = _agent_details(name, method, setting.suite)
+        return _wrapped_run(name, Wrapped(method), context)
+    details = _agent_details(name, method, context.suite)
     with _checks_of(name):
-        return Run(name, setting.suite.task.function_player(method), None, details)
+        return Run(name, context.suite.task.function_play(method), None, details)
 
 
-def _wrapped_run(name: str, method: Wrapped, setting: _Setting) -> Run:
-    (suite, reward, _), policy, wrappers, model, identity = setting, method.policy, method.wrappers, None, None
+def _wrapped_run(name: str, method: Wrapped, context: _Context) -> Run:
+    (suite, reward, _), policy, wrappers, model, identity = context, method.policy, method.wrappers, None, None
     if isinstance(policy, str) and user_code.is_name(policy):
         policy = user_code.find(policy, instantiate=True)
     if isinstance(policy, str | os.PathLike):
@@ -196,14 +194,14 @@ def _wrapped_run(name: str, method: Wrapped, setting: _Setting) -> Run:
             raise ValueError("it has no predict method")
         fitted = Fitted(policy, wrappers, model)
         # The agent's own task, or the first whose spaces are the policy's, or else the one that was asked for.
-        others, configs = tasks.sharing_drops(setting.task), _configs(suite)
+        others, configs = tasks.sharing_suites(context.task), _configs(suite)
         own = [task for task in others if isinstance(policy, agents.Agent) and task.name == policy.task]
         fitting = (
             task
             for task in others
             if fitted.observation_space is not None and fitted.matches(task.env_for(fitted, configs[0], reward))
         )
-        task = own[0] if own else next(fitting, setting.task)
+        task = own[0] if own else next(fitting, context.task)
         for config in configs:  # Refuses once, instead of on every drop.
             fitted.fit(task.env_for(fitted, config, reward))
     return Run(name, functools.partial(task.play, fitted, reward=reward), identity, details | {"env": task.name})
@@ -211,7 +209,7 @@ def _wrapped_run(name: str, method: Wrapped, setting: _Setting) -> Run:
 
 def _agent_run(name: str, agent: Any, samples: int, suite: Suite) -> Run:
     with _checks_of(name):
-        player = suite.task.agent_player(agent, samples)
+        player = suite.task.agent_play(agent, samples)
         for config in _configs(suite):
             agent.check_plays(config, suite.task)
     identity = f"{agent.digest()}@{samples}" if type(agent) is agents.Agent else None

@@ -1,6 +1,6 @@
 """A report's plots."""
 
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -8,14 +8,16 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator
 
 from pass_gym import _text
-from pass_gym.experiments.report import Report
+
+if TYPE_CHECKING:
+    from pass_gym.experiments.report import Report
 
 # Gaps span five decades and include 0, so the scale is linear below this and logarithmic above.
 _LINEAR_BELOW_PERCENT = 0.01
 _MARKERS, _DASHES = "osD^vP*X", ("-", "--", ":", "-.")
 
 
-def gap_distribution(report: Report) -> Figure:
+def gap_distribution(report: "Report") -> Figure:
     """For each method, the share of drops whose gap is at most a given size."""
     figure, axes = _frame(report)
     solvable, lines = report.optimum > 0, []
@@ -30,7 +32,7 @@ def gap_distribution(report: Report) -> Figure:
     return _with_legend(figure, lines, report)
 
 
-def gap_against_time(report: Report) -> Figure:
+def gap_against_time(report: "Report") -> Figure:
     figure, axes = _frame(report)
     points = []
     for index, row in enumerate(report.summaries):
@@ -45,7 +47,7 @@ def gap_against_time(report: Report) -> Figure:
     return _with_legend(figure, points, report)
 
 
-def value_against_time(report: Report) -> Figure:
+def value_against_time(report: "Report") -> Figure:
     """Each policy's score against its time per decision, beside the slot that a decision must fit into."""
     figure, axes = _frame(report)
     points, scale = [], 1 / report.measure.scale
@@ -74,11 +76,11 @@ def _point(index: int) -> dict[str, Any]:
     return {"color": f"C{index}", "marker": _MARKERS[index % len(_MARKERS)], "linestyle": "", "capsize": 3}
 
 
-def _target(report: Report) -> str:
+def _target(report: "Report") -> str:
     return "the optimum" if report.certified.all() else "the best known"
 
 
-def _frame(report: Report) -> tuple[Figure, Axes]:
+def _frame(report: "Report") -> tuple[Figure, Axes]:
     figure = Figure(figsize=(8, max(4.2, 0.22 * len(report.summaries))), layout="constrained")
     axes = figure.subplots()
     axes.set_title(_text.for_plot(f"{report.measure.name} on {report.setup['suite']['name']}"))
@@ -86,7 +88,7 @@ def _frame(report: Report) -> tuple[Figure, Axes]:
     return figure, axes
 
 
-def _with_legend(figure: Figure, handles: list[Any], report: Report) -> Figure:
+def _with_legend(figure: Figure, handles: list[Any], report: "Report") -> Figure:
     # The space keeps a name with a leading underscore, which Matplotlib would hide.
     labels = [" " + _text.for_plot(row.method, 30) for row in report.summaries]
     figure.legend(handles, labels, loc="outside right upper", frameon=False, fontsize=9)

@@ -9,23 +9,23 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pass_gym import _checks, tasks
-from pass_gym.envs.tracking.scene import TRACKING_FIELDS, Tracking
-from pass_gym.experiments.suites import Suite
+from pass_gym.experiments.suites import Suite, posing
 from pass_gym.system.config import FIELDS, MAX_USERS, Config, OwnObjective
 from pass_gym.system.drops import CHANNEL_FIELDS, Drops
+from pass_gym.tasks import Task
 
 # Far more than a figure can show, and few enough to check them all before any work starts.
 _MAX_POINTS = 10_000
 
 
-class Grid(NamedTuple):
+class Points(NamedTuple):
     vary: dict[str, list[Any]]
-    """Each field's values, as Config or Tracking holds them."""
+    """Each field's values, as the Config or the task's settings hold them."""
     suites: list[Suite]
     """One for each point, with the last field changing fastest."""
 
 
-def points(vary: Mapping[str, list[Any]]) -> list[dict[str, Any]]:
+def combinations(vary: Mapping[str, list[Any]]) -> list[dict[str, Any]]:
     return [dict(zip(vary, values, strict=True)) for values in itertools.product(*vary.values())]
 
 
@@ -40,42 +40,40 @@ def name_of(point: Mapping[str, Any]) -> str:
     return ", ".join(f"{field}={shown(value)}" for field, value in point.items())
 
 
-def on_random_drops(vary: Any, config: Config, tracking: Tracking | None, n_drops: int) -> Grid:
+def on_random_drops(vary: Any, config: Config, task: Task, n_drops: int) -> Points:
     """Users keep their place relative to the room, and those of a smaller K are the first of the largest."""
-    vary, systems = _systems(vary, config, tracking)
+    vary, systems = _systems(vary, config, task)
     most, rooms = max(one.n_users for one, _ in systems), dict[tuple[float, float], Drops]()
     for one, _ in systems:
         if (room := (one.length_m, one.width_m)) not in rooms:
             rooms[room] = Suite.random(Config(n_users=most, length_m=room[0], width_m=room[1]), n_drops).drops
     suites = [
-        Suite.of(_first_users(rooms[one.length_m, one.width_m], one.n_users), one, moving) for one, moving in systems
+        Suite.of(_first_users(rooms[one.length_m, one.width_m], one.n_users), one, env=own) for one, own in systems
     ]
-    return Grid(vary, suites)
+    return Points(vary, suites)
 
 
-def on_drops(
-    vary: Any, drops: Drops, config: Any, given: Mapping[str, Any], tracking: Tracking | None, n_drops: int | None
-) -> Grid:
+def on_drops(vary: Any, drops: Drops, config: Any, given: Mapping[str, Any], task: Task, n_drops: int | None) -> Points:
     """Drops that need to fit only the points' systems. `config` and `given` are as in `Drops.configure`."""
     first, users = first_point(vary := checked(vary)), drops
     _refuse_fixed(vary, drops, drops.source)
     if "n_users" in first:
         users = _first_users(drops, _checks.whole("n_users", first["n_users"], 1, MAX_USERS))
     config = users.configure({**config, **first} if isinstance(config, Mapping) else config, {**given, **first})
-    return on_suite(vary, Suite(drops.source, config, drops, tracking).first(n_drops))
+    return on_suite(vary, posing(task, drops, config).first(n_drops))
 
 
-def on_suite(vary: Any, suite: Suite) -> Grid:
+def on_suite(vary: Any, suite: Suite) -> Points:
     """The suite's own drops at every point. A field that they fix is refused."""
     drops = suite.drops
-    vary, systems = _systems(vary, suite.config, suite.tracking)
+    vary, systems = _systems(vary, suite.config, suite.task)
     _refuse_fixed(vary, drops, suite.name)
     suites = []
-    for config, tracking in systems:
-        point = Suite.of(_first_users(drops, config.n_users) if "n_users" in vary else drops, config, tracking)
+    for config, task in systems:
+        point = Suite.of(_first_users(drops, config.n_users) if "n_users" in vary else drops, config, env=task)
         seeds = point.scene_seeds if suite.scene_seeds is None else suite.scene_seeds
         suites.append(dataclasses.replace(point, name=suite.name, version=suite.version, scene_seeds=seeds))
-    return Grid(vary, suites)
+    return Points(vary, suites)
 
 
 def _refuse_fixed(vary: Mapping[str, Any], drops: Drops, name: str) -> None:
@@ -90,7 +88,9 @@ def checked(vary: Any) -> dict[str, list[Any]]:
     """Known fields, each with a list of values."""
     if not isinstance(vary, Mapping) or not vary:
         raise ValueError(f'vary must give a field and its values, as in {{"n_users": [2, 4]}}, got {vary!r}')
-    return {_checks.choice("field", field, (*FIELDS, *TRACKING_FIELDS)): _listed(field, vary[field]) for field in vary}
+    return {
+        _checks.choice("field", field, (*FIELDS, *tasks.setting_names())): _listed(field, vary[field]) for field in vary
+    }
 
 
 def first_point(vary: Mapping[str, list[Any]]) -> dict[str, Any]:
@@ -98,18 +98,26 @@ def first_point(vary: Mapping[str, list[Any]]) -> dict[str, Any]:
     return {field: values[0] for field, values in vary.items() if field in FIELDS}
 
 
-def _systems(
-    vary: Any, config: Config, tracking: Tracking | None
-) -> tuple[dict[str, list[Any]], list[tuple[Config, Tracking | None]]]:
-    """The checked values, and each point's settings. Varying a field of Tracking makes the users move."""
+def with_varied(task: Task, vary: Mapping[str, Any]) -> Task:
+    """The task that has the varied settings. Varying another task's setting replaces the default task by that one."""
+    varied = [field for field in vary if field not in FIELDS]
+    if set(varied) <= set(task.setting_names()):
+        return task
+    if task != tasks.named(tasks.DEFAULT):
+        owner = tasks.first_with(varied)
+        raise ValueError(f"the varied field is for {owner.about}, and cannot go with --env {task.name}")
+    return tasks.first_with(varied).of(None)
+
+
+def _systems(vary: Any, config: Config, task: Task) -> tuple[dict[str, list[Any]], list[tuple[Config, Task]]]:
+    """The checked values, and each point's Config and task."""
     lists = checked(vary)
     _checks.whole("the number of points", math.prod(map(len, lists.values())), 1, _MAX_POINTS)
-    systems, clean = [], []
-    for point in points(lists):
-        moving = {field: point.pop(field) for field in TRACKING_FIELDS if field in point}
-        settings = dataclasses.replace(tracking or Tracking(), **moving) if moving else tracking
-        systems.append((config.replace(**point), settings))
-        clean.append(vars(systems[-1][0]) | (tasks.of(settings).record() or {}))
+    task, systems, clean = with_varied(task, lists), [], []
+    for point in combinations(lists):
+        settings = {field: point.pop(field) for field in task.setting_names() if field in point}
+        systems.append((config.replace(**point), own := task.of(task.setting_values() | settings)))
+        clean.append(vars(systems[-1][0]) | own.setting_values())
     for field, values in lists.items():
         different = list(dict.fromkeys(point[field] for point in clean))
         if len(set(map(shown, different))) < len(values):

@@ -1,25 +1,35 @@
 """A benchmark's scores, their summary, and their files."""
 
-import csv
 import dataclasses
 import functools
 import math
 import os
 import platform
 from pathlib import Path
-from typing import Any, ClassVar
+from typing import Any
 
 import numpy as np
 
 from pass_gym import _checks, _formats, _output, tasks
+from pass_gym.experiments import saving, tables
+from pass_gym.experiments.results import (
+    PER_DROP,
+    RESULTS,
+    RESULTS_FORMAT,
+    Results,
+    Scores,
+    failures_of,
+    field_of,
+    read_scores,
+    rows_of,
+)
 from pass_gym.experiments.statistics import Estimate, estimate, known_mean, paired, share
 from pass_gym.experiments.suites import Suite
 from pass_gym.system.arrays import Floats
 from pass_gym.system.config import Measure, as_config
-from pass_gym.tasks.scores import NUMBERS, Run, Score
+from pass_gym.tasks import released
+from pass_gym.tasks.scores import Run, described_runs
 
-RESULTS_FORMAT = 2
-RESULTS, PER_DROP = "results.json", "drops.csv"
 _EXACT = 1e-9
 
 
@@ -34,7 +44,7 @@ class Summary:
     gap: Estimate
     """1 - mean value / mean optimum."""
     versus_matching: Estimate
-    """The paired difference of the values."""
+    """The paired difference of the values, or NaN for a task without matching."""
     seed_deviation: float
     """The standard deviation of the runs' mean values."""
     exact: float
@@ -55,7 +65,7 @@ class Summary:
     """The objective, in the unit of `Report.measure`. Left out, it is the EE."""
     candidates: float = math.nan
     decision_seconds: float = math.nan
-    """The time for one slot's decision, where users move."""
+    """The time for one decision, where an episode has a fixed number."""
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "value", self.value or self.energy_efficiency)
@@ -65,31 +75,28 @@ class Summary:
 
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False)
-class Report:
+class Report(Results):
     """What `benchmark` returns. `report["matching"]` is that method's Summary."""
 
     setup: dict[str, Any]
     """The suite, Config, seed, versions and each method's runs."""
-    scores: dict[str, list[list[Score]]]
+    scores: Scores
     """By method, run and drop."""
     drop_labels: list[str]
     optimum: Floats
     certified: Any
     """Where this is false, the optimum is only the best known."""
 
-    # The modules that show and save a report read it, so it does not import them: the package hands them over.
-    _tables: ClassVar[Any]
-    _saving: ClassVar[Any]
-
     @staticmethod
-    def of(
-        suite: Suite, methods: dict[str, list[Run]], scores: dict[str, list[list[Score]]], plan: dict[str, Any]
-    ) -> "Report":
-        if suite.optimum is None:
-            best = scores[suite.task.yardstick(suite.config)][0]
-            optimum, certified = (np.array([s.value for s in best]), np.array([s.certified for s in best]))
-        else:
+    def of(suite: Suite, methods: dict[str, list[Run]], scores: Scores, plan: dict[str, Any]) -> "Report":
+        optimum, certified = np.zeros(len(suite)), np.zeros(len(suite), np.bool_)
+        if suite.optimum is not None:
             optimum, certified = suite.optimum, np.asarray(suite.certified)
+        elif yardstick := suite.task.yardstick(suite.config):
+            optimum, certified = (
+                field_of(scores[yardstick], "value")[0],
+                field_of(scores[yardstick], "certified")[0] > 0,
+            )
         for label, runs in methods.items():
             for run, played in zip(runs, scores[label], strict=True):
                 if run.details.get("is_policy", True):
@@ -97,7 +104,7 @@ class Report:
                     certified = certified | [s.certified for s in played]
         setup = {key: plan[key] for key in ("suite", "seed", "reward", "versions")} | {
             "machine": f"{platform.machine()}, {os.cpu_count()} cores, {platform.system()}",
-            "runs": {label: [{"name": run.name, **run.details} for run in runs] for label, runs in methods.items()},
+            "runs": described_runs(methods),
         }
         return Report(setup, scores, [str(label) for label in suite.drops.labels], optimum, certified)
 
@@ -105,12 +112,10 @@ class Report:
         runs = state["scores"].items()  # Those in a pickle of version 0.1 have no values.
         scores = {method: [[score.completed() for score in run] for run in own] for method, own in runs}
         vars(self).update(state, scores=scores)
+        self.setup["suite"] = released.completed(self.setup["suite"])
 
-    def __repr__(self) -> str:
-        return self.table()
-
-    def _repr_html_(self) -> str:
-        return str(self._tables.as_html(*self._tables.of_report(self)))
+    def _table(self) -> tuple[tables.Cells, str]:
+        return tables.of_report(self)
 
     @functools.cached_property
     def measure(self) -> Measure:
@@ -119,11 +124,12 @@ class Report:
 
     @property
     def tracking(self) -> bool:
-        return self.setup["suite"]["tracking"] is not None
+        """Whether users move."""
+        return released.tracking_of(self.task) is not None
 
     @property
     def task(self) -> tasks.Task:
-        return tasks.of(self.setup["suite"]["tracking"])
+        return tasks.stored_in(self.setup["suite"])
 
     def values(self, method: str, field: str = "value") -> Floats:
         """One field of the method's scores, shape (runs, drops). The default is the objective."""
@@ -137,11 +143,7 @@ class Report:
     @property
     def failures(self) -> list[tuple[str, str, str]]:
         """The run, drop and message of every failure."""
-        return [
-            (run if len(self.scores[method]) > 1 else method, drop, score.error)
-            for method, run, drop, _, score in self.rows()
-            if score.error
-        ]
+        return failures_of(self.setup["runs"], self.scores, self.drop_labels)
 
     @functools.cached_property
     def summaries(self) -> list[Summary]:
@@ -165,7 +167,9 @@ class Report:
             runs=len(values),
             energy_efficiency=estimate(self.values(method, "energy_efficiency")).within(0, math.inf),
             gap=share(self.optimum - values, self.optimum).within(0 if is_policy else -math.inf, 1),
-            versus_matching=self.difference(method, "matching"),
+            versus_matching=self.difference(method, "matching")
+            if "matching" in self.scores
+            else Estimate(*[math.nan] * 3),
             seed_deviation=float(values.mean(axis=1).std(ddof=1)) if len(values) > 1 else math.nan,
             exact=float(np.mean(played & (values >= self.optimum * (1 - _EXACT)))) if comparable else math.nan,
             outage=mean("outage"),
@@ -186,14 +190,7 @@ class Report:
 
     def rows(self) -> Any:
         """The method, run, drop's label, drop's index and Score of everything played."""
-        for method, runs in self.scores.items():
-            for run, played in zip(self.setup["runs"][method], runs, strict=True):
-                for index, score in enumerate(played):
-                    yield method, run["name"], self.drop_labels[index], index, score
-
-    def table(self, width: int | None = None) -> str:
-        """The summary as plain text, in several blocks if it is wider than `width` characters."""
-        return str(self._tables.as_text(*self._tables.of_report(self), width))
+        return rows_of(self.setup["runs"], self.scores, self.drop_labels)
 
     def save(self, folder: str | os.PathLike[str]) -> None:
         """Write the results, tables and plots into a new folder."""
@@ -201,38 +198,23 @@ class Report:
             self.write_into(path)
 
     def write_into(self, folder: Path) -> None:
-        self._saving.write_into(self, folder)
+        saving.write_report(self, folder)
 
     @staticmethod
     def load(folder: str | os.PathLike[str]) -> "Report":
         """Open a finished benchmark's folder."""
-        results, per_drop = Path(folder) / RESULTS, Path(folder) / PER_DROP
+        results = Path(folder) / RESULTS
         setup = _formats.parse(results, results.read_bytes(), RESULTS_FORMAT)
         with _formats.damage_in(results):
             del setup["format_version"], setup["methods"]
             setup.pop("objective", None)
-            size, counts = (setup["suite"]["drops"], {method: len(runs) for method, runs in setup["runs"].items()})
-        with _formats.damage_in(per_drop), per_drop.open(encoding="utf-8", newline="") as file:
-            rows = list(csv.DictReader(file))
-            if len(rows) != size * sum(counts.values()):
-                raise ValueError(f"it has {len(rows)} rows instead of {size * sum(counts.values())}")
-            played = ([read_score(row) for row in rows[start : start + size]] for start in range(0, len(rows), size))
-            return Report(
-                setup,
-                {method: [next(played) for _ in range(count)] for method, count in counts.items()},
-                [row["drop"] for row in rows[:size]],
-                np.array([float(row["optimum"]) for row in rows[:size]]),
-                np.array([row["optimum_certified"] == "True" for row in rows[:size]]),
+            setup["suite"], runs, n_drops = (
+                released.completed(setup["suite"]),
+                dict(setup["runs"]),
+                setup["suite"]["drops"],
             )
-
-
-def field_of(runs: list[list[Score]], field: str) -> Floats:
-    index = Score._fields.index(_checks.choice("field", field, NUMBERS))
-    return np.array([[score[index] for score in run] for run in runs], np.float64)
-
-
-def read_score(row: dict[str, str]) -> Score:
-    """A Score from its row of a CSV file. Format version 1 has no columns after the error."""
-    cells = {"value": "", "candidates": ""} | row
-    numbers: Any = {field: float(cells[field] or "nan") for field in NUMBERS if field != "certified"}
-    return Score(**numbers, certified=row["certified"] == "True", active=row["active"], error=row["error"]).completed()
+        (scores,), rows = read_scores(Path(folder), [runs], n_drops)
+        with _formats.damage_in(Path(folder) / PER_DROP):
+            optimum = np.array([float(row["optimum"]) for row in rows])
+            certified = np.array([row["optimum_certified"] == "True" for row in rows])
+            return Report(setup, scores, [row["drop"] for row in rows], optimum, certified)

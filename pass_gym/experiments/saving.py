@@ -4,23 +4,26 @@ import math
 import warnings
 from collections.abc import Iterable
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from pass_gym import _output
-from pass_gym.experiments import points as grid
 from pass_gym.experiments import tables
-from pass_gym.experiments.curves import SWEEP, SWEEP_FORMAT, Sweep
-from pass_gym.experiments.report import PER_DROP, RESULTS, RESULTS_FORMAT, Report, field_of
+from pass_gym.experiments.points import shown
+from pass_gym.experiments.results import PER_DROP, RESULTS, RESULTS_FORMAT, SWEEP, SWEEP_FORMAT, field_of
 from pass_gym.experiments.statistics import Estimate, known_mean
 from pass_gym.system.config import Measure
 from pass_gym.tasks.scores import NUMBERS, Score
+
+if TYPE_CHECKING:
+    from pass_gym.experiments.curves import Sweep
+    from pass_gym.experiments.report import Report
 
 _MEASURE = ("measure", "unit")
 """The objective's name, and the unit of its values."""
 _COLUMNS = ("method", "run", "drop", "optimum", "optimum_certified", *Score._fields, *_MEASURE)
 
 
-def write_into(report: Report, folder: Path) -> None:
+def write_report(report: "Report", folder: Path) -> None:
     from pass_gym.experiments import plots
 
     optimum, certified = report.optimum.tolist(), report.certified.tolist()
@@ -32,7 +35,7 @@ def write_into(report: Report, folder: Path) -> None:
     _write_table(folder, *tables.of_report(report))
     _output.write_figure(folder / "gap_distribution.png", plots.gap_distribution(report))
     _output.write_figure(folder / "gap_against_time.png", plots.gap_against_time(report))
-    if not math.isnan(report.task.decisions()):
+    if hasattr(report.task.settings, "slot_s"):  # Each decision must fit into a slot.
         _output.write_figure(folder / "value_against_time.png", plots.value_against_time(report))
     summaries = [{key: _plain(value) for key, value in vars(row).items()} for row in report.summaries]
     about = {"format_version": RESULTS_FORMAT, "objective": {"name": report.measure.name, "unit": report.measure.unit}}
@@ -40,17 +43,9 @@ def write_into(report: Report, folder: Path) -> None:
     _output.write_json(folder / RESULTS, {**about, **report.setup, "methods": summaries})
 
 
-def sweep_figure(sweep: Sweep, field: str) -> Any:
-    from pass_gym.experiments import sweep_figure  # Matplotlib is slow to import.
-
-    return sweep_figure.draw(sweep, field)
-
-
-def write_sweep(sweep: Sweep, folder: Path, field: str) -> None:
+def write_sweep(sweep: "Sweep", folder: Path, field: str) -> None:
     # Numbers stay numbers, for a spreadsheet to plot.
-    points = [
-        [grid.shown(one) if isinstance(one, list | None) else one for one in point.values()] for point in sweep.points
-    ]
+    points = [[shown(one) if isinstance(one, list | None) else one for one in point.values()] for point in sweep.points]
     rows = ([*points[at], *names, *_cells(score, sweep.measures[at])] for at, *names, score in sweep.rows())
     _output.write_csv(folder / PER_DROP, [*sweep.vary, "method", "run", "drop", *Score._fields, *_MEASURE], rows)
     _output.write_csv(folder / "summary.csv", *_summary(sweep, points))
@@ -60,7 +55,7 @@ def write_sweep(sweep: Sweep, folder: Path, field: str) -> None:
     _output.write_json(folder / SWEEP, {"format_version": SWEEP_FORMAT, **sweep.setup})
 
 
-def _summary(sweep: Sweep, points: list[list[Any]]) -> tuple[list[str], list[list[Any]]]:
+def _summary(sweep: "Sweep", points: list[list[Any]]) -> tuple[list[str], list[list[Any]]]:
     others = [field for field in NUMBERS if field != "value"]
     header = [*sweep.vary, "method", "runs", *_MEASURE, "mean", "low", "high", *others, "failures"]
     rows = []

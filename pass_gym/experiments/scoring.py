@@ -17,8 +17,7 @@ from pass_gym.experiments.suites import Suite
 from pass_gym.experiments.unfinished import Plan, Unfinished
 from pass_gym.experiments.workers import Spread, workers
 from pass_gym.system.seeds import Purpose, rng_for
-from pass_gym.tasks.base import Progress
-from pass_gym.tasks.scores import ALLOCATED, Case, Player, Run, Score
+from pass_gym.tasks.scores import ALLOCATED, Case, Play, Progress, Run, Score
 
 _LONGEST_ERROR = 300
 # With more users than this, proving an optimum can take seconds, so parts shrink to keep progress visible and saved.
@@ -118,9 +117,9 @@ class Scorer:
         for number, options in found.items():
             entries[number].run.details["options"] = options
 
-    def _pack(self, run: Run) -> bytes | Player:
+    def _pack(self, run: Run) -> bytes | Play:
         """Each part unpacks a fresh copy, so a method with memory scores the same on any number of workers."""
-        player = functools.partial(run.player, options=run.details["options"]) if run.tune else run.player
+        player = functools.partial(run.play, options=run.details["options"]) if run.tune else run.play
         try:
             return bytes(cloudpickle.dumps(player))
         except Exception as error:
@@ -149,7 +148,7 @@ def _agree(new: Score, old: Score) -> bool:
 
 
 def _play_part(
-    number: int, start: int, name: str, packed: bytes | Player, suite: Suite, seed: int
+    number: int, start: int, name: str, packed: bytes | Play, suite: Suite, seed: int
 ) -> tuple[int, int, list[Score]]:
     def case(index: int) -> Case:
         scene_seed = 0 if suite.scene_seeds is None else int(suite.scene_seeds[index])
@@ -165,7 +164,7 @@ def _play_part(
         return number, start, [_attempt(player, case(index)) for index in range(len(suite))]
 
 
-def _attempt(player: Player, case: Case) -> Score:
+def _attempt(player: Play, case: Case) -> Score:
     """A method's errors are its failures. Ctrl-C is none, however it surfaces, and nor is a fault of the objective."""
     config = case.problem.config
     try:

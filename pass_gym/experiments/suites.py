@@ -12,14 +12,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pass_gym import _checks, _formats, tasks
-from pass_gym.envs.tracking.scene import Tracking
 from pass_gym.system.channel import draw_positions
 from pass_gym.system.config import Config, as_config
 from pass_gym.system.drops import MAX_DROPS, Drops
 from pass_gym.system.problem import Problem
 from pass_gym.system.seeds import Purpose, rng_for
+from pass_gym.tasks import Task, released
 
-SUITE_FORMAT = 2
+SUITE_FORMAT = 3
 FOLDER = Path(__file__).parent / "suite_data"
 
 
@@ -34,20 +34,23 @@ def is_built_in(name: str) -> bool:
 
 @dataclasses.dataclass(frozen=True, eq=False)
 class Suite:
-    """Drops with their Config. Get one from `load`, `of` or `random`."""
+    """Drops with their Config and task. Get one from `load`, `of` or `random`."""
 
     name: str
     config: Config
     drops: Drops
-    tracking: Tracking | None = None
+    tracking: Any = None
+    """The settings if users move. `task` has those of any task."""
     scene_seeds: NDArray[np.int64] | None = None
+    """For all that an episode draws besides its drop."""
     version: int | None = None
     """Set for the suites that come with the package, as are the fields below."""
     optimum: NDArray[np.float64] | None = None
-    """Each drop's best value, or the best known; with moving users, the mean over the slots of each slot's best."""
+    """Each drop's best value, or the best known, or the task's bound."""
     certified: NDArray[np.bool_] | None = None
     tuned: Mapping[str, dict[str, Any]] = dataclasses.field(default_factory=dict)
-    """The tracking policies' options, tuned on other scenes."""
+    """The reference policies' options, tuned on other drops."""
+    _task: Task | None = None
 
     @staticmethod
     def load(name: str) -> "Suite":
@@ -55,13 +58,11 @@ class Suite:
         the same on every machine."""
         path = FOLDER / f"{_checks.choice('suite', name, suite_names())}.npz"
         with np.load(path, allow_pickle=False) as stored:
-            card = _formats.parse(path, str(stored["card"]), SUITE_FORMAT)
-            return Suite(
-                name=name,
-                config=as_config(card["config"]),
-                drops=Drops.from_array(stored["positions_mm"] / 1000, name),
-                tracking=card["tracking"] and Tracking(**card["tracking"]),
-                scene_seeds=stored["scene_seeds"] if card["tracking"] else None,
+            card = released.completed(_formats.parse(path, str(stored["card"]), SUITE_FORMAT))
+            task, drops = tasks.stored_in(card), Drops.from_array(stored["positions_mm"] / 1000, name)
+            return dataclasses.replace(
+                posing(task, drops, as_config(card["config"])),
+                scene_seeds=stored["scene_seeds"] if task.seeded else None,
                 version=card["version"],
                 optimum=stored["optimum"],
                 certified=stored["certified"],
@@ -69,35 +70,47 @@ class Suite:
             )
 
     @staticmethod
-    def of(drops: Drops, config: Config | None = None, tracking: Tracking | None = None) -> "Suite":
-        """Your own drops. With `tracking`, they are where the users start."""
+    def of(
+        drops: Drops, config: Config | None = None, tracking: Any = None, *, env: Any = None, settings: Any = None
+    ) -> "Suite":
+        """Your own drops.
+
+        Args:
+            drops: The users' positions or channels. Where users move, that is where they start.
+            config: The rest of the system.
+            tracking: Short for `env="tracking"` with these `settings`.
+            env: The task, as `--env` names it.
+            settings: The task's settings, as an object or a dict.
+        """
         if not isinstance(drops, Drops):
             raise ValueError(f"drops must be a pass_gym.Drops, got {type(drops).__name__}")
-        if tracking and not drops.has_positions:
-            raise ValueError(f"{drops.source} holds only channels, and moving users need positions")
-        seeds = rng_for(Purpose.TEST, index=1).integers(2**32, size=len(drops)) if tracking else None
-        return Suite(drops.source, drops.configure(config, {}, tracking is not None), drops, tracking, seeds)
+        task = released.chosen(env, settings, tracking)
+        if task.needs_positions and not drops.has_positions:
+            raise ValueError(
+                f"{drops.source} holds only channels, and the users of the task {task.name!r} need positions"
+            )
+        return posing(task, drops, drops.configure(config, {}, same_size=task.seeded))
 
     @staticmethod
-    def random(config: Config, size: int, tracking: Tracking | None = None) -> "Suite":
-        """Uniform drops from a stream that no training, validation or reset seed reaches."""
+    def random(config: Config, size: int, tracking: Any = None, *, env: Any = None, settings: Any = None) -> "Suite":
+        """`size` uniform drops that no seed of training, validation or a reset reaches. The rest is as in `of`."""
         rng, size = rng_for(Purpose.TEST), _checks.whole("the number of drops", size, 1, MAX_DROPS)
-        positions_m = np.array([draw_positions(config, rng) for _ in range(size)])
-        return Suite.of(Drops.from_array(positions_m, "test drops"), config, tracking)
+        drops = Drops.from_array(np.array([draw_positions(config, rng) for _ in range(size)]), "test drops")
+        return Suite.of(drops, config, tracking, env=env, settings=settings)
 
     def __len__(self) -> int:
         return len(self.drops)
 
     @property
-    def task(self) -> tasks.Task:
-        return tasks.of(self.tracking)
+    def task(self) -> Task:
+        return released.chosen(None if self.tracking else self._task, tracking=self.tracking)
 
     @functools.cached_property
     def stored_options(self) -> Mapping[str, dict[str, Any]]:
         """The tuned options of this suite, over those of a built-in one with the same settings."""
         same = (
             one
-            for one in map(Suite.load, suite_names() if self.task.fields else [])
+            for one in map(Suite.load, suite_names() if self.task.policies else [])
             if (one.config, one.task) == (self.config, self.task)
         )
         return {name: options for one in (*same, self) for name, options in one.tuned.items()}
@@ -131,6 +144,14 @@ class Suite:
             "drops": len(self),
             "sha256": digest.hexdigest(),
             "config": dataclasses.asdict(self.config),
-            "tracking": self.task.record(),
+            **released.completed(self.task.record()),
         }
         return dict(json.loads(json.dumps(described)))
+
+
+def posing(task: Task, drops: Drops, config: Config) -> Suite:
+    """A suite for this task. Nothing checks that the drops fit."""
+    task = tasks.named(task.scored_as(), task.settings)
+    seeds = rng_for(Purpose.TEST, index=1).integers(2**32, size=len(drops)) if task.seeded else None
+    tracking = released.tracking_of(task)
+    return Suite(drops.source, config, drops, tracking, seeds, _task=None if tracking else task)

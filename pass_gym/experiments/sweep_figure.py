@@ -2,7 +2,7 @@
 
 import io
 import math
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -10,8 +10,10 @@ from matplotlib.figure import Figure
 
 from pass_gym import _text
 from pass_gym.experiments import points
-from pass_gym.experiments.curves import Sweep
 from pass_gym.system.arrays import Floats
+
+if TYPE_CHECKING:
+    from pass_gym.experiments.curves import Sweep
 
 # IEEE's widths for one column and for two, and the type size of its captions.
 _COLUMN_IN, _PAGE_IN, _TYPE_PT = 3.5, 7.16, 8
@@ -71,7 +73,7 @@ class _Shown(Figure):
         return data.getvalue()
 
 
-def draw(sweep: Sweep, field: str) -> Figure:
+def draw(sweep: "Sweep", field: str) -> Figure:
     """The first varied field runs along the axis, and each value of the second has a panel."""
     (x_field, xs), *rest = sweep.vary.items()
     titles = [_title(name, value) for name, values in rest for value in values] or [""]
@@ -126,7 +128,7 @@ def _title(field: str, value: Any) -> str:
     return f"{name.rpartition(', ')[2]} = {_scaled(value, scale)} {unit * (value is not None)}".rstrip()
 
 
-def _quantity(sweep: Sweep, field: str, in_panel: slice) -> tuple[str, tuple[str, str, float]]:
+def _quantity(sweep: "Sweep", field: str, in_panel: slice) -> tuple[str, tuple[str, str, float]]:
     """The field to draw at a panel's points, and its axis. Different objectives share only their EE."""
     measure, *others = dict.fromkeys(sweep.measures[in_panel])
     if field == "value" and not others:

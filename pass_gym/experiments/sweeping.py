@@ -8,20 +8,20 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from pass_gym import _checks, tasks
-from pass_gym.envs.tracking.scene import TRACKING_FIELDS, Tracking
-from pass_gym.experiments import points as grid
-from pass_gym.experiments import saving
+from pass_gym import _checks
+from pass_gym.experiments import points, saving
 from pass_gym.experiments.benchmarking import opened
-from pass_gym.experiments.curves import SWEEP, Sweep
+from pass_gym.experiments.curves import Sweep
 from pass_gym.experiments.methods import Methods, by_label, resolve
-from pass_gym.experiments.points import Grid
+from pass_gym.experiments.points import Points
+from pass_gym.experiments.results import SWEEP
 from pass_gym.experiments.scoring import Entry, Execution, Scorer
 from pass_gym.experiments.suites import Suite
 from pass_gym.experiments.unfinished import Unfinished
 from pass_gym.system.config import Config, as_config
 from pass_gym.system.drops import Drops
-from pass_gym.tasks.scores import ALLOCATED, NUMBERS
+from pass_gym.tasks import Task, released
+from pass_gym.tasks.scores import ALLOCATED, NUMBERS, described_runs
 
 # Enough for intervals of about 1% of the mean on the paper's system.
 _DEFAULT_DROPS = 200
@@ -32,7 +32,8 @@ def sweep(
     vary: Mapping[str, Iterable[Any]],
     *,
     config: Config | Mapping[str, Any] | None = None,
-    tracking: Tracking | None = None,
+    settings: Any = None,
+    tracking: Any = None,
     suite: str | os.PathLike[str] | Suite | Drops | None = None,
     n_drops: int | None = None,
     out: str | os.PathLike[str] | None = None,
@@ -46,109 +47,108 @@ def sweep(
     """Score methods at each value of a field, on the same drops wherever that field allows.
 
     Args:
-        methods: As `benchmark` takes them, except that none is added. None means the paper's schemes, or where users
-            move the reference policies.
-        vary: One or two fields of Config or Tracking, each with its values. The first is the figure's axis, and the
-            second gives its panels. Varying a field of Tracking makes the users move.
+        methods: As `benchmark` takes them, except that none is added. None means the paper's schemes, or another
+            task's reference policies.
+        vary: One or two fields of the Config or of a task's settings, each with its values. The first is the figure's
+            axis, and the second gives its panels. Without `env`, varying a task's setting chooses that task.
         config: The rest of the system.
-        tracking: Its settings for moving users.
+        settings: The rest of the task's settings, as an object or a dict.
+        tracking: Short for `env="tracking"` with these `settings`.
         suite: Drops to use instead of random ones, as `benchmark` takes them. A Suite brings its own Config.
         n_drops: Drops behind each point. The default is all of a suite, or else 200, or fewer where they are slow.
         out: A folder for the scores, summary and figure. A call that was interrupted goes on there.
-        seed, reward, env, jobs, scheduler, report: As in `benchmark`.
+        env: The task, as `--env` names it.
+        seed, reward, jobs, scheduler, report: As in `benchmark`.
 
     Returns:
         Every score, with their table and figure.
     """
     how = Execution(out, seed, reward, env, jobs, scheduler, report)
-    return run(methods, points_of(vary, config, tracking, suite, n_drops), how)[0]
+    if suite is not None and isinstance(suite := opened(suite), Suite):
+        if any(argument is not None for argument in (config, settings, tracking)):
+            raise ValueError(
+                f"the suite {suite.name} brings its own settings, so leave out config, settings and tracking"
+            )
+        return run(methods, points.on_suite(vary, suite.first(n_drops)), how)[0]
+    return run(methods, points_of(vary, config, released.chosen(env, settings, tracking), suite, n_drops), how)[0]
 
 
 def points_of(
-    vary: Any,
-    config: Any,
-    tracking: Tracking | None,
-    suite: Any,
-    n_drops: int | None,
-    given: Mapping[str, Any] | None = None,
-) -> Grid:
-    """The grid for `sweep`'s arguments. `given` are Config fields that must agree with a file's drops."""
-    if len(vary := grid.checked(vary)) > 2:
-        raise ValueError(f"a sweep varies one field along its axis and one across its panels, got {', '.join(vary)}")
-    if suite is None:
-        task = tasks.of(tracking or (None if vary.keys().isdisjoint(TRACKING_FIELDS) else Tracking()))
-        try:
-            config = as_config(config)
-        except ValueError:  # The other fields may fit only the varied values.
-            config = as_config(config, **grid.first_point(vary))
-        size = min(_DEFAULT_DROPS, task.test_drops(config)) if n_drops is None else n_drops
-        return grid.on_random_drops(vary, config, task.settings, size)
-    if isinstance(suite := opened(suite), Drops):
-        return grid.on_drops(vary, suite, config, given or {}, tracking, n_drops)
-    if config is not None or tracking is not None:
-        raise ValueError(f"the suite {suite.name} brings its own settings, so leave out config and tracking")
-    return grid.on_suite(vary, suite.first(n_drops))
+    vary: Any, config: Any, task: Task, drops: Drops | None, n_drops: int | None, given: Mapping[str, Any] | None = None
+) -> Points:
+    """The points on these drops, or on random ones. `given` are Config fields that must agree with the drops."""
+    task = points.with_varied(task, vary := points.checked(vary))
+    if drops is not None:
+        return points.on_drops(vary, drops, config, given or {}, task, n_drops)
+    try:
+        config = as_config(config)
+    except ValueError:  # The other fields may fit only the varied values.
+        config = as_config(config, **points.first_point(vary))
+    size = min(_DEFAULT_DROPS, task.main_drops(config)) if n_drops is None else n_drops
+    return points.on_random_drops(vary, config, task, size)
 
 
 class Prepared(NamedTuple):
     """A sweep that is ready to be scored."""
 
-    grid: Grid
+    points: Points
     methods: list[Methods]
     """For each point."""
 
 
-def prepare(specs: Iterable[Any] | Mapping[str, Any] | None, points: Grid, how: Execution) -> Prepared:
+def prepare(specs: Iterable[Any] | Mapping[str, Any] | None, where: Points, how: Execution) -> Prepared:
     """Load the methods for every point. One that cannot play some point is refused, with that point's name."""
     if specs is None:
-        usual = [suite.task.compared(suite.config, suite.drops.has_positions) for suite in points.suites]
+        usual = [suite.task.main_methods(suite.config, suite.drops.has_positions) for suite in where.suites]
         specs = [name for name in usual[0] if all(name in names for names in usual)]
     if not (labelled := by_label(specs)):
         raise ValueError("a sweep needs at least one method")
     methods = []
-    for point, suite in zip(grid.points(points.vary), points.suites, strict=True):
+    for point, suite in zip(points.combinations(where.vary), where.suites, strict=True):
         try:
             methods.append(resolve(labelled, suite, how.reward, how.env, alone=True))
         except ValueError as error:
-            raise ValueError(f"at {grid.name_of(point)}: {error}") from None
-    return Prepared(points, methods)
+            raise ValueError(f"at {points.name_of(point)}: {error}") from None
+    return Prepared(where, methods)
 
 
 def score(sweeps: Sequence[Prepared], scorer: Scorer, last_file: str) -> tuple[list[Sweep], Unfinished]:
     """Score several sweeps as one piece of work, in one folder that is finished once it holds `last_file`."""
-    points = [point for one in sweeps for point in zip(one.grid.suites, one.methods, strict=True)]
+    every_point = [point for one in sweeps for point in zip(one.points.suites, one.methods, strict=True)]
     entries = [
         Entry(f"{number}: {label}", one, suite)
-        for number, (suite, methods) in enumerate(points)
+        for number, (suite, methods) in enumerate(every_point)
         for label in methods
         for one in methods[label]
     ]
-    described = [[suite.describe() for suite in one.grid.suites] for one in sweeps]
-    folder = scorer.open(entries, {"points": hashlib.sha256(json.dumps(described).encode()).hexdigest()}, last_file)
+    described = [[suite.describe() for suite in one.points.suites] for one in sweeps]
+    identity = json.dumps([list(map(released.shortened, suites)) for suites in described])
+    folder = scorer.open(entries, {"points": hashlib.sha256(identity.encode()).hexdigest()}, last_file)
     played, results = iter(scorer.score(entries, folder)), []
-    for (points_of_one, methods), suites in zip(sweeps, described, strict=True):
+    for (where, methods), suites in zip(sweeps, described, strict=True):
         scores = [{label: [next(played) for _ in runs] for label, runs in point.items()} for point in methods]
-        runs = [
-            {label: [{"name": one.name, **one.details} for one in own] for label, own in m.items()} for m in methods
-        ]
-        setup = {"vary": json.loads(json.dumps(points_of_one.vary))}
+        setup = {"vary": json.loads(json.dumps(where.vary))}
         setup |= {key: folder.plan[key] for key in ("seed", "reward", "versions")}
-        setup["points"] = [{"suite": suite, "runs": own} for suite, own in zip(suites, runs, strict=True)]
-        results.append(Sweep(setup, scores, [str(label) for label in points_of_one.suites[0].drops.labels]))
+        setup["points"] = [
+            {"suite": suite, "runs": described_runs(own)} for suite, own in zip(suites, methods, strict=True)
+        ]
+        results.append(Sweep(setup, scores, [str(label) for label in where.suites[0].drops.labels]))
     return results, folder
 
 
 def run(
-    specs: Iterable[Any] | Mapping[str, Any] | None, points: Grid, how: Execution, field: str = "value"
+    specs: Iterable[Any] | Mapping[str, Any] | None, where: Points, how: Execution, field: str = "value"
 ) -> tuple[Sweep, Path | None]:
     """`sweep`, with the folder that it wrote. The figure there shows `field`."""
+    if len(vary := where.vary) > 2:
+        raise ValueError(f"a sweep varies one field along its axis and one across its panels, got {', '.join(vary)}")
     _checks.choice("quantity", field, NUMBERS)
-    if field in ALLOCATED and all(suite.config.has_own_objective for suite in points.suites):
+    if field in ALLOCATED and all(suite.config.has_own_objective for suite in where.suites):
         raise ValueError(f"your own objective gives only a score, so there is no {field} to draw")
-    if field == "toggles" and math.isnan(points.suites[0].task.decisions()):
+    if field == "toggles" and math.isnan(where.suites[0].task.decisions()):
         raise ValueError("toggles are counted only where users move. Draw n_active or evaluations instead")
     with how.started() as scorer:
-        (result,), folder = score([prepare(specs, points, how)], scorer, SWEEP)
+        (result,), folder = score([prepare(specs, where, how)], scorer, SWEEP)
         if folder.path is not None:
             saving.write_sweep(result, folder.path, field)
             folder.clear()

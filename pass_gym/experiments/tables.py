@@ -5,13 +5,16 @@ import html
 import math
 import re
 from collections.abc import Callable
+from typing import TYPE_CHECKING
 
 from pass_gym import _text, tasks
-from pass_gym.experiments import points as grid
 from pass_gym.experiments import training_range
-from pass_gym.experiments.curves import Sweep
-from pass_gym.experiments.report import Report, Summary
+from pass_gym.experiments.points import shown
 from pass_gym.experiments.statistics import Estimate
+
+if TYPE_CHECKING:
+    from pass_gym.experiments.curves import Sweep
+    from pass_gym.experiments.report import Report, Summary
 
 _NONE, _EE = "-", "EE (Mbit/J)"
 Cells = list[list[str]]
@@ -32,12 +35,12 @@ def value_style(largest: float) -> str:
     return f".{min(max(1, 3 - math.floor(math.log10(largest))), 15) if largest > 0 else 1}f"
 
 
-def of_report(report: Report) -> tuple[Cells, str]:
+def of_report(report: "Report") -> tuple[Cells, str]:
     """The cells and the caption."""
     return _cells(report), _caption(report) + training_range.note([report.setup["runs"]])
 
 
-def _cells(report: Report) -> Cells:
+def _cells(report: "Report") -> Cells:
     """The header and one row per method. Columns that say nothing here are left out."""
     own, measure = report.task.columns, report.measure
     style, unit = (
@@ -47,7 +50,7 @@ def _cells(report: Report) -> Cells:
 
     ee_style = value_style(max(row.energy_efficiency.mean for row in report.summaries) / 1e6)
 
-    def if_reported(field: str, factor: float) -> Callable[[Summary], str]:
+    def if_reported(field: str, factor: float) -> Callable[["Summary"], str]:
         return lambda row: _number(factor * getattr(row, field), own[field]) if field in own else _NONE
 
     columns: dict[str, Callable[[Summary], str]] = {
@@ -79,7 +82,7 @@ def _cells(report: Report) -> Cells:
     return [list(row) for row in zip(*(column for column in filled if set(column[1:]) != {_NONE}), strict=True)]
 
 
-def _caption(report: Report) -> str:
+def _caption(report: "Report") -> str:
     suite, unproven = report.setup["suite"], int((~report.certified).sum())
     name = f"{suite['name']} (version {suite['version']})" if suite["version"] else suite["name"]
     target = f"the optimum, which is only best-known on {unproven} of them" if unproven else report.task.bound
@@ -87,7 +90,7 @@ def _caption(report: Report) -> str:
     return f"{name}: {suite['drops']:,} {unit}. Gaps are to {target}. Brackets are 95% intervals."
 
 
-def of_sweep(sweep: Sweep) -> tuple[Cells, str]:
+def of_sweep(sweep: "Sweep") -> tuple[Cells, str]:
     """The objective with a row per point and a column per method, and the caption."""
     failed = collections.Counter(method for _, method, _, _, score in sweep.rows() if score.error)
     means, measures = (
@@ -102,12 +105,12 @@ def of_sweep(sweep: Sweep) -> tuple[Cells, str]:
         *(method + f" (failed on {failed[method]})" * (method in failed) for method in sweep.methods),
     ]
     rows = [
-        [*map(grid.shown, point.values()), *[one.label] * mixed]
+        [*map(shown, point.values()), *[one.label] * mixed]
         + [_interval(Estimate(*own[index] / one.scale), value_style(largest[one] / one.scale)) for own in means]
         for index, (point, one) in enumerate(zip(sweep.points, sweep.measures, strict=True))
     ]
     suite = sweep.setup["points"][0]["suite"]
-    unit = tasks.of(suite["tracking"]).unit + "s" * (suite["drops"] > 1)
+    unit = tasks.stored_in(suite).unit + "s" * (suite["drops"] > 1)
     what = "Means" if mixed else f"Mean {measures[0].label}"
     caption = f"{what} on {suite['name']}, {suite['drops']:,} {unit} a point. Brackets are 95% intervals."
     unproven = sum(run == "optimal" and not (score.certified or score.error) for _, _, run, _, score in sweep.rows())

@@ -6,21 +6,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pass_gym.agents import Agent
-from pass_gym.agents.training.lessons import DELAY_SLOTS, NOISE_DB
+from pass_gym.agents.training.curriculum import DELAY_SLOTS, NOISE_DB
+from pass_gym.agents.training.options import RANGES
 from pass_gym.experiments.points import shown
 from pass_gym.experiments.suites import Suite
 from pass_gym.system.drops import CHANNEL_FIELDS
 
-# Each option of Training, and the field that it draws.
-RANGES = {
-    "users_range": "n_users",
-    "antennas_range": "n_antennas",
-    "waveguides_range": "n_waveguides",
-    "tx_power_range_dbm": "tx_power_dbm",
-    "activation_power_range_dbm": "activation_power_dbm",
-    "min_rate_range_bps": "min_rate_bps",
-    "speed_range_m_per_s": "speed_m_per_s",
-}
 _VALUES_SHOWN = 4
 
 
@@ -31,7 +22,7 @@ class _Range(NamedTuple):
 
 def details(agent: Agent, suite: Suite) -> dict[str, Any]:
     """For a run's record: each such field with its values here and in training. Empty if there is none."""
-    here = {field: [value] for field, value in (vars(suite.config) | (suite.task.record() or {})).items()}
+    here = {field: [value] for field, value in (vars(suite.config) | suite.task.setting_values()).items()}
     here["n_users"] = np.unique(np.diff(suite.drops.starts)).tolist()
     rates_bps = suite.config.min_rate_bps if suite.drops.min_rates_bps is None else suite.drops.min_rates_bps
     here["min_rate_bps"] = np.unique([np.min(rates_bps), np.max(rates_bps)]).tolist()
@@ -52,9 +43,9 @@ def _trained(agent: Agent) -> dict[str, list[Any]]:
     trained: dict[str, list[Any]] = {}
     config = vars(agent.config) | {"min_rate_bps": _Range(*np.quantile(agent.config.min_rate_bps, [0, 1]))}
     for stage in (stages := agent.history or [{}]):
-        fixed = (config if stage is stages[-1] else {}) | (stage.get("tracking") or {})
+        fixed = (config if stage is stages[-1] else {}) | (stage.get("settings") or {})
         options, drawn = stage.get("training", {}), dict[str, list[Any]]()
-        drawn |= {field: [_Range(*options[name])] for name, field in RANGES.items() if options.get(name)}
+        drawn |= {one.field: [_Range(*options[name])] for name, one in RANGES.items() if options.get(name)}
         if (chance := options.get("impairments")) is not None:
             drawn["blockage"] = [False] * (chance < 1) + [True] * (chance > 0)
             drawn["estimate_noise_db"] = [None] * (chance < 1) + [_Range(*NOISE_DB)] * (chance > 0)

@@ -9,9 +9,10 @@ from typing import Any
 
 from pass_gym import _formats, _output
 from pass_gym.system.config import Config
+from pass_gym.tasks import released
 from pass_gym.tasks.scores import Score
 
-PLAN_FORMAT = 2
+PLAN_FORMAT = 3
 PLAN, _PARTS = "plan.json", "parts"
 
 Plan = dict[str, Any]
@@ -27,9 +28,11 @@ def _earlier_plan(folder: Path, plan: Plan, last_file: str) -> Plan | None:
         return None
     earlier = _formats.parse(path, path.read_bytes(), PLAN_FORMAT)
     with _formats.damage_in(path):
-        if (version := earlier.pop("format_version")) < PLAN_FORMAT:  # Config has gained fields since.
+        if (version := earlier.pop("format_version")) < PLAN_FORMAT:
             earlier["versions"] = earlier["versions"] | {"plan format": version}
-            earlier["suite"]["config"] = json.loads(json.dumps(vars(Config()))) | earlier["suite"]["config"]
+        if "suite" in earlier:  # Config may have gained fields since.
+            config = json.loads(json.dumps(vars(Config()))) | earlier["suite"]["config"]
+            earlier["suite"] = released.completed(earlier["suite"]) | {"config": config}
         if earlier == plan:
             return earlier
         # A release can add to the default methods, and tune or identify them in another way.

@@ -1,6 +1,5 @@
 """Playing a policy behind the wrappers that it trained under."""
 
-import dataclasses
 import os
 import pickle
 import re
@@ -100,8 +99,6 @@ class Fitted(Adapter):
 
     def _wrapped(self, env: Any) -> Any:
         layout, space = env.unwrapped.layout, self.observation_space
-        if self.wrappers:
-            env.unwrapped.spec = _spec_of(env.unwrapped)
         if isinstance(space, gym.spaces.Dict) and (space.keys() <= layout.fields.keys() or not self.wrappers):
             env = env if DictObservation in self.wrappers else DictObservation(env)
         for wrapper in self.wrappers:
@@ -152,15 +149,6 @@ class Fitted(Adapter):
                 "it trained on, and behind the same wrappers, as in model.zip+stack4 or model.zip+module:wrapper"
             )
         return self._resized[layout]
-
-
-def _spec_of(env: Any) -> Any:
-    """The spec that `gym.make` gives such an environment, if it is registered. Wrappers read the horizon from it."""
-    kwargs = {"config": env.config} | (vars(env.settings) if hasattr(env, "settings") else {})
-    kwargs |= {"deep": True} if getattr(env.layout, "deep", False) else {}
-    kwargs |= {"reward": "gain"} if env.make_batch.keywords.get("gain_reward") else {}
-    spec = gym.registry.get(f"{type(env).__name__.removesuffix('Env')}-v0")
-    return env.spec if spec is None else dataclasses.replace(spec, kwargs=kwargs)
 
 
 def _describe(space: Any) -> str:

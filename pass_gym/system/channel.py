@@ -2,13 +2,13 @@
 
 import functools
 import math
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from pass_gym import _checks
-from pass_gym.system.compiled.jit import kernel, lean
+from pass_gym.system.arrays import Complexes, Floats, Mask
+from pass_gym.system.compiled import kernel, lean
 from pass_gym.system.config import Config, cached_by_config
 
 SPEED_OF_LIGHT_M_PER_S = 299_792_458.0
@@ -19,15 +19,27 @@ _SINE = tuple((-1) ** n / math.factorial(2 * n + 1) for n in reversed(range(11))
 _COSINE = tuple((-1) ** n / math.factorial(2 * n) for n in reversed(range(11)))
 
 
+class Geometry(NamedTuple):
+    """What a link's channel depends on besides the user. Each array has one entry per antenna."""
+
+    x_m: Floats
+    y_m: Floats
+    amplitude_m: Floats
+    """A link's amplitude times its length through the air."""
+    guided_cycles: Floats
+    """The phase that the signal gathers inside the waveguide."""
+    height_m: float
+    wavelength_m: float
+
+
 @cached_by_config
-def waveguide(config: Config) -> tuple[NDArray[np.float64], float, float]:
-    """The leading arguments of `fill_channel`: per-antenna constants, height and wavelength."""
+def geometry_of(config: Config) -> Geometry:
     wavelength_m = SPEED_OF_LIGHT_M_PER_S / config.carrier_hz
-    x_m, y_m = config.antenna_points_m.T
+    x_m, y_m = config.antenna_points_m.T.copy()
     guided_m = np.abs(x_m - config.feed_x_m)
     amplitude_m = 10 ** (-config.attenuation_db_per_m * guided_m / 20) * wavelength_m / (4 * np.pi)
     guided_cycles = guided_m * config.refractive_index / wavelength_m
-    return np.stack([x_m, amplitude_m, guided_cycles, y_m]), config.height_m, wavelength_m
+    return Geometry(x_m, y_m, amplitude_m, guided_cycles, config.height_m, wavelength_m)
 
 
 @functools.partial(kernel, fastmath={"contract"})
@@ -46,47 +58,41 @@ def cos_sin(cycles: float) -> tuple[float, float]:
 
 
 @lean
-def fill_channel(
-    antennas: NDArray[np.float64],
-    height_m: float,
-    wavelength_m: float,
-    positions_m: NDArray[np.float64],
-    out: NDArray[np.complex128],
-) -> None:
+def fill_channel(geometry: Geometry, positions_m: Floats, out: Complexes) -> None:
     """g = sqrt(10^(-kappa s / 10)) * lambda / (4 pi d) * exp(-2 pi j (n_eff s + d) / lambda).
 
     s is the path inside the waveguide and d the path through the air.
     """
-    per_m = 1 / wavelength_m
-    for user in range(positions_m.shape[0]):
+    per_m = 1 / geometry.wavelength_m
+    for user in range(len(positions_m)):
         x_m, y_m = positions_m[user, 0], positions_m[user, 1]
-        below_m = height_m - positions_m[user, 2] if positions_m.shape[1] > 2 else height_m
-        for antenna in range(antennas.shape[1]):
-            across_m2 = (y_m - antennas[3, antenna]) ** 2 + below_m**2
-            air_m = math.sqrt((x_m - antennas[0, antenna]) ** 2 + across_m2)
-            cosine, sine = cos_sin(antennas[2, antenna] + air_m * per_m)
-            amplitude = antennas[1, antenna] / air_m
+        below_m = geometry.height_m - (positions_m[user, 2] if positions_m.shape[1] > 2 else 0.0)
+        for antenna in range(len(geometry.x_m)):
+            along_m, across_m = x_m - geometry.x_m[antenna], y_m - geometry.y_m[antenna]
+            air_m = math.sqrt(along_m * along_m + (across_m * across_m + below_m * below_m))
+            cosine, sine = cos_sin(geometry.guided_cycles[antenna] + air_m * per_m)
+            amplitude = geometry.amplitude_m[antenna] / air_m
             out[user, antenna] = complex(amplitude * cosine, -amplitude * sine)
 
 
-def channel_at(config: Config, positions_m: NDArray[np.float64]) -> NDArray[np.complex128]:
+def channel_at(config: Config, positions_m: Floats) -> Complexes:
     """The channel, shape (..., M L), at any positions of shape (..., 2), or (..., 3) with heights."""
     points_m = np.array(positions_m, dtype=np.float64, order="C").reshape(-1, positions_m.shape[-1])
     out = np.empty((len(points_m), config.total_antennas), dtype=np.complex128)
-    fill_channel(*waveguide(config), points_m, out)
+    fill_channel(geometry_of(config), points_m, out)
     return out.reshape(*positions_m.shape[:-1], config.total_antennas)
 
 
-def room_m(config: Config) -> NDArray[np.float64]:
+def room_m(config: Config) -> Floats:
     return np.array([config.length_m, config.width_m])
 
 
-def draw_positions(config: Config, rng: np.random.Generator) -> NDArray[np.float64]:
+def draw_positions(config: Config, rng: np.random.Generator) -> Floats:
     """K users, uniform over the room."""
     return (rng.random((config.n_users, 2)) - 0.5) * room_m(config)
 
 
-def outside_room(config: Config, positions_m: NDArray[np.float64]) -> NDArray[np.bool_]:
+def outside_room(config: Config, positions_m: Floats) -> Mask:
     # The margin forgives a unit conversion's rounding for a user who stands at a wall.
     outside = (np.abs(positions_m[..., :2]) > room_m(config) / 2 + 1e-9).any(axis=-1)
     if positions_m.shape[-1] > 2:
@@ -94,7 +100,7 @@ def outside_room(config: Config, positions_m: NDArray[np.float64]) -> NDArray[np
     return np.asarray(outside)
 
 
-def outside_room_message(config: Config, position_m: NDArray[np.float64]) -> str:
+def outside_room_message(config: Config, position_m: Floats) -> str:
     if not outside_room(config, position_m[:2]):
         where = "below the floor" if position_m[2] < 0 else "at or above the waveguide"
         return (
@@ -108,7 +114,7 @@ def outside_room_message(config: Config, position_m: NDArray[np.float64]) -> str
     )
 
 
-def checked_positions(config: Config, value: Any, name: str = "positions") -> NDArray[np.float64]:
+def checked_positions(config: Config, value: Any, name: str = "positions") -> Floats:
     """A new (K, 2) or (K, 3) array of positions inside the room."""
     positions_m = _checks.numeric_array(name, value).astype(np.float64, order="C")
     if positions_m.shape not in ((config.n_users, 2), (config.n_users, 3)):
@@ -123,7 +129,7 @@ def checked_positions(config: Config, value: Any, name: str = "positions") -> ND
     return positions_m
 
 
-def checked_channel(config: Config, value: Any) -> NDArray[np.complex128]:
+def checked_channel(config: Config, value: Any) -> Complexes:
     """A new complex (K, L) array."""
     channel = _checks.numeric_array("channel", value, "iufc").astype(np.complex128, order="C")
     shape = (config.n_users, config.total_antennas)

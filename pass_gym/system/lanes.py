@@ -1,128 +1,127 @@
 """The paper's allocation for many activations at once, in loops that the processor runs several lanes at a time.
 
-It is `access/noma.py` and `objectives/energy_efficiency.py` again, without their branches, and tests hold it to them.
-Each lane's result is independent of the others'. `lanes` has a row per quantity and a column per activation.
+It does what `access/noma.py` and `score_one_stream` do, in the same order, and so gives their results to the last bit.
 """
 
-import math
+from pass_gym.system.arrays import Complexes, Floats, Ints
+from pass_gym.system.compiled import Record, array_of, inlined, lean
+from pass_gym.system.objectives.energy_efficiency import MAX_STEPS, Point, Ratio, dinkelbach_step, first_snr, point_at
+from pass_gym.system.state import LN2, UNREACHABLE, Constants
+from pass_gym.system.sums import count_on_guide, squared
 
-import numpy as np
-
-from pass_gym.system import radio as at
-from pass_gym.system.arrays import Complexes, Floats
-from pass_gym.system.compiled.jit import inlined, lean
-from pass_gym.system.objectives.energy_efficiency import MAX_STEPS, STOP, TYPICAL_DRAW
-
-WIDTH = 64
-# Lanes compare every pair of users, so sorting wins beyond this.
+N_LANES = 64
+# Lanes compare every pair of users, which stops paying beyond this.
 MOST_USERS = 8
-# Rows. SNRS and _TARGETS and _RATES have one per user; SNRS holds the SNR at the full budget.
-NEEDED, RATE_BPS, POWER_W, _PER_NAT_BPS, _DRAW_W, _FIXED_W, _BASE, _OTHERS_BPS, _SLOPE, _LEAST = range(10)
-_COST, _WEAKER, _SNR, _OPEN, SNRS = range(10, 15)
-_TARGETS, _RATES, N_ROWS = (SNRS + part * MOST_USERS for part in (1, 2, 3))
 
-_SQRT_HALF_BITS = np.float64(math.sqrt(0.5)).view(np.int64)
-_MANTISSA_BITS = 52
+
+class Lanes(Record):
+    """Each array ends in an axis with one entry per activation."""
+
+    count: int
+    row: Ints = array_of(int, N_LANES)
+    """The caller's name for each."""
+
+    # What `load` writes. The users are then sorted.
+    snr_at_budget: Floats = array_of(float, MOST_USERS, N_LANES)
+    """In the caller's order, for the caller."""
+    gain: Floats = array_of(float, MOST_USERS, N_LANES)
+    gamma: Floats = array_of(float, MOST_USERS, N_LANES)
+    min_rate_bps: Floats = array_of(float, MOST_USERS, N_LANES)
+    cost: Floats = array_of(float, N_LANES)
+    circuit_w: Floats = array_of(float, N_LANES)
+    budget_draw_w: Floats = array_of(float, N_LANES)
+
+    b_sum: Floats = array_of(float, N_LANES)
+    needed_share: Floats = array_of(float, N_LANES)
+    rising: Ints = array_of(int, N_LANES)
+
+    # A Ratio, and a Point on it.
+    others_bps: Floats = array_of(float, N_LANES)
+    per_nat_bps: Floats = array_of(float, N_LANES)
+    fixed_w: Floats = array_of(float, N_LANES)
+    per_snr_w: Floats = array_of(float, N_LANES)
+    least_snr: Floats = array_of(float, N_LANES)
+    most_snr: Floats = array_of(float, N_LANES)
+    snr: Floats = array_of(float, N_LANES)
+    rate_bps: Floats = array_of(float, N_LANES)
+    power_w: Floats = array_of(float, N_LANES)
 
 
 @inlined
-def log_of_sum(whole: float, part: float) -> float:
-    """log(whole + part) to rounding, for a `whole` of 0 or 1. The C library's does not vectorise."""
-    bits = np.float64(whole + part).view(np.int64)
-    exponent = (bits - _SQRT_HALF_BITS) >> _MANTISSA_BITS
-    mantissa = np.int64(bits - (exponent << _MANTISSA_BITS)).view(np.float64)
-    excess = part + (whole - 1) if exponent == 0 else mantissa - 1
-    # The series of 2 atanh(s), in which s is at most 0.172.
-    s = excess / (2 + excess)
-    s2 = s * s
-    s4 = s2 * s2
-    low = 1 + s2 * (1 / 3) + s4 * (1 / 5 + s2 * (1 / 7))
-    high = 1 / 9 + s2 * (1 / 11) + s4 * (1 / 13 + s2 * (1 / 15) + s4 * (1 / 17 + s2 * (1 / 19)))
-    return float(np.int32(exponent)) * at.LN2 + 2 * s * (low + s4 * s4 * high)
-
-
-@inlined
-def load(sums: Complexes, radio: Floats, lanes: Floats, lane: int) -> None:
-    """Put one activation, with at least one antenna on, into a lane."""
-    n_users = sums.shape[1] - 1
-    n_on = sums[0, n_users].real
-    snr_per_gain = radio[at.SNR_PER_GAIN] / n_on
-    for user in range(MOST_USERS):  # A fixed count is unrolled.
-        if user >= n_users:
-            break
-        lanes[SNRS + user, lane] = (sums[0, user].real ** 2 + sums[0, user].imag ** 2) * snr_per_gain
-        lanes[_TARGETS + user, lane] = radio[at.TARGETS + user]
-        lanes[_RATES + user, lane] = radio[at.TARGETS + n_users + user]
-    lanes[POWER_W, lane] = radio[at.STATIC_W] + n_on * radio[at.ACTIVATION_W]
-    lanes[_PER_NAT_BPS, lane], lanes[_DRAW_W, lane] = radio[at.BANDWIDTH_HZ] * (1 / at.LN2), radio[at.BUDGET_DRAW_W]
+def load(lanes: Lanes, row: int, sums: Complexes, system: Constants) -> None:
+    """Put an activation, with at least one antenna on, into the next lane."""
+    lane, n_on = lanes.count & (N_LANES - 1), count_on_guide(sums, 0)  # The mask shows that it is not negative.
+    for user in range(system.n_users):
+        lanes.gain[user, lane] = gain = squared(sums[0, user])
+        lanes.snr_at_budget[user, lane] = gain / n_on * system.snr_per_gain
+        lanes.gamma[user, lane] = system.users[user].target_sinr
+        lanes.min_rate_bps[user, lane] = system.users[user].min_rate_bps
+    lanes.cost[lane], lanes.circuit_w[lane] = n_on / system.snr_per_gain, system.static_w + n_on * system.activation_w
+    lanes.per_nat_bps[lane], lanes.budget_draw_w[lane] = system.stream_hz / LN2, system.budget_draw_w
+    lanes.b_sum[lane] = lanes.others_bps[lane] = 0.0
+    lanes.row[lane], lanes.count = row, lane + 1
 
 
 @lean
-def allocate(scratch: Floats, count: int, n_users: int) -> None:
-    """Fill the rows NEEDED, RATE_BPS and POWER_W for the first `count` lanes."""
-    lanes = at.table(scratch, 0, N_ROWS, WIDTH, 0.0)
+def allocate(lanes: Lanes, n_users: int) -> None:
+    """Fill in `needed_share`, `rate_bps` and `power_w`."""
+    count, strongest = lanes.count, n_users - 1
+    for end in range(strongest, 0, -1):
+        for user in range(end):
+            _sort_pair(lanes, user)
+    for user in range(strongest):
+        gains, gammas, rates_bps = lanes.gain[user], lanes.gamma[user], lanes.min_rate_bps[user]
+        for lane in range(count):
+            gamma, cost, gain, rate_bps = gammas[lane], lanes.cost[lane], gains[lane], rates_bps[lane]
+            lanes.b_sum[lane] += gamma * cost / gain if gamma > 0 else 0.0
+            lanes.others_bps[lane] += rate_bps if gamma > 0 else 0.0
+            lanes.cost[lane] = cost * (1 + gamma)
+    gains, gammas = lanes.gain[strongest], lanes.gamma[strongest]
     for lane in range(count):
-        lanes[_BASE, lane] = lanes[_OTHERS_BPS, lane] = 0.0
-    for user in range(n_users):
-        _add_user(lanes, count, n_users, user)
-    for lane in range(count):
-        slope, least, circuits_w, draw_w = (
-            lanes[_SLOPE, lane],
-            lanes[_LEAST, lane],
-            lanes[POWER_W, lane],
-            lanes[_DRAW_W, lane],
-        )
-        needed = lanes[_BASE, lane] + (slope * least if least > 0 else 0.0)
-        sends = (needed <= 1) & (slope < at.UNREACHABLE)
-        lanes[NEEDED, lane], lanes[_OPEN, lane] = min(needed, at.UNREACHABLE), 1.0 if sends else 0.0
-        lanes[_FIXED_W, lane], lanes[RATE_BPS, lane] = circuits_w + draw_w * lanes[_BASE, lane], 0.0
-        lanes[_SNR, lane] = max(TYPICAL_DRAW * circuits_w / (draw_w * slope), 1.0)
-        lanes[_COST, lane] = (1 - lanes[_BASE, lane]) / slope
+        _start(lanes, lane, lanes.cost[lane] / gains[lane], gammas[lane])
     for _ in range(MAX_STEPS):
-        if not _dinkelbach_step(lanes, count):
+        n_rising = 0
+        for lane in range(count):
+            point, was_rising = Point(lanes.snr[lane], lanes.rate_bps[lane], lanes.power_w[lane]), lanes.rising[lane]
+            better, rising = dinkelbach_step(_ratio_in(lanes, lane), point)
+            lanes.snr[lane], lanes.rate_bps[lane], lanes.power_w[lane] = better if was_rising else point
+            lanes.rising[lane] = was_rising & rising
+            n_rising += was_rising & rising
+        if not n_rising:
             break
 
 
 @inlined
-def _add_user(lanes: Floats, count: int, n_users: int, user: int) -> None:
-    own, targets = lanes[SNRS + user], lanes[_TARGETS + user]
-    for lane in range(count):
-        lanes[_COST, lane], lanes[_WEAKER, lane] = 1 / own[lane], 0.0
-    for other in range(n_users):
-        theirs, their_targets = lanes[SNRS + other], lanes[_TARGETS + other]
-        for lane in range(count if other != user else 0):
-            weaker = (theirs[lane] < own[lane]) | ((theirs[lane] == own[lane]) & (other < user))
-            lanes[_COST, lane] *= 1 + (their_targets[lane] if weaker else 0.0)
-            lanes[_WEAKER, lane] += 1.0 if weaker else 0.0
-    rates_bps = lanes[_RATES + user]
-    for lane in range(count):
-        strongest, cost, target = lanes[_WEAKER, lane] == n_users - 1, lanes[_COST, lane], targets[lane]
-        slope, least, rate_bps = lanes[_SLOPE, lane], lanes[_LEAST, lane], rates_bps[lane]
-        lanes[_SLOPE, lane], lanes[_LEAST, lane] = cost if strongest else slope, target if strongest else least
-        lanes[_BASE, lane] += 0.0 if strongest | (target == 0) else target * cost
-        lanes[_OTHERS_BPS, lane] += 0.0 if strongest else rate_bps
+def _sort_pair(lanes: Lanes, user: int) -> None:
+    """Swap this user and the next wherever that one is weaker."""
+    gains, next_gains = lanes.gain[user], lanes.gain[user + 1]
+    for values in (lanes.gamma, lanes.min_rate_bps, lanes.gain):
+        own, other = values[user], values[user + 1]
+        for lane in range(lanes.count):
+            first, second = own[lane], other[lane]
+            own[lane], other[lane] = (second, first) if next_gains[lane] < gains[lane] else (first, second)
 
 
 @inlined
-def _dinkelbach_step(lanes: Floats, count: int) -> int:
-    """Score each open lane's _SNR, clipped to the most in _COST, and choose the next. Returns how many stay open."""
-    n_open = 0
-    for lane in range(count):
-        least, most, per_snr_w = lanes[_LEAST, lane], lanes[_COST, lane], lanes[_DRAW_W, lane] * lanes[_SLOPE, lane]
-        snr, before_bps, before_w = (
-            max(least, min(most, lanes[_SNR, lane])),
-            lanes[RATE_BPS, lane],
-            lanes[POWER_W, lane],
-        )
-        rate_bps = lanes[_OTHERS_BPS, lane] + lanes[_PER_NAT_BPS, lane] * log_of_sum(1.0, snr)
-        power_w, is_open = lanes[_FIXED_W, lane] + per_snr_w * snr, lanes[_OPEN, lane] > 0
-        update = max(least, min(most, lanes[_PER_NAT_BPS, lane] * power_w / (per_snr_w * rate_bps) - 1))
-        gains = (rate_bps * before_w > before_bps * power_w * (1 + STOP)) | (before_bps == 0)
-        stays = is_open & gains & (update != snr) & ((update > 0) | (lanes[_OTHERS_BPS, lane] > 0))
-        lanes[RATE_BPS, lane], lanes[POWER_W, lane] = (
-            rate_bps if is_open else before_bps,
-            power_w if is_open else before_w,
-        )
-        lanes[_SNR, lane], lanes[_OPEN, lane] = update, 1.0 if stays else 0.0
-        n_open += stays
-    return n_open
+def _start(lanes: Lanes, lane: int, share_per_snr: float, least_snr: float) -> None:
+    b_sum, circuit_w, draw_w = lanes.b_sum[lane], lanes.circuit_w[lane], lanes.budget_draw_w[lane]
+    needed = b_sum + (share_per_snr * least_snr if least_snr > 0 else 0.0)
+    lanes.needed_share[lane] = needed if needed < UNREACHABLE else UNREACHABLE
+    lanes.fixed_w[lane], lanes.per_snr_w[lane] = circuit_w + draw_w * b_sum, draw_w * share_per_snr
+    lanes.least_snr[lane], lanes.most_snr[lane] = least_snr, (1 - b_sum) / share_per_snr
+    ratio, sends = _ratio_in(lanes, lane), (needed <= 1) & (share_per_snr < UNREACHABLE)
+    point = point_at(ratio, first_snr(ratio, circuit_w))
+    lanes.snr[lane], lanes.rate_bps[lane], lanes.power_w[lane] = point if sends else Point(0.0, 0.0, circuit_w)
+    lanes.rising[lane] = sends
+
+
+@inlined
+def _ratio_in(lanes: Lanes, lane: int) -> Ratio:
+    return Ratio(
+        lanes.others_bps[lane],
+        lanes.per_nat_bps[lane],
+        lanes.fixed_w[lane],
+        lanes.per_snr_w[lane],
+        lanes.least_snr[lane],
+        lanes.most_snr[lane],
+    )

@@ -1,42 +1,17 @@
-"""Sorting users inside a kernel, in K log K and without allocating."""
+"""Sorting users inside a kernel."""
 
-from pass_gym.system.arrays import Floats
-from pass_gym.system.compiled.jit import inlined, lean
-
-# Runs this short are ranked by counting, which vectorises and has no branch to mispredict.
-_RUN = 64
+from pass_gym.system.arrays import Floats, Ints
+from pass_gym.system.compiled import inlined
 
 
 @inlined
-def rank(keys: Floats, count: int, order: Floats) -> None:
-    """Write the indices of the first `count` keys into `order`, by rising key and then by index.
+def sort_users(keys: Floats, n_users: int, order: Ints) -> None:
+    """Write the users into `order`, by rising key and then by index.
 
-    `order` needs twice that many entries.
+    Counting has no branch to mispredict, which up to the most users that a Config allows makes up for its K^2 steps.
     """
-    for start in range(0, count, _RUN):
-        run, size = keys[start:], min(_RUN, count - start)
-        for index in range(size):
-            place, key = start, run[index]
-            for other in range(size):
-                place += (run[other] < key) | ((run[other] == key) & (other < index))
-            order[place] = start + index
-    if count > _RUN:
-        _merge_runs(keys, count, order)
-
-
-@lean
-def _merge_runs(keys: Floats, count: int, order: Floats) -> None:
-    width, spare = _RUN, order[count:]
-    while width < count:
-        for index in range(count):
-            spare[index] = order[index]
-        for start in range(0, count - width, 2 * width):
-            left, right, stop = start, start + width, min(start + 2 * width, count)
-            while left < start + width and right < stop:
-                first, second = spare[left], spare[right]
-                later = keys[int(second)] < keys[int(first)]
-                order[left + right - start - width] = second if later else first
-                left, right = left + 1 - later, right + later
-            for index in range(left, start + width):  # What remains of the right run is in its place already.
-                order[index + stop - start - width] = spare[index]
-        width *= 2
+    for user in range(n_users):
+        place, key = 0, keys[user]
+        for other in range(n_users):
+            place += (keys[other] < key) | ((keys[other] == key) & (other < user))
+        order[place] = user

@@ -1,33 +1,51 @@
-"""The kinds of episode. Code above the environments asks a `Task` for whatever differs between them."""
+"""The tasks by name. A Task tells the benchmark, sweeps and commands all that they need to know of an environment."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from typing import Any
 
 from pass_gym import _checks
-from pass_gym.envs.tracking.scene import Tracking
-from pass_gym.tasks.activation import OneShot, Still
+from pass_gym.tasks.activation import ActivationTask, OneShotTask
 from pass_gym.tasks.base import Task
-from pass_gym.tasks.shortlist import DeepShortlist, Shortlist
-from pass_gym.tasks.tracking import Moving
+from pass_gym.tasks.shortlist import DeepShortlistTask, ShortlistTask
+from pass_gym.tasks.tracking import TrackingTask
 
-TASKS: dict[str, type[Task]] = {task.name: task for task in (Still, Moving, Shortlist, DeepShortlist)}
-SCORED: dict[str, type[Task]] = {**TASKS, OneShot.name: OneShot}
-"""Those on which agents train, and those on which only users' policies are scored."""
+TASKS: dict[str, type[Task]] = {}
+DEFAULT = ActivationTask.name
 
 
-def named(name: str, settings: Tracking | Mapping[str, Any] | None = None) -> Task:
-    """The task that `--env` calls `name`, with its settings as an object or as JSON returns them."""
+def register(*tasks: type[Task]) -> None:
+    TASKS.update({task.name: task for task in tasks})
+
+
+register(ActivationTask, OneShotTask)
+register(ShortlistTask, DeepShortlistTask)
+register(TrackingTask)
+
+
+def named(name: str, settings: Any = None) -> Task:
+    """The task that `--env` calls `name`. Its settings are an object, a mapping of its fields, or None."""
     return TASKS[_checks.choice("env", name, TASKS)].of(settings)
 
 
-def sharing_drops(task: Task) -> list[Task]:
+def stored_in(record: Mapping[str, Any]) -> Task:
+    """The inverse of `Task.record`."""
+    return named(record["task"], record["settings"])
+
+
+def sharing_suites(task: Task) -> list[Task]:
     """The task, and then the others that pose the same problems through another environment."""
-    return [
-        task,
-        *(kind.of(task.settings) for kind in SCORED.values() if kind.suite == task.suite and kind is not type(task)),
-    ]
+    others = (kind for kind in TASKS.values() if kind.scored_as() == task.scored_as() and kind is not type(task))
+    return [task, *(kind.of(task.settings) for kind in others)]
 
 
-def of(tracking: Tracking | Mapping[str, Any] | None) -> Task:
-    """The task that a `tracking` argument or stored field stands for."""
-    return Still() if tracking is None else Moving.of(tracking)
+def setting_names() -> list[str]:
+    """Those of all tasks."""
+    return list(dict.fromkeys(name for task in TASKS.values() for name in task.setting_names()))
+
+
+def first_with(settings: Collection[str]) -> type[Task]:
+    """The first task that has all these settings."""
+    for task in TASKS.values():
+        if set(settings) <= set(task.setting_names()):
+            return task
+    raise ValueError(f"no task has all of the settings {', '.join(settings)}")

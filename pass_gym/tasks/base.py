@@ -1,31 +1,34 @@
-"""What every task answers."""
+"""What the benchmark asks of a task. Only `name`, `about` and `env_id` have no default."""
 
-import abc
 import dataclasses
+import functools
 import math
-from collections.abc import Callable, Mapping, Sequence
-from typing import Any, ClassVar
+from collections.abc import Mapping
+from typing import Any, ClassVar, Self
 
-import numpy as np
-from numpy.typing import NDArray
+import gymnasium as gym
 
-from pass_gym.envs.core.base import PassEnv
-from pass_gym.envs.core.batch import Batch
-from pass_gym.envs.core.sources import DropsLike, Source
-from pass_gym.system.arrays import Ints, Mask
+from pass_gym import _checks, baselines
+from pass_gym.envs.core.base import PassEnv, unwrap
+from pass_gym.envs.core.sources import DropsLike
 from pass_gym.system.config import Config
 from pass_gym.system.problem import Problem
-from pass_gym.tasks.scores import Case, Player, Run, Score
+from pass_gym.tasks.episode import mean_score, play_episode
+from pass_gym.tasks.scores import Case, Play, Run, Score
 
-Progress = Callable[[int, int], None]
-"""Called with the units done and the units in all."""
 Tuned = Mapping[str, dict[str, Any]]
 """Reference policies' options, by name."""
 
 
+def make(env_id: str, config: Config, drops: DropsLike | None = None, **keywords: Any) -> PassEnv:
+    """An environment without wrappers, but with the spec from which users' wrappers read its horizon."""
+    keywords |= {} if drops is None else {"drops": drops, "split": "all"}
+    return unwrap(gym.make(env_id, config=config, disable_env_checker=True, **keywords))
+
+
 @dataclasses.dataclass(frozen=True)
-class Task(abc.ABC):
-    """One kind of episode. It holds its own settings, if it has any, and is handed the Config where it needs one."""
+class Task:
+    """An environment with its settings. By default an episode's score is its mean value over the steps."""
 
     settings: Any = None
 
@@ -33,143 +36,137 @@ class Task(abc.ABC):
     """The value of `--env`."""
     about: ClassVar[str]
     """Completes "trained for ..."."""
-    fields: ClassVar[tuple[str, ...]] = ()
-    """The names of its settings."""
-    hold_ends: ClassVar[bool]
-    """Whether holding ends an episode, whose score is then that of its last state."""
+    env_id: ClassVar[str]
+    settings_class: ClassVar[Any] = None
+    """A frozen dataclass whose fields the environment takes as keywords. They become flags and can be swept."""
+    seeded: ClassVar[bool] = True
+    """Whether an episode draws more than its drop, so that a suite gives each drop a seed."""
+    needs_positions: ClassVar[bool] = False
+    """Whether it refuses drops that hold only channels."""
+    rewards: ClassVar[tuple[str, ...]] = ("ee",)
 
-    validation_drops: ClassVar[int]
-    discount: ClassVar[float]
-    rollout_shape: ClassVar[tuple[int, int]]
-    """PPO's environments, and the steps of each in one round."""
-
-    suite: ClassVar[str]
-    """The built-in suite that the benchmark takes by default."""
-    drops_per_part: ClassVar[int]
-    """What a worker takes at once: under a second of most methods' time."""
-    unit: ClassVar[str]
-    """What tables call the play on one drop."""
-    bound: ClassVar[str]
-    """Completes "Gaps are to ..."."""
+    # Its methods
+    policies: ClassVar[tuple[str, ...]] = ()
+    """Reference policies, as `baselines.as_policy` names them."""
+    solvers: ClassVar[tuple[str, ...]] = ()
+    """Methods that are handed more than a policy sees. `reference` must know them."""
     companions: ClassVar[tuple[str, ...]] = ()
-    """Methods whose rows must stand beside a policy of this task, since its environment gives their answers away."""
-    rules: ClassVar[tuple[str, ...]] = ()
-    """Reference policies of its environment that the benchmark takes by name, on any suite whose drops it shares."""
-    columns: ClassVar[Mapping[str, str]]
-    """The fields of a Summary that tables report for this task alone, or in a number format of its own."""
+    """Methods that join every table with a policy of this task."""
+
+    # Its tables
+    suite: ClassVar[str | None] = None
+    """The built-in suite that the benchmark takes by default, in place of random drops."""
+    unit: ClassVar[str] = "episode"
+    """What tables call the play on one drop."""
+    bound: ClassVar[str] = "the certified optimum"
+    """Completes "Gaps are to ..."."""
+    columns: ClassVar[Mapping[str, str]] = {"outage": ".2f", "decision_seconds": ",.1f"}
+    """The optional fields of a Summary that tables show, with their number formats."""
+    drops_per_part: ClassVar[int] = 10
+    """What a worker takes at once: under a second of most methods' time."""
 
     @classmethod
-    def of(cls, settings: Any) -> "Task":
-        """The task with these settings: an object, its fields as a mapping, or None for the defaults."""
-        if settings:
-            raise ValueError(f"the task {cls.name!r} is for {cls.about}, and takes no tracking settings")
-        return cls()
+    def of(cls, settings: Any) -> Self:
+        """The task with these settings: an object, a mapping of its fields, or None for the defaults."""
+        if cls.settings_class is None:
+            if settings:
+                raise ValueError(f"the task {cls.name!r} is for {cls.about}, and takes no settings")
+            return cls()
+        if isinstance(settings, cls.settings_class):
+            return cls(settings)
+        if not isinstance(settings, Mapping | None):
+            raise ValueError(f"the task {cls.name!r} takes a {cls.settings_class.__name__} or a dict, got {settings!r}")
+        _checks.keywords(settings or {}, cls.setting_names())
+        return cls(cls.settings_class(**settings or {}))
 
-    def record(self) -> dict[str, Any] | None:
-        """The settings as stored formats hold them."""
-        return self.settings and dataclasses.asdict(self.settings)
+    @classmethod
+    def setting_names(cls) -> list[str]:
+        return [field.name for field in dataclasses.fields(cls.settings_class)] if cls.settings_class else []
 
-    # The environment
+    @classmethod
+    def scored_as(cls) -> str:
+        """The task whose suites it uses. That is another one if it only offers that task's problem in another form."""
+        return cls.name
 
-    @abc.abstractmethod
-    def layout(self, config: Config) -> Any:
-        """Where each field of an observation lies."""
+    def setting_values(self) -> dict[str, Any]:
+        return dataclasses.asdict(self.settings) if self.settings else {}
 
-    @abc.abstractmethod
+    def record(self) -> dict[str, Any]:
+        """The task as stored formats hold it."""
+        return {"task": self.name, "settings": self.setting_values() or None}
+
     def env(self, config: Config, drops: DropsLike | None = None) -> PassEnv:
-        """The environment to train on, over all of `drops`."""
+        """The environment, over all of `drops`."""
+        return make(self.env_id, config, drops, **self.setting_values())
 
-    @abc.abstractmethod
-    def episodes(self, problems: Sequence[Problem], repeats: int = 1, seeds: Sequence[int] | None = None) -> Batch:
-        """Fresh episodes, `repeats` equal ones in a row for each of some problems of one size.
+    def layout(self, config: Config) -> Any:
+        return self.env(config).layout
 
-        `seeds` fixes each problem's scene, if it has one. The default is the validation scenes.
-        """
+    # Which methods, on how many drops
 
-    def episode_bytes(self, config: Config) -> int:
-        """About the memory that one episode of a batch takes: its channel, its observations and a little more."""
-        return 32 * config.n_users * config.total_antennas + 1000
-
-    def holds(self, batch: Batch, actions: Ints) -> Mask:
-        """Which of the actions leave the antennas as they are."""
-        return actions == batch.active.shape[1]
-
-    def state_keys(self, batch: Batch, rows: Ints) -> NDArray[np.uint8]:
-        """Shape (rows, bytes). Two episodes on one drop have equal keys just when they are in the same state."""
-        return np.packbits(batch.active[rows], axis=1)
-
-    def copy_states(self, batch: Batch, sources: Ints) -> None:
-        """Put each episode into the state of the episode `sources[row]`, which is on the same drop."""
-        batch.begin(batch.everyone, batch.active[sources])
-
-    # Training
-
-    @abc.abstractmethod
-    def teacher(self, config: Config) -> str:
-        """The method that imitation learns from by default."""
-
-    @abc.abstractmethod
-    def check_teacher(self, name: str, source: Source) -> None:
-        """Raise ValueError unless an agent can imitate this method on these drops."""
-
-    @abc.abstractmethod
-    def references(self, env: PassEnv, problems: Sequence[Problem], report: Progress | None = None) -> dict[str, float]:
-        """Mean scores on the validation problems, to draw beside a learning curve. The yardstick comes first."""
-
-    @abc.abstractmethod
-    def mean_value(self, agent: Any, problems: Sequence[Problem]) -> float:
-        """An agent's mean score on the validation problems, in deterministic play."""
-
-    @abc.abstractmethod
-    def test_drops(self, config: Config) -> int:
-        """The default size of the table that ends a training run."""
-
-    @abc.abstractmethod
-    def compared(self, config: Config, has_positions: bool) -> list[str]:
-        """The reference methods in that table."""
-
-    # The benchmark
-
-    @abc.abstractmethod
-    def random_drops(self, config: Config) -> int:
-        """The default size of a random suite."""
-
-    @abc.abstractmethod
-    def names(self) -> list[str]:
+    def method_names(self) -> list[str]:
         """Every name that `reference` takes."""
+        return [*self.solvers, *self.policies]
 
-    @abc.abstractmethod
     def default_methods(self, config: Config, has_positions: bool) -> list[str]:
-        """The built-in methods that can run on such drops in reasonable time."""
+        """The benchmark's: all that can run on such drops in reasonable time."""
+        return self.method_names()
 
-    @abc.abstractmethod
-    def yardstick(self, config: Config) -> str:
-        """The method that gaps are measured to, where a suite stores no optimum."""
-
-    @abc.abstractmethod
-    def reference(self, name: str, problem: Problem, stored: Tuned) -> Run:
-        """A reference method, for drops like `problem`. `stored` are the options that came with such a suite."""
-
-    def decisions(self) -> float:
-        """The decisions in an episode, if each must be made in time; otherwise NaN."""
-        return math.nan
+    def main_methods(self, config: Config, has_positions: bool) -> list[str]:
+        """A sweep's default methods, which also stand beside a newly trained agent."""
+        return list(self.policies)
 
     def shipped_agents(self, config: Config) -> list[str]:
-        """The general agents that join the default methods on a built-in suite."""
+        """The agents that join the default methods on a built-in suite."""
         return []
+
+    def yardstick(self, config: Config) -> str | None:
+        """The method that gaps are to, where a suite stores no optimum. With None, they are to each drop's best."""
+        return None
+
+    def default_drops(self, config: Config) -> int:
+        """The size of a benchmark's random suite."""
+        return 100
+
+    def main_drops(self, config: Config) -> int:
+        """The size of a random suite for `main_methods`."""
+        return 30
+
+    # How they play
+
+    def decisions(self) -> float:
+        """The decisions in an episode, if their number is fixed; otherwise NaN."""
+        return float(getattr(self.settings, "max_steps", math.nan))
+
+    def reference(self, name: str, problem: Problem, stored: Tuned) -> Run:
+        """A built-in method, for drops like `problem`. `stored` are the options that came with such a suite."""
+        return Run(name, functools.partial(self.play_reference, name, options=stored.get(name, {})), name)
+
+    def play_reference(self, name: str, case: Case, options: dict[str, Any]) -> Score:
+        return self.play(baselines.as_policy(name, self.env(case.problem.config), **options), case)
 
     def env_for(self, policy: Any, config: Config, reward: str) -> PassEnv:
         """The environment that an object with `predict` plays."""
         return self.env(config)
 
-    @abc.abstractmethod
+    def reset_options(self, case: Case) -> dict[str, Any]:
+        points_m = case.problem.points_m
+        return {"channel": case.problem.channel} if points_m is None else {"users": points_m}
+
     def play(self, policy: Any, case: Case, reward: str = "ee") -> Score:
-        """Score an object with `predict` on one drop, in the environment with this `reward`."""
+        """Score an object with `predict` on one drop."""
+        env = self.env_for(policy, case.problem.config, reward)
+        episode = play_episode(env, policy, case.scene_seed, self.reset_options(case))
+        if len(episode.infos) < self.decisions():
+            raise ValueError(f"a wrapper ended the episode after {len(episode.infos)} of its {env.max_steps} slots")
+        return mean_score(episode)
 
-    @abc.abstractmethod
-    def agent_player(self, agent: Any, samples: int) -> Player:
-        """An agent that takes the best of `samples` tries. Raises ValueError if the task has no second try."""
+    def agent_play(self, agent: Any, samples: int) -> Play:
+        """How an agent plays, taking the best of `samples` tries."""
+        if samples > 1:
+            raise ValueError(f"a {self.name} episode happens once, so there is no best of several")
+        return functools.partial(self.play, agent)
 
-    def function_player(self, function: Any) -> Player:
-        """A user's method without `predict`. Raises ValueError if it cannot play this task."""
+    def function_play(self, function: Any) -> Play:
+        """How a user's method without `predict` plays."""
         raise ValueError("it has no predict method")

@@ -11,6 +11,7 @@ import numpy as np
 from pass_gym.baselines.reference import ReferencePolicy
 from pass_gym.envs import DictObservation
 from pass_gym.envs.core.following import Follower
+from pass_gym.tasks.scores import Score, indices
 
 
 class Episode(NamedTuple):
@@ -39,12 +40,13 @@ class Adapter(abc.ABC):
 class _Recorder(gym.Wrapper[Any, Any, Any, Any]):
     """Lies under users' wrappers, so that none can change the drop, the score or the episode's end."""
 
-    def __init__(self, env: Any, options: dict[str, Any]) -> None:
+    def __init__(self, env: Any, seed: int, options: dict[str, Any]) -> None:
         super().__init__(env)
-        self.infos, self.toggles, self.ended, self._options = list[dict[str, Any]](), 0, False, options
+        self.infos, self.toggles, self.ended = list[dict[str, Any]](), 0, False
+        self._seed, self._options = seed, options
 
     def reset(self, *, seed: int | None = None, options: Any = None) -> Any:
-        obs, info = self.env.reset(seed=0, options=self._options)
+        obs, info = self.env.reset(seed=self._seed, options=self._options)
         self._active, self.ended = info["active"].copy(), bool(self.infos)  # Vector environments reset at the end.
         return obs, info
 
@@ -59,9 +61,9 @@ class _Recorder(gym.Wrapper[Any, Any, Any, Any]):
         return outcome
 
 
-def play_episode(base: Any, policy: Any, options: dict[str, Any]) -> Episode:
-    """Play deterministically from `base.reset(options=options)` to the end, and carry `predict`'s state along."""
-    env: Any = (recorder := _Recorder(base, options))
+def play_episode(base: Any, policy: Any, seed: int, options: dict[str, Any]) -> Episode:
+    """Play deterministically from this reset to the end, and carry `predict`'s state along."""
+    env: Any = (recorder := _Recorder(base, seed, options))
     per_step = base.config.total_antennas * sees_every_toggle(policy)
     if isinstance(policy, Adapter):
         env, policy = policy.fit(env)
@@ -71,7 +73,7 @@ def play_episode(base: Any, policy: Any, options: dict[str, Any]) -> Episode:
         policy = policy.following(base)
     parameters = inspect.signature(policy.predict).parameters
     takes_any = any(parameter.kind is parameter.VAR_KEYWORD for parameter in parameters.values())
-    masks = env.get_wrapper_attr("action_masks") if "action_masks" in parameters else None
+    masks = env.get_wrapper_attr("action_masks") if "action_masks" in parameters and base.layout.has_mask else None
     before = _counts(policy)
     (obs, _), state, first, ended, seconds = env.reset(), None, True, False, 0.0
     while not ended:
@@ -89,6 +91,27 @@ def play_episode(base: Any, policy: Any, options: dict[str, Any]) -> Episode:
         ended = terminated or truncated or recorder.ended
     spent, seen = (now - then for now, then in zip(_counts(policy), before, strict=True))
     return Episode(recorder.infos, recorder.toggles, spent, seconds, max(spent, seen) + per_step * len(recorder.infos))
+
+
+def mean_score(episode: Episode) -> Score:
+    """The means over the episode's steps."""
+
+    def mean(key: str) -> float:
+        return float(np.mean([info[key] for info in episode.infos]))
+
+    return Score(
+        value=mean("value"),
+        energy_efficiency=mean("energy_efficiency"),
+        sum_rate_bps=mean("sum_rate_bps"),
+        total_power_w=mean("total_power_w"),
+        outage=float(np.mean([not info["feasible"] for info in episode.infos])),
+        n_active=float(np.mean([info["active"].sum() for info in episode.infos])),
+        toggles=episode.toggles,
+        evaluations=episode.evaluations,
+        candidates=episode.candidates,
+        seconds=episode.seconds,
+        active=indices(episode.infos[-1]["active"]),
+    )
 
 
 def sees_every_toggle(policy: Any) -> bool:

@@ -16,10 +16,11 @@ class Case(NamedTuple):
     problem: Problem
     rng: np.random.Generator
     scene_seed: int = 0
+    """For all that the episode draws besides its drop."""
 
 
 class Score(NamedTuple):
-    """One method on one drop. With moving users, the first five and `value` are means over the slots."""
+    """One method on one drop. Where the score is a mean over the slots, so are the first five and `value`."""
 
     energy_efficiency: float = 0.0
     outage: float = 1.0
@@ -47,8 +48,10 @@ NUMBERS = tuple(field for field in Score._fields if field not in ("active", "err
 ALLOCATED = ("energy_efficiency", "sum_rate_bps", "total_power_w")
 """The fields that need a power allocation, and so are unknown under a user's own objective."""
 
-Player = Callable[..., Score]
+Play = Callable[..., Score]
 """Takes a Case, and the keyword `options` if its Run has `tune`."""
+Progress = Callable[[int, int], None]
+"""Called with the units done and the units in all."""
 
 
 @dataclasses.dataclass
@@ -56,12 +59,17 @@ class Run:
     """One solver, or one trained instance of a method."""
 
     name: str
-    player: Player
+    play: Play
     identity: str | None = None
     """Changes whenever the behaviour could; None for users' code, where that cannot be known."""
     details: dict[str, Any] = dataclasses.field(default_factory=dict)
     tune: Callable[[], dict[str, Any]] | None = None
-    """Finds the player's options, as JSON values. That can be slow, so it runs on the workers and is kept."""
+    """Finds the options of `play`, as JSON values. That can be slow, so it runs on the workers and is kept."""
+
+
+def described_runs(methods: dict[str, list[Run]]) -> dict[str, list[dict[str, Any]]]:
+    """Each run's name and details, as results store them."""
+    return {label: [{"name": run.name, **run.details} for run in runs] for label, runs in methods.items()}
 
 
 def indices(active: Any) -> str:

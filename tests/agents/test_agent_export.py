@@ -5,6 +5,7 @@ import gymnasium as gym
 import numpy as np
 import onnx
 import pytest
+import support
 import torch
 from onnx.reference import ReferenceEvaluator
 from stable_baselines3 import PPO
@@ -21,20 +22,20 @@ OTHER = Config(n_users=3, n_antennas=11)
 
 def episodes(agent, config, size=5):
     task = tasks.named(agent.task, agent.history[-1]["tracking"])
-    return task.episodes([Problem.random(config, seed) for seed in range(size)])
+    return support.episodes(task, [Problem.random(config, seed) for seed in range(size)])
 
 
 def whole_episodes(agent, config):
     """At each step of the agent's own play: the observations, its logits, and its logits without any memory."""
     settings = Tracking(max_steps=30, blockage=True, estimate_noise_db=-10, estimate_delay_slots=2)
     task = tasks.named(agent.task, settings if agent.tracking else None)
-    batch, state = task.episodes([Problem.random(config, seed) for seed in range(3)]), None
+    batch, state = support.episodes(task, [Problem.random(config, seed) for seed in range(3)]), None
     for _ in range(batch.max_steps):
         logits, state = agent.compiled.decide(batch.obs, state, None)
         yield batch.obs.copy(), logits, agent.compiled.logits(batch.obs)
-        if task.hold_ends and task.holds(batch, logits.argmax(1)).all():
+        if "gain" in task.rewards and batch.holds(logits.argmax(1)).all():
             return
-        batch.step(logits.argmax(1))
+        batch.step(batch.everyone, logits.argmax(1))
 
 
 def assert_best(actions, logits):

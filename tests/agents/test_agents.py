@@ -6,14 +6,14 @@ from pathlib import Path
 import gymnasium as gym
 import numpy as np
 import pytest
-from support import DATA, play, python
+from support import DATA, episodes, play, python
 
 from pass_gym import Config, Problem, agents, baselines, tasks
 from pass_gym.agents.networks.network import Network
 from pass_gym.agents.playing import rollout
 from pass_gym.agents.playing.base import Architecture
 from pass_gym.agents.storing import agent_file, locations
-from pass_gym.agents.training.lessons import Lessons
+from pass_gym.agents.training.curriculum import Curriculum
 from pass_gym.envs import PassVecEnv
 from pass_gym.experiments import Report, Suite, Wrapped, benchmark
 
@@ -49,10 +49,10 @@ def test_one_agent_beats_matching_at_other_sizes(sizes):
 @pytest.mark.parametrize(("name", "published"), [("tracking", 1272.0e6), ("tracking-noisy", 1196.6e6)])
 def test_the_tracking_agents_score_as_published(name, published):
     suite = Suite.load(name)
-    batch = suite.task.episodes([suite.problem(index) for index in range(len(suite))], seeds=suite.scene_seeds)
+    batch = episodes(suite.task, [suite.problem(index) for index in range(len(suite))], suite.scene_seeds)
     agent, total = agents.load(name), 0.0
     for _ in range(batch.max_steps):
-        batch.step(agent.predict(batch.obs, deterministic=True)[0])
+        batch.step(batch.everyone, agent.predict(batch.obs, deterministic=True)[0])
         total += batch.infos()["energy_efficiency"].mean()
     assert total / batch.max_steps == pytest.approx(published, rel=1e-3)
 
@@ -66,12 +66,14 @@ def untrained(policy, task, config, width=5, depth=2, masked=True, seed=0):
 def observations(task, config, size=12):
     """From all off to several on, with a user who has no channel if users stand still."""
     rng, problems = np.random.default_rng(0), [Problem.random(config, seed) for seed in range(size)]
-    if task.hold_ends:
+    if "gain" in task.rewards:
         problems[0] = Problem(config, problems[0].channel * (np.arange(config.n_users) > 0)[:, None])
-    batch = task.episodes(problems)
+    batch = episodes(task, problems)
     seen = [batch.obs.copy()]
     for _ in range(5):
-        batch.step((rng.random((size, batch.last_action + 1)) * batch.action_masks()).argmax(axis=1))
+        batch.step(
+            batch.everyone, (rng.random((size, batch.make_action_space().n)) * batch.action_masks()).argmax(axis=1)
+        )
         seen.append(batch.obs.copy())
     return np.concatenate(seen)
 
@@ -162,7 +164,7 @@ def test_a_rollout_that_returns_to_a_state_keeps_the_best_of_its_cycle(policy):
         best = max(results, key=lambda state: (results[state].value, -results[state].required_power_w))
         better_than_last += best != states[-1]
         solution = agent.solve(problem)
-        by_batch = rollout.search(agent.compiled, tasks.of(None), [problem], np.zeros(1), None)[0]
+        by_batch = rollout.search(agent.compiled, [problem], np.zeros(1), None)[0]
         assert tuple(solution.active) == tuple(by_batch.active) == best
         assert solution.evaluations == by_batch.evaluations == len(states) - 1
         examined = 12 * (len(states) - 1 + held) if policy == "shared" else solution.evaluations
@@ -267,8 +269,10 @@ def test_version_2_files_still_open(cli):
     agent = agents.load("run")
     assert agent.config == Config(n_users=2, n_antennas=4, n_waveguides=2, objective="sum-rate", access="tdma")
     stored = np.loadtxt("run/curve.csv", delimiter=",", skiprows=1)
-    problems = Lessons(agent.config, tasks.of(None), None, agents.Training(validation_drops=8)).validation_problems()
-    assert tasks.of(None).mean_value(agent, problems) == pytest.approx(stored[:, 2].max(), rel=1e-9)
+    curriculum = Curriculum(agent.config, tasks.named("activation"), None, agents.Training(validation_drops=8))
+    assert curriculum.recipe.mean_value(agent, curriculum.validation_problems()) == pytest.approx(
+        stored[:, 2].max(), rel=1e-9
+    )
     assert agents.load("run/checkpoint.safetensors").history[-1]["steps"] == 2048
     status, out, _ = cli("train --resume run")
     assert status == 0 and "3 drops" in out and agents.load("run").history[-1]["steps"] == 3072

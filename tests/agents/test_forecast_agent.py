@@ -7,13 +7,12 @@ import torch
 from support import TINY
 
 from pass_gym import Config, Problem, Tracking, agents
-from pass_gym.agents.networks.forecast import torch_features as forecast_features
-from pass_gym.agents.networks.forecast import torch_filter as forecast_filter
-from pass_gym.agents.networks.forecast.compiled import inputs_of
+from pass_gym.agents.networks.forecast import torch_features, torch_filter
 from pass_gym.agents.networks.forecast.compiled_features import ROWS, VALUE_SCALE
 from pass_gym.agents.networks.network import Network
 from pass_gym.agents.playing.base import Architecture
 from pass_gym.agents.training.learners import branches, branching
+from pass_gym.baselines.tracking.filtering import memory_size
 from pass_gym.baselines.tracking.tuning import mean_efficiency
 from pass_gym.experiments import Suite, benchmark
 
@@ -31,7 +30,7 @@ def test_the_kernels_equal_the_torch_twin_through_an_episodes_end(fields):
     network = Network.seeded(Architecture("forecast", 20, 2, "tracking", 4, 40), 0)
     torch.nn.init.normal_(network.trunk.last.weight, generator=torch.Generator().manual_seed(0))
     envs, compiled = gym.make_vec(ID, 3, max_steps=12, **fields), network.compiled()
-    (obs, _), state, memory = envs.reset(seed=0), None, torch.zeros(3, inputs_of(envs.layout)[2])
+    (obs, _), state, memory = envs.reset(seed=0), None, torch.zeros(3, memory_size(envs.layout))
     for _ in range(16):
         logits, state = compiled.decide(obs, state, None)
         latent, memory = network.trunk.step(torch.tensor(obs), memory)
@@ -43,11 +42,9 @@ def test_the_kernels_equal_the_torch_twin_through_an_episodes_end(fields):
 def test_the_features_values_are_near_the_true_ee():
     env = gym.make(ID).unwrapped
     parts = env.layout.split(torch.tensor(env.reset(seed=0)[0])[None])
-    outlook = forecast_features._Outlook(
-        parts, forecast_filter.remember(parts, torch.zeros(1, inputs_of(env.layout)[2]))
-    )
+    prediction = torch_features.Prediction(parts, torch_filter.remember(parts, torch.zeros(1, memory_size(env.layout))))
     masks = (parts["active"] - torch.eye(40)).abs()
-    values = outlook.value(masks[None])[0][0, :, 0] * outlook.unit.item() * 10e6 / (0.1 / 0.8)
+    values = prediction.value(masks[None])[0][0, :, 0] * prediction.typical_ee.item() * 10e6 / (0.1 / 0.8)
     exact = [Problem(env.config, env.problem.channel).evaluate(mask > 0).value for mask in masks.numpy()]
     np.testing.assert_allclose(values, exact, rtol=2e-3)
 
@@ -61,30 +58,29 @@ def test_a_comparison_is_the_difference_of_the_environments_rewards(agent):
         if len(leads) and 0 in pairs[0]:
             obs = env.reset(seed=seed)[0]
             parts = env.layout.split(torch.tensor(obs)[None])
-            memory = forecast_filter.remember(parts, torch.zeros(1, inputs_of(env.layout)[2]))
-            features, antennas = forecast_features.describe(parts, memory)
+            memory = torch_filter.remember(parts, torch.zeros(1, memory_size(env.layout)))
+            features, antennas = torch_features.describe(parts, memory)
             np.testing.assert_allclose(shown[0], features[0], atol=2e-3)
             actions, rewards = np.array([40, *antennas[0].tolist()])[pairs[0]], []
             for action in actions:
                 env.reset(seed=seed)
                 rewards.append(env.step(action)[1] * 1e9)
-            unit = forecast_features._Outlook(parts, memory).unit.item() * 10e6 / (0.1 / 0.8)
+            unit = torch_features.Prediction(parts, memory).typical_ee.item() * 10e6 / (0.1 / 0.8)
             assert leads[0] == pytest.approx(VALUE_SCALE * (rewards[1] - rewards[0]) / unit, abs=1e-3)
             checked += 1
     assert checked >= 3 and shown.shape[1] == ROWS
 
 
-def test_taking_out_the_luck_of_blockage_keeps_the_mean_reward():
-    env = gym.make(ID, max_steps=40_000, blockage=True, blockage_time_s=0.02, speed_m_per_s=0, **TINY).unwrapped
+def test_taking_out_the_noise_of_blockage_keeps_the_mean_reward():
+    late = {"blockage": True, "blockage_time_s": 0.02, "estimate_delay_slots": 2}
+    env = gym.make(ID, max_steps=40_000, speed_m_per_s=0, **late, **TINY).unwrapped
     env.reset(seed=0)
     batch, active = env._batch, np.arange(6) == 3
-    channel, radio = batch.scene(0).channel, batch.radio[0]
-    unit_m, unit = branching.lengths_m(env.config, np.ones(6)), 15.0
-    means = []
-    for chance in (0.0, branching.redraw_probability(env.settings, 2)):
-        truth = branches.Truth(channel, radio, 0.0, 2, np.array([0, 0, chance]), unit_m)
-        scratch = (radio, batch.sums[0], batch.work)
-        means.append([branches._reward(truth, slot, active, False, unit, *scratch) for slot in range(2, 40_000, 3)])
+    truth = branching._truth(batch, 0, batch.scene(0).channel)
+    means = [
+        [branches._reward(one, slot, active, False, 15.0) for slot in range(2, 40_000, 3)]
+        for one in (truth._replace(redrawn=np.zeros(3)), truth)
+    ]
     extra = np.subtract(*means)
     assert abs(extra.mean()) < 4 * extra.std() / len(extra) ** 0.5 and extra.std() > 0.1
 

@@ -38,7 +38,7 @@ def test_the_compiled_rollout_is_the_network_playing_the_environment(task, field
         compiled = network.compiled()
         obs = compiled.task.episodes(problems).obs
         np.testing.assert_allclose(compiled.logits(obs), network.logits(obs), rtol=1e-4, atol=1e-5)
-        stepped = rollout.search(compiled, compiled.task, problems, np.zeros(1), None)
+        stepped = rollout.search(compiled, problems, np.zeros(1), None)
         for problem, ours, theirs in zip(problems, compiled.search(problems, np.zeros(1), None), stepped, strict=True):
             assert problem.evaluate(ours.active).value == pytest.approx(problem.evaluate(theirs.active).value)
 

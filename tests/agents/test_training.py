@@ -19,8 +19,11 @@ from pass_gym import Config, Problem, Tracking, agents, baselines, read_drops, t
 from pass_gym.agents import Training
 from pass_gym.agents.storing import locations
 from pass_gym.agents.training import memory
-from pass_gym.agents.training.lessons import Lessons
+from pass_gym.agents.training.curriculum import Curriculum
 from pass_gym.experiments import Report, Suite, benchmark
+
+RECIPE = "pass_gym.agents.training.recipes.activation.ActivationRecipe"
+MAIN_METHODS = "pass_gym.tasks.activation.ActivationTask.main_methods"
 
 QUICK = {"steps": 2000, "validation_drops": 4, "validations": 2, "width": 8}
 FLAGS = "--n-users 2 --n-antennas 6 --validation-drops 4 --test-drops 8 --width 8"
@@ -131,8 +134,9 @@ def test_ranges_vary_the_sizes(algo, monkeypatch):
 def test_every_range_is_drawn_from_and_stays_in_bounds():
     ranges = {"activation_power_range_dbm": (-10, 30), "min_rate_range_bps": (0, 3e7), "users_range": (2, 3)}
     training = Training(**ranges, speed_range_m_per_s=(2, 3), impairments=0.5)
-    lessons, rng = Lessons(Config(**TINY), tasks.named("tracking"), None, training), np.random.default_rng(0)
-    configs, settings = zip(*((lessons.source(rng=rng).config, lessons.draw_task(rng).settings) for _ in range(200)))  # noqa: B905
+    curriculum, rng = Curriculum(Config(**TINY), tasks.named("tracking"), None, training), np.random.default_rng(0)
+    drawn = [(curriculum.source(rng=rng).config, curriculum.draw_task(rng).settings) for _ in range(200)]
+    configs, settings = zip(*drawn, strict=True)
     for values, low, high in [
         ([config.activation_power_dbm for config in configs], -10, 30),
         (np.concatenate([config.min_rates_bps for config in configs]), 0, 3e7),
@@ -142,7 +146,7 @@ def test_every_range_is_drawn_from_and_stays_in_bounds():
     assert 70 < sum(np.ptp(config.min_rates_bps) > 0 for config in configs) < 130
     counts = [one.blockage + (one.estimate_noise_db is not None) + (one.estimate_delay_slots > 0) for one in settings]
     assert 40 < counts.count(0) < 85 and 40 < counts.count(3) < 85
-    still = Lessons(Config(**TINY), tasks.of(None), None, Training(waveguides_range=(1, 3)))
+    still = Curriculum(Config(**TINY), tasks.named("activation"), None, Training(waveguides_range=(1, 3)))
     assert {still.source(rng=rng).config.n_waveguides for _ in range(30)} == {1, 2, 3}
 
 
@@ -183,10 +187,10 @@ def interrupt(*_, **__):
     raise KeyboardInterrupt
 
 
-@pytest.mark.parametrize("phase", ["Still.references", "Still.mean_value", "Still.compared"])
+@pytest.mark.parametrize("phase", [f"{RECIPE}.references", f"{RECIPE}.mean_value", MAIN_METHODS])
 def test_an_interrupted_command_keeps_its_options_and_says_how_to_go_on(cli, monkeypatch, phase):
     with monkeypatch.context() as patch:
-        patch.setattr(f"pass_gym.tasks.activation.{phase}", interrupt)
+        patch.setattr(phase, interrupt)
         status, _, errors = cli(f"train {FLAGS} --algo imitation --steps 1000 --seeds 1 2 --jobs 1 --out", "my run")
     assert status == 130 and errors.endswith('Go on with: pass-gym train --resume "my run" --jobs 1\n')
     for flags in ["--seed 1", "--seeds 1", "--init paper"]:
@@ -248,7 +252,7 @@ def test_the_curve_holds_the_runs_own_objective(algo, env, fields, column):
     folder = agents.train(config, training, env=env, tracking=tracking)
     points, agent, task = curve(folder), agents.load(folder), tasks.named(env, tracking)
     assert agent.config == config and points.dtype.names[2:5] == (config.measure.key, "gap", column)
-    problems = Lessons(config, task, None, training).validation_problems()
+    problems = Curriculum(config, task, None, training).validation_problems()
     best = np.mean([baselines.solve("exhaustive", problem).value for problem in problems])
     assert points[column][0] == pytest.approx(best, rel=0.05 if tracking else 1e-3)
     assert 0.3 * best < points[config.measure.key].max() <= points[column][0] * (1 + 1e-3)
@@ -261,7 +265,7 @@ def test_a_users_objective_is_learned_and_never_run_from_a_folder(cli, monkeypat
     Path("my_scores.py").write_text(code + "other = lambda h, system: 1e7 * (abs(h) ** 2).max()\n")
     line = f"train {FLAGS} --objective my_scores:weakest --algo imitation --teacher greedy --steps 3000 --jobs 1"
     with monkeypatch.context() as patch:
-        patch.setattr("pass_gym.tasks.activation.Still.compared", interrupt)
+        patch.setattr(MAIN_METHODS, interrupt)
         status, _, errors = cli(f"{line} --out run")
     assert status == 130 and "validation score" in errors and "--objective my_scores:weakest" in errors
     assert curve("run")["score"].max() > curve("run")["score"][0]

@@ -11,6 +11,7 @@ from pass_gym import Config, Tracking, _formats, agents, baselines, tasks
 from pass_gym.agents import Training
 from pass_gym.agents.training import curve, options
 from pass_gym.agents.training.learners import group, imitation, policy_iteration, sb3, tracking_imitation
+from pass_gym.agents.training.recipes import recipe_for
 from pass_gym.baselines.solvers import annealing, registry
 from pass_gym.baselines.tracking.tuning import first_options
 from pass_gym.experiments import Suite, benchmark
@@ -37,7 +38,7 @@ def short_rounds(monkeypatch):
     monkeypatch.setattr(baselines, "tune", lambda name, *_, **__: first_options(name))
     monkeypatch.setitem(registry.BUILT_IN, "annealing", lambda problem, rng, **_: annealing.solve(problem, rng, 20))
     for owner, sizes in [
-        *((task, {"rollout_shape": (2, 2)}) for task in tasks.TASKS.values()),
+        *((type(recipe_for(task.of(None))), {"rollout_shape": (2, 2)}) for task in tasks.TASKS.values()),
         (sb3.Ppo, {"_batch_size": staticmethod(lambda _: 4)}),
         (sb3.Dqn, {"_N_ENVS": 2, "_ROUND_STEPS": 4, "_BATCH_SIZE": 2, "_BUFFER_VALUES": 0}),
         (group, {"_DROPS_PER_ROUND": 2, "_SCENES_PER_ROUND": 2}),
@@ -51,6 +52,8 @@ def short_rounds(monkeypatch):
 
 def can_run(env, algo, policy, teacher, config):
     """What the manual promises."""
+    if env == "one-shot":
+        return False
     if algo == "branching" or policy == "forecast":
         papers_system = config == Config(n_users=2, n_antennas=2)
         return (env, algo, policy) == ("tracking", "branching", "forecast") and papers_system
@@ -68,7 +71,7 @@ def test_it_trains_and_is_scored_or_nothing_is_written(env, config):
     task, trained = tasks.named(env, tracking), {}
     requests = list(itertools.product(get_args(options.Algo), get_args(options.Policy), [None]))
     # A teacher sees only the drops, which the shortlists share with "activation", and never the policy.
-    requests += [("imitation", "shared", name) for name in task.names() if not env.endswith("shortlist")]
+    requests += [("imitation", "shared", name) for name in task.method_names() if not env.endswith("shortlist")]
     for algo, policy, teacher in requests:
         out = Path(f"{algo}-{policy}-{teacher}")
         training = Training(algo=algo, policy=policy, teacher=teacher, steps=1, width=2, depth=1, validation_drops=1)
@@ -80,5 +83,5 @@ def test_it_trains_and_is_scored_or_nothing_is_written(env, config):
             with pytest.raises(ValueError):
                 train()
             assert not out.exists()
-    others = {name: name for name in task.compared(config, True)}
+    others = {name: name for name in task.main_methods(config, True)}
     assert not benchmark(trained | others, Suite.random(config, 1, tracking)).failures

@@ -10,6 +10,9 @@ from stable_baselines3.common.vec_env import VecNormalize
 from support import plain_channel, play, problems, reference_cases
 
 from pass_gym import Config, Problem, baselines, tasks
+from pass_gym.agents.training.recipes import recipe_for
+from pass_gym.baselines.solvers import registry
+from pass_gym.baselines.solvers.optimal import search
 from pass_gym.experiments import Suite, benchmark
 
 POLICIES = [
@@ -51,7 +54,7 @@ def test_exhaustive_equals_plain_enumeration(problem):
 @given(problems(max_antennas=13))
 @pytest.mark.parametrize("jointly", [True, False])
 def test_optimal_equals_exhaustive(jointly, problem):
-    with mock.patch.object(baselines.optimal, "fits", return_value=jointly):
+    with mock.patch.object(search, "fits", return_value=jointly):
         found, best = baselines.solve("optimal", problem), baselines.solve("exhaustive", problem)
     assert found.certified and found.feasible == best.feasible
     assert found.energy_efficiency == pytest.approx(best.energy_efficiency, rel=1e-9, abs=1e-6)
@@ -130,7 +133,7 @@ def test_simple_schemes():
 
 
 def test_a_registered_solver_is_scored_and_counted(monkeypatch):
-    monkeypatch.setattr(baselines.registry, "_registered", {})
+    monkeypatch.setattr(registry, "_registered", {})
     baselines.register(
         "first-three", lambda problem, rng: max(np.eye(40)[:3], key=lambda m: problem.evaluate(m).energy_efficiency)
     )
@@ -188,7 +191,7 @@ def test_a_policy_refuses_normalised_observations(env_id):
 def test_both_searches_prove_the_same_optimum(fields, monkeypatch):
     drops = [Problem.random(Config(n_antennas=30, **fields), seed) for seed in range(12)]
     joint = [baselines.solve("optimal", drop) for drop in drops]
-    monkeypatch.setattr(baselines.optimal, "fits", lambda channel: False)
+    monkeypatch.setattr(search, "fits", lambda channel: False)
     by_sector = [baselines.solve("optimal", drop) for drop in drops]
     assert all(solution.certified for solution in joint + by_sector)
     np.testing.assert_allclose(*([solution.value for solution in one] for one in (joint, by_sector)), rtol=1e-9)
@@ -234,5 +237,5 @@ def test_annealings_further_starts_keep_to_a_given_budget(budget):
     ],
 )
 def test_exhaustive_is_the_default_where_it_is_cheaper(fields, solver, yardstick):
-    task, config = tasks.of(None), Config(**fields)
-    assert (task.teacher(config), task.yardstick(config)) == (solver, yardstick)
+    task, config = tasks.named("activation"), Config(**fields)
+    assert (recipe_for(task).teacher(config), task.yardstick(config)) == (solver, yardstick)

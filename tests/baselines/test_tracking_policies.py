@@ -9,10 +9,8 @@ from hypothesis import strategies as st
 from support import TINY, play, problems
 
 from pass_gym import Config, Tracking, baselines, tasks
-from pass_gym.baselines.tracking import belief, filtering, foresight, toggles, tuning
+from pass_gym.baselines.tracking import filtering, foresight, tuning, values
 from pass_gym.experiments import Suite, benchmark
-from pass_gym.system.activation import add_up
-from pass_gym.system.allocation import pack_radio
 
 ID = "PassTracking-v0"
 ROUGH = {"blockage": True, "estimate_noise_db": -10, "estimate_delay_slots": 2}
@@ -69,12 +67,9 @@ def test_tuning_follows_the_switching_cost():
 @given(problems(max_antennas=70), st.integers(0, 2**32), st.sampled_from([0, 0.05, 0.5]))
 def test_toggles_scored_side_by_side_equal_their_problems_values(problem, seed, share):
     active = np.random.default_rng(seed).random(problem.config.n_antennas) < share
-    radio, scores = pack_radio(problem.config), np.empty(len(active))
-    sums, work, block, antennas = belief.new_scratch(radio, len(active))
-    channel = np.array(problem.channel)
-    add_up(channel, active, sums)
-    toggles.score_toggles(channel, active, sums, radio, work, block, antennas, scores)
-    results = [problem.evaluate(active ^ (antennas == antenna)) for antenna in antennas]
+    scorer, scores = values.new_scorer(problem.config), np.empty(len(active) + 1)
+    values.action_values(scorer, np.array(problem.channel), active, 0.0, scores)
+    results = [problem.evaluate(active ^ (scorer.antennas == action)) for action in range(len(scores))]
     assert (scores >= 0).tolist() == [result.feasible for result in results]
     np.testing.assert_allclose(scores.clip(0), [result.value for result in results], rtol=1e-7, atol=1e-3)
 
@@ -126,8 +121,8 @@ def test_the_filter_passes_exact_estimates_unchanged():
     env = gym.make(ID, speed_m_per_s=3, blockage=True).unwrapped
     memory, (obs, _) = np.zeros(filtering.memory_size(env.layout), np.float32), env.reset(seed=0)
     for _ in range(20):
-        filtering.remember(obs, filtering.places_of(env.layout), np.linspace(-1, 1, 40), 0.1, 1.0, memory)
-        phase, _, amplitude, *_ = memory[filtering.HEAD :].reshape(filtering.PLANES, 4, 40)
+        filtering.remember(obs, env.layout.offsets, filtering.Filter(4, np.linspace(-1, 1, 40)), memory)
+        _, phase, _, amplitude, *_ = filtering.memory_in(memory, 40)
         obs, *_ = env.step(40)
         scale = (env.config.noise_power_w / env.config.tx_power_w) ** 0.5
         np.testing.assert_allclose(amplitude * np.exp(1j * phase) * scale, env.problem.channel, rtol=1e-4)
@@ -179,9 +174,9 @@ def test_the_suites_play_the_packages_options():
             one for one in json.loads(tuning.TUNED.read_text()) if Tracking(**one["tracking"]) == suite.tracking
         )
         assert {policy: suite.task.tuned(policy, suite.config, suite.tuned) for policy in MOVERS} == entry["options"]
-    assert tasks.of(Tracking(max_steps=3)).tuned("hysteresis", Config(), {"hysteresis": {"threshold": 7}}) == {
-        "threshold": 7
-    }
+    assert tasks.named("tracking", {"max_steps": 3}).tuned(
+        "hysteresis", Config(), {"hysteresis": {"threshold": 7}}
+    ) == {"threshold": 7}
 
 
 @pytest.mark.parametrize(
@@ -192,7 +187,7 @@ def test_the_suites_play_the_packages_options():
         ("lookahead", {"pooling": 2}),
         ("hold", {"caution": 1}),
         ("hysteresis", {"filtered": "no"}),
-        ("planner", {"beliefs": 1}),
+        ("planner", {"shared": 1}),
     ],
 )
 def test_bad_options_are_named(name, options):

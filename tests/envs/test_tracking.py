@@ -9,7 +9,7 @@ from support import TINY, plain_channel
 from pass_gym import Config, Problem, Tracking
 from pass_gym.envs.tracking import batch as tracking_batch
 from pass_gym.envs.tracking.angles import angle
-from pass_gym.envs.tracking.scene import make_scene
+from pass_gym.envs.tracking.scene import SceneGenerator
 
 ID = "PassTracking-v0"
 ROUGH = {"blockage": True, "estimate_noise_db": -10, "estimate_delay_slots": 2}
@@ -17,6 +17,10 @@ ROUGH = {"blockage": True, "estimate_noise_db": -10, "estimate_delay_slots": 2}
 
 def straight(n_slots, step_m=(1e-3, 0)):
     return np.array([[1.0, 2.0], [-5.0, -1.0]]) + np.arange(n_slots)[:, None, None] * np.array(step_m)
+
+
+def make_scene(config, settings, start_m, seed):
+    return SceneGenerator(config, settings, start_m, seed, None, 1).whole()
 
 
 def test_standing_still_for_free_is_the_activation_environment():
@@ -94,10 +98,12 @@ def plain_scene(config, settings, start_m, seed):
     heading = random.uniform(0, 2 * np.pi, users) + random.standard_normal((slots, users)).cumsum(0) * 1e-3**0.5
     path = start_m + np.pad(np.stack([np.cos(heading), np.sin(heading)], -1).cumsum(0) * 1e-3, [(1, 0), (0, 0), (0, 0)])
     channel = np.array([plain_channel(config, users_m) for users_m in path])
-    redrawn, luck = random.random_sample(channel.shape) < 1 - math.exp(-0.1), random.random_sample(channel.shape)
+    redrawn, draws = random.random_sample(channel.shape) < 1 - math.exp(-0.1), random.random_sample(channel.shape)
     for slot in range(1, slots + 1):
-        luck[slot] = np.where(redrawn[slot], luck[slot], luck[slot - 1])
-    channel *= luck < np.exp(-0.1 * np.sqrt((path[..., :1] - config.antenna_positions_m) ** 2 + path[..., 1:] ** 2 + 9))
+        draws[slot] = np.where(redrawn[slot], draws[slot], draws[slot - 1])
+    channel *= draws < np.exp(
+        -0.1 * np.sqrt((path[..., :1] - config.antenna_positions_m) ** 2 + path[..., 1:] ** 2 + 9)
+    )
     return channel, channel * (1 + random.standard_normal((*channel.shape, 2)) @ [1, 1j] * 0.05**0.5)
 
 
@@ -132,6 +138,20 @@ def test_memory_does_not_grow_with_the_episode():
         < 1.01 * held(300)
         < 1.2 * tracking_batch.scene_bytes(Config(**TINY), Tracking(max_steps=300, **ROUGH))
     )
+
+
+def test_repeated_episodes_share_a_scene_and_can_copy_each_others_state():
+    settings, problems = Tracking(**ROUGH), [Problem.random(Config(**TINY), seed) for seed in range(2)]
+    batch, env = tracking_batch.TrackingBatch.of(problems, settings, [7, 8], 2), gym.make(ID, **TINY, **ROUGH)
+    first = env.reset(options={"users": problems[1].positions_m, "scene_seed": 8})[0]
+    np.testing.assert_equal(batch.obs[2:], [first, first])
+    before, actions = batch.state_keys(batch.everyone), np.array([6, 6, 1, 6])
+    batch.step(batch.everyone, actions)
+    after = batch.state_keys(batch.everyone)
+    assert batch.holds(actions).tolist() == [True, True, False, True]
+    assert (after[0] == after[1]).all() and (after[0] != before[0]).any() and (after[2] != after[3]).any()
+    batch.copy_states(np.array([0, 0, 2, 2]))
+    np.testing.assert_equal(batch.obs[3], env.step(1)[0])
 
 
 def test_the_angle_is_the_arctangent():

@@ -9,7 +9,7 @@ import pytest
 from PIL import Image
 from support import DATA, TINY
 
-from pass_gym import Config, Drops, Problem, Tracking, baselines
+from pass_gym import Config, Drops, Problem, Tracking, baselines, tasks
 from pass_gym.experiments import Suite, Sweep, benchmark, sweep, sweeping
 
 SMALL = "--n-users 2 --n-antennas 6 --n-drops 5"
@@ -36,7 +36,7 @@ def test_each_point_scores_as_its_own_benchmark():
 
 def test_points_share_their_drops():
     def suites(**vary):
-        return sweeping.points_of(vary, TINY, None, None, 4).suites
+        return sweeping.points_of(vary, TINY, tasks.named("activation"), None, 4).suites
 
     few, many = (one.problem(3).positions_m for one in suites(n_users=[2, 5]))
     np.testing.assert_equal(few, many[:2])
@@ -230,7 +230,7 @@ def test_drops_need_to_fit_only_the_varied_values(cli):
 )
 def test_other_fields_need_to_fit_only_the_varied_values(vary, config, suite):
     ((field, values),) = vary.items()
-    points = sweeping.points_of(vary, config, None, suite and Drops.from_array(suite), 1).suites
+    points = sweeping.points_of(vary, config, tasks.named("activation"), suite and Drops.from_array(suite), 1).suites
     assert [getattr(point.problem(0).config, field) for point in points] == values
 
 

@@ -12,11 +12,12 @@ from scipy import optimize
 from support import DATA, IDS, play, problems, reference_cases, watts
 
 from pass_gym import Config, Problem, baselines
-from pass_gym.system import radio as at
 from pass_gym.system.access import set_stream
-from pass_gym.system.activation import score_now
-from pass_gym.system.allocation import pack_radio
-from pass_gym.system.compiled.jit import lean
+from pass_gym.system.activation import new_activation, score_now
+from pass_gym.system.allocation import constants_of
+from pass_gym.system.compiled import lean
+from pass_gym.system.objectives import address_of_score, energy_efficiency
+from pass_gym.system.state import new_allocation
 
 OBJECTIVES = ["energy-efficiency", "sum-rate", "max-min"]
 KINDS = [{"objective": objective, "access": access} for objective in OBJECTIVES for access in ("noma", "tdma")]
@@ -255,12 +256,15 @@ def test_small_values_keep_their_digits(cli):
 def test_streams_keep_both_their_upper_limits_and_the_shared_budget(objective, n_streams):
     """No built-in scheme has both, so this one takes its streams from the sums."""
     config = Config(n_users=5, objective=objective, access="tdma", tx_power_dbm=0)
-    radio, rng = pack_radio(config).copy(), np.random.default_rng(0)
-    radio[at.ACCESS] = at.address_of(limited_streams)
+    system, rng = np.array([constants_of(config)])[0], np.random.default_rng(0)
+    system.reduce_address = address_of_score(limited_streams)
+    if n_streams == 1 and objective == "energy-efficiency":
+        system.score_address = address_of_score(energy_efficiency.score_one_stream)
     for _ in range(30):
         slopes, most = 10 ** rng.uniform(-3, -1, n_streams), 10 ** rng.uniform(0.5, 2.5, n_streams)
         most[rng.random(n_streams) < 0.3] = np.inf
-        sums, work = at.new_sums(radio), at.new_work(radio)
+        state = new_activation(np.zeros((5, 1), complex), system, new_allocation())
+        sums = state.sums
         sums[0, :n_streams].real, sums[0, :n_streams].imag, sums[0, -1] = slopes, most, n_streams
 
         def value(shares, slopes=slopes):
@@ -270,13 +274,13 @@ def test_streams_keep_both_their_upper_limits_and_the_shared_budget(objective, n
         limits = {"bounds": optimize.Bounds(slopes, np.minimum(slopes * most, 1)), "tol": 1e-13, "method": "SLSQP"}
         budget = {"type": "ineq", "fun": lambda shares: 1 - shares.sum()}
         best = optimize.minimize(lambda x: -np.log(value(x)), slopes, constraints=budget, **limits).x
-        assert score_now(sums, radio, work) == pytest.approx(2e6 * value(best), rel=1e-6)
+        assert score_now(state) == pytest.approx(2e6 * value(best), rel=1e-6)
 
 
 @lean
-def limited_streams(sums, radio, work, floor_bps):
+def limited_streams(sums, system, allocation, floor_bps):
     n_streams, needed = int(sums[0, -1].real), 0.0
     for stream in range(n_streams):
-        needed += set_stream(work, stream, sums[0, stream].real, 1.0, sums[0, stream].imag)
-    work[at.BASE], work[at.OTHERS_BPS], work[at.N_STREAMS] = 0.0, 0.0, n_streams
+        needed += set_stream(allocation.streams[stream], sums[0, stream].real, 1.0, sums[0, stream].imag)
+    allocation.fixed_share, allocation.fixed_rate_bps, allocation.n_streams = 0.0, 0.0, n_streams
     return needed

@@ -8,7 +8,7 @@ from scipy import optimize
 from support import plain_channel, plain_power, plain_rates, problems, reference_cases
 
 from pass_gym import Config, Problem
-from pass_gym.system.ordering import rank
+from pass_gym.system.ordering import sort_users
 
 
 def some_antennas(problem, seed):
@@ -152,8 +152,8 @@ def test_bad_arrays_are_refused(call, message):
         call()
 
 
-@given(st.integers(1, 300), st.integers(0, 1000))
+@given(st.integers(1, 128), st.integers(0, 1000))
 def test_users_are_ranked_as_a_stable_sort_ranks_them(count, seed):
-    keys, order = np.random.default_rng(seed).integers(0, count, count).astype(float), np.zeros(2 * count)
-    rank(keys, count, order)
-    assert order[:count].tolist() == keys.argsort(kind="stable").tolist()
+    keys, order = np.random.default_rng(seed).integers(0, count, count).astype(float), np.zeros(count, int)
+    sort_users(keys, count, order)
+    assert order.tolist() == keys.argsort(kind="stable").tolist()

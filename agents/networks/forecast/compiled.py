@@ -1,27 +1,48 @@
 """The `forecast` network, compiled: it rates holding and the best few toggles, and remembers the channel."""
 
 import functools
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from pass_gym.agents.networks import layers
-from pass_gym.agents.networks.forecast import compiled_features as features
-from pass_gym.agents.networks.forecast.compiled_features import GROUPS, PRIOR, ROWS, Singles, Work
-from pass_gym.agents.networks.forecast.search import SETS
-from pass_gym.agents.networks.layers import Layers, Matrix, dense, layer, linear, new_matrix, pool, project
+from pass_gym.agents.networks.forecast.compiled_features import (
+    INPUTS,
+    PRIOR,
+    ROWS,
+    Description,
+    describe,
+    new_description,
+)
+from pass_gym.agents.networks.forecast.prediction import Predictions, new_predictions, predict
+from pass_gym.agents.networks.forecast.search import N_SETS, N_TIMES, SETS
+from pass_gym.agents.networks.layers import Matrix, Vector, dense, linear, pool, project
 from pass_gym.agents.playing.base import Architecture, CompiledNetwork, Logits, Weights
-from pass_gym.baselines.tracking import filtering
-from pass_gym.envs.activation.layout import ACTIVE, Layout, Observations
-from pass_gym.system.arrays import Floats, Ints, Mask
-from pass_gym.system.compiled.jit import check_signals, kernel
-from pass_gym.system.compiled.vectors import LANES
+from pass_gym.baselines.tracking.filtering import HEADER_SIZE, Filter, memory_in, memory_size, remember
+from pass_gym.envs.activation.layout import Layout
+from pass_gym.system.arrays import Mask, Observations, Records
+from pass_gym.system.compiled import check_signals, jitable, kernel, lean
 from pass_gym.system.config import Config
 
-INPUTS = GROUPS * LANES
 UNLISTED = -100.0
 """The logit of a toggle that is no candidate. Candidates' logits are gains in tenths of a slot's EE."""
-Room = tuple[Work, Matrix, Matrix, Matrix, Matrix, Matrix, Singles]
+
+
+class Layers(NamedTuple):
+    first: Matrix
+    pooled: Matrix
+    own: Matrix
+    last: Matrix
+
+
+class Rater(NamedTuple):
+    """What `rate` writes: a rating for each row of the description, and the layers' outputs on the way there."""
+
+    description: Description
+    ratings: Vector
+    hidden: Matrix
+    following: Matrix
+    pooled: Matrix
+    shared: Matrix
 
 
 class Forecast(CompiledNetwork):
@@ -30,12 +51,12 @@ class Forecast(CompiledNetwork):
     def __init__(self, architecture: Architecture, weights: Weights) -> None:
         super().__init__(architecture, weights)
         width = architecture.width
-        packed: list[Any] = [(self.weight("trunk.first.weight", width, INPUTS), self.weight("trunk.first.bias", width))]
-        for index in range(architecture.depth):
-            pooled = layers.widened(self.weight(f"trunk.pooled.{index}.weight", width, 2 * width), width, [1])
-            own = layers.widened(self.weight(f"trunk.own.{index}.weight", width, width), width, [1])
-            packed += [(pooled, self.weight(f"trunk.pooled.{index}.bias", width)), (own, None)]
-        self.layers = layers.pack([*packed, layers.single(self.weight("trunk.last.weight", 1, width))])
+        self.layers = Layers(
+            first=self.layer("trunk.first", INPUTS, width),
+            pooled=self.layer("trunk.pooled.{}", 2 * width, width),
+            own=self.layer("trunk.own.{}", width, width, bias=False),
+            last=self.layer("trunk.last", width, 1, bias=False),
+        )
 
     def check_fits(self, layout: Layout) -> None:
         super().check_fits(layout)
@@ -52,20 +73,19 @@ class Forecast(CompiledNetwork):
 
     @classmethod
     def activations(cls, architecture: Architecture, config: Config) -> int:
-        links = config.n_users * config.n_antennas
-        return 3 * ROWS * architecture.width * architecture.depth + LANES * (
-            12 * links + 20 * len(SETS) * config.n_users
-        )
+        in_features = N_TIMES * config.n_users * (12 * config.n_antennas + 20 * N_SETS)
+        return 3 * ROWS * architecture.width * architecture.depth + in_features
 
     def scores_per_step(self, config: Config) -> int:
         """The approximate power allocations in its features, which the benchmark counts as evaluations."""
-        return LANES * (1 + config.n_antennas + sum(chosen[-1] < config.n_antennas for chosen in SETS))
+        return N_TIMES * (1 + config.n_antennas + sum(chosen[-1] < config.n_antennas for chosen in SETS[1:]))
 
     def logits(self, obs: Observations) -> Logits:
         return self.decide(obs, None, None)[0]
 
     def decide(self, obs: Observations, state: Any, episode_start: Any) -> tuple[Logits, Any]:
-        at, x, size = inputs_of(Layout.of(obs))
+        layout = Layout.of(obs)
+        size = memory_size(layout)
         if state is None:
             memory = np.zeros((len(obs), size), np.float32)
         elif isinstance(state, tuple | list) and len(state) == 1 and np.shape(state[0]) == (len(obs), size):
@@ -75,56 +95,64 @@ class Forecast(CompiledNetwork):
         if episode_start is not None:
             if np.size(episode_start) != len(obs):
                 raise ValueError(f"episode_start must have one entry per observation, got {np.size(episode_start)}")
-            memory[np.asarray(episode_start, np.bool_).reshape(-1), : filtering.HEAD] = 0
-        logits = np.empty((len(obs), len(x) + 1), np.float32)
-        _decide(obs if obs.flags.carray else obs.copy(), at, x, memory, *self.layers, logits)
+            memory[np.asarray(episode_start, np.bool_).reshape(-1), :HEADER_SIZE] = 0
+        logits = np.empty((len(obs), layout.n_antennas + 1), np.float32)
+        _decide(
+            obs if obs.flags.carray else obs.copy(), layout.offsets, filter_for(layout), memory, self.layers, logits
+        )
         return self.masked(logits, obs), (memory,)
 
 
 @functools.lru_cache(maxsize=64)
-def inputs_of(layout: Layout) -> tuple[Ints, Floats, int]:
-    """The filter's `at` and `x`, and its memory's size. It sees no positions, and takes them as evenly spaced."""
-    return filtering.places_of(layout), np.linspace(-1, 1, layout.n_antennas), filtering.memory_size(layout)
+def filter_for(layout: Layout) -> Filter:
+    """The agent sees no positions, and takes the antennas as evenly spaced."""
+    return Filter(layout.n_users, np.linspace(-1, 1, layout.n_antennas))
+
+
+@jitable
+def new_rater(layers: Layers, n_users: int, n_antennas: int) -> Rater:
+    width = layers.first.shape[1]
+    hidden, following = np.empty((ROWS, width), np.float32), np.empty((ROWS, width), np.float32)
+    pooled, shared = np.empty((1, 2 * width), np.float32), np.empty((1, width), np.float32)
+    return Rater(new_description(n_users, n_antennas), np.empty(ROWS, np.float32), hidden, following, pooled, shared)
 
 
 @kernel
-def new_room(at: Ints, net: Layers) -> Room:
-    """Scratch space for `rate`. Its second entry gets the features, and its last the ratings. For use in kernels."""
-    width = net.places[0, 2]
-    hidden = new_matrix(ROWS, width), new_matrix(ROWS, width), new_matrix(1, 2 * width), new_matrix(1, width)
-    return (features.new_work(at), new_matrix(ROWS, INPUTS), *hidden, np.empty(ROWS, np.float32))
+def take_in(obs: Observations, offsets: Records, options: Filter, memory: Vector, out: Predictions, slot: int) -> None:
+    """Remember an observation, and write what follows from it into one row of the predictions."""
+    remember(obs, offsets, options, memory)
+    predict(obs, offsets[0], memory_in(memory, len(options.x)), out, slot)
 
 
-@kernel
-def rate(outlook: Singles, at: Ints, active: Mask, net: Layers, room: Room) -> int:
-    """Rate the candidates for one activation, and return their number. `room[0][3]` then holds their actions."""
-    work, inputs, hidden, following, pooled, shared, ratings = room
-    rows = features.describe(outlook, at, active, work, inputs)
-    linear(inputs, layer(net, 0), hidden, True)
-    for index in range(1, len(net.places) - 1, 2):
-        pool(hidden, pooled, 0)
-        linear(pooled, layer(net, index), shared, False)
-        dense(hidden, layer(net, index + 1), shared, following, True)
+@lean
+def rate(predictions: Predictions, slot: int, active: Mask, layers: Layers, rater: Rater) -> int:
+    """Rate holding and the candidate toggles of one activation, and return their number."""
+    description, ratings, hidden, following, pooled, shared = rater
+    describe(predictions, slot, active, description)
+    linear(description.features, layers.first, hidden, True)
+    for index in range(len(layers.own)):
+        pool(hidden, pooled[0])
+        linear(pooled, layers.pooled[index], shared, False)
+        dense(hidden, layers.own[index], shared, following, True)
         hidden, following = following, hidden
-    project(hidden, layer(net, len(net.places) - 1), ratings)
-    for row in range(rows):
-        ratings[row] += inputs[row, PRIOR]
-    return rows
+    project(hidden, layers.last, ratings)
+    for row in range(ROWS):
+        ratings[row] += description.features[row, PRIOR]
+    return min(ROWS, len(active) + 1)
 
 
 @kernel
 def _decide(
-    obs: Observations, at: Ints, x: Floats, memory: Matrix, values: Matrix, places: Ints, logits: Matrix
+    obs: Observations, offsets: Records, options: Filter, memory: Matrix, layers: Layers, logits: Matrix
 ) -> None:
-    net, active = Layers(values, places), np.empty(len(x), np.bool_)
-    room, outlook = new_room(at, net), new_matrix(1, features.outlook_size(at))[0]
-    actions, ratings = room[0][3], room[6]
+    n_users, n_antennas = options.n_users, len(options.x)
+    predictions, rater = new_predictions(1, n_users, n_antennas), new_rater(layers, n_users, n_antennas)
+    active = np.empty(n_antennas, np.bool_)
     for index in range(len(obs)):
         if index % 64 == 63:
             check_signals()
-        filtering.remember(obs[index], at, x, filtering.AGILITY, filtering.POOLING, memory[index])
-        features.look_ahead(obs[index], at, memory[index], outlook)
-        for antenna in range(len(x)):
-            active[antenna], logits[index, antenna] = obs[index, at[ACTIVE] + antenna] > 0, UNLISTED
-        for row in range(rate(outlook, at, active, net, room)):
-            logits[index, actions[row]] = ratings[row] - ratings[0]
+        take_in(obs[index], offsets, options, memory[index], predictions, 0)
+        for antenna in range(n_antennas):
+            active[antenna], logits[index, antenna] = obs[index, offsets[0].active + antenna] > 0, UNLISTED
+        for row in range(rate(predictions, 0, active, layers, rater)):
+            logits[index, rater.description.actions[row]] = rater.ratings[row] - rater.ratings[0]

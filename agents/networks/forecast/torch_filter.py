@@ -5,38 +5,38 @@ import math
 import torch
 from torch import Tensor, where
 
-from pass_gym.baselines.tracking import filtering as f
-from pass_gym.envs.activation.layout import MAX_DELAY_SLOTS
+from pass_gym.baselines.tracking import filtering
+from pass_gym.envs.tracking.settings import MAX_DELAY_SLOTS
 
 
 def unpacked(memory: Tensor, n_users: int) -> tuple[tuple[Tensor, ...], tuple[Tensor, ...]]:
-    """A memory's first numbers, each (n, 1, 1), and its planes, each (n, K, L)."""
-    return memory[:, : f.HEAD, None, None].unbind(1), memory[:, f.HEAD :].unflatten(1, (f.PLANES, n_users, -1)).unbind(
-        1
-    )
+    """A flat memory's Header, each number (n, 1, 1), and the arrays of its Memory, each (n, K, L)."""
+    header, links = memory[:, : filtering.HEADER_SIZE], memory[:, filtering.HEADER_SIZE :]
+    return header[..., None, None].unbind(1), links.unflatten(1, (filtering.N_LINK_ARRAYS, n_users, -1)).unbind(1)
 
 
 def remember(parts: dict[str, Tensor], memory: Tensor) -> Tensor:
     """The next memory, from a split batch of observations."""
     real, imag, shown_step = parts["channel_re"], parts["channel_im"], parts["phase_step"]
-    (before, _, old_age, estimates, variance), planes = unpacked(memory, real.shape[1])
+    (before, _, old_age, estimates, variance), links = unpacked(memory, real.shape[1])
     progress, age = parts["progress"][..., None], parts["delay"][..., None] * MAX_DELAY_SLOTS
     clear = real**2 + imag**2 > 0
     real = where(clear, real, 1.0)  # The angle and the root have no gradient at 0.
     phase = torch.atan2(imag, real)
     amplitude = (real**2 + imag**2).sqrt() * 10 ** (5 * parts["peak_snr"][..., None]) * clear
 
-    paired = clear & (planes[f.MEASURED] > 0)
-    change = (amplitude - planes[f.MEASURED]) / where(paired, amplitude + planes[f.MEASURED], 1.0) * paired
+    _, _, _, last, _ = links
+    paired = clear & (last > 0)
+    change = (amplitude - last) / where(paired, amplitude + last, 1.0) * paired
     noise = 2 * (change**2).sum((1, 2), keepdim=True) / paired.sum((1, 2), keepdim=True).clamp(min=1)
-    measured = variance + (1 / estimates.clamp(min=1)).clamp(min=f.LEAST_MEAN_GAIN) * (noise - variance)
-    followed = _follow(phase, amplitude, planes, estimates + 1, (measured + 1e-20).sqrt())
+    measured = variance + (1 / estimates.clamp(min=1)).clamp(min=filtering.LEAST_MEAN_GAIN) * (noise - variance)
+    followed = _follow(phase, amplitude, links, estimates + 1, (measured + 1e-20).sqrt())
 
     fresh, same = (estimates == 0) | (progress <= before), age > old_age
-    worth = where(shown_step.abs().amax((1, 2), keepdim=True) > 0, f.SHOWN_ESTIMATES, 1.0)
-    left = where(fresh, f.UNKNOWN_SLOTS, (1 - progress) / where(fresh, 1.0, progress - before))
-    begun = (worth, torch.zeros_like(variance), phase, math.pi * shown_step, amplitude, amplitude, clear.float())
-    choices = zip(begun, (estimates, variance, *planes), (estimates + 1, measured, *followed), strict=True)
+    counted = where(shown_step.abs().amax((1, 2), keepdim=True) > 0, filtering.SHOWN_ESTIMATES, 1.0)
+    left = where(fresh, filtering.UNKNOWN_SLOTS, (1 - progress) / where(fresh, 1.0, progress - before))
+    begun = (counted, torch.zeros_like(variance), phase, math.pi * shown_step, amplitude, amplitude, clear.float())
+    choices = zip(begun, (estimates, variance, *links), (estimates + 1, measured, *followed), strict=True)
     rest = [where(fresh, first, where(same, kept, new)) for first, kept, new in choices]
     return torch.cat([part.flatten(1) for part in (progress, left, age, *rest)], 1)
 
@@ -51,27 +51,30 @@ def _gains(count: Tensor, alpha: Tensor, beta: Tensor) -> tuple[Tensor, Tensor]:
 
 
 def _follow(
-    phase: Tensor, amplitude: Tensor, planes: tuple[Tensor, ...], estimates: Tensor, noise_rad: Tensor
+    phase: Tensor, amplitude: Tensor, links: tuple[Tensor, ...], estimates: Tensor, noise_rad: Tensor
 ) -> tuple[Tensor, ...]:
-    old_phase, steps, old_mean, _, count = planes
-    noisy = ((noise_rad - f.QUIET_RAD) / (f.NOISY_RAD - f.QUIET_RAD)).clamp(0, 1)
+    old_phase, steps, old_mean, _, count = links
+    noisy = ((noise_rad - filtering.QUIET_RAD) / (filtering.NOISY_RAD - filtering.QUIET_RAD)).clamp(0, 1)
     count = (count + 1) * (amplitude > 0)
     known, share = count > 1, 1 / count.clamp(min=1)
-    mean = (old_mean + share.maximum(1 - noisy).clamp(min=f.LEAST_MEAN_GAIN) * (amplitude - old_mean)) * (count > 0)
+    mean = (old_mean + share.maximum(1 - noisy).clamp(min=filtering.LEAST_MEAN_GAIN) * (amplitude - old_mean)) * (
+        count > 0
+    )
     errors = _wrapped(phase - old_phase - steps) * known
     x = torch.linspace(-1, 1, phase.shape[2], dtype=torch.float64, device=phase.device)
     relative = (mean / mean.amax(2, keepdim=True).clamp(min=1e-30)).double() ** 2
-    near = _fit([relative, relative * x, relative * x * x], torch.ones_like(relative), x).clamp(min=0.5).rsqrt()
+    nearness = _fit([relative, relative * x, relative * x * x], torch.ones_like(relative), x).clamp(min=0.5).rsqrt()
     step_curve, common = (
-        (near * _fit([near * known, near * known * x], values.double(), x)).float() for values in (steps, errors)
+        (nearness * _fit([nearness * known, nearness * known * x], values.double(), x)).float()
+        for values in (steps, errors)
     )
     squares = (steps**2 * known).sum(2, keepdim=True) / known.sum(2, keepdim=True).clamp(min=1)
-    ratio = f.AGILITY * (squares + 1e-30).sqrt() / (noise_rad + 1e-6)
+    ratio = filtering.AGILITY * (squares + 1e-30).sqrt() / (noise_rad + 1e-6)
     rest = 4 / (4 + ratio + (ratio * (8 + ratio)).sqrt())
     steady = (1 - rest**2).maximum(1 - noisy), (2 * (1 - rest) ** 2).clamp(max=1).maximum(1 - noisy)
     (alpha, beta), (own_alpha, own_beta) = _gains(estimates, *steady), _gains(count.clamp(min=1), *steady)
-    fitted, pooled = step_curve + beta * common, f.POOLING * noisy
-    shift = alpha * common + share.clamp(min=f.LEAST_PHASE_GAIN) * (errors - common)
+    fitted, pooled = step_curve + beta * common, filtering.POOLING * noisy
+    shift = alpha * common + share.clamp(min=filtering.LEAST_PHASE_GAIN) * (errors - common)
     turned = old_phase + steps + (1 - pooled) * own_alpha * errors + pooled * shift
     step = (1 - pooled) * (steps + own_beta * errors) + pooled * fitted
     return where(known, _wrapped(turned), phase), where(known, step, fitted), mean, amplitude, count
@@ -82,7 +85,7 @@ def _fit(columns: list[Tensor], y: Tensor, x: Tensor) -> Tensor:
     size = len(columns)
     rows = [[(left * right).sum(2, keepdim=True) for right in (*columns, y)] for left in columns]
     for index in range(size):
-        rows[index][index] = rows[index][index] + f.RIDGE
+        rows[index][index] = rows[index][index] + filtering.RIDGE
     for index in range(size):
         pivot = [entry / rows[index][index] for entry in rows[index]]
         rows = [[entry - row[index] * own for entry, own in zip(row, pivot, strict=True)] for row in rows]

@@ -1,13 +1,12 @@
-"""The `forecast` network in torch. playing/forecast.py describes it."""
+"""The `forecast` network in torch. compiled.py describes it."""
 
 import torch
 from torch import Tensor, nn
 
 from pass_gym.agents.networks import sizes
-from pass_gym.agents.networks.forecast import torch_features as forecast_features
-from pass_gym.agents.networks.forecast import torch_filter as forecast_filter
-from pass_gym.agents.networks.forecast.compiled import INPUTS, UNLISTED
-from pass_gym.agents.networks.forecast.compiled_features import PRIOR
+from pass_gym.agents.networks.forecast import torch_features, torch_filter
+from pass_gym.agents.networks.forecast.compiled import UNLISTED
+from pass_gym.agents.networks.forecast.compiled_features import INPUTS, PRIOR
 from pass_gym.agents.playing.base import Architecture
 from pass_gym.baselines.tracking import filtering
 
@@ -37,8 +36,8 @@ class ForecastTrunk(nn.Module):
     def step(self, obs: Tensor, memory: Tensor) -> tuple[Tensor, Tensor]:
         """The latent, and the next memory."""
         parts = sizes.layout_of(self, obs).split(obs)
-        memory = forecast_filter.remember(parts, memory.detach())
-        features, antennas = forecast_features.describe(parts, memory)
+        memory = torch_filter.remember(parts, memory.detach())
+        features, antennas = torch_features.describe(parts, memory)
         ratings, summary = self.rate(features)
         leads = (ratings[:, 1:] - ratings[:, :1])[:, : antennas.shape[1]]
         toggles = torch.full_like(parts["active"], UNLISTED).scatter(1, antennas, leads)

@@ -1,32 +1,19 @@
-"""The shared-weight network's inputs, compiled. `networks/grid_features.py` explains each, and a test ties the two.
+"""The shared-weight network's inputs, compiled. `torch_features.py` explains each, and a test ties the two.
 
 Gains are kept as ratios rather than logarithms here, since tanh(log r) = (r^2 - 1) / (r^2 + 1) needs neither function.
 """
 
-import functools
 import math
+from typing import NamedTuple
 
 import numpy as np
 
-from pass_gym.agents.networks.layers import Matrix
-from pass_gym.envs.activation.layout import (
-    ACTIVATION_POWER,
-    ACTIVE,
-    CHANNEL_IM,
-    CHANNEL_RE,
-    DELAY,
-    FEASIBLE,
-    MAX_DELAY_SLOTS,
-    MIN_RATE,
-    PEAK_SNR,
-    PHASE_STEP,
-    SHORTFALL,
-    STATIC_POWER,
-    SWITCH_POWER,
-    Layout,
-)
-from pass_gym.system.arrays import Complexes, Floats, Ints
-from pass_gym.system.compiled.jit import kernel, lean
+from pass_gym.agents.networks.layers import Matrix, new_matrix
+from pass_gym.envs.activation.layout import Layout
+from pass_gym.envs.tracking.layout import MAX_DELAY_SLOTS
+from pass_gym.system.arrays import Complexes, Floats, Mask, Observations, Records
+from pass_gym.system.compiled import lean
+from pass_gym.system.sums import add_up, count_on, count_on_guide, gain_of, squared
 
 # Three harmonics of the phase tell apart clusters of links that lie a sixth of a turn apart.
 HARMONICS = 3
@@ -39,169 +26,167 @@ GAIN_FLOOR = 1e-3
 # These centre two features on the defaults, where an antenna draws 17 dB less than the static power and a toggle 10.
 ACTIVATION_CENTRE, SWITCH_CENTRE = 0.85, 0.5
 
-# Entries of `places`, after those of `Layout.offsets`.
-N_USERS, N_ANTENNAS, N_WAVEGUIDES, CELL_FEATURES, USER_FEATURES = range(-5, 0)
-_STILL_CELL, _STILL_USER, _OWN_USER = 8, 11, 6
-
-Work = tuple[Complexes, Complexes, Floats]
+# The features of the present slot, per cell and per user. Those ahead follow, and for a user then the system's.
+_CELL_NOW, _USER_NOW, _SYSTEM = 8, 6, 5
 
 
-def sizes(tracking: bool) -> tuple[int, int]:
+class Features(NamedTuple):
+    """One observation's features, and scratch space to work them out."""
+
+    cells: Matrix
+    """(K, L, features)"""
+    users: Matrix
+    """(K, features)"""
+    waves: Matrix
+    """(K, L, WAVES): 1, and the cosine and sine of each multiple of the link's phase."""
+    pooling: Matrix
+    """(K, WAVES, L): the same, scaled for pooling over the antennas."""
+    offsets: Records
+    links: Complexes
+    active: Mask
+    sums: Complexes
+    peaks: Floats
+    """Each user's peak SNR over the highest."""
+    gains: Floats
+    """(K, L + 1): each user's gain after each toggle, and last the present one."""
+    future: Complexes | None
+    """(2, K, L): if users move, the links some slots ahead, and their turn in one slot."""
+
+
+def feature_counts(tracking: bool) -> tuple[int, int]:
     """The number of features per cell and per user."""
-    ahead = 2 * len(HORIZONS_SLOTS)
-    return (_STILL_CELL + ahead, _STILL_USER + ahead + 2) if tracking else (_STILL_CELL, _STILL_USER)
+    ahead = 2 * len(HORIZONS_SLOTS) * tracking
+    return _CELL_NOW + ahead, _USER_NOW + ahead + _SYSTEM + 2 * tracking
 
 
-@functools.lru_cache(maxsize=256)
-def places(layout: Layout) -> Ints:
-    """What the kernels know of a layout: the start of each field, and then the sizes."""
-    return np.array([*layout.offsets, layout.n_users, layout.n_antennas, layout.n_waveguides, *sizes(layout.tracking)])
-
-
-@kernel
-def new_work(at: Ints) -> Work:
-    """Scratch space for `extract`. For use inside kernels."""
-    links = np.empty((3, at[N_USERS], at[N_ANTENNAS]), np.complex128)
-    sums = np.empty((at[N_USERS] + 1, at[N_WAVEGUIDES]), np.complex128)
-    return links, sums, np.empty((at[N_USERS], at[N_ANTENNAS] + 2))
+def new_features(layout: Layout) -> Features:
+    n_users, n_antennas, (per_cell, per_user) = layout.n_users, layout.n_antennas, feature_counts(layout.tracking)
+    return Features(
+        cells=new_matrix(n_users, n_antennas, per_cell),
+        users=new_matrix(n_users, per_user),
+        waves=new_matrix(n_users, n_antennas, WAVES),
+        pooling=new_matrix(n_users, WAVES, n_antennas),
+        offsets=layout.offsets,
+        links=np.empty((n_users, n_antennas), np.complex128),
+        active=np.empty(n_antennas, np.bool_),
+        sums=np.empty((layout.n_waveguides, n_users + 1), np.complex128),
+        peaks=np.empty(n_users),
+        gains=np.empty((n_users, n_antennas + 1)),
+        future=np.empty((2, n_users, n_antennas), np.complex128) if layout.tracking else None,
+    )
 
 
 @lean
-def extract(obs: Matrix, at: Ints, work: Work, cells: Matrix, users: Matrix) -> None:
-    """Write one observation's features into `cells`, (K * L, features), and `users`, (K, features)."""
-    n_users, n_antennas = at[N_USERS], at[N_ANTENNAS]
-    links, sums, gains = work
-    on, peaks = obs[at[ACTIVE] : at[ACTIVE] + n_antennas], obs[at[PEAK_SNR] : at[PEAK_SNR] + n_users]
-    highest, n_on, per_guide = -np.inf, 0.0, n_antennas // at[N_WAVEGUIDES]
+def load_channel(obs: Observations, features: Features) -> None:
+    """Work out what no toggle changes."""
+    at, waves, (n_users, n_antennas), highest = features.offsets[0], features.waves, features.links.shape, -math.inf
     for user in range(n_users):
-        highest = max(highest, peaks[user])
+        highest = max(highest, obs[at.peak_snr + user])
+    for user in range(n_users):
+        features.users[user, 0] = max((obs[at.peak_snr + user] - highest) * NEPERS_PER_LEVEL, -8.0)
+        features.peaks[user] = math.exp(features.users[user, 0])
         for antenna in range(n_antennas):
             cell = user * n_antennas + antenna
-            links[0, user, antenna] = complex(obs[at[CHANNEL_RE] + cell], obs[at[CHANNEL_IM] + cell])
-    for user in range(n_users):
-        users[user, 0] = max((peaks[user] - highest) * NEPERS_PER_LEVEL, -8.0)
-        gains[user, -1] = math.exp(users[user, 0])
-    lead = _fill_gains(links[0], on, sums, gains)
-    for guide in range(sums.shape[1]):
-        n_on += sums[n_users, guide].real
-
-    static = obs[at[STATIC_POWER]]
-    for user in range(n_users):
-        peak, edge, now = peaks[user] * NEPERS_PER_LEVEL, users[user, 0], gains[user, -2]
-        target = math.expm1(min(2.0 ** obs[at[MIN_RATE] + user] - 1, 60.0) * math.log(2))
-        need, lift = (target + 1e-12) * math.exp(-peak), gains[user, -1] / lead
-        for guide in range(sums.shape[1]):
-            total = sums[user, guide]
-            turned = 2 * total.conjugate() / max(math.sqrt(_power(total)), 1e-6)
-            for antenna in range(guide * per_guide, (guide + 1) * per_guide):
-                cell, link, after = cells[user * n_antennas + antenna], links[0, user, antenna], gains[user, antenna]
-                cell[0] = 2 * math.sqrt(_power(link)) - 1
-                cell[1] = (1 - 2 * on[antenna]) * (link * turned).real
-                cell[2] = abs((link * turned).imag)
-                cell[3] = on[antenna]
-                cell[4] = max(math.log(np.float32(after)) + edge, -6.0) / 2
-                cell[5] = 2 * _contrast(after * after, now * now)
-                cell[6] = 3 * _contrast((after * lift) ** 2, 1.0)
-                cell[7] = _strain(need / after)
-        own, whole = users[user], users[user, _OWN_USER + cells.shape[1] - _STILL_CELL :]
-        own[1] = max(math.log(now) + edge, -6.0) / 2
-        own[2] = 2 * _contrast((now * lift) ** 2, 1.0)
-        own[3] = _strain(need / now)
-        own[4] = min(max(peak + min(static, 0.0) * NEPERS_PER_LEVEL, -10.0), 30.0) / 5 - 1.5
-        own[5] = math.log(per_guide / 40)
-        whole[0] = math.log1p(n_on)
-        whole[1] = n_on == 0
-        whole[2] = math.tanh(obs[at[SHORTFALL]] * NEPERS_PER_LEVEL)
-        whole[3] = obs[at[FEASIBLE]]
-        whole[4] = math.tanh((obs[at[ACTIVATION_POWER]] - static) * 5 + ACTIVATION_CENTRE)
-        if at[PHASE_STEP] >= 0:
-            whole[5] = math.tanh((obs[at[SWITCH_POWER]] - static) * 5 + SWITCH_CENTRE)
-            whole[6] = math.tanh(obs[at[DELAY]] * MAX_DELAY_SLOTS / 8)
-    if at[PHASE_STEP] >= 0:
-        _extract_ahead(obs, at, work, cells, users)
+            features.links[user, antenna] = complex(obs[at.channel_re + cell], obs[at.channel_im + cell])
+            link = features.links[user, antenna]
+            wave = unit = link * (1 / max(math.sqrt(squared(link)), 1e-6))
+            waves[user, antenna, 0] = 1
+            for index in range(1, WAVES, 2):
+                waves[user, antenna, index], waves[user, antenna, index + 1] = wave.real, wave.imag
+                wave *= unit
+            for index in range(WAVES):
+                features.pooling[user, index, antenna] = waves[user, antenna, index] * np.float32(4 / n_antennas)
 
 
 @lean
-def _extract_ahead(obs: Matrix, at: Ints, work: Work, cells: Matrix, users: Matrix) -> None:
+def extract(obs: Observations, features: Features) -> None:
+    """Fill `cells` and `users`, after `load_channel`."""
+    at, links, active, sums, gains = features.offsets[0], features.links, features.active, features.sums, features.gains
+    for antenna in range(len(active)):
+        active[antenna] = obs[at.active + antenna] != 0
+    lead, static = _fill_gains(links, active, sums, features.peaks, gains), obs[at.static_power]
+    n_on, per_guide = count_on(sums), len(active) // len(sums)
+    for user in range(len(links)):
+        own = features.users[user]
+        peak, log_peak, now = obs[at.peak_snr + user] * NEPERS_PER_LEVEL, own[0], gains[user, -1]
+        target = math.expm1(min(2.0 ** obs[at.min_rate + user] - 1, 60.0) * math.log(2))
+        need, per_lead = (target + 1e-12) * math.exp(-peak), features.peaks[user] / lead
+        for guide in range(len(sums)):
+            turned = 2 * sums[guide, user].conjugate() / max(math.sqrt(squared(sums[guide, user])), 1e-6)
+            for antenna in range(guide * per_guide, (guide + 1) * per_guide):
+                cell, link, after = features.cells[user, antenna], links[user, antenna], gains[user, antenna]
+                cell[0] = 2 * math.sqrt(squared(link)) - 1
+                cell[1] = (1 - 2 * active[antenna]) * (link * turned).real
+                cell[2] = abs((link * turned).imag)
+                cell[3] = active[antenna]
+                cell[4] = max(math.log(np.float32(after)) + log_peak, -6.0) / 2
+                cell[5] = 2 * _contrast(after * after, now * now)
+                cell[6] = 3 * _contrast((after * per_lead) ** 2, 1.0)
+                cell[7] = _budget_cost(need / after)
+        own[1] = max(math.log(now) + log_peak, -6.0) / 2
+        own[2] = 2 * _contrast((now * per_lead) ** 2, 1.0)
+        own[3] = _budget_cost(need / now)
+        own[4] = min(max(peak + min(static, 0.0) * NEPERS_PER_LEVEL, -10.0), 30.0) / 5 - 1.5
+        own[5] = math.log(per_guide / 40)
+        system = own[_USER_NOW + features.cells.shape[2] - _CELL_NOW :]
+        system[0] = math.log1p(n_on)
+        system[1] = n_on == 0
+        system[2] = math.tanh(obs[at.shortfall] * NEPERS_PER_LEVEL)
+        system[3] = obs[at.feasible]
+        system[4] = math.tanh((obs[at.activation_power] - static) * 5 + ACTIVATION_CENTRE)
+    _extract_ahead(obs, features, features.future)
+
+
+@lean
+def _extract_ahead(obs: Observations, features: Features, future: Complexes | None) -> None:
     """The features of the slots to come, with each link turned on at its observed rate."""
-    n_users, n_antennas = at[N_USERS], at[N_ANTENNAS]
-    links, sums, gains = work
-    future, turns, age = links[1], links[2], np.float32(obs[at[DELAY]] * MAX_DELAY_SLOTS)
+    if future is None:  # Numba then compiles none of the rest.
+        return
+    at, users, gains, (n_users, n_antennas) = features.offsets[0], features.users, features.gains, features.links.shape
+    links, turns, age = future[0], future[1], np.float32(obs[at.delay] * MAX_DELAY_SLOTS)
     for user in range(n_users):
+        users[user, -2] = math.tanh((obs[at.switch_power] - obs[at.static_power]) * 5 + SWITCH_CENTRE)
+        users[user, -1] = math.tanh(age / 8)
         for antenna in range(n_antennas):
-            angle = obs[at[PHASE_STEP] + user * n_antennas + antenna] * np.float32(math.pi)
+            angle = obs[at.phase_step + user * n_antennas + antenna] * np.float32(math.pi)
             turns[user, antenna] = complex(math.cos(angle), math.sin(angle))
             aged = complex(math.cos(angle * age), math.sin(angle * age)) if age else 1.0
-            future[user, antenna] = links[0, user, antenna] * aged
+            links[user, antenna] = features.links[user, antenna] * aged
     reached = 0
     for index, horizon in enumerate(HORIZONS_SLOTS):
         for _ in range(reached, horizon):
             for user in range(n_users):
                 for antenna in range(n_antennas):
-                    future[user, antenna] *= turns[user, antenna]
-        reached, lead = horizon, _fill_gains(future, obs[at[ACTIVE] : at[ACTIVE] + n_antennas], sums, gains)
+                    links[user, antenna] *= turns[user, antenna]
+        reached, lead = horizon, _fill_gains(links, features.active, features.sums, features.peaks, gains)
         for user in range(n_users):
-            now, lift = gains[user, -2], gains[user, -1] / lead
-            users[user, _OWN_USER + 2 * index] = max(math.log(now) + users[user, 0], -6.0) / 2
-            users[user, _OWN_USER + 2 * index + 1] = _contrast((now * lift) ** 2, 1.0)
+            now, per_lead = gains[user, -1], features.peaks[user] / lead
+            users[user, _USER_NOW + 2 * index] = max(math.log(now) + users[user, 0], -6.0) / 2
+            users[user, _USER_NOW + 2 * index + 1] = _contrast((now * per_lead) ** 2, 1.0)
             for antenna in range(n_antennas):
-                cell = cells[user * n_antennas + antenna]
-                cell[_STILL_CELL + 2 * index] = _contrast(gains[user, antenna], now)
-                cell[_STILL_CELL + 2 * index + 1] = 2 * _contrast(gains[user, antenna] * lift, 1.0)
+                cell = features.cells[user, antenna]
+                cell[_CELL_NOW + 2 * index] = _contrast(gains[user, antenna], now)
+                cell[_CELL_NOW + 2 * index + 1] = 2 * _contrast(gains[user, antenna] * per_lead, 1.0)
 
 
 @lean
-def fill_waves(obs: Matrix, at: Ints, waves: Matrix, pooling: Matrix) -> None:
-    """Write 1 and each harmonic's cosine and sine into `waves`, (K * L, WAVES), and their transposes, scaled for
-    pooling over the antennas, into `pooling`, (K * WAVES, L). Toggles change neither."""
-    n_antennas = at[N_ANTENNAS]
-    for user in range(at[N_USERS]):
-        for antenna in range(n_antennas):
-            cell = user * n_antennas + antenna
-            link = complex(np.float64(obs[at[CHANNEL_RE] + cell]), obs[at[CHANNEL_IM] + cell])
-            wave = unit = link * (1 / max(math.sqrt(_power(link)), 1e-6))
-            waves[cell, 0] = 1
-            for harmonic in range(HARMONICS):
-                waves[cell, 1 + 2 * harmonic], waves[cell, 2 + 2 * harmonic] = wave.real, wave.imag
-                wave *= unit
-            for index in range(WAVES):
-                pooling[user * WAVES + index, antenna] = waves[cell, index] * np.float32(4 / n_antennas)
-
-
-@lean
-def _fill_gains(links: Complexes, on: Matrix, sums: Complexes, gains: Floats) -> float:
-    """Each row of `gains` gets the user's gain after each toggle, and then now; its last entry is the user's peak over
-    the highest. `sums` gets each waveguide's sums, and then its count. Returns the strongest user's gain."""
-    n_users, n_antennas = links.shape
-    per_guide, lead = n_antennas // sums.shape[1], 0.0
-    for guide in range(sums.shape[1]):
-        for user in range(n_users + 1):
-            sums[user, guide] = 0
-        for antenna in range(guide * per_guide, (guide + 1) * per_guide):
-            if on[antenna]:
-                sums[n_users, guide] += 1
-                for user in range(n_users):
-                    sums[user, guide] += links[user, antenna]
-    for user in range(n_users):
-        now = 0.0
-        for guide in range(sums.shape[1]):
-            now += _power(sums[user, guide]) / max(sums[n_users, guide].real, 1.0)
-        for guide in range(sums.shape[1]):
-            total, count = sums[user, guide], sums[n_users, guide].real
-            others = now - _power(total) / max(count, 1.0) + GAIN_FLOOR
+def _fill_gains(links: Complexes, active: Mask, sums: Complexes, peaks: Floats, gains: Floats) -> float:
+    """Fill `sums` and `gains`. Returns the strongest user's gain."""
+    add_up(links, active, sums)
+    per_guide, lead = len(active) // len(sums), 0.0
+    for user in range(len(links)):
+        now = gain_of(sums, user)
+        for guide in range(len(sums)):
+            total, count = sums[guide, user], count_on_guide(sums, guide)
+            others = now - squared(total) / max(count, 1.0) + GAIN_FLOOR
             fewer, more = 1 / max(count - 1, 1.0), 1 / (count + 1)
             for antenna in range(guide * per_guide, (guide + 1) * per_guide):
                 link = links[user, antenna]
-                own = _power(total - link) * fewer if on[antenna] else _power(total + link) * more
+                own = squared(total - link) * fewer if active[antenna] else squared(total + link) * more
                 gains[user, antenna] = others + own
-        gains[user, -2] = now + GAIN_FLOOR
-        lead = max(lead, gains[user, -2] * gains[user, -1])
+        gains[user, -1] = now + GAIN_FLOOR
+        lead = max(lead, gains[user, -1] * peaks[user])
     return lead
-
-
-@lean
-def _power(value: complex) -> float:
-    return value.real * value.real + value.imag * value.imag
 
 
 @lean
@@ -211,5 +196,5 @@ def _contrast(a: float, b: float) -> float:
 
 
 @lean
-def _strain(share: float) -> float:
+def _budget_cost(share: float) -> float:
     return math.log(np.float32(1 + 8 * min(share, math.exp(3.0))))

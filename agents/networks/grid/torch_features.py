@@ -17,7 +17,8 @@ from pass_gym.agents.networks.grid.compiled_features import (
     NEPERS_PER_LEVEL,
     SWITCH_CENTRE,
 )
-from pass_gym.envs.activation.layout import MAX_DELAY_SLOTS, Layout
+from pass_gym.envs.activation.layout import Layout
+from pass_gym.envs.tracking.layout import MAX_DELAY_SLOTS
 
 # The user feature that holds L.
 ANTENNA_COUNT_FEATURE = 5
@@ -39,7 +40,7 @@ def extract(obs: Tensor, layout: Layout) -> Features:
 
     A cell has its link's amplitude, the link's parts along and across the user's present sum, whether the antenna is
     on, and the user's gain with that antenna toggled: as it is, against the present gain, against the strongest
-    user's, and as a strain on the budget. A user has the like for the present activation, and the system's powers.
+    user's, and as a cost in budget. A user has the like for the present activation, and the system's powers.
     Where users move, both also have these gains some slots ahead, with each phase turned on at its observed rate.
 
     Args:
@@ -50,12 +51,13 @@ def extract(obs: Tensor, layout: Layout) -> Features:
     re, im, on = seen["channel_re"], seen["channel_im"], seen["active"][:, None]
     sign, n_on = 1 - 2 * on, on.sum(-1, keepdim=True)
     peak = seen["peak_snr"][..., None] * NEPERS_PER_LEVEL
-    edge = (peak - peak.amax(1, keepdim=True)).clamp(min=-8)
+    # Each user's peak over the highest, and below the strongest user's gain on that scale, both as logarithms.
+    log_peak = (peak - peak.amax(1, keepdim=True)).clamp(min=-8)
     amplitude = (re * re + im * im).clamp(min=_TINY).sqrt()
 
     sum_re, sum_im, now, after = _log_gains(re, im, on, layout)
     length = (sum_re**2 + sum_im**2).clamp(min=_TINY).sqrt()
-    lead = (now + edge).amax(1, keepdim=True)
+    lead = (now + log_peak).amax(1, keepdim=True)
     # The log of each user's SINR target over its peak SNR; it is far below 0 if the budget is loose.
     target = torch.expm1((2 ** seen["min_rate"][..., None] - 1).clamp(max=60) * math.log(2))
     need = torch.log(target + 1e-12) - peak
@@ -64,12 +66,12 @@ def extract(obs: Tensor, layout: Layout) -> Features:
         2 * sign * (re * sum_re + im * sum_im) / length,
         2 * (im * sum_re - re * sum_im).abs() / length,
         on.expand_as(re),
-        (after + edge).clamp(min=-6) / 2,
+        (after + log_peak).clamp(min=-6) / 2,
         2 * torch.tanh(after - now),
-        3 * torch.tanh(after + edge - lead),
-        _strain(need - after),
+        3 * torch.tanh(after + log_peak - lead),
+        _budget_cost(need - after),
     ]
-    whole = [
+    system = [
         torch.log1p(n_on),
         (n_on == 0).float(),
         torch.tanh(seen["shortfall"][..., None] * NEPERS_PER_LEVEL),
@@ -77,13 +79,13 @@ def extract(obs: Tensor, layout: Layout) -> Features:
         torch.tanh((seen["activation_power"] - seen["static_power"])[..., None] * 5 + ACTIVATION_CENTRE),
     ]
     users = [
-        edge,
-        (now + edge).clamp(min=-6) / 2,
-        2 * torch.tanh(now + edge - lead),
-        _strain(need - now),
+        log_peak,
+        (now + log_peak).clamp(min=-6) / 2,
+        2 * torch.tanh(now + log_peak - lead),
+        _budget_cost(need - now),
         # The SNR that the static power, or the budget if it is less, would buy: what a gain is worth.
         (peak + seen["static_power"][..., None].clamp(max=0) * NEPERS_PER_LEVEL).clamp(-10, 30) / 5 - 1.5,
-        torch.full_like(edge, math.log(layout.n_antennas / layout.n_waveguides / 40)),
+        torch.full_like(log_peak, math.log(layout.n_antennas / layout.n_waveguides / 40)),
     ]
     if layout.tracking:
         age = seen["delay"][..., None] * MAX_DELAY_SLOTS
@@ -91,14 +93,14 @@ def extract(obs: Tensor, layout: Layout) -> Features:
         for horizon in HORIZONS_SLOTS:
             cosine, sine = torch.cos(turn * (age + horizon)), torch.sin(turn * (age + horizon))
             _, _, now, after = _log_gains(re * cosine - im * sine, re * sine + im * cosine, on, layout)
-            lead = (now + edge).amax(1, keepdim=True)
-            cells += [torch.tanh((after - now) / 2), 2 * torch.tanh((after + edge - lead) / 2)]
-            users += [(now + edge).clamp(min=-6) / 2, torch.tanh(now + edge - lead)]
-        whole += [
+            lead = (now + log_peak).amax(1, keepdim=True)
+            cells += [torch.tanh((after - now) / 2), 2 * torch.tanh((after + log_peak - lead) / 2)]
+            users += [(now + log_peak).clamp(min=-6) / 2, torch.tanh(now + log_peak - lead)]
+        system += [
             torch.tanh((seen["switch_power"] - seen["static_power"])[..., None] * 5 + SWITCH_CENTRE),
             torch.tanh(age / 8),
         ]
-    users += [value.expand_as(edge) for value in whole]
+    users += [value.expand_as(log_peak) for value in system]
     return Features(torch.stack(cells, -1), torch.cat(users, -1), _waves(re, im, amplitude))
 
 
@@ -117,7 +119,7 @@ def _log_gains(re: Tensor, im: Tensor, on: Tensor, layout: Layout) -> tuple[Tens
     return sum_re, sum_im, torch.log(now + GAIN_FLOOR), torch.log(after + GAIN_FLOOR)
 
 
-def _strain(log_share: Tensor) -> Tensor:
+def _budget_cost(log_share: Tensor) -> Tensor:
     """Grows with the share of the budget that a user alone would need: linearly at first, then slowly."""
     return torch.log1p(8 * torch.exp(log_share.clamp(-30, 3)))
 

@@ -3,8 +3,8 @@
 import torch
 from torch import Tensor, nn
 
-from pass_gym.agents.networks.grid import torch_features as grid_features
-from pass_gym.agents.networks.grid.compiled_features import HARMONICS, sizes
+from pass_gym.agents.networks.grid import torch_features
+from pass_gym.agents.networks.grid.compiled_features import HARMONICS, feature_counts
 from pass_gym.agents.networks.sizes import layout_of
 from pass_gym.agents.playing.base import Architecture
 
@@ -14,7 +14,7 @@ def build(architecture: Architecture) -> tuple[nn.Module, nn.Module]:
 
 
 class _Block(nn.Module):
-    """Each cell hears from its user, from its antenna, and from the antennas of similar phase."""
+    """Passes messages to each cell from its user, from its antenna, and from the antennas of similar phase."""
 
     def __init__(self, width: int) -> None:
         super().__init__()
@@ -33,9 +33,9 @@ class _Block(nn.Module):
         users = self.user(torch.cat([users, pooled[:, :, 0] / 4, strength], -1))
         everyone = torch.cat([users.mean(1, keepdim=True), users.amax(1, keepdim=True)], -1)
         users = users + self.by_user(torch.cat([users, everyone.expand(-1, n_users, -1)], -1))
-        heard = torch.einsum("bkhpw,hwv->bkhpv", spectrum, self.by_wave).flatten(2, 3)
-        heard = torch.cat([users[:, :, None], heard], 2)
-        update = torch.baddbmm(self.own(cells).flatten(0, 1), waves.flatten(0, 1), heard.flatten(0, 1))
+        messages = torch.einsum("bkhpw,hwv->bkhpv", spectrum, self.by_wave).flatten(2, 3)
+        messages = torch.cat([users[:, :, None], messages], 2)
+        update = torch.baddbmm(self.own(cells).flatten(0, 1), waves.flatten(0, 1), messages.flatten(0, 1))
         update = update.view(batch, n_users, n_antennas, width) + self.by_antenna(cells.mean(1, keepdim=True))
         return cells + torch.relu_(update), users
 
@@ -48,17 +48,17 @@ class GridTrunk(nn.Module):
 
     def __init__(self, width: int, depth: int, tracking: bool) -> None:
         super().__init__()
-        per_cell, per_user = sizes(tracking)
+        per_cell, per_user = feature_counts(tracking)
         self.cell, self.user = nn.Linear(per_cell, width, bias=False), nn.Linear(per_user, width)
         # Training at one L says nothing about this input, so a random start would only be noise at others.
-        nn.init.zeros_(self.user.weight[:, grid_features.ANTENNA_COUNT_FEATURE])
+        nn.init.zeros_(self.user.weight[:, torch_features.ANTENNA_COUNT_FEATURE])
         self.blocks = nn.ModuleList(_Block(width) for _ in range(depth))
         self.attention = nn.Linear(width, 1, bias=False)
         self.antenna = nn.Sequential(nn.Linear(2 * width, 2 * width), nn.ReLU(), nn.Linear(2 * width, width), nn.ReLU())
         self.whole = nn.Sequential(nn.Linear(4 * width, 2 * width), nn.ReLU(), nn.Linear(2 * width, width), nn.ReLU())
 
     def forward(self, obs: Tensor) -> Tensor:
-        inputs = grid_features.extract(obs, layout_of(self, obs))
+        inputs = torch_features.extract(obs, layout_of(self, obs))
         users = self.user(inputs.users)
         cells = torch.relu_(self.cell(inputs.cells) + users[:, :, None])
         waves = nn.functional.pad(inputs.waves, (1, 0), value=1.0)

@@ -2,12 +2,10 @@
 
 import numpy as np
 
-from pass_gym.agents.networks import layers
-from pass_gym.agents.networks.layers import Layers, Matrix, layer, linear, new_matrix
+from pass_gym.agents.networks.layers import linear, new_matrix
 from pass_gym.agents.playing.base import Architecture, CompiledNetwork, Logits, Weights, sizes_text
-from pass_gym.envs.activation.layout import Layout, Observations
-from pass_gym.system.arrays import Ints
-from pass_gym.system.compiled.jit import kernel
+from pass_gym.envs.activation.layout import Layout
+from pass_gym.system.arrays import Observations
 from pass_gym.system.config import Config
 
 
@@ -16,15 +14,9 @@ class Mlp(CompiledNetwork):
 
     def __init__(self, architecture: Architecture, weights: Weights) -> None:
         super().__init__(architecture, weights)
-        self._layout, self._n_actions = architecture.layout, architecture.n_actions
-        sizes = [self._layout.size, *[architecture.width] * architecture.depth, self._n_actions]
+        sizes = [self.layout.size, *[architecture.width] * architecture.depth, architecture.n_actions]
         names = [*(f"trunk.{2 * index}" for index in range(architecture.depth)), "actions"]
-        packed = []
-        for index, name in enumerate(names):
-            weight = self.weight(f"{name}.weight", sizes[index + 1], sizes[index])
-            weight = layers.widened(weight, architecture.width, [1]) if index else weight
-            packed.append((weight, self.weight(f"{name}.bias", len(weight))))
-        self._layers = layers.pack(packed)
+        self.layers = [self.layer(name, sizes[index], sizes[index + 1]) for index, name in enumerate(names)]
 
     @classmethod
     def activations(cls, architecture: Architecture, config: Config) -> int:
@@ -32,22 +24,15 @@ class Mlp(CompiledNetwork):
 
     def check_fits(self, layout: Layout) -> None:
         super().check_fits(layout)
-        if layout != self._layout and self._sizeless:
+        if layout != self.layout and not self.layout.size_fields:
             raise ValueError(f"this agent takes the observations of {self.task.about}")
-        if layout != self._layout:
-            raise ValueError(f"this MLP agent needs {sizes_text(self._layout)}, got {sizes_text(layout)}")
+        if layout != self.layout:
+            raise ValueError(f"this MLP agent needs {sizes_text(self.layout)}, got {sizes_text(layout)}")
 
     def logits(self, obs: Observations) -> Logits:
-        logits = np.empty((len(obs), layers.padded(self._n_actions)), np.float32)
-        _fill_logits(np.require(obs, np.float32, ["C", "W"]), *self._layers, logits)
-        return self.masked(logits[:, : self._n_actions], obs)
-
-
-@kernel
-def _fill_logits(x: Matrix, values: Matrix, places: Ints, logits: Matrix) -> None:
-    net = Layers(values, places)
-    for index in range(len(places) - 1):
-        hidden = new_matrix(len(x), places[index, 2])
-        linear(x, layer(net, index), hidden, True)
-        x = hidden
-    linear(x, layer(net, len(places) - 1), logits, False)
+        x = np.require(obs, np.float32, ["C", "W"])
+        for layer in self.layers:
+            out = new_matrix(len(x), layer.shape[1])
+            linear(x, layer, out, layer is not self.layers[-1])
+            x = out
+        return self.masked(x, obs)

@@ -1,82 +1,82 @@
 """The shortlist's network as it plays: on either kind of observation, or on a whole drop in one kernel."""
 
+import math
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-from pass_gym.agents.networks import layers
-from pass_gym.agents.networks.ranker import search as ranker_kernels
+from pass_gym.agents.networks.ranker.forward import Layers, forward, new_scratch
+from pass_gym.agents.networks.ranker.rollouts import NO_NOISE, new_rollouts, roll_out
 from pass_gym.agents.playing.base import RULED_OUT, Architecture, CompiledNetwork, Logits, Weights
 from pass_gym.agents.playing.rollout import Found
-from pass_gym.envs.activation.layout import Layout, Observations, checked_observations, seen_channel, seen_config
+from pass_gym.envs.activation.layout import Layout, checked_observations
+from pass_gym.envs.activation.observation import seen_channel, seen_config
 from pass_gym.envs.core.following import of_row
-from pass_gym.envs.shortlist.batch import ShortlistBatch
-from pass_gym.envs.shortlist.layout import N_LISTED, UNITLESS, ShortlistLayout
-from pass_gym.system.allocation import pack_radio
+from pass_gym.envs.shortlist.layout import N_LISTED, N_UNITLESS, ShortlistLayout
+from pass_gym.envs.shortlist.observation import observe
+from pass_gym.envs.shortlist.plans import new_planner
+from pass_gym.envs.shortlist.ranking import Shortlist, rank
+from pass_gym.system.activation import score_now, set_active
+from pass_gym.system.allocation import activation_of
+from pass_gym.system.arrays import Floats, Observations
 from pass_gym.system.config import Config
 from pass_gym.system.problem import Problem
 
-_NO_NOISE = np.zeros((0, N_LISTED + 1))
+_SHORTLIST_SHAPES = [(ShortlistLayout(deep=deep).size,) for deep in (False, True)]
 
 
 class Ranker(CompiledNetwork):
     """It learns on a shortlist. Given PassActivation-v0's observation, it works out that shortlist by itself."""
 
+    layout: ShortlistLayout
+
     def __init__(self, architecture: Architecture, weights: Weights) -> None:
         super().__init__(architecture, weights)
-        self._layout: ShortlistLayout = architecture.layout
-        width, n_inputs = architecture.width, UNITLESS + len(self._layout.columns)
-
-        def joining(name: str, runs: int) -> Any:
-            return layers.widened(self.weight(f"{name}.weight", width, runs * width), width, [1])
-
-        packed: list[Any] = [
-            (self.weight("trunk.first.weight", width, n_inputs), self.weight("trunk.first.bias", width))
-        ]
-        for name in (*(f"trunk.others.{index}" for index in range(architecture.depth)), "trunk.whole"):
-            packed.append((joining(name, 2), self.weight(f"{name}.bias", width)))
-            if name != "trunk.whole":
-                packed.append((joining(name.replace("others", "own"), 1), None))
-        for name in ("actions.hold", "actions.toggle"):
-            packed.append(layers.single(self.weight(f"{name}.weight", 1, width), self.weight(f"{name}.bias", 1)))
-        values, places = layers.pack(packed)
-        self.arguments = (values, places, self._layout.size, architecture.masked)
-        """The network, as the kernels take it."""
+        width = architecture.width
+        self.layers = Layers(
+            first=self.layer("trunk.first", N_UNITLESS + len(self.layout.columns), width),
+            own=self.layer("trunk.own.{}", width, width, bias=False),
+            others=self.layer("trunk.others.{}", 2 * width, width),
+            whole=self.layer("trunk.whole", 2 * width, width),
+            hold=self.layer("actions.hold", width, 1),
+            toggle=self.layer("actions.toggle", width, 1),
+            masked=bool(architecture.masked),
+        )
 
     @classmethod
     def activations(cls, architecture: Architecture, config: Config) -> int:
         return 4 * N_LISTED * architecture.width * (architecture.depth + 1)
 
     def check_fits(self, layout: Layout) -> None:
-        if layout != self._layout and (isinstance(layout, ShortlistLayout) or layout.tracking):
+        if layout != self.layout and (layout.tracking or not layout.size_fields):
             raise ValueError(f"this agent was trained for {self.task.about}, and can play nothing else")
 
     def check_plays(self, config: Config) -> None:
         """It plays every system."""
 
     def checked(self, observation: Any) -> Observations:
-        # Whoever holds a shortlist's observation is told what is wrong with it as such.
-        size = np.shape(observation)[-1:] if not isinstance(observation, dict | tuple) else ()
-        listed = size in [(ShortlistLayout(deep=deep).size,) for deep in (False, True)]
-        if listed and not _is_raw(np.asarray(observation)):
-            return self._layout.checked(observation)
+        # An altered observation of a shortlist gets the shortlist's own error message.
+        shape = np.shape(observation)[-1:] if not isinstance(observation, dict | tuple) else ()
+        if shape in _SHORTLIST_SHAPES and not _shows_channel(np.asarray(observation)):
+            return self.layout.checked(observation)
         obs, layout = checked_observations(observation)
         self.check_fits(layout)
         return obs
 
     def logits(self, obs: Observations) -> Logits:
-        if _is_raw(obs):
+        if _shows_channel(obs):
             return np.array([self._toggle_logits(one) for one in obs])
+        if obs.shape[1] != self.layout.size:
+            raise ValueError("these observations are not the network's")
         logits = np.empty((len(obs), N_LISTED + 1), np.float32)
-        ranker_kernels.fill_logits(np.require(obs, np.float32, ["C", "W"]), *self.arguments, logits)
+        forward(self.layers, new_scratch(self.layers), np.require(obs, np.float32, ["C", "W"]), logits)
         return logits
 
     def decide_under(
         self, configs: Sequence[Config], obs: Observations, state: Any, episode_start: Any
     ) -> tuple[Logits, Any]:
-        if not configs or not _is_raw(obs):
+        if not configs or not _shows_channel(obs):
             return self.decide(obs, state, episode_start)
         return np.array([self._toggle_logits(one, of_row(configs, row)) for row, one in enumerate(obs)]), state
 
@@ -90,31 +90,31 @@ class Ranker(CompiledNetwork):
         if (made_for := Layout.for_config(config)) != layout:
             raise ValueError(f"this policy was made for {made_for}, and the observation has {layout}")
         config = seen_config(seen, config)
-        batch = self.task.episodes([Problem(config, seen_channel(seen, config))])
-        assert isinstance(batch, ShortlistBatch)
-        batch.begin(batch.everyone, seen["active"] > 0)
-        own, listed = self.logits(batch.obs)[0], batch.listed[0]
+        state, shortlist = activation_of(config, seen_channel(seen, config)), Shortlist.new()
+        planner, listed_obs = new_planner(config, state.channel) if self.layout.deep else None, self.layout.blank(1)
+        set_active(state, seen["active"] > 0)
+        rank(state, shortlist)
+        observe(state, score_now(state), shortlist, planner, listed_obs[0])
+        own, listed = self.logits(listed_obs)[0], shortlist.antennas
         logits = np.full(config.total_antennas + 1, 2 * RULED_OUT, np.float32)
         logits[listed[listed >= 0]], logits[-1] = own[1:][listed >= 0], own[0]
         return logits
 
-    def search(self, problems: Sequence[Problem], noise: NDArray[np.float64], rng: Any) -> list[Found]:
+    def search(self, problems: Sequence[Problem], noise: Floats, rng: Any) -> list[Found]:
         return [self._best_rollout(problem, noise, rng) for problem in problems]
 
-    def _best_rollout(self, problem: Problem, noise: NDArray[np.float64], rng: Any) -> Found:
-        channel, radio, best, evaluations, candidates = problem.channel, pack_radio(problem.config), None, 0, 0
+    def _best_rollout(self, problem: Problem, noise: Floats, rng: Any) -> Found:
+        max_steps, ends, evaluations, examined = problem.config.total_antennas, [], 0, 0
         for temperature in noise.tolist():
-            active = np.zeros(channel.shape[1], np.bool_)
-            gumbel = temperature * rng.gumbel(size=(len(active), N_LISTED + 1)) if temperature else _NO_NOISE
-            score, spent, seen = ranker_kernels.solve(channel, radio, *self.arguments, gumbel, active)
-            evaluations, candidates = evaluations + spent, candidates + seen
-            if best is None or score > best[0]:
-                best = score, active
-        assert best is not None
-        return Found(best[1], evaluations, candidates)
+            rollouts = new_rollouts(problem, self.layers, self.layout)
+            gumbel = temperature * rng.gumbel(size=(max_steps, N_LISTED + 1)) if temperature else NO_NOISE
+            ends.append((roll_out(rollouts, -math.inf, gumbel, max_steps)[0], rollouts.state.active))
+            evaluations += rollouts.shortlists["evaluations"].item()
+            examined += rollouts.shortlists["examined"].item()
+        return Found(max(ends, key=lambda end: end[0])[1], evaluations, examined)
 
 
-def _is_raw(obs: Observations) -> bool:
+def _shows_channel(obs: Observations) -> bool:
     """Whether these are PassActivation-v0's observations, whose last entries give their own size."""
     try:
         Layout.of(obs)

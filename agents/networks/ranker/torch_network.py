@@ -1,10 +1,10 @@
-"""The shortlist's network in torch: its weights are shared over the candidates, which meet by pooling."""
+"""The shortlist's network in torch: its weights are shared over the candidates, which see each other by pooling."""
 
 import torch
 from torch import Tensor, nn
 
 from pass_gym.agents.playing.base import Architecture
-from pass_gym.envs.shortlist.layout import N_LISTED, STATE_SIZE, UNITLESS
+from pass_gym.envs.shortlist.layout import FIRST_COLUMN, N_LISTED, N_UNITLESS
 
 
 def build(architecture: Architecture) -> tuple[nn.Module, nn.Module]:
@@ -17,14 +17,14 @@ class RankerTrunk(nn.Module):
 
     def __init__(self, n_columns: int, width: int, depth: int) -> None:
         super().__init__()
-        self.first = nn.Linear(UNITLESS + n_columns, width)
+        self.first = nn.Linear(N_UNITLESS + n_columns, width)
         self.own = nn.ModuleList(nn.Linear(width, width, bias=False) for _ in range(depth))
         self.others = nn.ModuleList(nn.Linear(2 * width, width) for _ in range(depth))
         self.whole = nn.Linear(2 * width, width)
 
     def forward(self, obs: Tensor) -> Tensor:
-        columns = obs[:, STATE_SIZE:].unflatten(1, (-1, N_LISTED)).transpose(1, 2)
-        hidden = torch.relu(self.first(torch.cat([obs[:, None, :UNITLESS].expand(-1, N_LISTED, -1), columns], 2)))
+        columns = obs[:, FIRST_COLUMN:].unflatten(1, (-1, N_LISTED)).transpose(1, 2)
+        hidden = torch.relu(self.first(torch.cat([obs[:, None, :N_UNITLESS].expand(-1, N_LISTED, -1), columns], 2)))
         for own, others in zip(self.own, self.others, strict=True):
             hidden = torch.relu(own(hidden) + others(_pooled(hidden)))
         return torch.cat([hidden, torch.relu(self.whole(_pooled(hidden)))], 1).flatten(1)

@@ -1,27 +1,48 @@
 """Ways to learn. Each is a `Learner`, which the training loop advances one round at a time."""
 
-from pass_gym.agents.training.learners.base import Learner
-from pass_gym.agents.training.learners.branching import Branching
-from pass_gym.agents.training.learners.group import GroupGradient, TrackingGroupGradient
-from pass_gym.agents.training.learners.imitation import Imitation
-from pass_gym.agents.training.learners.policy_iteration import PolicyIteration
-from pass_gym.agents.training.learners.sb3 import Dqn, MaskablePpo, Ppo
-from pass_gym.agents.training.learners.tracking_imitation import TrackingImitation
-from pass_gym.agents.training.lessons import Lessons
+import importlib
+from typing import Any, NamedTuple
 
-_STILL = ("activation", "shortlist", "deep-shortlist")
 
-# For each algorithm, its learner on each task.
-LEARNERS: dict[str, dict[str, type[Learner]]] = {
-    "ppo": dict.fromkeys([*_STILL, "tracking"], Ppo),
-    "maskable-ppo": dict.fromkeys([*_STILL, "tracking"], MaskablePpo),
-    "dqn": dict.fromkeys([*_STILL, "tracking"], Dqn),
-    "imitation": {**dict.fromkeys(_STILL, Imitation), "tracking": TrackingImitation},
-    "group-pg": {**dict.fromkeys(_STILL, GroupGradient), "tracking": TrackingGroupGradient},
-    "policy-iteration": dict.fromkeys(["shortlist", "deep-shortlist"], PolicyIteration),
-    "branching": {"tracking": Branching},
+class Algorithm(NamedTuple):
+    learners: dict[str, str]
+    """By task, its class under this folder. They load torch, so they are imported on use."""
+    tuned: dict[str, tuple[int, float, float]]
+    """The steps, learning rate and entropy weight, by policy. A key "policy/task" goes first."""
+
+
+_SHORTLISTS = ("shortlist", "deep-shortlist")
+_PPO = {"shared": (120_000, 3e-3, 0.003), "mlp": (1_000_000, 2e-3, 0.03)}
+
+
+def _everywhere(learner: str, for_tracking: str | None = None) -> dict[str, str]:
+    return dict.fromkeys(["activation", *_SHORTLISTS], learner) | {"tracking": for_tracking or learner}
+
+
+ALGORITHMS = {
+    "ppo": Algorithm(_everywhere("sb3.Ppo"), _PPO | {"shared/shortlist": (50_000, 5e-3, 0.003)}),
+    "maskable-ppo": Algorithm(_everywhere("sb3.MaskablePpo"), _PPO),
+    "dqn": Algorithm(_everywhere("sb3.Dqn"), {"shared": (80_000, 5e-3, 0.0), "mlp": (200_000, 5e-4, 0.0)}),
+    "imitation": Algorithm(
+        _everywhere("imitation.Imitation", "tracking_imitation.TrackingImitation"),
+        {"shared": (200_000, 5e-3, 0.0), "mlp": (500_000, 1e-3, 0.0)},
+    ),
+    "group-pg": Algorithm(
+        _everywhere("group.GroupGradient", "group.TrackingGroupGradient"),
+        {"shared": (300_000, 3e-3, 0.15), "mlp": (1_000_000, 1e-3, 0.15)},
+    ),
+    "policy-iteration": Algorithm(
+        dict.fromkeys(_SHORTLISTS, "policy_iteration.PolicyIteration"), {"shared": (100_000, 3e-3, 0.003)}
+    ),
+    "branching": Algorithm({"tracking": "branching.Branching"}, {"forecast": (600_000, 6e-4, 0.0)}),
 }
 
 
-def learner_of(lessons: Lessons) -> type[Learner]:
-    return LEARNERS[lessons.training.algo][lessons.task.name]
+def learner_for(algo: str, task: str) -> Any:
+    """The Learner's class."""
+    if task not in ALGORITHMS[algo].learners:
+        if others := ", ".join(name for name, other in ALGORITHMS.items() if task in other.learners):
+            raise ValueError(f"the algo {algo!r} cannot train on the env {task!r}. Choose from: {others}")
+        raise ValueError(f"no built-in learner trains on the env {task!r}. Train your own, and score it with benchmark")
+    module, _, name = ALGORITHMS[algo].learners[task].partition(".")
+    return getattr(importlib.import_module(f"{__name__}.{module}"), name)

@@ -2,17 +2,16 @@
 
 import abc
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import torch
 
 from pass_gym.agents.networks.network import Network
 from pass_gym.agents.training.checkpoints import Progress
-from pass_gym.agents.training.lessons import Lessons
-from pass_gym.envs.activation.layout import Observations
+from pass_gym.agents.training.curriculum import Curriculum
 from pass_gym.envs.core.sources import Source
-from pass_gym.system.arrays import Mask
+from pass_gym.system.arrays import Mask, Observations
 from pass_gym.system.config import Config
 from pass_gym.system.problem import Problem
 from pass_gym.tasks import Task
@@ -45,25 +44,28 @@ class Learner(abc.ABC):
     options: tuple[str, ...] = ()
     """Which of `teacher`, `teacher_drops` and `entropy` it has a use for. The others are refused."""
 
-    def __init__(self, network: Network, optimizer: torch.optim.Optimizer, lessons: Lessons) -> None:
-        self.network, self.optimizer, self.lessons = network, optimizer, lessons
-        self.task, self.training = lessons.task, lessons.training
+    def __init__(self, network: Network, optimizer: torch.optim.Optimizer, curriculum: Curriculum) -> None:
+        self.network, self.optimizer, self.curriculum = network, optimizer, curriculum
+        self.task: Any = curriculum.task
+        self.recipe, self.training = curriculum.recipe, curriculum.training
         self.on_phase: OnPhase = lambda *_: None
 
     @classmethod
-    def check(cls, lessons: Lessons) -> None:
+    def check(cls, curriculum: Curriculum) -> None:
         """Raise ValueError for options that this learner cannot work with."""
-        if lessons.training.teacher is not None:
-            lessons.task.check_teacher(lessons.training.teacher, Source(lessons.largest(), lessons.source().drops))
+        if curriculum.training.teacher is not None:
+            curriculum.recipe.check_teacher(
+                curriculum.training.teacher, Source(curriculum.largest(), curriculum.source().drops)
+            )
 
     @classmethod
-    def footprint(cls, lessons: Lessons, config: Config) -> Footprint:
+    def footprint(cls, curriculum: Curriculum, config: Config) -> Footprint:
         return Footprint(episodes=256, observations=4096)
 
     @classmethod
-    def validation_sets(cls, lessons: Lessons) -> list[tuple[Task, list[Problem]]]:
+    def validation_sets(cls, curriculum: Curriculum) -> list[tuple[Task, list[Problem]]]:
         """The drops that pick the best agent, in sets of one size and task each."""
-        return [(lessons.task, lessons.validation_problems())]
+        return [(curriculum.task, curriculum.validation_problems())]
 
     @abc.abstractmethod
     def advance(self, progress: Progress, rng: np.random.Generator) -> int:

@@ -8,9 +8,9 @@ import numpy as np
 
 from pass_gym.agents.playing import rollout
 from pass_gym.agents.training.checkpoints import Progress
+from pass_gym.agents.training.curriculum import Curriculum
 from pass_gym.agents.training.learners.base import Footprint, Learner
-from pass_gym.agents.training.lessons import Lessons
-from pass_gym.envs.core.batch import SCORE, VALUE
+from pass_gym.envs.tracking.batch import TrackingBatch
 from pass_gym.system.arrays import Floats
 from pass_gym.system.config import Config
 
@@ -30,21 +30,21 @@ class GroupGradient(Learner):
     options = ("entropy",)
 
     @classmethod
-    def footprint(cls, lessons: Lessons, config: Config) -> Footprint:
+    def footprint(cls, curriculum: Curriculum, config: Config) -> Footprint:
         rollouts = _DROPS_PER_ROUND * _GROUP
         return Footprint(rollouts, 2 * rollouts * config.total_antennas)
 
     def advance(self, progress: Progress, rng: np.random.Generator) -> int:
-        source = self.lessons.source(rng=rng)
+        source = self.curriculum.source(rng=rng)
         batch = self.task.episodes([source.draw(rng) for _ in range(_DROPS_PER_ROUND)], _GROUP)
         network, rows, moves = self.network.compiled(), batch.everyone, list[rollout.Move]()
         while len(rows) and len(moves) < batch.max_steps:
-            moves.append(rollout.move(network, self.task, batch, rows, _GROUP, 1.0, rng))
-            rows = rows[~self.task.holds(batch, moves[-1].actions)]
+            moves.append(rollout.move(network, batch, rows, _GROUP, 1.0, rng))
+            rows = rows[~batch.holds(moves[-1].actions)]
         lengths = np.bincount(np.concatenate([move.rows for move in moves]))
-        values = batch.status[VALUE].reshape(-1, _GROUP)
+        values = batch.status["value"].reshape(-1, _GROUP)
         # Among infeasible ends, the nearer to feasible is the better: by its lack of power in units of 100 dB, up to 1.
-        shortfall = np.log10((-batch.status[SCORE]).clip(1, 1e10)).reshape(-1, _GROUP) / 10
+        shortfall = np.log10((-batch.status["score"]).clip(1, 1e10)).reshape(-1, _GROUP) / 10
         returns = values / values.max(axis=1, keepdims=True).clip(1e-300) - shortfall
         returns -= _STEP_COST * lengths.reshape(-1, _GROUP)
         centred = returns - returns.mean(axis=1, keepdims=True)
@@ -73,25 +73,27 @@ class TrackingGroupGradient(GroupGradient):
     A rollout's return is its value over all those slots. The group then goes on from one member's state."""
 
     @classmethod
-    def footprint(cls, lessons: Lessons, config: Config) -> Footprint:
+    def footprint(cls, curriculum: Curriculum, config: Config) -> Footprint:
         rollouts = _SCENES_PER_ROUND * _GROUP
         return Footprint(rollouts, 2 * rollouts * _SAMPLED_SLOTS)
 
     def advance(self, progress: Progress, rng: np.random.Generator) -> int:
-        source, task = self.lessons.source(rng=rng), self.lessons.draw_task(rng)
+        source, task = self.curriculum.source(rng=rng), self.curriculum.draw_task(rng)
         scenes = [(source.draw(rng), int(rng.integers(2**32))) for _ in range(_SCENES_PER_ROUND)]
-        batch = task.episodes([problem for problem, _ in scenes], _GROUP, [seed for _, seed in scenes])
+        batch = TrackingBatch.of(
+            [problem for problem, _ in scenes], task.settings, [seed for _, seed in scenes], _GROUP
+        )
         for start in range(0, batch.max_steps, _JUDGED_SLOTS):
             self.on_phase("playing a round", start, batch.max_steps)
             network, moves, returns = self.network.compiled(), [], np.zeros(len(batch.obs))
             for slot in range(min(_JUDGED_SLOTS, batch.max_steps - start)):
                 sampled = slot < _SAMPLED_SLOTS
-                move = rollout.move(network, self.task, batch, batch.everyone, _GROUP, 1.0, rng if sampled else None)
+                move = rollout.move(network, batch, batch.everyone, _GROUP, 1.0, rng if sampled else None)
                 moves += [move] * sampled
-                returns += batch.status[VALUE]
+                returns += batch.status["value"]
             shares = returns.reshape(-1, _GROUP) / max(returns.mean(), 1e-300)
             # Scaling each group by its own spread would play down the rare outage, which decides the mean.
             centred = shares - shares.mean(axis=1, keepdims=True)
             self.reinforce(moves, centred / (centred.std() + _SMALL))
-            self.task.copy_states(batch, batch.everyone // _GROUP * _GROUP)
+            batch.copy_states(batch.everyone // _GROUP * _GROUP)
         return batch.max_steps * len(batch.obs)

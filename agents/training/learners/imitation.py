@@ -7,13 +7,12 @@ import numpy as np
 from pass_gym import baselines
 from pass_gym.agents.playing import rollout
 from pass_gym.agents.training.checkpoints import Progress
+from pass_gym.agents.training.curriculum import Curriculum
 from pass_gym.agents.training.learners.base import Footprint, Learner
-from pass_gym.agents.training.lessons import Lessons
 from pass_gym.system.arrays import Mask
 from pass_gym.system.config import Config
 from pass_gym.system.problem import Problem
 from pass_gym.system.seeds import Purpose, rng_for
-from pass_gym.tasks.activation import Still
 
 _DROPS_PER_ROUND = 128
 # The states shown for each drop: all off, the answer, the answer after a stray toggle, part of it
@@ -27,21 +26,20 @@ class Imitation(Learner):
     # Samples that stray a little further give a better best of eight when the budget is tight.
     temperature = 1.5
     options = ("teacher", "teacher_drops")
-    task: Still
 
     @classmethod
-    def footprint(cls, lessons: Lessons, config: Config) -> Footprint:
-        states, training = _DROPS_PER_ROUND * _STATES, lessons.training
+    def footprint(cls, curriculum: Curriculum, config: Config) -> Footprint:
+        states, training = _DROPS_PER_ROUND * _STATES, curriculum.training
         return Footprint(states, states, answers=min(training.teacher_drops, (training.steps or 0) // _STATES))
 
     @functools.cached_property
     def _answers(self) -> dict[int, Mask]:
         return {}
 
-    def _lesson(self, index: int) -> tuple[list[Problem], Mask]:
+    def _labelled(self, index: int) -> tuple[list[Problem], Mask]:
         """One round's drops and the teacher's answers, which are worked out only the first time."""
         rng = rng_for(Purpose.TEACHING, self.training.seed, index)
-        source = self.lessons.source(rng=rng)
+        source = self.curriculum.source(rng=rng)
         problems = [source.draw(rng) for _ in range(_DROPS_PER_ROUND)]
         if index not in self._answers:
             answers = []
@@ -52,7 +50,7 @@ class Imitation(Learner):
         return problems, self._answers[index]
 
     def advance(self, progress: Progress, rng: np.random.Generator) -> int:
-        problems, answers = self._lesson(progress.rounds % -(-self.training.teacher_drops // _DROPS_PER_ROUND))
+        problems, answers = self._labelled(progress.rounds % -(-self.training.teacher_drops // _DROPS_PER_ROUND))
         n_drops, n_antennas = answers.shape
         kept = rng.random((n_drops, _STATES, n_antennas)) < rng.random((n_drops, _STATES, 1))
         kept[:, _EMPTY], kept[:, _WHOLE], kept[:, _STRAY] = False, True, True
@@ -63,7 +61,7 @@ class Imitation(Learner):
 
         batch = self.task.episodes(problems, _STATES)
         batch.begin(batch.everyone, states.reshape(-1, n_antennas))
-        wanted = self.task.toward(batch, answers.repeat(_STATES, axis=0))
+        wanted = batch.toward(answers.repeat(_STATES, axis=0))
         self.imitate(batch.obs, wanted, rng)
         return len(wanted)
 
@@ -71,5 +69,5 @@ class Imitation(Learner):
         """Where one of the learner's own toggles leads from a part of the answer: its likely mistakes."""
         batch = self.task.episodes(problems)
         batch.begin(batch.everyone, answers & (rng.random(answers.shape) < 1.3 * rng.random((len(answers), 1))))
-        rollout.move(self.network.compiled(), self.task, batch, batch.everyone, noise=1.0, rng=rng)
+        rollout.move(self.network.compiled(), batch, batch.everyone, noise=1.0, rng=rng)
         return batch.active

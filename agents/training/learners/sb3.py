@@ -23,8 +23,8 @@ from stable_baselines3.common.vec_env.base_vec_env import VecEnvStepReturn
 from pass_gym import baselines
 from pass_gym.agents.policies import AgentDQNPolicy, AgentPolicy, MaskableAgentPolicy
 from pass_gym.agents.training.checkpoints import Progress
+from pass_gym.agents.training.curriculum import Curriculum
 from pass_gym.agents.training.learners.base import Footprint, Learner
-from pass_gym.agents.training.lessons import Lessons
 from pass_gym.envs.core.sb3 import PassVecEnv
 from pass_gym.envs.core.sources import Source
 from pass_gym.system.config import Config
@@ -41,9 +41,9 @@ _DQN_DISCOUNT = 0.9
 class _Centred(VecEnvWrapper):
     """Training rewards: the value's distance from a typical level, magnified. Scores are never shaped."""
 
-    def __init__(self, venv: PassVecEnv, level: float, hold_ends: bool) -> None:
+    def __init__(self, venv: PassVecEnv, level: float, gain_reward: bool) -> None:
         super().__init__(venv)
-        self._batch, self._hold_ends = venv.vector.batch, hold_ends
+        self._batch, self._gain_reward = venv.vector.batch, gain_reward
         self._per_unit = self._batch.config.measure.reward_unit / level
         self._first = np.ones(venv.num_envs, np.bool_)
 
@@ -54,7 +54,7 @@ class _Centred(VecEnvWrapper):
     def step_wait(self) -> VecEnvStepReturn:
         n_before = self._batch.active.sum(axis=1)
         obs, rewards, ended, infos = self.venv.step_wait()
-        if not self._hold_ends:
+        if not self._gain_reward:
             return obs, _REWARD_SCALE * (rewards * self._per_unit - 1), ended, infos
         # Gains add up to the final value, so the level is taken off once, and nothing follows the last step.
         rewards = _REWARD_SCALE * (rewards * self._per_unit - self._first)
@@ -86,13 +86,13 @@ class _Sb3(Learner):
         return {}
 
     def env(self, n_envs: int, rng: np.random.Generator) -> _Centred:
-        single = self.lessons.env(rng=rng)
+        single = self.curriculum.env(rng=rng)
         if single.config not in self._levels:
             # Only this one number comes from a solver: the unit in which rewards are measured.
-            source, own = Source(single.config, self.lessons.source().drops), rng_for(Purpose.TUNING)
+            source, own = Source(single.config, self.curriculum.source().drops), rng_for(Purpose.TUNING)
             typical = np.mean([baselines.solve("greedy", source.draw(own)).value for _ in range(64)])
             self._levels[single.config] = float(typical) or single.config.measure.reward_unit
-        return _Centred(PassVecEnv(single, n_envs), self._levels[single.config], self.task.hold_ends)
+        return _Centred(PassVecEnv(single, n_envs), self._levels[single.config], "gain" in self.task.rewards)
 
     def learn(self, n_envs: int, steps: int, rng: np.random.Generator) -> int:
         """One round on a newly drawn setting."""
@@ -123,30 +123,30 @@ class Ppo(_Sb3):
     options = ("entropy",)
 
     @staticmethod
-    def _batch_size(lessons: Lessons) -> int:
-        return 1024 if lessons.training.policy == "mlp" else 128
+    def _batch_size(curriculum: Curriculum) -> int:
+        return 1024 if curriculum.training.policy == "mlp" else 128
 
     @classmethod
-    def footprint(cls, lessons: Lessons, config: Config) -> Footprint:
-        n_envs, n_steps = lessons.task.rollout_shape
-        return Footprint(n_envs, 2 * n_envs * n_steps, cls._batch_size(lessons))
+    def footprint(cls, curriculum: Curriculum, config: Config) -> Footprint:
+        n_envs, n_steps = curriculum.recipe.rollout_shape
+        return Footprint(n_envs, 2 * n_envs * n_steps, cls._batch_size(curriculum))
 
     def new_model(self, **settings: Any) -> Any:
         masked = self.network.architecture.masked
         algorithm: Any = MaskablePPO if masked else PPO
         return algorithm(
             MaskableAgentPolicy if masked else AgentPolicy,
-            n_steps=self.task.rollout_shape[1],
-            batch_size=self._batch_size(self.lessons),
+            n_steps=self.recipe.rollout_shape[1],
+            batch_size=self._batch_size(self.curriculum),
             n_epochs=2,
-            gamma=self.task.discount,
+            gamma=self.recipe.discount,
             gae_lambda=0.8,
             ent_coef=self.training.entropy,
             **settings,
         )
 
     def advance(self, progress: Progress, rng: np.random.Generator) -> int:
-        n_envs, n_steps = self.task.rollout_shape
+        n_envs, n_steps = self.recipe.rollout_shape
         return self.learn(n_envs, n_envs * n_steps, rng)
 
 
@@ -163,17 +163,17 @@ class Dqn(_Sb3):
     _exploration = 0.0
 
     @classmethod
-    def _buffer_size(cls, lessons: Lessons) -> int:
-        return int(max(cls._ROUND_STEPS, cls._BUFFER_VALUES // lessons.task.layout(lessons.config).size))
+    def _buffer_size(cls, curriculum: Curriculum) -> int:
+        return int(max(cls._ROUND_STEPS, cls._BUFFER_VALUES // curriculum.task.layout(curriculum.config).size))
 
     @classmethod
-    def footprint(cls, lessons: Lessons, config: Config) -> Footprint:
-        return Footprint(cls._N_ENVS, 2 * cls._buffer_size(lessons), cls._BATCH_SIZE)
+    def footprint(cls, curriculum: Curriculum, config: Config) -> Footprint:
+        return Footprint(cls._N_ENVS, 2 * cls._buffer_size(curriculum), cls._BATCH_SIZE)
 
     def new_model(self, **settings: Any) -> Any:
         model = DQN(
             AgentDQNPolicy,
-            buffer_size=self._buffer_size(self.lessons),
+            buffer_size=self._buffer_size(self.curriculum),
             learning_starts=0,
             batch_size=self._BATCH_SIZE,
             gamma=_DQN_DISCOUNT,

@@ -7,10 +7,9 @@ import numpy as np
 
 from pass_gym import baselines
 from pass_gym.agents.training.checkpoints import Progress
+from pass_gym.agents.training.curriculum import Curriculum
 from pass_gym.agents.training.learners.base import Footprint, Learner
-from pass_gym.agents.training.lessons import Lessons
 from pass_gym.baselines.tracking import foresight
-from pass_gym.envs.core.batch import allowed_actions
 from pass_gym.envs.tracking.batch import TrackingBatch
 from pass_gym.system.config import Config
 
@@ -26,17 +25,17 @@ class TrackingImitation(Learner):
     options = ("teacher",)
 
     @classmethod
-    def footprint(cls, lessons: Lessons, config: Config) -> Footprint:
+    def footprint(cls, curriculum: Curriculum, config: Config) -> Footprint:
         # A round's observations are gathered, joined and filtered, which holds them three times.
-        return Footprint(_EPISODES_PER_ROUND, 3 * _EPISODES_PER_ROUND * lessons.task.settings.max_steps)
+        return Footprint(_EPISODES_PER_ROUND, 3 * _EPISODES_PER_ROUND * curriculum.task.settings.max_steps)
 
     @functools.cached_property
     def _tuned(self) -> dict[str, Any]:
         self.on_phase("tuning the teacher", 0, 1)
-        return baselines.tune(str(self.training.teacher), self.lessons.env())
+        return baselines.tune(str(self.training.teacher), self.curriculum.env())
 
     def advance(self, progress: Progress, rng: np.random.Generator) -> int:
-        env, teacher = self.lessons.env(rng=rng), str(self.training.teacher)
+        env, teacher = self.curriculum.env(rng=rng), str(self.training.teacher)
         batch = env.make_batch(_EPISODES_PER_ROUND)
         assert isinstance(batch, TrackingBatch)
         batch.reset(batch.everyone, [rng] * _EPISODES_PER_ROUND)
@@ -47,10 +46,10 @@ class TrackingImitation(Learner):
             self.on_phase("following the teacher", slot, batch.max_steps)
             actions = _follow(batch, plans) if policy is None else policy.predict(batch.obs)[0]
             shown.append(batch.obs.copy())
-            wanted.append((np.arange(n_antennas + 1) == actions[:, None]) & allowed_actions(batch.active))
+            wanted.append((np.arange(n_antennas + 1) == actions[:, None]) & batch.action_masks())
             for row in np.flatnonzero(rng.random(len(actions)) < _STRAY_PROBABILITY):
                 actions[row], plans[row] = rng.integers(n_antennas), []
-            batch.step(actions)
+            batch.step(batch.everyone, actions)
         obs = np.concatenate(shown)
         self.imitate(obs, np.concatenate(wanted), rng)
         return len(obs)

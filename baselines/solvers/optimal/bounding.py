@@ -1,15 +1,17 @@
 """Branch and bound over activations. docs/solvers.md gives the argument for the bound."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from pass_gym.baselines.solvers.phase_sweep import rank_by_projection
-from pass_gym.system.activation import above, add_up, climb, copy_mask, score_against, score_now
+from pass_gym.system.activation import Activation, above, climb, copy_mask, score_now, score_sums, set_active
 from pass_gym.system.arrays import Complexes, Floats, Mask
-from pass_gym.system.compiled.jit import check_signals, kernel, lean
-from pass_gym.system.radio import new_sums, new_work
+from pass_gym.system.compiled import Record, check_signals, inlined, kernel, lean
+from pass_gym.system.objectives import EXACT
+from pass_gym.system.sums import squared
 
 Orders = NDArray[np.int32]
 
@@ -19,22 +21,43 @@ _BISECTIONS = 11
 _QUICK_SORT_ANTENNAS = 256
 
 
-def sector_tables(channel: Complexes, n_sectors: int) -> tuple[Orders, Floats, Floats]:
-    """What the bounds look up.
+class Tables(NamedTuple):
+    """What the bounds look up, for user k, sector t of the complex plane and n antennas."""
 
-    orders[k, t]: the antennas by falling projection of user k's channel on sector t's centre.
-    prefixes[k, t, n]: the sum of the first n of those projections.
-    caps[k, n]: no n antennas give user k a larger amplitude.
-    """
+    orders: Orders
+    """[k, t]: the antennas by falling projection of the user's channel on the sector's centre."""
+    prefixes: Floats
+    """[k, t, n]: the sum of the first n of those projections."""
+    caps: Floats
+    """[k, n]: no n antennas give the user a larger amplitude."""
+
+
+class Progress(Record):
+    best: float
+    """The score to beat."""
+    spent: int
+    budget: int
+
+
+class Search(NamedTuple):
+    state: Activation
+    tables: Tables
+    progress: Progress
+    best_active: Mask
+    """Overwritten by each activation that beats `progress.best`."""
+
+
+def sector_tables(channel: Complexes, n_sectors: int) -> Tables:
     n_users, n_antennas = channel.shape
     orders = np.empty((n_users, n_sectors, n_antennas), np.int32)
-    prefixes, caps = np.zeros((n_users, n_sectors, n_antennas + 1)), np.zeros((n_users, n_antennas + 1))
-    _fill_tables(channel, orders, prefixes, caps)
-    return orders, prefixes, caps
+    tables = Tables(orders, np.zeros((n_users, n_sectors, n_antennas + 1)), np.zeros((n_users, n_antennas + 1)))
+    _fill_tables(channel, tables)
+    return tables
 
 
 @kernel
-def _fill_tables(channel: Complexes, orders: Orders, prefixes: Floats, caps: Floats) -> None:
+def _fill_tables(channel: Complexes, tables: Tables) -> None:
+    orders, prefixes, caps = tables
     n_users, n_sectors, n_antennas = orders.shape
     order, projection = np.arange(n_antennas).astype(np.int32), np.empty(n_antennas)
     amplitudes = np.empty(n_antennas, np.complex128)
@@ -58,126 +81,95 @@ def _fill_tables(channel: Complexes, orders: Orders, prefixes: Floats, caps: Flo
             caps[user, size] = min(total, caps[user, size] / math.cos(math.pi / n_sectors))
 
 
+@inlined
+def may_pass(state: Activation, sums: Complexes, level: float) -> bool:
+    """Whether these sums, of true or of capped amplitudes, score above `level`."""
+    return score_sums(sums, state.system, state.allocation, level) > level
+
+
 @lean
-def _may_exceed(
-    caps: Floats, size: int, lead: float, radio: Floats, bounds: Complexes, work: Floats, level: float
-) -> bool:
-    """Whether `size` antennas could pass `level` while no user's amplitude is above `lead`."""
+def _caps_may_pass(state: Activation, caps: Floats, size: int, lead_cap: float, level: float) -> bool:
+    """Whether `size` antennas could pass `level` while no user's amplitude is above `lead_cap`."""
+    bounds = state.trial_sums
     for user in range(len(caps)):
-        bounds[0, user] = min(caps[user, size], lead)
+        bounds[0, user] = min(caps[user, size], lead_cap)
     bounds[0, len(caps)] = size
-    return score_against(bounds, radio, work, level) > level
+    return may_pass(state, bounds, level)
 
 
 @lean
-def least_lead(
-    caps: Floats, size: int, radio: Floats, bounds: Complexes, work: Floats, level: float
-) -> tuple[float, int]:
-    """An amplitude that the strongest user must pass for `size` antennas to pass `level`, and the evaluations spent.
-
-    It is infinite if they cannot.
-    """
-    if not _may_exceed(caps, size, math.inf, radio, bounds, work, level):
-        return math.inf, 1
+def least_lead(search: Search, size: int) -> float:
+    """An amplitude that the strongest user must pass for `size` antennas to win; infinite if they cannot."""
+    state, caps, level = search.state, search.tables.caps, above(search.progress.best)
+    search.progress.spent += 1
+    if not _caps_may_pass(state, caps, size, math.inf, level):
+        return math.inf
     low, high = 0.0, 0.0
     for user in range(len(caps)):
         high = max(high, caps[user, size])
     for _ in range(_BISECTIONS):
         middle = (low + high) / 2
-        if _may_exceed(caps, size, middle, radio, bounds, work, level):
+        if _caps_may_pass(state, caps, size, middle, level):
             high = middle
         else:
             low = middle
-    return low, 1 + _BISECTIONS
+    search.progress.spent += _BISECTIONS
+    return low
 
 
-@kernel
-def warm_start(
-    channel: Complexes, radio: Floats, orders: Orders, prefixes: Floats, caps: Floats, best_active: Mask
-) -> tuple[float, int]:
+@lean
+def warm_start(state: Activation, tables: Tables, best_active: Mask) -> tuple[float, int]:
     """Write the best of each user's strongest prefix of each size, improved by toggles. Returns its score and cost."""
-    n_users, n_antennas = channel.shape
-    sums, work, best, evaluations = new_sums(radio), new_work(radio), -math.inf, 0
-    for size in range(1, n_antennas + 1):
+    (orders, prefixes, caps), best, evaluations = tables, -math.inf, 0
+    for size in range(1, len(best_active) + 1):
         evaluations += 1
-        if not _may_exceed(caps, size, math.inf, radio, sums, work, best):
+        if not _caps_may_pass(state, caps, size, math.inf, best):
             continue
-        for user in range(n_users):
+        for user in range(len(caps)):
             sector = 0
             for other in range(orders.shape[1]):
                 if prefixes[user, other, size] > prefixes[user, sector, size]:
                     sector = other
-            active = np.zeros(n_antennas, np.bool_)
-            for place in range(size):
-                active[orders[user, sector, place]] = True
-            add_up(channel, active, sums)
-            value = score_now(sums, radio, work)
-            evaluations += 1
-            if value > best:
-                best = value
-                copy_mask(active, best_active)
-    best, spent = climb(channel, radio, best_active, False)
+            for place in range(len(best_active)):
+                state.active[orders[user, sector, place]] = place < size
+            set_active(state, state.active)
+            score, evaluations = score_now(state), evaluations + 1
+            if score > best:
+                best = score
+                copy_mask(state.active, best_active)
+    set_active(state, best_active)
+    best, spent = climb(state, False)
+    copy_mask(state.active, best_active)
     return best, evaluations + spent
 
 
 @kernel
-def branch_and_bound(
-    channel: Complexes,
-    radio: Floats,
-    orders: Orders,
-    prefixes: Floats,
-    caps: Floats,
-    active: Mask,
-    best: float,
-    budget: int,
-) -> tuple[float, int, bool]:
-    """Write into `active` the best activation that scores above `best`, if there is one.
-
-    Returns the best score, the evaluations spent and whether the search finished within `budget`.
-    """
+def branch_and_bound(search: Search) -> bool:
+    """Find the best activation that beats `progress.best`, if there is one. Returns whether the budget sufficed."""
+    (orders, prefixes, caps), progress = search.tables, search.progress
     n_users, n_sectors, n_antennas = orders.shape
-    bounds, work, spent = new_sums(radio), new_work(radio), 0
     for size in range(1, n_antennas + 1):
-        if spent >= budget:
-            return best, spent, False
-        low, used = least_lead(caps, size, radio, bounds, work, above(best))
-        spent += used
+        if progress.spent >= progress.budget:
+            return False
+        low = least_lead(search, size)
         least = low * math.cos(math.pi / n_sectors)
         for lead in range(n_users if low < math.inf else 0):
             for sector in range(n_sectors):
-                order, prefix = orders[lead, sector], prefixes[lead, sector]
-                if prefix[size] >= least and caps[lead, size] >= low:
-                    best, used, finished = _search_sector(
-                        channel, radio, work, caps, order, prefix, n_sectors, size, least, active, best, budget - spent
-                    )
-                    spent += used
-                    if not finished:
-                        return best, spent, False
-    return best, spent, True
+                is_open = prefixes[lead, sector, size] >= least and caps[lead, size] >= low
+                if is_open and not _search_sector(search, lead, sector, size, least):
+                    return False
+    return True
 
 
 @kernel
-def _search_sector(
-    channel: Complexes,
-    radio: Floats,
-    work: Floats,
-    caps: Floats,
-    order: Orders,
-    prefix: Floats,
-    n_sectors: int,
-    size: int,
-    least: float,
-    active: Mask,
-    best: float,
-    budget: int,
-) -> tuple[float, int, bool]:
+def _search_sector(search: Search, lead: int, sector: int, size: int, least: float) -> bool:
     """Depth-first over the subsets of `size` antennas whose projections add up to `least` or more."""
-    n_users, n_antennas = channel.shape
-    widen = 1 / math.cos(math.pi / n_sectors)
-    bounds, sums = new_sums(radio), np.zeros((size + 1, n_users + 1), np.complex128)
+    state, (orders, prefixes, caps), progress, best_active = search
+    (n_users, n_antennas), order, prefix = state.channel.shape, orders[lead, sector], prefixes[lead, sector]
+    widen = 1 / math.cos(math.pi / orders.shape[1])
+    bounds, sums = state.trial_sums, np.zeros((size + 1, n_users + 1), np.complex128)
     bounds[0, n_users] = sums[size, n_users] = size
-    places, projected = np.zeros(size + 1, np.int64), np.zeros(size + 1)
-    depth, spent = 0, 0
+    places, projected, depth = np.zeros(size + 1, np.int64), np.zeros(size + 1), 0
     while depth >= 0:
         place, left = places[depth], size - depth - 1
         reach = -math.inf
@@ -186,27 +178,25 @@ def _search_sector(
         if reach < least:  # Later places project less still.
             depth -= 1
             continue
-        if spent >= budget:
-            return best, spent, False
-        spent += 1
+        if progress.spent >= progress.budget:
+            return False
+        progress.spent += 1
         places[depth] += 1
         for user in range(n_users):
-            total = sums[depth, user] + channel[user, order[place]]
-            sums[depth + 1, user] = total
-            amplitude = math.sqrt(total.real**2 + total.imag**2) + caps[user, left]
-            bounds[0, user] = min(amplitude, caps[user, size], reach * widen)
-        if score_against(bounds, radio, work, above(best)) <= above(best):
+            sums[depth + 1, user] = total = sums[depth, user] + state.channel[user, order[place]]
+            bounds[0, user] = min(math.sqrt(squared(total)) + caps[user, left], caps[user, size], reach * widen)
+        if not may_pass(state, bounds, above(progress.best)):
             continue
         if left > 0:
             projected[depth + 1] = projected[depth] + prefix[place + 1] - prefix[place]
             depth += 1
             places[depth] = place + 1
             continue
-        value = score_now(sums[size:], radio, work)
-        spent += 1
-        if value > best:
-            best = value
-            active.fill(False)
-            for level in range(size):
-                active[order[places[level] - 1]] = True
-    return best, spent, True
+        score = score_sums(sums[size:], state.system, state.allocation, EXACT)
+        progress.spent += 1
+        if score > progress.best:
+            progress.best = score
+            best_active.fill(False)
+            for step in range(size):
+                best_active[order[places[step] - 1]] = True
+    return True

@@ -5,10 +5,11 @@ import dataclasses
 import numpy as np
 
 from pass_gym import _checks
-from pass_gym.baselines.solution import Solution, kernel_inputs, scored
-from pass_gym.baselines.solvers.optimal.bounding import branch_and_bound, sector_tables, warm_start
+from pass_gym.baselines.solution import Solution, all_off, scored
+from pass_gym.baselines.solvers.optimal.bounding import Progress, Search, branch_and_bound, sector_tables, warm_start
 from pass_gym.baselines.solvers.optimal.joint_bounding import fits, joint_search
 from pass_gym.baselines.solvers.polished_sweep import polish_prefixes
+from pass_gym.system.allocation import access_of, objective_of
 from pass_gym.system.config import Config
 from pass_gym.system.problem import Problem
 
@@ -27,11 +28,11 @@ _DRIFT = 1e-7
 
 def obstacle(config: Config) -> str | None:
     """Why the bounds do not hold for this system, if they do not: they need more gain never to hurt."""
-    if config.objective not in ("energy-efficiency", "sum-rate", "max-min"):
+    if config.n_waveguides > 1:
+        return f"n_waveguides = {config.n_waveguides}"
+    if not objective_of(config).GAIN_NEVER_HURTS:
         return f"the objective {config.objective}"
-    if config.access not in ("noma", "tdma"):
-        return f"the access scheme {config.access}"
-    return f"n_waveguides = {config.n_waveguides}" if config.n_waveguides > 1 else None
+    return None if access_of(config).GAIN_NEVER_HURTS else f"the access scheme {config.access}"
 
 
 def solve(problem: Problem, rng: np.random.Generator, max_evaluations: int = 50_000_000) -> Solution:
@@ -42,27 +43,28 @@ def solve(problem: Problem, rng: np.random.Generator, max_evaluations: int = 50_
     if reason := obstacle(problem.config):
         raise ValueError(f"optimal can prove nothing with {reason}. Use annealing, or exhaustive for a few antennas")
     budget = _checks.whole("max_evaluations", max_evaluations, 1, 2**62)
-    channel, radio = kernel_inputs(problem)
+    state, n_antennas = all_off(problem), problem.config.total_antennas
     # Narrow sectors bound tightly, but neighbouring ones enumerate the same subsets again.
-    few = channel.shape[1] <= _FEW_ANTENNAS
-    orders, prefixes, caps = sector_tables(channel, 32 if few else 128)
-    active = np.zeros(channel.shape[1], np.bool_)
-    best, spent = warm_start(channel, radio, orders, prefixes, caps, active)
-    by_lead = problem.config.access == "noma" and problem.config.objective != "max-min"
+    few = n_antennas <= _FEW_ANTENNAS
+    tables = sector_tables(state.channel, 32 if few else 128)
+    best, spent = warm_start(state, tables, active := np.zeros(n_antennas, np.bool_))
+    by_lead = access_of(problem.config).ONE_STREAM and problem.config.objective != "max-min"
 
     def search(floor: float, limit: int, jointly: bool = True) -> bool:
+        """Look for scores above `floor` with at most `limit` evaluations, and return whether none is left."""
         nonlocal best, spent
-        level, limit = max(best, floor), min(limit, budget - spent)
-        if jointly and fits(channel):
-            found, used, finished = joint_search(channel, radio, caps, active, level, limit, by_lead)
+        level, progress = max(best, floor), Progress.new()
+        progress.best, progress.budget = level, min(limit, budget - spent)
+        if jointly and fits(state.channel):
+            finished = joint_search(Search(state, tables, progress, active), by_lead)
         else:
-            found, used, finished = branch_and_bound(channel, radio, orders, prefixes, caps, active, level, limit)
-        best, spent = found if found > level else best, spent + used
-        return finished
+            finished = branch_and_bound(Search(state, tables, progress, active))
+        best, spent = float(progress.best) if progress.best > level else best, spent + int(progress.spent)
+        return bool(finished)
 
     certified = search(_ANY_FEASIBLE, _QUICK_EVALUATIONS, jointly=few)
     if (not certified or best < 0) and spent < budget:
-        polished, value, used = polish_prefixes(channel, radio, _POLISHED_DIRECTIONS)
+        polished, value, used = polish_prefixes(state, _POLISHED_DIRECTIONS)
         spent += used
         if value > best:
             active, best = polished, value

@@ -5,9 +5,10 @@ from collections.abc import Mapping
 from typing import Any
 
 from pass_gym import _checks
+from pass_gym.envs.activation.batch import ActivationBatch
 from pass_gym.envs.core.base import PassEnv
-from pass_gym.envs.core.batch import Batch
 from pass_gym.envs.core.sources import DropsLike, make_source
+from pass_gym.envs.core.vector import register
 from pass_gym.system.config import Config
 
 
@@ -84,5 +85,8 @@ class PassActivationEnv(PassEnv):
         gain_reward = _checks.choice("reward", reward, ("ee", "gain")) == "gain"
         source = make_source(config, fields, drops, split)
         steps = source.config.total_antennas if max_steps is None else _checks.whole("max_steps", max_steps, 1, 2**53)
-        make_batch = functools.partial(Batch, source=source, max_steps=steps, gain_reward=gain_reward)
+        make_batch = functools.partial(ActivationBatch, source=source, max_steps=steps, gain_reward=gain_reward)
         super().__init__(make_batch, render_mode)
+
+
+make_vec = register("PassActivation-v0", PassActivationEnv)

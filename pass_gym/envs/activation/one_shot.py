@@ -8,29 +8,23 @@ import numpy as np
 from gymnasium import spaces
 from numpy.typing import NDArray
 
-from pass_gym import _checks
-from pass_gym.envs.core.base import PassEnv, Step
-from pass_gym.envs.core.batch import REWARD, SKIP, TERMINATED, VALUE, Batch
+from pass_gym.envs.activation.batch import ActivationBatch
+from pass_gym.envs.core.base import PassEnv
 from pass_gym.envs.core.sources import DropsLike, make_source
-from pass_gym.system.arrays import Mask
+from pass_gym.envs.core.vector import register
+from pass_gym.system.arrays import Ints, Mask
 from pass_gym.system.config import Config
-from pass_gym.system.radio import REWARD_UNIT
 
 
-class OneShotBatch(Batch):
+class OneShotBatch(ActivationBatch):
     """Episodes of one step, whose action is the whole activation."""
 
-    def action_space(self) -> spaces.Space[Any]:
+    def make_action_space(self) -> spaces.Space[Any]:
         return spaces.MultiBinary(self.config.total_antennas)
 
-    def checked_actions(self, actions: Any) -> NDArray[Any]:
-        return _checks.mask("actions", actions, *self.active.shape).astype(np.int8)
-
-    def step(self, actions: NDArray[Any]) -> None:
-        rows = np.flatnonzero(actions[:, 0] != SKIP)
-        self.begin(rows, actions[rows] > 0)
-        self.status[REWARD, rows] = self.status[VALUE, rows] / self.radio[rows, REWARD_UNIT]
-        self.status[TERMINATED, rows] = 1
+    def step(self, rows: Ints, actions: NDArray[Any]) -> None:
+        self.begin(rows, actions[rows])
+        self.end_step(rows, terminated=True)
 
     def action_masks(self) -> Mask:
         return np.ones((len(self.active), 2 * self.config.total_antennas), np.bool_)
@@ -59,5 +53,5 @@ class PassOneShotEnv(PassEnv):
         source = make_source(config, fields, drops, split)
         super().__init__(functools.partial(OneShotBatch, source=source, max_steps=1), render_mode)
 
-    def step(self, action: Any) -> Step:
-        return self._apply(_checks.mask("action", action, self.config.total_antennas)[None].view(np.int8))
+
+make_vec = register("PassOneShot-v0", PassOneShotEnv)

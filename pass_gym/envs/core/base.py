@@ -3,7 +3,6 @@
 import copy
 import dataclasses
 import functools
-import operator
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -13,10 +12,10 @@ import numpy as np
 from gymnasium.envs.registration import EnvSpec
 
 from pass_gym import _checks
-from pass_gym.envs.activation.layout import Layout, Observations
-from pass_gym.envs.core.batch import REWARD, TERMINATED, TRUNCATED, Batch
+from pass_gym.envs.core.actions import checked_action, checked_actions
+from pass_gym.envs.core.batch import Batch
 from pass_gym.envs.core.rendering import RENDER_MODES, Renderer
-from pass_gym.system.arrays import Mask
+from pass_gym.system.arrays import Mask, Observations
 from pass_gym.system.config import Config
 from pass_gym.system.problem import Problem
 
@@ -48,10 +47,9 @@ class PassEnv(KnowsHorizon, gym.Env[Observations, Any]):
         self.make_batch = make_batch
         self._batch = make_batch(1)
         self._renderer = Renderer(render_mode, self.metadata["render_fps"])
-        self._action = np.zeros(1, np.int64)
         self._started = False
         self.observation_space = self._batch.layout.space()
-        self.action_space = self._batch.action_space()
+        self.action_space = self._batch.make_action_space()
 
     @property
     def config(self) -> Config:
@@ -67,7 +65,7 @@ class PassEnv(KnowsHorizon, gym.Env[Observations, Any]):
         return self._batch.configs
 
     @property
-    def layout(self) -> Layout:
+    def layout(self) -> Any:
         return self._batch.layout
 
     @property
@@ -119,26 +117,23 @@ class PassEnv(KnowsHorizon, gym.Env[Observations, Any]):
         return batch.obs[0].copy(), batch.info(0)
 
     def step(self, action: Any) -> Step:
-        last = self._batch.last_action
-        try:
-            index = operator.index(action)
-        except TypeError:
-            index = -1
-        if not 0 <= index <= last or action is True or action is False:
-            raise ValueError(f"action must be a whole number from 0 to {last}, got {action!r}")
-        self._action[0] = index
-        return self._apply(self._action)
-
-    def _apply(self, actions: Any) -> Step:
+        actions = self._actions
+        actions[0] = checked_action(self.action_space, action)
         if self._in_vector or not self._started:
             self._require_own_episode()
             self._require_reset()
         batch = self._batch
-        batch.step(actions)
+        batch.step(batch.everyone, actions)
         if self.render_mode == "human":
             self.render()
-        entry = batch.status.item
-        return batch.obs[0].copy(), entry(REWARD), entry(TERMINATED) > 0, entry(TRUNCATED) > 0, batch.info(0)
+        reward, terminated, truncated = batch.status.item(0)[:3]
+        return batch.obs[0].copy(), reward, terminated, truncated, batch.info(0)
+
+    @functools.cached_property
+    def _actions(self) -> Any:
+        """Room for a batch of one action, of the type that `checked_actions` gives."""
+        space: Any = self.action_space
+        return checked_actions(space, np.zeros((1, *space.shape), np.int64), 1)
 
     def action_masks(self) -> Mask:
         """The allowed actions, as sb3-contrib reads them. Masked actions remain legal."""

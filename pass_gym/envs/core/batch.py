@@ -1,5 +1,6 @@
 """The state and dynamics of many episodes at once. A single environment is a batch of one."""
 
+import abc
 import functools
 import os
 from collections.abc import Callable, Iterable, Mapping, Sequence
@@ -11,48 +12,35 @@ from gymnasium import spaces
 from numpy.typing import NDArray
 
 from pass_gym import _checks
-from pass_gym.envs.activation.batch import (
-    EFFICIENCY,
-    FEASIBLE,
-    POWER_W,
-    RATE_BPS,
-    REWARD,
-    SCORE,
-    SKIP,
-    STEPS,
-    TERMINATED,
-    TRUNCATED,
-    VALUE,
-    begin_rows,
-    new_scratch,
-    step_in_lanes,
-)
-from pass_gym.envs.activation.layout import Layout, Observations
+from pass_gym.envs.core import old_pickles
+from pass_gym.envs.core.episodes import Episodes, Status, score_afresh
+from pass_gym.envs.core.layout import uncached
 from pass_gym.envs.core.sources import Source
-from pass_gym.system.allocation import allocate, pack_radio
-from pass_gym.system.arrays import Complexes, Floats, Ints, Mask
-from pass_gym.system.channel import checked_positions, fill_channel, room_m, waveguide
-from pass_gym.system.compiled.jit import lean
+from pass_gym.system.allocation import allocate, constants_of
+from pass_gym.system.arrays import Ints, Mask, Observations, Records
+from pass_gym.system.channel import channel_at, checked_positions, room_m
+from pass_gym.system.compiled.calls import Repeater
 from pass_gym.system.config import Config
 from pass_gym.system.problem import Problem
-from pass_gym.system.radio import new_sums, new_work
 from pass_gym.system.result import Result
+from pass_gym.system.state import Constants, new_allocations
+from pass_gym.system.sums import new_sums
 
-__all__ = ["REWARD", "SKIP", "STEPS", "TERMINATED", "TRUNCATED"]
+_NEW_STATUS = Status.new()
 
 
-class Batch:
-    """Episodes in which users stand still and each action toggles one antenna or holds.
+class Batch(abc.ABC):
+    """A task's dynamics are four methods of its Batch. The single and vector environments are built on those.
 
-    Every array has one row per episode. `config` gives the sizes, which they all share.
+    Every array has one row per episode, and is only ever changed in place. `config` gives the sizes that all share.
     """
 
     option_names: tuple[str, ...] = ("users", "channel", "active")
-    tracking = False
+    """What `reset` takes."""
     threads = 1
 
-    def __init__(self, size: int, source: Source, max_steps: int, gain_reward: bool = False) -> None:
-        self.source, self.config, self.max_steps, self.gain_reward = (source, source.config, max_steps, gain_reward)
+    def __init__(self, size: int, source: Source, max_steps: int) -> None:
+        self.source, self.config, self.max_steps = source, source.config, max_steps
         n_users, n_antennas = self.config.n_users, self.config.total_antennas
         self.layout = self.make_layout()
         self.configs = [self.config] * size
@@ -63,53 +51,56 @@ class Batch:
         """NaN where only the channel is known."""
         self.heights_m = np.zeros((size, n_users))
         self.channel = np.zeros((size, n_users, n_antennas), np.complex128)
-        self.radio = np.tile(pack_radio(self.config), (size, 1))
-        self.sums, self.work = np.tile(new_sums(self.radio[0]), (size, 1, 1)), new_work(self.radio[0])
+        self.sums = np.tile(new_sums(constants_of(self.config)), (size, 1, 1))
         self.active = np.zeros((size, n_antennas), np.bool_)
-        self.status = np.zeros((SCORE + 1, size))
+        self.status = Status.zeros(size)
         self.obs = self.layout.blank(size)
         self.everyone = np.arange(size)
-        self._geometry = (room_m(self.config), *waveguide(self.config))
+
+    @abc.abstractmethod
+    def make_layout(self) -> Any:
+        """The task's BaseLayout for `config`."""
+
+    @abc.abstractmethod
+    def make_action_space(self) -> spaces.Space[Any]:
+        """A Discrete, MultiBinary or Box space."""
+
+    @abc.abstractmethod
+    def observe(self, rows: Ints) -> None:
+        """Write these episodes' `obs` from their present state."""
+
+    @abc.abstractmethod
+    def step(self, rows: Ints, actions: NDArray[Any]) -> None:
+        """Play `actions[row]` in each of these episodes, and write their `status` and `obs`."""
+
+    def __getstate__(self) -> dict[str, Any]:
+        return uncached(self, vars(self))
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update(state)
-        if "link" in state:  # Pickled by version 0.1, which kept the minimum rates at the end of `link`.
-            n_users, config = self.config.n_users, self.config
-            self.configs = [
-                config if (rates == config.min_rates_bps).all() else config.replace(min_rate_bps=rates)
-                for rates in vars(self).pop("link")[:, -n_users:]
-            ]
-            self.sums = np.column_stack([self.sums, self.active.sum(axis=1)])[:, None].copy()
-            self.own_sources, self.heights_m = {}, np.zeros((len(self.obs), n_users))
-            self.status[VALUE], self._geometry = self.status[EFFICIENCY], (room_m(config), *waveguide(config))
-            self.status = np.vstack([self.status, np.where(self.status[FEASIBLE], self.status[VALUE], -np.inf)])
-        self.radio = np.array([pack_radio(config) for config in self.configs])  # Its addresses were another process's.
-        self.work = new_work(self.radio[0])
-
-    @classmethod
-    def of(cls, problems: Sequence[Problem], repeats: int = 1) -> "Batch":
-        """Episodes that end on holding, `repeats` in a row for each of some problems of one size."""
-        config = problems[0].config
-        batch = cls(len(problems) * repeats, Source(config), config.total_antennas, gain_reward=True)
-        for index, problem in enumerate(problems):
-            batch.load(slice(index * repeats, (index + 1) * repeats), problem)
-        batch.begin(batch.everyone, False)
-        return batch
-
-    def make_layout(self) -> Layout:
-        return Layout.for_config(self.config, self.tracking)
-
-    def action_space(self) -> spaces.Space[Any]:
-        return spaces.Discrete(self.last_action + 1)
+        vars(self).update(old_pickles.batch_state(state))
 
     @functools.cached_property
-    def last_action(self) -> int:
-        """The highest action, which here is the one that holds."""
-        return self.config.total_antennas
+    def systems(self) -> Records:
+        """`configs` as kernels take them."""
+        systems = np.full(len(self.configs), constants_of(self.config), Constants.dtype)
+        for row, config in enumerate(self.configs):
+            if config is not self.config:
+                systems[row] = constants_of(config)
+        return systems
 
     @functools.cached_property
-    def _scratch(self) -> Floats:
-        return new_scratch(self.work)
+    def _episodes(self) -> Episodes:
+        arrays = self.channel, self.active, self.sums, self.sums.copy(), self.systems, self.status, self.obs
+        return Episodes(*arrays, self.max_steps)
+
+    @functools.cached_property
+    def allocations(self) -> Records:
+        """One for each thread."""
+        return new_allocations(self.threads)
+
+    @functools.cached_property
+    def _repeater(self) -> Repeater:
+        return Repeater()
 
     def source_of(self, row: int) -> Source:
         """What the row's next episode is drawn from."""
@@ -160,76 +151,83 @@ class Batch:
             for row in rows.tolist():
                 self.load(row, problem or source.draw(rngs[row]))
             return
-        config, positions_m, configs = source.config, self.positions_m, self.configs
-        for row in rows.tolist():
-            rngs[row].random(out=positions_m[row])
-            if configs[row] is not config:
-                configs[row], self.radio[row] = config, pack_radio(config)
-        geometry = self._geometry if config is self.config else (room_m(config), *waveguide(config))
-        _place(rows, positions_m, self.heights_m, self.channel, *geometry)
+        config, uniform = source.config, np.empty((len(rows), *self.positions_m.shape[1:]))
+        for row, own in zip(rows.tolist(), uniform, strict=True):
+            rngs[row].random(out=own)
+            if self.configs[row] is not config:
+                self.configs[row], self.systems[row] = config, constants_of(config)
+        self.positions_m[rows] = positions_m = (uniform - 0.5) * room_m(config)
+        self.heights_m[rows], self.channel[rows] = 0, channel_at(config, positions_m)
 
     def load(self, rows: int | slice, problem: Problem) -> None:
         """Put a drop into `rows`, without beginning an episode."""
         positions_m, config = problem.positions_m, problem.config
         self.positions_m[rows] = np.nan if positions_m is None else positions_m
         self.heights_m[rows] = 0 if positions_m is None else problem.heights_m
-        self.channel[rows], self.radio[rows] = problem.channel, pack_radio(config)
+        self.channel[rows], self.systems[rows] = problem.channel, constants_of(config)
         for row in self.everyone[rows].reshape(-1).tolist():
             self.configs[row] = config
 
     def begin(self, rows: Ints, active: Mask | bool) -> None:
         """Start episodes on the channels that `rows` hold, from this activation."""
-        self.active[rows] = active
-        state = (self.channel, self.radio, self.sums, self.active, self.status, self.layout.offsets, self.obs)
-        begin_rows(rows, self.work, *state)
+        self.active[rows], self.status[rows] = active, _NEW_STATUS
+        self.score(rows)
+        self.observe(rows)
 
-    def checked_actions(self, actions: Any) -> NDArray[Any]:
-        """A new array with one valid action per episode."""
-        array, last = np.asarray(actions), self.last_action
-        if array.shape != self.everyone.shape or array.dtype.kind not in "iu":
-            raise ValueError(
-                f"actions must be {len(self.everyone)} whole numbers, got {array.dtype} of shape {array.shape}"
-            )
-        checked = array.astype(np.int64)
-        wrong = _first_outside(checked, last)
-        if wrong >= 0:
-            raise ValueError(f"actions must be from 0 to {last}, got {array[wrong]} at index {wrong}")
-        return checked
+    def score(self, rows: Ints) -> None:
+        """Allocate power for these episodes' `channel` and `active`, and write the outcome into `status`."""
+        self.run(score_afresh, rows)
 
-    def step(self, actions: NDArray[Any]) -> None:
-        """Apply checked actions. An episode whose action is SKIP stays as it is."""
-        state = (self.channel, self.radio, self.sums, self.active, self.status, self.layout.offsets, self.obs)
-        rules = (self.max_steps, self.gain_reward)
+    def end_step(self, rows: Ints, terminated: bool = False) -> None:
+        """Count a step whose reward is the value in `status`, for a task that steps in Python."""
+        status = self.status
+        status["reward"][rows] = status["value"][rows] / self.systems["reward_unit"][rows]
+        status["steps"][rows] += 1
+        status["terminated"][rows] = terminated
+        status["truncated"][rows] = (status["steps"][rows] >= self.max_steps) & (not terminated)
+
+    def run(self, kernel: Callable[..., None], rows: Ints, *arguments: Any, per_thread: Sequence[Any] = ()) -> None:
+        """Call `kernel(episodes, rows, allocations, *arguments)`, with the rows shared among the threads.
+
+        `per_thread` may have a tuple of scratch space for each thread, which is passed before the `arguments`.
+        """
+        episodes, allocations = self._episodes, self.allocations
         if self.threads == 1:
-            step_in_lanes(0, len(actions), actions, self._scratch, *state, *rules)
-        else:
-            self._in_threads(
-                lambda start, stop: step_in_lanes(start, stop, actions, self._scratch.copy(), *state, *rules)
-            )
+            arguments = per_thread[0] + arguments if per_thread else arguments
+            return self._repeater.call(kernel, episodes, rows, allocations, *arguments)
+        parts, own = np.array_split(rows, self.threads), per_thread or [()] * self.threads
+        self._in_threads(lambda thread: kernel(episodes, parts[thread], allocations[thread:], *own[thread], *arguments))
 
     def observations(self) -> Observations:
         """A new array of all observations."""
         if self.threads == 1:
             return self.obs.copy()
         obs = np.empty_like(self.obs)
-        self._in_threads(lambda start, stop: np.copyto(obs[start:stop], self.obs[start:stop]))
+        targets, sources = np.array_split(obs, self.threads), np.array_split(self.obs, self.threads)
+        self._in_threads(lambda thread: np.copyto(targets[thread], sources[thread]))
         return obs
 
-    def _in_threads(self, work: Callable[[int, int], None]) -> None:
-        edges = [len(self.obs) * part // self.threads for part in range(self.threads + 1)]
-        others = _pool(os.getpid(), self.threads - 1).map(work, edges[1:-1], edges[2:])
-        work(edges[0], edges[1])
+    def _in_threads(self, work: Callable[[int], None]) -> None:
+        others = _pool(os.getpid(), self.threads - 1).map(work, range(1, self.threads))
+        work(0)
         list(others)
+
+    @functools.cached_property
+    def _info_arrays(self) -> dict[str, NDArray[Any]]:
+        in_status = Status.dtype.names or ()
+        return {key: self.status[key] if key in in_status else getattr(self, key) for key in self.layout.info_keys}
 
     def infos(self) -> dict[str, NDArray[Any]]:
         """New arrays of each info entry, with one row per episode."""
-        return _info(self.status.copy(), self.active.copy())
+        return {key: array.copy() for key, array in self._info_arrays.items()}
 
     def info(self, row: int) -> dict[str, Any]:
-        return _info(self.status[:, row].tolist(), self.active[row].copy())
+        return {
+            key: array[row].copy() if array.ndim > 1 else array.item(row) for key, array in self._info_arrays.items()
+        }
 
     def action_masks(self) -> Mask:
-        return np.asarray(allowed_actions(self.active))
+        return np.asarray(self.layout.allowed(self.obs))
 
     def problem(self, row: int) -> Problem:
         """The drop that an episode is on."""
@@ -237,57 +235,12 @@ class Batch:
         points_m = np.column_stack([points_m, heights_m]) if heights_m.any() else points_m
         return Problem(self.configs[row], self.channel[row], None if np.isnan(points_m[0, 0]) else points_m)
 
-    def result(self, row: int, switch_w: float = 0.0) -> Result:
+    def result(self, row: int) -> Result:
         """The allocation that the last step reported."""
-        return allocate(self.configs[row], self.channel[row], self.active[row], switch_w=switch_w)
-
-
-def _info(status: Any, active: Mask) -> dict[str, Any]:
-    return {
-        "energy_efficiency": status[EFFICIENCY],
-        "feasible": status[FEASIBLE] > 0,
-        "active": active,
-        "sum_rate_bps": status[RATE_BPS],
-        "total_power_w": status[POWER_W],
-        "value": status[VALUE],
-    }
+        return allocate(self.configs[row], self.channel[row], self.active[row])
 
 
 @functools.cache
 def _pool(process_id: int, size: int) -> ThreadPoolExecutor:
     """Threads do not survive a fork, so each process has its own."""
     return ThreadPoolExecutor(size)
-
-
-def allowed_actions(active: Any, join: Callable[..., Any] = np.concatenate) -> Any:
-    """Every action except those that leave all antennas off, shape (episodes, L + 1). For tensors, join by `cat`."""
-    n_on = active.sum(1)[:, None]
-    return join([~active | (n_on > 1), n_on > 0], 1)
-
-
-@lean
-def _first_outside(actions: Ints, highest: int) -> int:
-    for index in range(actions.shape[0]):
-        if not 0 <= actions[index] <= highest:
-            return index
-    return -1
-
-
-@lean
-def _place(
-    rows: Ints,
-    positions_m: Floats,
-    heights_m: Floats,
-    channel: Complexes,
-    room_m: Floats,
-    antennas: Floats,
-    height_m: float,
-    wavelength_m: float,
-) -> None:
-    """Turn uniform numbers into positions, and positions into channels."""
-    for row in rows:
-        for user in range(positions_m.shape[1]):
-            heights_m[row, user] = 0
-            for axis in range(2):
-                positions_m[row, user, axis] = (positions_m[row, user, axis] - 0.5) * room_m[axis]
-        fill_channel(antennas, height_m, wavelength_m, positions_m[row], channel[row])

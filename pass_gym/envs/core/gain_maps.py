@@ -6,7 +6,7 @@ A gain is that of a user's row of H: each waveguide's |sum of g|^2 over its ante
 import numpy as np
 
 from pass_gym.system.arrays import Complexes, Floats, Mask
-from pass_gym.system.channel import SPEED_OF_LIGHT_M_PER_S, channel_at, fill_channel, waveguide
+from pass_gym.system.channel import SPEED_OF_LIGHT_M_PER_S, Geometry, channel_at, fill_channel, geometry_of
 from pass_gym.system.config import Config
 from pass_gym.system.problem import Problem
 
@@ -57,8 +57,9 @@ def _shares(config: Config, active: Mask) -> Floats:
 
 def _links(config: Config, chosen: Mask, xs_m: Floats, y_m: float, height_m: float) -> Complexes:
     """The channel of the chosen antennas alone, along one line of a grid."""
-    antennas, hung_m, wavelength_m = waveguide(config)
+    *per_antenna, hung_m, wavelength_m = geometry_of(config)
+    geometry = Geometry._make([*(values[chosen] for values in per_antenna), hung_m, wavelength_m])
     points_m = np.column_stack(np.broadcast_arrays(xs_m, y_m, height_m))
     out = np.empty((len(xs_m), chosen.sum()), np.complex128)
-    fill_channel(antennas[:, chosen].copy(), hung_m, wavelength_m, points_m, out)
+    fill_channel(geometry, points_m, out)
     return out

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from pass_gym.envs.core.batch import FEASIBLE, STEPS, VALUE, Batch
+from pass_gym.envs.core.batch import Batch
 
 RENDER_MODES = ("rgb_array", "human", "ansi")
 _window_numbers = itertools.count(1)
@@ -60,14 +60,14 @@ class Renderer:
         return None
 
     def _title(self, batch: Batch, row: int) -> str:
-        status, active, measure = batch.status[:, row], batch.active[row], batch.configs[row].measure
-        if not status[FEASIBLE]:
+        status, active, measure = batch.status[row], batch.active[row], batch.configs[row].measure
+        if not status.feasible:
             outcome = "infeasible"
         elif self._mode == "ansi" and measure.unit == "bit/J":  # Programs may read this line, so it stays as released.
-            outcome = f"{status[VALUE] / batch.configs[row].measure.reward_unit:.4f} Gbit/J"
+            outcome = f"{status.value / batch.configs[row].measure.reward_unit:.4f} Gbit/J"
         else:
-            outcome = f"{measure.name} {status[VALUE] / measure.scale:#.6g} {measure.shown_unit}".rstrip()
-        return f"step {status[STEPS]:.0f}: {active.sum()} of {len(active)} antennas on, {outcome}"
+            outcome = f"{measure.name} {status.value / measure.scale:#.6g} {measure.shown_unit}".rstrip()
+        return f"step {status.steps}: {active.sum()} of {len(active)} antennas on, {outcome}"
 
     def _show_in_notebook(self, png: bytes, cell: str | None) -> None:
         """Each cell gets one picture, which its later frames replace."""

@@ -8,8 +8,8 @@ import numpy as np
 from gymnasium.vector import AutoresetMode
 from stable_baselines3.common.vec_env.base_vec_env import VecEnv, VecEnvIndices, VecEnvStepReturn
 
-from pass_gym.envs.activation.layout import Observations
 from pass_gym.envs.core.vector import PassVectorEnv
+from pass_gym.system.arrays import Observations
 
 
 class PassVecEnv(VecEnv):

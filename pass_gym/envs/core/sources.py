@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from pass_gym import _checks
 from pass_gym.files import read_drops
-from pass_gym.system.allocation import pack_radio
+from pass_gym.system.allocation import constants_of
 from pass_gym.system.config import SIZE_FIELDS, Config, as_config
 from pass_gym.system.drops import SPLITS, Drops
 from pass_gym.system.plausibility import warn_if_implausible
@@ -38,7 +38,7 @@ class Source:
             if "min_rate_bps" in fields and self.drops.min_rates_bps is not None:
                 raise ValueError(f"min_rate_bps cannot be reconfigured, since {self.drops.source} has its own rates")
             self.drops.configure(config, {})
-        pack_radio(config)  # An objective that cannot run is refused here, and not at some later reset.
+        constants_of(config)  # An objective that cannot run is refused here, and not at some later reset.
         return Source(config, self.drops, self.looked_at)
 
     def draw(self, rng: np.random.Generator) -> Problem:

@@ -1,7 +1,7 @@
 """The native vector environment behind `gymnasium.make_vec`."""
 
 import functools
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import gymnasium as gym
@@ -13,15 +13,13 @@ from gymnasium.vector.utils import batch_space
 from numpy.typing import NDArray
 
 from pass_gym import _checks
-from pass_gym.envs.activation.layout import Observations
+from pass_gym.envs.core.actions import checked_actions
 from pass_gym.envs.core.base import KnowsHorizon, PassEnv, bare
-from pass_gym.envs.core.batch import REWARD, SKIP, STEPS, TERMINATED, TRUNCATED
 from pass_gym.envs.core.rendering import Renderer
-from pass_gym.system.arrays import Ints, Mask
+from pass_gym.system.arrays import Ints, Mask, Observations
 from pass_gym.system.config import Config
 
 MAX_ENVS = 1_000_000
-_MASK_KEYS = ("_energy_efficiency", "_feasible", "_active", "_sum_rate_bps", "_total_power_w", "_value")
 # Each would act on a view of one environment, and leave the batch as it was.
 _REFUSED = ("reset", "step", "close", "set_wrapper_attr")
 _MODES = {mode.value: mode for mode in AutoresetMode}
@@ -55,7 +53,6 @@ class PassVectorEnv(KnowsHorizon, VectorEnv[Observations, Any, NDArray[Any]]):
         self.template, self.layout = env, env.layout
         self.batch = env.make_batch(self.num_envs)
         self.batch.threads = _checks.whole("threads", threads, 1, 256)
-        self._all_present = np.ones((len(_MASK_KEYS), self.num_envs), np.bool_)
         self.metadata = {**env.metadata, "autoreset_mode": self.autoreset_mode}
         self.render_mode = env.render_mode
         self.single_observation_space, self.single_action_space = env.observation_space, env.action_space
@@ -69,7 +66,6 @@ class PassVectorEnv(KnowsHorizon, VectorEnv[Observations, Any, NDArray[Any]]):
     def __setstate__(self, state: dict[str, Any]) -> None:
         # A pickle of version 0.1 has fewer of these. To Gymnasium, a seed of -1 is unknown.
         vars(self).update({"single_spec": None, "_rng_seeds": [-1] * state["num_envs"]} | state)
-        self._all_present = np.ones((len(_MASK_KEYS), self.num_envs), np.bool_)
 
     @property
     def config(self) -> Config:
@@ -137,17 +133,21 @@ class PassVectorEnv(KnowsHorizon, VectorEnv[Observations, Any, NDArray[Any]]):
         """Step, and leave the observations and infos in `batch`. Returns rewards, terminations and truncations."""
         if not self._started:
             raise ResetNeeded("call reset() first")
-        batch, checked = self.batch, self.batch.checked_actions(actions)
+        batch, checked = self.batch, checked_actions(self.single_action_space, actions, self.num_envs)
+        playing, status = batch.everyone, batch.status
         if len(self._ended):
             if self.autoreset_mode is AutoresetMode.DISABLED:
                 raise ResetNeeded(f"environments {self._ended.tolist()} have ended; reset them with 'reset_mask'")
-            checked[self._ended] = SKIP
+            playing = np.delete(playing, self._ended)
             batch.reset(self._ended, self._rngs)
-        batch.step(checked)
-        rewards = batch.status[REWARD].copy()
-        terminated, truncated = batch.status[TERMINATED].astype(np.bool_), batch.status[TRUNCATED].astype(np.bool_)
+        batch.step(playing, checked)
+        rewards, terminated, truncated = (
+            status["reward"].copy(),
+            status["terminated"].copy(),
+            status["truncated"].copy(),
+        )
         if self._limit is not None:
-            truncated |= batch.status[STEPS] >= self._limit
+            truncated |= status["steps"] >= self._limit
         self._ended = (terminated | truncated).nonzero()[0]
         return rewards, terminated, truncated
 
@@ -156,13 +156,13 @@ class PassVectorEnv(KnowsHorizon, VectorEnv[Observations, Any, NDArray[Any]]):
             self.render()
 
     def _infos(self, chosen: Mask | None = None) -> dict[str, Any]:
-        infos, present = self.batch.infos(), self._all_present.copy()
+        infos = self.batch.infos()
+        present = np.ones((len(infos), self.num_envs), np.bool_)
         if chosen is not None:
             present[:] = chosen
             for values in infos.values():
                 values[~chosen] = 0
-        infos.update(zip(_MASK_KEYS, present, strict=True))
-        return infos
+        return infos | {f"_{key}": row for key, row in zip(infos, present, strict=True)}
 
     def _finals(self, ended: Mask) -> dict[str, Any]:
         final_obs = np.full(self.num_envs, None, object)
@@ -232,8 +232,7 @@ def make(env_id: str, **kwargs: Any) -> PassVectorEnv:
     return PassVectorEnv(gym.make(env_id, **kwargs), **own)
 
 
-# Stored specs name these.
-make_activation = functools.partial(make, "PassActivation-v0")
-make_one_shot = functools.partial(make, "PassOneShot-v0")
-make_tracking = functools.partial(make, "PassTracking-v0")
-make_shortlist = functools.partial(make, "PassShortlist-v0")
+def register(env_id: str, kind: type[PassEnv]) -> Callable[..., PassVectorEnv]:
+    """Give Gymnasium an environment and its vector form. The class's module must keep the result as `make_vec`."""
+    gym.register(env_id, f"{kind.__module__}:{kind.__name__}", vector_entry_point=f"{kind.__module__}:make_vec")
+    return functools.partial(make, env_id)

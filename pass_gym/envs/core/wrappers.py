@@ -6,8 +6,8 @@ import gymnasium as gym
 import numpy as np
 from gymnasium import spaces
 
-from pass_gym.envs.activation.layout import Observations
 from pass_gym.envs.core.base import unwrap
+from pass_gym.system.arrays import Observations
 
 
 class DictObservation(gym.ObservationWrapper[Any, Any, Observations], gym.utils.RecordConstructorArgs):

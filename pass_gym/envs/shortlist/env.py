@@ -10,6 +10,7 @@ from gymnasium import spaces
 from pass_gym import _checks
 from pass_gym.envs.core.base import PassEnv
 from pass_gym.envs.core.sources import DropsLike, make_source
+from pass_gym.envs.core.vector import register
 from pass_gym.envs.shortlist.batch import DeepShortlistBatch, ShortlistBatch
 from pass_gym.envs.shortlist.layout import ShortlistLayout
 from pass_gym.system.arrays import Ints
@@ -137,3 +138,6 @@ def made_for(space: Any) -> ShortlistLayout | None:
             if np.array_equal(np.sort(space.high, axis=None), own.repeat(space.high.size // len(own))):
                 return layout
     return None
+
+
+make_vec = register("PassShortlist-v0", PassShortlistEnv)

@@ -1,13 +1,15 @@
 """The shortlist's observation: where each field lies. `PassShortlistEnv` says what each holds."""
 
 import dataclasses
-import functools
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
-from pass_gym.envs.activation.layout import Field, Layout, Observations
-from pass_gym.system.compiled.jit import lean
+from pass_gym.envs.activation.layout import Layout
+from pass_gym.envs.core.layout import BaseLayout, Part
+from pass_gym.system.arrays import Floats, Observations
+from pass_gym.system.compiled import Record, array_of, inlined
 
 # Ten hold nearly every toggle that the optimum needs, and are few enough for a plain MLP to compare.
 N_LISTED = 10
@@ -17,74 +19,88 @@ REACHES = (1, 3, 5)
 # Levels are in units of 20 dB, so that they vary by about 1 between settings.
 MAX_LEVEL = 5.0
 
-_LEVELS = (
-    *("n_on", "n_users", "n_antennas", "n_waveguides", "min_rates", "static_power", "activation_power"),
-    *("strong_snr", "weak_margin"),
-)
-_AHEAD = tuple(f"{user}_{count}" for user in ("strong", "weak") for count in REACHES)
-_REWARDS = ("value", "first_reward")
-_STATE = (*_LEVELS, "any_on", "feasible", "first_helps", *(f"first_{name}" for name in _AHEAD), *_REWARDS)
-_COLUMNS = ("allowed", "is_on", "versus_first", "versus_now", "strong", "weak", *_AHEAD)
-_PLAN_COLUMNS = (
-    *("plan_versus_best", "plan_is_best", "plan_versus_now", "plan_is_better", "plan_gain"),
-    *("plan_length", "plan_listed", "in_best_plan", "in_good_plans"),
-)
 
-# The state's entries come first. FIRST_AHEAD is followed by the other look-aheads.
-N_ON, N_USERS, N_ANTENNAS, N_WAVEGUIDES, MIN_RATES, STATIC_POWER, ACTIVATION_POWER = range(7)
-STRONG_SNR, WEAK_MARGIN, ANY_ON, FEASIBLE, FIRST_HELPS, FIRST_AHEAD = range(7, 13)
-STATE_SIZE = len(_STATE)
-# Only these two depend on the objective's unit. The UNITLESS entries before them do not, and no column does.
-UNITLESS = VALUE = STATE_SIZE - 2
-FIRST_REWARD = VALUE + 1
-# Then come the columns, each with one entry per candidate. AHEAD is followed by the other look-aheads.
-ALLOWED, IS_ON, VERSUS_FIRST, VERSUS_NOW, STRONG, WEAK, AHEAD = range(7)
-PLAN_VERSUS_BEST, PLAN_IS_BEST, PLAN_VERSUS_NOW, PLAN_IS_BETTER, PLAN_GAIN = range(len(_COLUMNS), len(_COLUMNS) + 5)
-PLAN_LENGTH, PLAN_LISTED, IN_BEST_PLAN, IN_GOOD_PLANS = range(PLAN_GAIN + 1, PLAN_GAIN + 5)
-PLAIN_SIZE = STATE_SIZE + N_LISTED * len(_COLUMNS)
+class Fields(Record):
+    """An observation as kernels write it, in its order. An axis of 2 is for the strong user and the weak one."""
+
+    n_on: float
+    n_users: float
+    n_antennas: float
+    n_waveguides: float
+    min_rates: float
+    static_power: float
+    activation_power: float
+    strong_snr: float
+    weak_margin: float
+    any_on: float
+    feasible: float
+    first_helps: float
+    first_ahead: Floats = array_of(float, 2, len(REACHES))
+    value: float
+    first_reward: float
+
+    # The columns, which have an entry for each candidate.
+    allowed: Floats = array_of(float, N_LISTED)
+    is_on: Floats = array_of(float, N_LISTED)
+    versus_first: Floats = array_of(float, N_LISTED)
+    versus_now: Floats = array_of(float, N_LISTED)
+    gain: Floats = array_of(float, 2, N_LISTED)
+    ahead: Floats = array_of(float, 2, len(REACHES), N_LISTED)
+
+    # Only a deep observation has these.
+    plan_versus_best: Floats = array_of(float, N_LISTED)
+    plan_is_best: Floats = array_of(float, N_LISTED)
+    plan_versus_now: Floats = array_of(float, N_LISTED)
+    plan_is_better: Floats = array_of(float, N_LISTED)
+    plan_gain: Floats = array_of(float, N_LISTED)
+    plan_length: Floats = array_of(float, N_LISTED)
+    plan_listed: Floats = array_of(float, N_LISTED)
+    in_best_plan: Floats = array_of(float, N_LISTED)
+    in_good_plans: Floats = array_of(float, N_LISTED)
 
 
-@lean
-def cell(column: int, place: int) -> int:
-    """The index of one candidate's entry in one column."""
-    return STATE_SIZE + column * N_LISTED + place
+_AHEAD = [f"{user}_{count}" for user in ("strong", "weak") for count in REACHES]
+# What users call the rows of the fields that have several.
+_ROWS = {"first_ahead": [f"first_{name}" for name in _AHEAD], "gain": ["strong", "weak"], "ahead": _AHEAD}
+_NAMES = [name for field in Fields.dtype.names or () for name in _ROWS.get(field, [field])]
+
+ANY_ON, VALUE, FIRST_COLUMN = map(_NAMES.index, ("any_on", "value", "allowed"))
+N_UNITLESS = VALUE
+"""The leading entries that do not depend on the objective's unit. No column does either."""
+DEEP_SIZE = Fields.dtype.itemsize // 8
 
 
-@dataclasses.dataclass(frozen=True)
-class ShortlistLayout(Layout):
+@inlined
+def is_allowed(obs: Observations, action: int) -> bool:
+    """`ShortlistLayout.allowed`, for kernels."""
+    return bool(obs[ANY_ON if action == HOLD else FIRST_COLUMN + action - 1] > 0)
+
+
+@Layout.register
+@dataclasses.dataclass(frozen=True, kw_only=True)
+class ShortlistLayout(BaseLayout):
     """The named parts of PassShortlist-v0's observation, which is the same for every K and L.
 
     >>> ShortlistLayout().fields["versus_now"].shape
     (10,)
     """
 
-    n_users: int = dataclasses.field(default=0, init=False, repr=False)
-    n_antennas: int = dataclasses.field(default=0, init=False, repr=False)
-    tracking: bool = dataclasses.field(default=False, init=False, repr=False)
-    deep: bool = dataclasses.field(default=False, kw_only=True)
+    deep: bool = False
+    # Programs written for release 0.2 take this for a Layout, and may read these.
+    n_users, n_antennas, tracking, n_waveguides = 0, 0, False, 1
 
     @property
     def columns(self) -> tuple[str, ...]:
-        return _COLUMNS + _PLAN_COLUMNS * self.deep
+        return tuple(_NAMES[FIRST_COLUMN : None if self.deep else _NAMES.index("plan_versus_best")])
 
-    @functools.cached_property
-    def fields(self) -> dict[str, Field]:
-        fields, start = {}, 0
-        for name in _STATE + self.columns:
-            count, high = 1 if name in _STATE else N_LISTED, MAX_LEVEL if name in _LEVELS + _REWARDS else 1.0
-            fields[name] = Field(slice(start, start + count), (count,), -high, high)
-            start += count
-        return fields
-
-    @property
-    def size(self) -> int:
-        return STATE_SIZE + N_LISTED * len(self.columns)
-
-    def blank(self, count: int) -> Observations:
-        return np.zeros((count, self.size), np.float32)
+    def parts(self) -> Iterator[Part]:
+        for index, name in enumerate(_NAMES[:FIRST_COLUMN]):
+            high = 1.0 if ANY_ON <= index < VALUE else MAX_LEVEL  # The others are levels and rewards.
+            yield name, (1,), -high, high
+        for name in self.columns:
+            yield name, (N_LISTED,), -1.0, 1.0
 
     def allowed(self, obs: Any, join: Any = np.concatenate) -> Any:
-        """The action masks, shape (n, 11), that a batch of observations shows. For tensors, join by `cat`."""
         return join([obs[:, self.fields[name].where] for name in ("any_on", "allowed")], 1) > 0
 
     def checked(self, obs: Any) -> Observations:

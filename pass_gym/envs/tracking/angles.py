@@ -1,9 +1,9 @@
-"""The angle of a complex number, in a form that the compiler can vectorise. The C library's is ten times slower."""
+"""An arctangent that the compiler can vectorise. With `math.atan2`, a batch's step takes three times as long."""
 
 import functools
 import math
 
-from pass_gym.system.compiled.jit import kernel
+from pass_gym.system.compiled import kernel
 
 _TAN_EIGHTH = math.tan(math.pi / 8)
 # Taylor coefficients of the arctangent, highest power first: good to 1e-12 up to an eighth of a half turn.

@@ -10,8 +10,10 @@ from numpy.typing import ArrayLike
 from pass_gym import _checks
 from pass_gym.envs.core.base import PassEnv
 from pass_gym.envs.core.sources import DropsLike, make_source
+from pass_gym.envs.core.vector import register
 from pass_gym.envs.tracking.batch import TrackingBatch
-from pass_gym.envs.tracking.scene import TRACKING_FIELDS, Movement, Tracking, checked_paths
+from pass_gym.envs.tracking.scene import Movement, checked_paths
+from pass_gym.envs.tracking.settings import TRACKING_FIELDS, Tracking
 from pass_gym.system.arrays import Floats, Ints
 from pass_gym.system.config import FIELDS, Config
 from pass_gym.system.drops import Drops
@@ -103,3 +105,6 @@ def _episodes_of(split: str, paths_m: Floats) -> Ints:
     episodes = Drops(rows, np.arange(n_episodes + 1) * n_users, np.arange(n_episodes), "movement")
     too_few = split == "train" and len(np.unique(episodes.keys())) < 3
     return episodes.labels if too_few else episodes.split(split).labels
+
+
+make_vec = register("PassTracking-v0", PassTrackingEnv)

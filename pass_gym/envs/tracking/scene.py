@@ -1,7 +1,6 @@
 """Everything about a tracking episode that actions cannot change: movement, blockage and estimates."""
 
 import copy
-import dataclasses
 import math
 from collections.abc import Callable
 from typing import Any, NamedTuple
@@ -10,10 +9,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pass_gym import _checks
-from pass_gym.envs.activation.layout import MAX_DELAY_SLOTS
+from pass_gym.envs.tracking.settings import Tracking
 from pass_gym.system.arrays import Complexes, Floats, Mask
-from pass_gym.system.channel import channel_at, cos_sin, outside_room, outside_room_message, room_m, waveguide
-from pass_gym.system.compiled.jit import lean
+from pass_gym.system.channel import channel_at, cos_sin, geometry_of, outside_room, outside_room_message, room_m
+from pass_gym.system.compiled import lean
 from pass_gym.system.config import Config
 
 Movement = Callable[[Floats, Floats, np.random.Generator], ArrayLike]
@@ -21,53 +20,6 @@ Movement = Callable[[Floats, Floats, np.random.Generator], ArrayLike]
 BLOCKAGE_PER_M = 0.1
 MAX_SCENE_LINKS = 50_000_000
 _SKIPPED_AT_ONCE = 65_536
-
-
-@dataclasses.dataclass(frozen=True, kw_only=True)
-class Tracking:
-    """The settings of PassTracking-v0. The paper has no moving users, so every default is assumed."""
-
-    speed_m_per_s: float = 1.0
-    """Walking speed."""
-    turn_rad_per_sqrt_s: float = 1.0
-    """Standard deviation of a user's change of direction over one second."""
-    slot_s: float = 1e-3
-    """Length of a slot, which is one step."""
-    switch_energy_j: float = 1e-5
-    """Energy that one toggle takes."""
-    max_steps: int = 200
-    """Slots in an episode."""
-    blockage: bool = False
-    """Whether links lose their line of sight at times."""
-    blockage_time_s: float = 0.1
-    """Mean time until a link's blockage is drawn anew."""
-    estimate_noise_db: float | None = None
-    """Power of the estimation error over that of the link. None is exact."""
-    estimate_delay_slots: int = 0
-    """Age of the channel estimate."""
-
-    def __post_init__(self) -> None:
-        ranges = {
-            "speed_m_per_s": (0.0, 1e4),
-            "turn_rad_per_sqrt_s": (0.0, 1e6),
-            "slot_s": (1e-12, 1e6),
-            "switch_energy_j": (0.0, 1e6),
-            "blockage_time_s": (1e-12, 1e12),
-        } | ({} if self.estimate_noise_db is None else {"estimate_noise_db": (-300.0, 100.0)})
-        for name, (low, high) in ranges.items():
-            object.__setattr__(self, name, _checks.number(name, getattr(self, name), low, high))
-        for name, low, high in [("max_steps", 1, 1_000_000), ("estimate_delay_slots", 0, MAX_DELAY_SLOTS)]:
-            object.__setattr__(self, name, _checks.whole(name, getattr(self, name), low, high))
-        if not isinstance(self.blockage, bool):
-            raise ValueError(f"blockage must be True or False, got {self.blockage!r}")
-
-    @property
-    def switch_power_w(self) -> float:
-        """What a toggle adds to its slot's power."""
-        return self.switch_energy_j / self.slot_s
-
-
-TRACKING_FIELDS = tuple(field.name for field in dataclasses.fields(Tracking))
 
 
 class Scene(NamedTuple):
@@ -90,11 +42,26 @@ class Block(NamedTuple):
     """(slots, K, L): each estimate over its link, or None without noise."""
 
 
-class Script:
+class _Walk(NamedTuple):
+    """Users who keep their speed, drift in direction as Brownian motion, and reflect off the walls."""
+
+    start_m: Floats
+    first_heading_rad: Floats
+    turns: Floats
+    """(K,): the sum of each user's standard normal turns so far."""
+    strides: Floats
+    """(K, 2): the sum of each user's unit strides so far, as if there were no walls."""
+    room_m: Floats
+    turn_rad_per_sqrt_s: float
+    speed_m_per_s: float
+    slot_s: float
+
+
+class SceneGenerator:
     """Hands out a scene block by block, so that a long episode needs no more memory than a short one.
 
-    A scene's random numbers come from one stream, in four stretches: the walk, when blockage is drawn anew, what is
-    drawn, and the noise. With several blocks, each stretch is read by a copy of the generator wound on to its start.
+    A scene's random numbers are one sequence in four parts: the turns, when each link's blockage is drawn anew, what
+    is drawn, and the noise. With several blocks, each part is read by a copy of the generator that skips to its start.
 
     Args:
         start_m: Where the users start, (K, 2), or (K, 3) with the heights that they keep.
@@ -125,35 +92,38 @@ class Script:
         random = random or np.random.RandomState(0)
         random.seed(seed)
         if self.path_m is None:
-            self._first_rad = random.uniform(0, 2 * np.pi, config.n_users)
-            self._so_far = np.zeros((3, config.n_users))
-        self._walking = self._redrawing = self._drawing = self._measuring = random
+            heading_rad = random.uniform(0, 2 * np.pi, config.n_users)
+            so_far = np.zeros(config.n_users), np.zeros((config.n_users, 2))
+            rates = tracking.turn_rad_per_sqrt_s, tracking.speed_m_per_s, tracking.slot_s
+            self._walk = _Walk(start_m, heading_rad, *so_far, room_m(config), *rates)
+        self._turn_rng = self._redraw_rng = self._blockage_rng = self._noise_rng = random
         if block_slots <= tracking.max_steps and (tracking.blockage or tracking.estimate_noise_db is not None):
-            draws = (tracking.max_steps + 1) * config.n_users * config.total_antennas * tracking.blockage
-            turns = tracking.max_steps * config.n_users * (self.path_m is None)
-            self._redrawing = _wound_on(random, "standard_normal", turns)
-            self._drawing = _wound_on(self._redrawing, "random_sample", draws)
-            self._measuring = _wound_on(self._drawing, "random_sample", draws)
-        self._luck: Any = None
+            n_draws = (tracking.max_steps + 1) * config.n_users * config.total_antennas * tracking.blockage
+            n_turns = tracking.max_steps * config.n_users * (self.path_m is None)
+            self._redraw_rng = _after(random, "standard_normal", n_turns)
+            self._blockage_rng = _after(self._redraw_rng, "random_sample", n_draws)
+            self._noise_rng = _after(self._blockage_rng, "random_sample", n_draws)
+        self._last_draws: Floats | None = None
 
     def next_block(self) -> Block:
         config, tracking, first = self.config, self.tracking, self.slot
         self.slot = min(first + self.block_slots, tracking.max_steps + 1)
-        points_m = np.empty((self.slot - first, config.n_users, 3))
-        points_m[..., 2] = self.start_m[:, 2] if self.start_m.shape[1] > 2 else 0
+        points_m = np.zeros((self.slot - first, config.n_users, 3))
+        points_m[..., : self.start_m.shape[1]] = self.start_m
         if self.path_m is None:
-            self._walk(points_m, first == 0)
+            walked_m = points_m[1:] if first == 0 else points_m
+            _walk_on(self._walk, self._turn_rng.standard_normal(walked_m.shape[:2]), walked_m)
         else:
             points_m[..., :2] = self.path_m[first : self.slot]
         clear = self._clear(points_m) if tracking.blockage else None
         errors = None
         if tracking.estimate_noise_db is not None:
-            noise = self._measuring.standard_normal((len(points_m), config.n_users, config.total_antennas, 2))
+            noise = self._noise_rng.standard_normal((len(points_m), config.n_users, config.total_antennas, 2))
             errors = 1 + noise.view(np.complex128)[..., 0] * math.sqrt(0.5 * 10 ** (tracking.estimate_noise_db / 10))
         return Block(points_m, clear, errors)
 
     def whole(self) -> Scene:
-        """The scene from its first slot to its last, wherever this script has got to."""
+        """The scene from its first slot to its last, wherever this generator has got to."""
         config, n_slots = self.config, self.tracking.max_steps + 1
         if (links := n_slots * config.n_users * config.total_antennas) > MAX_SCENE_LINKS:
             raise ValueError(
@@ -166,61 +136,24 @@ class Script:
             channel *= clear
         return Scene(points_m[..., :2], channel, channel if errors is None else channel * errors)
 
-    def again(self, block_slots: int) -> "Script":
+    def again(self, block_slots: int) -> "SceneGenerator":
         """The same scene from its start. A movement function is not called a second time."""
         paths_m = None if self.path_m is None else self.path_m[None]
-        return Script(self.config, self.tracking, self.start_m, self.seed, paths_m, block_slots)
-
-    def _walk(self, points_m: Floats, is_first: bool) -> None:
-        tracking = self.tracking
-        if is_first:
-            points_m[0, :, :2], points_m = self.start_m[:, :2], points_m[1:]
-        turns = self._walking.standard_normal(points_m.shape[:2])
-        rates = (tracking.turn_rad_per_sqrt_s, tracking.speed_m_per_s, tracking.slot_s)
-        _walk(self.start_m, self._first_rad, turns, *rates, room_m(self.config), self._so_far, points_m)
+        return SceneGenerator(self.config, self.tracking, self.start_m, self.seed, paths_m, block_slots)
 
     def _clear(self, points_m: Floats) -> Mask:
-        """Which links have line of sight. Each keeps a uniform number for an exponential time, and is clear
-        while that is below exp(-0.1 r / m); so the probability holds in every slot, and blockage persists."""
-        length_m = lengths_m(self.config, np.abs(channel_at(self.config, points_m)))
-        redrawn = self._redrawing.random_sample(length_m.shape) < redraw_probability(self.tracking, 1)
-        luck = self._drawing.random_sample(length_m.shape)
-        _keep_luck(redrawn, luck[0] if self._luck is None else self._luck, luck)
-        self._luck = luck[-1].copy()
-        return np.asarray(luck < np.exp(-BLOCKAGE_PER_M * length_m))
+        """Which links have line of sight.
 
-
-class Replay(Script):
-    """The script of a scene that is already there in full, as in an environment pickled by version 0.1."""
-
-    def __init__(self, scene: Scene, tracking: Tracking, block_slots: int) -> None:
-        self.scene, self.tracking, self.block_slots, self.slot = scene, tracking, block_slots, 0
-
-    def next_block(self) -> Block:
-        slots, scene = slice(self.slot, self.slot + self.block_slots), self.scene
-        positions_m, channel, estimate = scene.positions_m[slots], scene.channel[slots], scene.estimate[slots]
-        self.slot += len(channel)
-        errors = None if self.tracking.estimate_noise_db is None else estimate / np.where(channel == 0, 1, channel)
-        points_m = np.pad(positions_m, [(0, 0), (0, 0), (0, 1)])
-        return Block(points_m, channel != 0 if self.tracking.blockage else None, errors)
-
-    def whole(self) -> Scene:
-        return self.scene
-
-    def again(self, block_slots: int) -> Script:
-        return Replay(self.scene, self.tracking, block_slots)
-
-
-def make_scene(
-    config: Config, tracking: Tracking, start_m: Floats, seed: int, movement: Movement | Floats | None = None
-) -> Scene:
-    """The scene of users who start at `start_m`, (K, 2)."""
-    return Script(config, tracking, start_m, seed, movement, tracking.max_steps + 1).whole()
-
-
-def lengths_m(config: Config, amplitudes: Floats) -> Floats:
-    """The lengths of links, (..., L), from their amplitudes when clear."""
-    return np.asarray(waveguide(config)[0][1] / np.maximum(amplitudes, 1e-200))
+        Each link keeps a uniform draw for an exponential time, and is clear while that is below exp(-0.1 r / m).
+        So the probability holds in every slot, and yet blockage persists.
+        """
+        amplitudes = np.abs(channel_at(self.config, points_m))
+        length_m = geometry_of(self.config).amplitude_m / np.maximum(amplitudes, 1e-200)
+        redrawn = self._redraw_rng.random_sample(length_m.shape) < redraw_probability(self.tracking, 1)
+        draws = self._blockage_rng.random_sample(length_m.shape)
+        _carry_over(redrawn, draws[0] if self._last_draws is None else self._last_draws, draws)
+        self._last_draws = draws[-1].copy()
+        return np.asarray(draws < np.exp(-BLOCKAGE_PER_M * length_m))
 
 
 def redraw_probability(tracking: Tracking, slots: float) -> float:
@@ -249,7 +182,7 @@ def checked_paths(name: str, config: Config, tracking: Tracking, value: Any) -> 
     return paths_m
 
 
-def _wound_on(random: np.random.RandomState, method: str, count: int) -> np.random.RandomState:
+def _after(random: np.random.RandomState, method: str, count: int) -> np.random.RandomState:
     """A copy of the generator that has drawn `count` numbers."""
     random = copy.deepcopy(random)
     for done in range(0, count, _SKIPPED_AT_ONCE):
@@ -258,40 +191,27 @@ def _wound_on(random: np.random.RandomState, method: str, count: int) -> np.rand
 
 
 @lean
-def _walk(
-    start_m: Floats,
-    first_rad: Floats,
-    turns: Floats,
-    turn_rad_per_sqrt_s: float,
-    speed_m_per_s: float,
-    slot_s: float,
-    size_m: Floats,
-    so_far: Floats,
-    points_m: Floats,
-) -> None:
-    """Constant speed, a direction that drifts as Brownian motion, and reflection at the walls.
-
-    `so_far`, (3, K), holds each user's sums of `turns` and of unit strides along x and y.
-    """
+def _walk_on(walk: _Walk, turns: Floats, points_m: Floats) -> None:
+    """Write the positions of the next slots, given each slot's and user's standard normal turn."""
     for slot in range(turns.shape[0]):
         for user in range(turns.shape[1]):
-            so_far[0, user] += turns[slot, user]
-            heading_rad = first_rad[user] + so_far[0, user] * turn_rad_per_sqrt_s * math.sqrt(slot_s)
-            cosine, sine = cos_sin(heading_rad * (0.5 / math.pi))
-            so_far[1, user], so_far[2, user] = so_far[1, user] + cosine, so_far[2, user] + sine
+            walk.turns[user] += turns[slot, user]
+            turned_rad = walk.turns[user] * walk.turn_rad_per_sqrt_s * math.sqrt(walk.slot_s)
+            stride = cos_sin((walk.first_heading_rad[user] + turned_rad) * (0.5 / math.pi))
             for axis in range(2):
-                free_m = start_m[user, axis] + so_far[1 + axis, user] * speed_m_per_s * slot_s
-                side_m = max(size_m[axis], 1e-300)
-                if abs(free_m) > side_m / 2:
-                    free_m = abs((free_m - side_m / 2) % (2 * side_m) - side_m) - side_m / 2
-                points_m[slot, user, axis] = free_m
+                walk.strides[user, axis] += stride[axis]
+                place_m = walk.start_m[user, axis] + walk.strides[user, axis] * walk.speed_m_per_s * walk.slot_s
+                side_m = max(walk.room_m[axis], 1e-300)
+                if abs(place_m) > side_m / 2:
+                    place_m = abs((place_m - side_m / 2) % (2 * side_m) - side_m) - side_m / 2
+                points_m[slot, user, axis] = place_m
 
 
 @lean
-def _keep_luck(redrawn: Mask, before: Floats, luck: Floats) -> None:
-    """Replace each number that is not `redrawn` by that of the slot before."""
-    for slot in range(luck.shape[0]):
-        for user in range(luck.shape[1]):
-            for antenna in range(luck.shape[2]):
+def _carry_over(redrawn: Mask, before: Floats, draws: Floats) -> None:
+    """Replace each draw that is not `redrawn` by that of the slot before."""
+    for slot in range(draws.shape[0]):
+        for user in range(draws.shape[1]):
+            for antenna in range(draws.shape[2]):
                 if not redrawn[slot, user, antenna]:
-                    luck[slot, user, antenna] = luck[slot - 1, user, antenna] if slot else before[user, antenna]
+                    draws[slot, user, antenna] = draws[slot - 1, user, antenna] if slot else before[user, antenna]

@@ -94,11 +94,11 @@ def arrange(prepared: Sequence[Prepared], sweeps: Sequence[Sweep], seed: int, sp
     power, matched, conventional, best = sweeps
     densest = [
         (point, suite, [score.active for score in matched.scores[point]["matching"][0]])
-        for point, suite in enumerate(prepared[1].grid.suites)
+        for point, suite in enumerate(prepared[1].points.suites)
         if suite.config.n_antennas == ANTENNA_COUNTS[-1]
     ]
     alpha = [shares for _, shares in sorted(spread(_shares, densest))]
-    sizes = [(point, suite, seed) for point, suite in enumerate(prepared[3].grid.suites)]
+    sizes = [(point, suite, seed) for point, suite in enumerate(prepared[3].points.suites)]
     traces = [trace for _, trace in sorted(spread(_traces, sizes))]
     return {
         "power": np.concatenate([power.values(scheme) for scheme in SCHEMES], axis=-2).swapaxes(1, 2),

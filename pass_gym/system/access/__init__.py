@@ -1,27 +1,28 @@
 """How users share the channel. Each scheme reduces the power allocation to a few independent streams.
 
-A stream is a user whose SNR x is free; all others get exactly their minimum rate. Then
+A stream is a user whose SNR x is free; all others get exactly their minimum rate. In the fields of an Allocation:
 
-    share of the budget in use = BASE + sum of SLOPE * x,   with each x from LEAST_SNR to MOST_SNR
-    sum rate                   = OTHERS_BPS + sum of STREAM_HZ * log2(1 + x)
+    share of the budget in use = fixed_share + sum of share_per_snr * x,   with each x from least_snr to most_snr
+    sum rate                   = fixed_rate_bps + sum of stream_hz * log2(1 + x)
 
-That share stays at or below 1. MOST_SNR is infinite where nothing else limits a stream.
+That share stays at or below 1. `most_snr` is infinite where nothing else limits a stream.
 
 A scheme's module has:
 
-- `reduce(sums, radio, work, floor_bps)`, a kernel that writes those terms into `work`, and returns the share of the
-  budget that the minimum rates need. A floor above 0 raises the minimum rates to it, and may follow only a call
-  without one on the same sums, whose sorting it reuses.
-- `slots(K)`, in how many turns the users are served, and `scratch_size(K, M)`, its part of `work` from STREAMS on.
-- `split(sums, radio, work, sent)`, the users' Shares once an objective has chosen every stream's SNR.
+- `reduce(sums, system, allocation, floor_bps)`, a kernel that writes those terms, and returns the share of the budget
+  that the minimum rates need. A floor above 0 raises the minimum rates to it, and may follow only a call without one
+  on the same sums, whose sorting it reuses.
+- `split(sums, system, allocation)`, the users' Shares once an objective has chosen every stream's SNR.
+- `TAKES_TURNS`, whether each user has the band for only 1 / K of the time; `ONE_STREAM`, whether there is never
+  more than one; and `GAIN_NEVER_HURTS`, as for objectives.
 """
 
 import math
 from typing import NamedTuple
 
-from pass_gym.system import radio as at
 from pass_gym.system.arrays import Complexes, Floats, Ints
-from pass_gym.system.compiled.jit import inlined
+from pass_gym.system.compiled import inlined
+from pass_gym.system.state import LN2, UNREACHABLE, Allocation, Constants, Stream
 
 
 class Shares(NamedTuple):
@@ -35,16 +36,19 @@ class Shares(NamedTuple):
 
 
 @inlined
-def set_floor(radio: Floats, work: Floats, floor_bps: float) -> float:
-    """The SINR that gives this rate, which `work` keeps for `split`."""
-    work[at.FLOOR_SNR] = math.expm1(floor_bps / radio[at.STREAM_HZ] * at.LN2) if floor_bps > 0 else 0.0
-    return float(work[at.FLOOR_SNR])
+def set_floor(system: Constants, allocation: Allocation, floor_bps: float) -> None:
+    allocation.floor_sinr = math.expm1(floor_bps / system.stream_hz * LN2) if floor_bps > 0 else 0.0
 
 
 @inlined
-def set_stream(work: Floats, stream: int, slope: float, least_snr: float, most_snr: float) -> float:
-    """Write one stream, and return the share of the budget that its least SNR takes."""
-    start = at.STREAMS + stream * at.PER_STREAM
-    work[start + at.SLOPE] = slope if slope < at.UNREACHABLE else at.UNREACHABLE
-    work[start + at.LEAST_SNR], work[start + at.MOST_SNR] = least_snr, most_snr
-    return slope * least_snr if least_snr > 0 else 0.0
+def target_sinr(system: Constants, allocation: Allocation, user: int) -> float:
+    """gamma_k, raised to the floor."""
+    return max(system.users[user].target_sinr, allocation.floor_sinr)
+
+
+@inlined
+def set_stream(stream: Stream, share_per_snr: float, least_snr: float, most_snr: float) -> float:
+    """Returns the share of the budget that its least SNR takes."""
+    stream.share_per_snr = share_per_snr if share_per_snr < UNREACHABLE else UNREACHABLE
+    stream.least_snr, stream.most_snr = least_snr, most_snr
+    return share_per_snr * least_snr if least_snr > 0 else 0.0

@@ -9,39 +9,34 @@ The amplifier draws for the mean of the p_k. So every user is a stream, and none
 
 import numpy as np
 
-from pass_gym.system import radio as at
-from pass_gym.system.access import Shares, set_floor, set_stream
-from pass_gym.system.arrays import Complexes, Floats
-from pass_gym.system.compiled.jit import lean
-from pass_gym.system.radio import effective_channel, gain_of
+from pass_gym.system.access import Shares, set_floor, set_stream, target_sinr
+from pass_gym.system.arrays import Complexes
+from pass_gym.system.compiled import lean
+from pass_gym.system.state import LN2, Allocation, Constants
+from pass_gym.system.sums import effective_channel, gain_of
 
-
-def slots(n_users: int) -> int:
-    return n_users
-
-
-def scratch_size(n_users: int, n_guides: int) -> int:
-    return at.PER_STREAM * n_users
+TAKES_TURNS, ONE_STREAM, GAIN_NEVER_HURTS = True, False, True
 
 
 @lean
-def reduce(sums: Complexes, radio: Floats, work: Floats, floor_bps: float) -> float:
-    n_users, floor_snr, needed = sums.shape[1] - 1, set_floor(radio, work, floor_bps), 0.0
+def reduce(sums: Complexes, system: Constants, allocation: Allocation, floor_bps: float) -> float:
+    n_users, needed = system.n_users, 0.0
+    set_floor(system, allocation, floor_bps)
     for user in range(n_users):
-        most_snr, target = gain_of(sums, user) * radio[at.SNR_PER_GAIN], max(radio[at.TARGETS + user], floor_snr)
-        needed = max(needed, n_users * set_stream(work, user, 1 / (n_users * most_snr), target, most_snr))
-    work[at.BASE], work[at.OTHERS_BPS], work[at.N_STREAMS] = 0.0, 0.0, n_users
+        least_snr, most_snr = target_sinr(system, allocation, user), gain_of(sums, user) * system.snr_per_gain
+        least_share = set_stream(allocation.streams[user], 1 / (n_users * most_snr), least_snr, most_snr)
+        needed = max(needed, n_users * least_share)
+    allocation.fixed_share, allocation.fixed_rate_bps, allocation.n_streams = 0.0, 0.0, n_users
     return needed
 
 
-def split(sums: Complexes, radio: Floats, work: Floats, sent: bool) -> Shares:
+def split(sums: Complexes, system: Constants, allocation: Allocation) -> Shares:
     channel = effective_channel(sums)
-    streams = work[at.STREAMS : at.STREAMS + at.PER_STREAM * len(channel)].reshape(-1, at.PER_STREAM)
-    snr, most_snr = streams[:, at.SNR] * sent, streams[:, at.MOST_SNR]
-    norms = np.linalg.norm(channel, axis=1)
+    streams, norms = np.asarray(allocation.streams)[: len(channel)], np.linalg.norm(channel, axis=1)
+    snr, most_snr = np.where(allocation.needed_share <= 1, streams["snr"], 0), streams["most_snr"]
     return Shares(
         alpha=snr / np.where(most_snr > 0, most_snr, 1),
-        rates_bps=radio[at.STREAM_HZ] / at.LN2 * np.log1p(snr),
+        rates_bps=system.stream_hz / LN2 * np.log1p(snr),
         sic_order=most_snr.argsort(kind="stable"),
         beams=channel.conj().T / np.where(norms > 0, norms, 1),
         beam_of=np.arange(len(channel)),

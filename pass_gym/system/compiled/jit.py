@@ -1,4 +1,4 @@
-"""How kernels are compiled, cached and interrupted.
+"""How kernels are compiled and cached. A kernel is a function that Numba compiles on its first call.
 
 A kernel that Python calls never returns an array. Handing one back runs Python code, and a Ctrl-C that lands there
 ends in a SystemError or a crash. Callers pass the arrays to fill instead.
@@ -7,19 +7,16 @@ ends in a SystemError or a crash. Callers pass the arrays to fill instead.
 import contextlib
 import functools
 import hashlib
-import logging
-import signal
-import threading
-from collections.abc import Callable, Iterator
+import sys
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
-from llvmlite import ir
-from numba.core import cgutils, event
-from numba.extending import intrinsic
+from numba.core.registry import CPUDispatcher
+from numba.extending import intrinsic, register_jitable
 
-import pass_gym
+from pass_gym.system.compiled.waiting import compiling
 
 F = TypeVar("F", bound=Callable[..., Any])
 ENABLED = not numba.config.DISABLE_JIT
@@ -31,15 +28,7 @@ _KERNEL_FOLDERS = ("system", "envs", "baselines", "agents")
 
 def kernel(function: F, **options: Any) -> F:
     """Compile `function` on first use, and cache it on disk wherever that is possible."""
-    if not ENABLED:
-        return function
-    compiled = numba.njit(function, error_model="numpy", nogil=True, **options)
-    # Numba raises RuntimeError if no folder is writable; the kernel then compiles in each process.
-    with contextlib.suppress(RuntimeError, AttributeError):
-        compiled._compile_for_args = _compiling()(compiled._compile_for_args)
-        compiled.enable_caching()
-        compiled._cache._cache_file._source_stamp = _stamp(function.__module__)
-    return cast(F, compiled)
+    return cast(F, _Kernel(function, options)) if ENABLED else function
 
 
 def lean(function: F) -> F:
@@ -48,8 +37,19 @@ def lean(function: F) -> F:
 
 
 def inlined(function: F) -> F:
-    """A lean kernel that becomes part of each caller, since passing arrays would cost more than its work."""
+    """A lean kernel that becomes part of each caller, since passing its arguments would cost more than its work."""
     return kernel(function, _nrt=False, forceinline=True)
+
+
+def jitable(function: F) -> F:
+    """A function that kernels compile, and that Python runs as it is. It may therefore return an array."""
+    return cast(F, register_jitable(function))
+
+
+def constructor(function: F) -> F:
+    """A `jitable` that returns a tuple with a Record in it. Numba would copy the record unless it pastes this in."""
+    vars(function).update(py_func=function, targetoptions={"inline": "always"})
+    return jitable(function)
 
 
 def lowers(twin: Callable[..., Any]) -> Callable[[Any], Any]:
@@ -57,23 +57,33 @@ def lowers(twin: Callable[..., Any]) -> Callable[[Any], Any]:
     return intrinsic if ENABLED else lambda _: twin
 
 
-@lowers(lambda: None)
-def check_signals(typing_context: Any) -> Any:
-    """In a kernel, run Python's signal handlers and raise what they raise, such as KeyboardInterrupt."""
+class _Callee(CPUDispatcher):
+    """A kernel as other kernels see it. It has no wrapper for Python, which would double its compile time."""
 
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        python = context.get_python_api(builder)
-        check = cgutils.get_or_insert_function(
-            builder.module, ir.FunctionType(ir.IntType(32), []), "PyErr_CheckSignals"
-        )
-        lock = python.gil_ensure()
-        raised = cgutils.is_not_null(builder, builder.call(check, []))
-        python.gil_release(lock)
-        with cgutils.if_unlikely(builder, raised):
-            context.call_conv.return_exc(builder)
-        return context.get_dummy_value()
+    def get_call_template(self, args: Any, kws: Any) -> Any:
+        # Numba would otherwise compile it again for every constant that it is passed.
+        return super().get_call_template(tuple(map(numba.types.unliteral, args)), kws)
 
-    return numba.none(), generate
+
+class _Kernel(CPUDispatcher):
+    """A kernel as Python calls it."""
+
+    def __init__(self, function: Callable[..., Any], options: dict[str, Any]) -> None:
+        options = options | {"nopython": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+        self._callee = _Callee(function, targetoptions=options | {"no_cpython_wrapper": True})
+        super().__init__(function, targetoptions=options | {"nogil": True})
+        # Numba raises RuntimeError if no folder is writable; the kernel then compiles in each process.
+        with contextlib.suppress(RuntimeError):
+            self.enable_caching()
+            self._cache._cache_file._source_stamp = _stamp(function.__module__)
+
+    @property
+    def _numba_type_(self) -> Any:
+        return self._callee._numba_type_
+
+    def _compile_for_args(self, *args: Any, **kwargs: Any) -> Any:
+        with compiling(self.py_func.__module__):
+            return super()._compile_for_args(*args, **kwargs)
 
 
 def _stamp(module: str) -> tuple[str, str]:
@@ -85,40 +95,5 @@ def _stamp(module: str) -> tuple[str, str]:
 
 @functools.cache
 def _sources_digest(folder: str) -> str:
-    paths = {path.resolve() for root in pass_gym.__path__ for path in Path(root, folder).rglob("*.py")}
+    paths = {path.resolve() for root in sys.modules["pass_gym"].__path__ for path in Path(root, folder).rglob("*.py")}
     return hashlib.sha256(b"\0".join(path.read_bytes() for path in sorted(paths) if path.is_file())).hexdigest()
-
-
-@functools.cache
-def _announce() -> None:
-    logging.getLogger("pass_gym").warning("pass-gym is compiling kernels. This takes some seconds, and is then cached")
-
-
-class _Passes(event.Listener):
-    """Holds a Ctrl-C back until the compiler's next pass, since LLVM's callbacks would swallow it."""
-
-    def __init__(self, handler: Any) -> None:
-        self.handler, self.held = handler, list[Any]()
-
-    def release(self) -> None:
-        if self.held and threading.current_thread() is threading.main_thread():
-            self.handler(*self.held.pop())
-
-    def on_start(self, started: Any) -> None:
-        _announce()
-        self.release()
-
-    def on_end(self, ended: Any) -> None:
-        pass
-
-
-@contextlib.contextmanager
-def _compiling() -> Iterator[None]:
-    passes = _Passes(signal.getsignal(signal.SIGINT))
-    with contextlib.ExitStack() as stack:
-        stack.callback(passes.release)
-        if callable(passes.handler) and threading.current_thread() is threading.main_thread():
-            stack.callback(signal.signal, signal.SIGINT, passes.handler)
-            signal.signal(signal.SIGINT, lambda *arguments: passes.held.append(arguments))
-        stack.enter_context(event.install_listener("numba:run_pass", passes))
-        yield

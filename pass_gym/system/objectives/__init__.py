@@ -1,34 +1,56 @@
-"""What the power allocation maximises. Each objective chooses the SNR of the streams that `access` describes.
+"""What the power allocation maximises. An objective chooses the SNRs of the streams that `access` describes.
 
 An objective's module has:
 
-- `score(sums, radio, work, level)`, a kernel that returns the best value, or what `outage` returns. Given a `level`
-  of 0 or more, it may stop early, with any result that lies on the same side of that level as the true one.
+- `score(sums, system, allocation, level)`, a kernel that returns the best value, or what `reduce_to_streams` returns.
+  Given a `level` of 0 or more, it may stop early, with any result on the same side of that level as the true one.
 - `value(rates_bps, power_w)`, the objective of any allocation.
+- `GAIN_NEVER_HURTS`, whether a higher gain for one user never lowers the best value. `optimal` needs that.
 """
 
+import functools
 import math
+from typing import Any
 
-from pass_gym.system.arrays import Complexes, Floats
-from pass_gym.system.compiled.jit import inlined
-from pass_gym.system.radio import ACCESS, NEEDED, POWER_W, RATE_BPS, UNREACHABLE, call, circuit_w, count_on
+import numpy as np
+
+from pass_gym.system.arrays import Complexes
+from pass_gym.system.compiled import inlined
+from pass_gym.system.compiled.calls import address_of, call
+from pass_gym.system.state import UNREACHABLE, Allocation, Constants, new_allocation
+from pass_gym.system.sums import circuit_w, count_on
 
 EXACT = -1.0
 """The `level` that asks for the true score."""
 
 
+@functools.cache
+def address_of_score(kernel: Any) -> int:
+    """The address of a kernel with the arguments of `score`, which a scheme's `reduce` has too."""
+    return address_of(kernel, np.zeros((2, 2), np.complex128), Constants.new(), new_allocation(), 0.0)
+
+
 @inlined
-def outage(sums: Complexes, radio: Floats, work: Floats) -> float:
-    """Reduce the problem to its streams, and record that nothing is sent yet.
+def reduce_to_streams(sums: Complexes, system: Constants, allocation: Allocation) -> float:
+    """Let the access scheme describe the streams, and record that nothing is sent yet.
 
     Returns 0 if the budget meets every minimum rate. Otherwise returns the score: minus the share of the budget that
     they need, which ranks below every feasible activation and shows a search the way out.
     """
-    needed = call(radio[ACCESS], sums, radio, work, 0.0) if count_on(sums) else math.inf
-    if not needed < UNREACHABLE and count_on(sums):
-        needed = UNREACHABLE  # Still better than all off, so that a search gets under way.
-    work[RATE_BPS], work[POWER_W], work[NEEDED] = 0.0, circuit_w(sums, radio), needed
+    needed = math.inf
+    if count_on(sums):
+        needed = call(system.reduce_address, sums, system, allocation, 0.0)
+        if not needed < UNREACHABLE:
+            needed = UNREACHABLE  # Still better than all off, so that a search gets under way.
+    allocation.needed_share, allocation.sum_rate_bps = needed, 0.0
+    allocation.total_power_w = allocation.circuit_w = circuit_w(sums, system, allocation.extra_w)
     return 0.0 if needed <= 1 else -needed
+
+
+@inlined
+def efficiency(allocation: Allocation) -> float:
+    """The EE in bit/J, whatever the objective."""
+    return allocation.sum_rate_bps / allocation.total_power_w if allocation.sum_rate_bps > 0 else 0.0
 
 
 @inlined

@@ -1,6 +1,5 @@
 """A user's own function of (channel, system) as the objective, in plain Python or compiled by Numba."""
 
-import ctypes
 import math
 from collections.abc import Callable
 from numbers import Real
@@ -8,16 +7,16 @@ from typing import Any, NamedTuple
 
 import numba
 import numpy as np
-from numba.core import cgutils
-from numba.core.errors import NumbaError
-from numba.extending import is_jitted, register_jitable
 
-from pass_gym.system import radio as at
 from pass_gym.system.arrays import Complexes, Floats
-from pass_gym.system.compiled.jit import lean, lowers
+from pass_gym.system.compiled import inlined, jitable, lean
+from pass_gym.system.compiled.calls import array_at, object_at, python_caller
 from pass_gym.system.config import OwnObjective
-from pass_gym.system.radio import address_of, circuit_w, count_on, effective_channel, object_at
+from pass_gym.system.objectives import address_of_score
+from pass_gym.system.state import UNREACHABLE, Allocation, Constants
+from pass_gym.system.sums import circuit_w, count_on, effective_channel
 
+GAIN_NEVER_HURTS = False
 # The least by which a negative score counts as over the budget, so that rounding never makes it feasible.
 _BARELY = 1e-12
 # A user's function may take this many times as long as ours, so searches look for a Ctrl-C that much sooner.
@@ -37,37 +36,34 @@ class System(NamedTuple):
     min_rates_bps: Floats
 
 
-def addresses(objective: OwnObjective) -> tuple[float, float]:
-    """The entries OBJECTIVE and OWN_FUNCTION of a radio. They hold as long as `objective` lives."""
+def address(objective: OwnObjective) -> int:
+    """That of the kernel which scores with this objective."""
     function: Any = objective.function
-    if not is_jitted(function):
-        return address_of(_interpreted), id(objective)
-    if "_pass_gym_score" not in vars(function):  # Kept on the function, so that it compiles once and goes with it.
+    if not numba.extending.is_jitted(function):
+        return address_of_score(_score_in_python)
+    if "_pass_gym_score" not in vars(function):  # Kept on the function, so that it compiles once.
         function._pass_gym_score = _compiled(function)
     try:
-        return address_of(function._pass_gym_score), id(objective)
-    except NumbaError as error:
+        return address_of_score(function._pass_gym_score)
+    except numba.NumbaError as error:
         raise ValueError(f"Numba cannot compile the objective {objective}: {error}") from None
 
 
-@register_jitable
-def _system(sums: Complexes, radio: Floats) -> System:
-    budget_w = radio[at.BUDGET_W]
-    return System(
-        count_on(sums),
-        circuit_w(sums, radio),
-        budget_w,
-        budget_w / radio[at.SNR_PER_GAIN],
-        radio[at.BANDWIDTH_HZ],
-        budget_w / radio[at.BUDGET_DRAW_W],
-        radio[at.TARGETS + sums.shape[1] - 1 :].copy(),
-    )
+@jitable
+def _described(sums: Complexes, system: Constants, circuits_w: float) -> System:
+    budget_w, min_rates_bps = system.budget_w, np.empty(sums.shape[1] - 1)
+    users = system.users
+    for user in range(len(min_rates_bps)):
+        min_rates_bps[user] = users[user].min_rate_bps
+    noise_w, efficiency = budget_w / system.snr_per_gain, budget_w / system.budget_draw_w
+    return System(count_on(sums), circuits_w, budget_w, noise_w, system.bandwidth_hz, efficiency, min_rates_bps)
 
 
-def _checked(objective: OwnObjective, sums: Complexes, radio: Floats) -> float:
+def _checked_value(sums: Complexes, system: Constants, circuits_w: float) -> float:
     """The function's value, with its faults named."""
+    objective = object_at(system.own_objective_id)
     try:
-        value = objective.function(effective_channel(sums), _system(sums, radio))
+        value = objective.function(effective_channel(sums), _described(sums, system, circuits_w))
     except Exception as error:
         raise ValueError(f"the objective {objective} raised {type(error).__name__}: {error}") from error
     value = value.item() if isinstance(value, np.ndarray) and value.size == 1 else value
@@ -76,63 +72,41 @@ def _checked(objective: OwnObjective, sums: Complexes, radio: Floats) -> float:
     return float(value)
 
 
-def score_at(sums_address: int, radio_address: int) -> float:
-    """What kernels call: `_checked`, on the arrays at these addresses."""
-
-    def doubles(address: int, count: int) -> Floats:
-        return np.frombuffer(memoryview((ctypes.c_double * count).from_address(address)))
-
-    n_users, n_guides = map(int, doubles(radio_address, at.TARGETS)[[at.N_USERS, at.N_GUIDES]])
-    radio = doubles(radio_address, at.TARGETS + 2 * n_users)
-    sums = doubles(sums_address, 2 * n_guides * (n_users + 1)).view(np.complex128).reshape(n_guides, -1)
-    return _checked(object_at(radio[at.OWN_FUNCTION]), sums, radio)
+def _value_at(sums_address: int, system_address: int, circuits_w: float) -> float:
+    (system,) = array_at(system_address, Constants.dtype, 1)
+    sums = array_at(sums_address, np.complex128, system.n_waveguides * (system.n_users + 1))
+    return _checked_value(sums.reshape(system.n_waveguides, -1), system, circuits_w)
 
 
-@lowers(score_at)
-def _call_python(typing_context: Any, first: Any, second: Any) -> Any:
-    """In a kernel, call `score_at`, and pass on what it raises."""
+_value_in_python = python_caller(_value_at, twin=_checked_value)
 
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        python = context.get_python_api(builder)
-        lock = python.gil_ensure()
-        module = python.import_module(context.insert_const_string(builder.module, __name__))
-        boxed = [python.long_from_ulonglong(address) for address in arguments]
-        result = python.call_method(module, "score_at", boxed)
-        for made in (module, *boxed):
-            python.decref(made)
-        with cgutils.if_unlikely(builder, cgutils.is_null(builder, result)):
-            python.gil_release(lock)
-            context.call_conv.return_exc(builder)
-        value = python.float_as_double(result)
-        python.decref(result)
-        python.gil_release(lock)
-        return value
 
-    return numba.float64(numba.uint64, numba.uint64), generate
+@inlined
+def _as_score(value: float, sums: Complexes, allocation: Allocation) -> float:
+    """A negative value is infeasible, the more so the lower it is."""
+    needed = 1.0 if value >= 0 else min(1 + max(-value, _BARELY), UNREACHABLE)
+    allocation.needed_share = needed = needed if count_on(sums) else math.inf
+    allocation.sum_rate_bps = allocation.total_power_w = 0.0
+    return value if needed <= 1 else -needed
 
 
 @lean
-def _settle(sums: Complexes, radio: Floats, work: Floats, value: float) -> float:
-    """Turn the user's value into a score. A negative one is infeasible, the more so the lower it is."""
-    needed = 1.0 if value >= 0 else min(1 + max(-value, _BARELY), at.UNREACHABLE)
-    work[at.RATE_BPS], work[at.POWER_W], work[at.NEEDED] = 0.0, 0.0, needed if count_on(sums) else math.inf
-    return value if work[at.NEEDED] <= 1 else float(-work[at.NEEDED])
-
-
-@lean
-def _interpreted(sums: Complexes, radio: Floats, work: Floats, level: float) -> float:
-    value = _call_python(sums.ctypes.data, radio.ctypes.data) if count_on(sums) else 0.0
-    return _settle(sums, radio, work, value)
+def _score_in_python(sums: Complexes, system: Constants, allocation: Allocation, level: float) -> float:
+    value = _value_in_python(sums, system, circuit_w(sums, system, allocation.extra_w)) if count_on(sums) else 0.0
+    return _as_score(value, sums, allocation)
 
 
 def _compiled(function: Callable[..., Any]) -> Any:
-    def score(sums: Complexes, radio: Floats, work: Floats, level: float) -> float:
-        work[at.UNCHECKED] += _SLOWER * sums.size
+    def score(sums: Complexes, system: Constants, allocation: Allocation, level: float) -> float:
+        allocation.unchecked_work += _SLOWER * sums.size
+        described = _described(sums, system, circuit_w(sums, system, allocation.extra_w))
         try:
-            value = float(function(effective_channel(sums), _system(sums, radio))) if count_on(sums) else 0.0
+            value = float(function(effective_channel(sums), described)) if count_on(sums) else 0.0
         except Exception:
             value = math.nan
+        if value < math.inf:
+            return _as_score(value, sums, allocation)
         # Compiled code cannot say what went wrong, so Python calls the function again.
-        return _settle(sums, radio, work, value) if value < math.inf else _interpreted(sums, radio, work, level)
+        return _score_in_python(sums, system, allocation, level)
 
     return numba.njit(score, nogil=True)

@@ -6,10 +6,12 @@ Under NOMA on one waveguide there is one stream, so the strongest user gets all 
 import math
 
 from pass_gym.system.arrays import Complexes, Floats
-from pass_gym.system.compiled.jit import lean
-from pass_gym.system.objectives import outage
-from pass_gym.system.objectives.water_filling import lowest_slope, pour
-from pass_gym.system.radio import POWER_W, RATE_BPS
+from pass_gym.system.compiled import lean
+from pass_gym.system.objectives import reduce_to_streams
+from pass_gym.system.objectives.water_filling import fill, lowest_floor
+from pass_gym.system.state import Allocation, Constants
+
+GAIN_NEVER_HURTS = True
 
 
 def value(rates_bps: Floats, power_w: float) -> float:
@@ -17,9 +19,9 @@ def value(rates_bps: Floats, power_w: float) -> float:
 
 
 @lean
-def score(sums: Complexes, radio: Floats, work: Floats, level: float) -> float:
-    short = outage(sums, radio, work)
-    if short < 0:
-        return short
-    pour(radio, work, work[POWER_W], lowest_slope(work), math.inf)
-    return float(work[RATE_BPS])
+def score(sums: Complexes, system: Constants, allocation: Allocation, level: float) -> float:
+    outage = reduce_to_streams(sums, system, allocation)
+    if outage < 0:
+        return outage
+    fill(system, allocation, lowest_floor(allocation), math.inf)
+    return allocation.sum_rate_bps

@@ -1,99 +1,99 @@
 """Water-filling over the streams, which every objective's allocation comes down to.
 
-At the water level w, a stream's SNR is w / SLOPE - 1, clipped to its range. `depth` is w minus the lowest slope: at a
-low SNR, w itself would lose the answer to rounding.
+A stream's floor is its `share_per_snr`. At the water level w, its SNR is w / floor - 1, clipped to its range. Levels
+are given as a `depth` above the lowest floor: at a low SNR, w itself would lose the answer to rounding.
 """
 
 import math
 
-from pass_gym.system import radio as at
-from pass_gym.system.arrays import Complexes, Floats
-from pass_gym.system.compiled.jit import lean
-from pass_gym.system.objectives import nats, outage
+from pass_gym.system.compiled import inlined, lean
+from pass_gym.system.objectives import nats
+from pass_gym.system.state import LN2, UNREACHABLE, Allocation, Constants, Stream
 
 # A product of SNRs below this can take one more without overflowing.
-_FULL = 1e100
+_LARGEST_PRODUCT = 1e100
 # Streams that are all at their most SNR can add up to the whole budget, and this much more.
 _ROUNDING = 1e-14
 
 
-@lean
-def lowest_slope(work: Floats) -> float:
-    lowest = at.UNREACHABLE
-    for stream in range(int(work[at.N_STREAMS])):
-        lowest = min(lowest, work[at.STREAMS + stream * at.PER_STREAM + at.SLOPE])
+@inlined
+def lowest_floor(allocation: Allocation) -> float:
+    lowest = UNREACHABLE
+    for index in range(allocation.n_streams):
+        lowest = min(lowest, allocation.streams[index].share_per_snr)
     return lowest
 
 
 @lean
-def pour(radio: Floats, work: Floats, circuits_w: float, lowest: float, depth: float) -> float:
-    """Fill to `depth`, or as far as the budget goes. Writes the SNRs, sum rate and power, and returns the EE."""
-    share, total_nats = _fill(work, lowest, depth)
+def fill(system: Constants, allocation: Allocation, lowest: float, depth: float) -> None:
+    """Fill to `depth`, or as far as the budget goes, and write the SNRs, the sum rate and the total power."""
+    share, total_nats = _set_snrs(allocation, lowest, depth)
     if share > 1 + _ROUNDING:
-        share, total_nats = _fill(work, lowest, _budget_depth(work, lowest))
-    work[at.RATE_BPS] = rate_bps = work[at.OTHERS_BPS] + radio[at.STREAM_HZ] / at.LN2 * total_nats
-    work[at.POWER_W] = power_w = circuits_w + radio[at.BUDGET_DRAW_W] * share
-    return float(rate_bps / power_w) if rate_bps > 0 else 0.0
+        share, total_nats = _set_snrs(allocation, lowest, _budget_depth(allocation, lowest))
+    allocation.sum_rate_bps = allocation.fixed_rate_bps + system.stream_hz / LN2 * total_nats
+    allocation.total_power_w = allocation.circuit_w + system.budget_draw_w * share
 
 
 @lean
-def least(sums: Complexes, radio: Floats, work: Floats) -> tuple[float, float]:
-    """Give every user just their minimum rate. Returns the sum rate in bit/s and the total power in W."""
-    outage(sums, radio, work)
-    pour(radio, work, work[at.POWER_W], 0.0, -math.inf)
-    return work[at.RATE_BPS], work[at.POWER_W]
+def send_least(system: Constants, allocation: Allocation) -> None:
+    """Give every stream just its least SNR."""
+    fill(system, allocation, 0.0, -math.inf)
 
 
 @lean
-def _fill(work: Floats, lowest: float, depth: float) -> tuple[float, float]:
-    """The share of the budget and the streams' nats. One logarithm of a product serves all the high SNRs."""
-    share, total_nats, product = work[at.BASE], 0.0, 1.0
-    for stream in range(int(work[at.N_STREAMS])):
-        start = at.STREAMS + stream * at.PER_STREAM
-        slope = work[start + at.SLOPE]
-        wanted = (depth - (slope - lowest)) / slope if slope < at.UNREACHABLE else 0.0
-        work[start + at.SNR] = snr = max(work[start + at.LEAST_SNR], min(work[start + at.MOST_SNR], wanted))
-        share += slope * snr
-        if snr > 0.5 and product < _FULL:
+def _set_snrs(allocation: Allocation, lowest: float, depth: float) -> tuple[float, float]:
+    """Returns the share of the budget and the streams' nats. One logarithm of a product serves all the high SNRs."""
+    share, total_nats, product = allocation.fixed_share, 0.0, 1.0
+    for index in range(allocation.n_streams):
+        stream = allocation.streams[index]
+        floor = stream.share_per_snr
+        wanted = (depth - (floor - lowest)) / floor if floor < UNREACHABLE else 0.0
+        stream.snr = snr = max(stream.least_snr, min(stream.most_snr, wanted))
+        share += floor * snr
+        if snr > 0.5 and product < _LARGEST_PRODUCT:
             product *= 1 + snr
         else:
             total_nats += nats(snr)
     return share, total_nats + math.log(product)
 
 
+@inlined
+def _depth_at_most_snr(stream: Stream, lowest: float) -> float:
+    return stream.share_per_snr - lowest + stream.share_per_snr * stream.most_snr
+
+
 @lean
-def _budget_depth(work: Floats, lowest: float) -> float:
+def _budget_depth(allocation: Allocation, lowest: float) -> float:
     """The depth that spends the whole budget.
 
     A depth found without some upper limits is too low, so a stream that reaches its limit there stays at it.
     """
     depth = -math.inf
-    for _ in range(int(work[at.N_STREAMS]) + 1):
-        before, depth, passed = depth, _depth_above(work, lowest, depth), False
-        for stream in range(int(work[at.N_STREAMS])):
-            start = at.STREAMS + stream * at.PER_STREAM
-            passed |= before < work[start + at.SLOPE] * (1 + work[start + at.MOST_SNR]) - lowest < depth
-        if not passed:
+    for _ in range(allocation.n_streams + 1):
+        before, depth, passed_a_limit = depth, _depth_above(allocation, lowest, depth), False
+        for index in range(allocation.n_streams):
+            passed_a_limit |= before < _depth_at_most_snr(allocation.streams[index], lowest) < depth
+        if not passed_a_limit:
             break
     return depth
 
 
 @lean
-def _depth_above(work: Floats, lowest: float, reached: float) -> float:
+def _depth_above(allocation: Allocation, lowest: float, reached: float) -> float:
     """`_budget_depth` with only the upper limits met at `reached`. Each round holds more streams at their least."""
-    depth, before = math.inf, -1
-    for _ in range(int(work[at.N_STREAMS]) + 1):
-        spare, n_wet = 1 - work[at.BASE], 0
-        for stream in range(int(work[at.N_STREAMS])):
-            start = at.STREAMS + stream * at.PER_STREAM
-            slope, least_share = work[start + at.SLOPE], work[start + at.SLOPE] * work[start + at.LEAST_SNR]
-            if slope * (1 + work[start + at.MOST_SNR]) - lowest <= reached:
-                spare -= slope * work[start + at.MOST_SNR]
-            elif depth - (slope - lowest) > least_share:
-                spare, n_wet = spare + (slope - lowest), n_wet + 1
+    depth, n_before = math.inf, -1
+    for _ in range(allocation.n_streams + 1):
+        spare_share, n_free = 1 - allocation.fixed_share, 0
+        for index in range(allocation.n_streams):
+            stream = allocation.streams[index]
+            floor = stream.share_per_snr
+            if _depth_at_most_snr(stream, lowest) <= reached:
+                spare_share -= floor * stream.most_snr
+            elif depth - (floor - lowest) > floor * stream.least_snr:
+                spare_share, n_free = spare_share + (floor - lowest), n_free + 1
             else:
-                spare -= least_share
-        if n_wet == 0 or n_wet == before:
+                spare_share -= floor * stream.least_snr
+        if n_free == 0 or n_free == n_before:
             break
-        depth, before = spare / n_wet, n_wet
+        depth, n_before = spare_share / n_free, n_free
     return depth

@@ -9,10 +9,12 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from pass_gym.agents.playing.base import Architecture
-from pass_gym.agents.training.options import Training
+from pass_gym.agents.training.learners import learner_for
+from pass_gym.agents.training.options import RANGES, Training
+from pass_gym.agents.training.recipes import recipe_for
 from pass_gym.envs.core.base import PassEnv
 from pass_gym.envs.core.sources import Source
-from pass_gym.system.config import Config
+from pass_gym.system.config import SIZE_FIELDS, Config
 from pass_gym.system.drops import Drops
 from pass_gym.system.problem import Problem
 from pass_gym.system.seeds import Purpose, rng_for
@@ -21,17 +23,18 @@ from pass_gym.tasks import Task
 OwnDrops = Drops | Callable[[np.random.Generator], ArrayLike] | None
 
 # Each option, and the field that it varies.
-_SIZE_RANGES = {"users_range": "n_users", "antennas_range": "n_antennas", "waveguides_range": "n_waveguides"}
-_MOVING_RANGES = {"speed_range_m_per_s": "speed_m_per_s", "impairments": "blockage"}
+_SIZE_RANGES = {name: one.field for name, one in RANGES.items() if one.field in SIZE_FIELDS}
+_SETTING_RANGES = {"speed_range_m_per_s": "speed_m_per_s", "impairments": "blockage"}
 # These lie around the suite tracking-noisy, which has -10 dB and 2 slots.
 NOISE_DB, DELAY_SLOTS = (-20.0, -5.0), (1, 4)
 
 
-class Lessons:
+class Curriculum:
     """Hands out environments over the training drops and, apart from them, the validation drops."""
 
     def __init__(self, config: Config, task: Task, drops: OwnDrops, training: Training) -> None:
         self.config, self.task, self.drops, self.training = config, task, drops, training
+        self.learner, self.recipe = learner_for(training.algo, task.name), recipe_for(task)
         self._parts = {
             part: drops.split(part) if isinstance(drops, Drops) else drops for part in ("train", "validation")
         }
@@ -46,8 +49,8 @@ class Lessons:
             raise ValueError(f"with {names}, training draws its own drops, so leave out drops")
         if training.min_rate_range_bps and getattr(self.drops, "min_rates_bps", None) is not None:
             raise ValueError("the drops have their own minimum rates, so leave out min_rate_range_bps")
-        for name, field in _MOVING_RANGES.items():
-            if getattr(training, name) is not None and field not in self.task.fields:
+        for name, field in _SETTING_RANGES.items():
+            if getattr(training, name) is not None and field not in self.task.setting_names():
                 raise ValueError(f"{name} is about moving users, and the env {self.task.name!r} has none")
         # Per-user rates and given antenna positions fit one size only; Config refuses them here, not mid-run.
         ends = [self._at(0), self._at(1)]

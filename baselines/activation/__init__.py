@@ -1,0 +1,1 @@
+"""The reference policies of PassActivation-v0 and PassOneShot-v0."""
