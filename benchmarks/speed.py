@@ -1,10 +1,14 @@
 """The environments' speed, as ratios within one run on an idle machine: python benchmarks/speed.py"""
 
+import os
+import re
 import statistics
 import subprocess
 import sys
+import tempfile
 import time
 import tracemalloc
+from pathlib import Path
 
 import gymnasium as gym
 import numpy as np
@@ -96,6 +100,18 @@ print(seconds, next(line.split()[1] for line in open("/proc/self/status") if lin
     return statistics.median(float(seconds) for seconds, _ in runs), int(runs[-1][1]) / 1000
 
 
+def first_start(code):
+    """Seconds that a new process takes over this code, with nothing compiled yet."""
+
+    def run():
+        with tempfile.TemporaryDirectory() as cache:
+            settings = os.environ | {"NUMBA_CACHE_DIR": cache}
+            subprocess.run([sys.executable, "-c", code], env=settings, check=True, capture_output=True)
+        return 1
+
+    return 1 / rates({"": run}, repeats=3)[""]
+
+
 def share_of_ppo(policy_name):
     import torch
     from stable_baselines3 import PPO
@@ -160,6 +176,12 @@ if __name__ == "__main__":
         drops = rates({name: solving(name, suite) for name in ("optimal", "matching")}, repeats=3)
         print(f"optimal on {suite}: {drops['matching'] / drops['optimal']:.2f} of matching's time")
     print("import to first step: {:.2f} s, {:.0f} MB".format(*start_up()))
+    first_step = f"import gymnasium; env = gymnasium.make({ID!r}); env.reset(seed=0); env.step(0)"
+    example = re.search(
+        r"```python\n(.*?)```", (Path(__file__).parents[1] / "README.md").read_text("utf-8"), re.DOTALL
+    )[1]
+    print(f"with an empty cache, the first step: {first_start(first_step):.1f} s")
+    print(f"with an empty cache, the README's example: {first_start(example):.1f} s")
     print(f"memory per environment of a batch: {bytes_per_env() / 1000:.1f} kB")
     for name in ("SharedPolicy", "MlpPolicy"):
         print(f"the environment's share of PPO's time with {name}: {share_of_ppo(name):.1%}")
