@@ -27,7 +27,7 @@ class Scorer(NamedTuple):
     hazards: Floats
     """(K, L): the chance that each link is blocked."""
     antennas: Ints
-    """All of them."""
+    """The indices 0 to L - 1."""
 
     # Scratch space.
     risks: Floats

@@ -90,7 +90,7 @@ def _users(problem: Problem, result: Result, names: list[str], has_beams: bool) 
         "y_m": None if positions_m is None else positions_m[:, 1],
         "z_m": problem.heights_m,
         "beam": result.beam_of if has_beams else None,
-        "sic_position": places + 1 if allocated and not _in_turns(config) else None,
+        "sic_position": places + 1 if allocated and not access_of(config).ORTHOGONAL else None,
         "power_share": result.alpha if allocated else None,
         "rate_bps": result.rates_bps if allocated else None,
         "min_rate_bps": config.min_rates_bps,
@@ -207,11 +207,9 @@ def _shortfall(needed_w: float | None, budget_dbm: float) -> str:
 
 
 def _user_table(users: list[Record], config: Config) -> str:
-    if _in_turns(config):
-        places, share = {}, "share of budget in own slot"
-    else:
-        places = ({"beam": "beam"} if config.n_waveguides > 1 else {}) | {"sic_position": "SIC position"}
-        share = "share of budget"
+    places = ({"beam": "beam"} if config.n_waveguides > 1 else {}) | {"sic_position": "SIC position"}
+    places = {} if access_of(config).ORTHOGONAL else places
+    share = "share of budget" + " in own slot" * _in_turns(config)
     rows = [["user", *places.values(), share, "rate (Mbit/s)", "minimum"]]
     for user in users:
         rates = [_decimals(user[key] / 1e6) for key in ("rate_bps", "min_rate_bps")]

@@ -43,7 +43,8 @@ def _only_candidate(request: Request, content: Node, arrays: dict[str, Array]) -
     best = _likeliest(candidates, content)
     if len(best) > 1:
         raise ValueError(f"{path} holds several candidates: {_listed(candidates, best)}. Choose one with --variable")
-    if best[0].count("{") > (request.variable or "").count("{"):  # Its siblings may be drops that hold a typo.
+    # The list's other items may be malformed drops, so this one is not picked silently.
+    if best[0].count("{") > (request.variable or "").count("{"):
         raise ValueError(f"{path} holds a list of unlike items: {_listed(arrays, arrays)}. Choose with --variable")
     return best[0], candidates[best[0]]
 

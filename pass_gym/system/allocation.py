@@ -63,7 +63,7 @@ def shared_constants(config: Config) -> Constants:
     system.in_lanes = is_papers and config.n_users <= MOST_USERS
     system.n_users, system.n_waveguides = config.n_users, config.n_waveguides
     system.reward_unit, system.bandwidth_hz = config.measure.reward_unit, config.bandwidth_hz
-    system.stream_hz = config.bandwidth_hz / (config.n_users if access.TAKES_TURNS else 1)
+    system.stream_hz = config.bandwidth_hz / (config.n_users if access.ORTHOGONAL else 1)
     system.budget_w, system.snr_per_gain = config.tx_power_w, config.tx_power_w / config.noise_power_w
     system.budget_draw_w, system.static_w = config.tx_power_w / config.amplifier_efficiency, config.static_power_w
     system.activation_w, system.chain_w = config.activation_power_w, config.chain_power_w

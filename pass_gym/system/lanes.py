@@ -19,7 +19,7 @@ class Lanes(Record):
 
     count: int
     row: Ints = array_of(int, N_LANES)
-    """The caller's name for each."""
+    """The batch row of each lane."""
 
     # What `load` writes. The users are then sorted.
     snr_at_budget: Floats = array_of(float, MOST_USERS, N_LANES)
@@ -50,7 +50,7 @@ class Lanes(Record):
 @inlined
 def load(lanes: Lanes, row: int, sums: Complexes, system: Constants) -> None:
     """Put an activation, with at least one antenna on, into the next lane."""
-    lane, n_on = lanes.count & (N_LANES - 1), count_on_guide(sums, 0)  # The mask shows that it is not negative.
+    lane, n_on = lanes.count & (N_LANES - 1), count_on_guide(sums, 0)  # `&` tells the compiler that it is >= 0.
     for user in range(system.n_users):
         lanes.gain[user, lane] = gain = squared(sums[0, user])
         lanes.snr_at_budget[user, lane] = gain / n_on * system.snr_per_gain

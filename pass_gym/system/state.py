@@ -35,7 +35,7 @@ class Constants(Record):
     reward_unit: float
     bandwidth_hz: float
     stream_hz: float
-    """A stream's bandwidth, which is less than the whole where users take turns."""
+    """A stream's bandwidth, which is less than the whole under orthogonal access."""
     budget_w: float
     """P_t."""
     snr_per_gain: float

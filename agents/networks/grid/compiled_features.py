@@ -26,7 +26,7 @@ GAIN_FLOOR = 1e-3
 # These centre two features on the defaults, where an antenna draws 17 dB less than the static power and a toggle 10.
 ACTIVATION_CENTRE, SWITCH_CENTRE = 0.85, 0.5
 
-# The features of the present slot, per cell and per user. Those ahead follow, and for a user then the system's.
+# A cell or user has the present slot's features first, and then those of future slots. A user ends with the system's.
 _CELL_NOW, _USER_NOW, _SYSTEM = 8, 6, 5
 
 

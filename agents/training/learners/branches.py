@@ -18,12 +18,11 @@ from pass_gym.system.objectives import EXACT
 from pass_gym.system.sums import add_up, squared
 
 # Branches that have not met again after this many slots are cut, and lose this share of their weight each slot.
-# Both stretch with the features' times.
+# Both scale with `summary.stretch`, which is larger for slower users.
 _LONGEST, _FADING = 50, 0.025
 # A rival this far behind the best action, in ratings, is tried e times less often than an equal one.
 _SPREAD = 0.35
-# The least chance that a rival is tried, the chance that an equal one is followed, and that of a random toggle.
-_LEAST_TRIED, _FOLLOWED, _STRAYED = 0.06, 0.1, 0.003
+_LEAST_TRY_CHANCE, _FOLLOW_RIVAL_CHANCE, _RANDOM_TOGGLE_CHANCE = 0.06, 0.1, 0.003
 
 
 class Truth(NamedTuple):
@@ -86,14 +85,14 @@ def compare(
                 rival, highest = row, drawn
         action, other = description.actions[best], description.actions[rival]
         chance = math.exp((ratings[rival] - ratings[best]) / _SPREAD)
-        if rng.random() < max(chance, _LEAST_TRIED):
+        if rng.random() < max(chance, _LEAST_TRY_CHANCE):
             for entry in np.ndindex(ROWS, INPUTS):
                 out.features[count][entry] = description.features[entry]
             out.pairs[count, 0], out.pairs[count, 1] = best, rival
             out.leads[count], count = VALUE_SCALE * _lead(policy, truth, slot, active, (action, other)), count + 1
         # Leaving the best path now and then shows the states that a mistake or another start leads to.
-        action = other if rng.random() < _FOLLOWED * chance else action
-        action = int(rng.random() * hold) if rng.random() < _STRAYED else action
+        action = other if rng.random() < _FOLLOW_RIVAL_CHANCE * chance else action
+        action = int(rng.random() * hold) if rng.random() < _RANDOM_TOGGLE_CHANCE else action
         if action < hold:
             active[action] = not active[action]
     return count

@@ -15,7 +15,7 @@ from pass_gym.system.config import Config
 class LiveConfigs:
     """The Config that each environment of `env` plays now.
 
-    Workers are asked at each call. Once they are closed, or this object is pickled, their last answers stand.
+    Workers are asked at each call. Once they are closed, or this object is pickled, the last Configs are used.
     """
 
     def __init__(self, env: Any) -> None:

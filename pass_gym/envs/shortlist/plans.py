@@ -29,8 +29,8 @@ _N_NOMINEES = 5
 _MAX_TOGGLES = 24
 # Scores that are cached: a few times what one observation computes.
 CACHE_SIZE = 2048
-# Just short of feasible means needing less than this many budgets. Where a tenth of the drops have no answer, trying
-# harder cuts the misses among the others from about 10% to 2%.
+# Just short of feasible means needing less than this multiple of P_t. Where a tenth of the drops have no answer,
+# trying harder cuts the misses among the others from about 10% to 2%.
 _NEAR_BUDGETS, _MAX_DETOUR = 2.0, 3
 
 

@@ -12,8 +12,8 @@ from pass_gym.system.compiled import constructor, inlined, lean
 from pass_gym.system.state import UNREACHABLE, Allocation
 from pass_gym.system.sums import add_up
 
-# The share of the averaged turn that survives a slot: a memory of about eight slots.
-_KEEP = 0.875
+# The running average of each link's phase change keeps this share each slot: a memory of about eight slots.
+_SMOOTHING = 0.875
 
 
 class Scenes(NamedTuple):
@@ -142,4 +142,4 @@ def _multiply(links: Complexes, factors: Complexes | Mask) -> None:
 def _average_turns(before: Complexes, after: Complexes, turns: Complexes) -> None:
     for link in range(turns.size):
         old, new = turns.flat[link], after.flat[link] * before.flat[link].conjugate()
-        turns.flat[link] = complex(_KEEP * old.real + new.real, _KEEP * old.imag + new.imag)
+        turns.flat[link] = complex(_SMOOTHING * old.real + new.real, _SMOOTHING * old.imag + new.imag)

@@ -13,8 +13,9 @@ A scheme's module has:
   that the minimum rates need. A floor above 0 raises the minimum rates to it, and may follow only a call without one
   on the same sums, whose sorting it reuses.
 - `split(sums, system, allocation)`, the users' Shares once an objective has chosen every stream's SNR.
-- `TAKES_TURNS`, whether each user has the band for only 1 / K of the time; `ONE_STREAM`, whether there is never
-  more than one; and `GAIN_NEVER_HURTS`, as for objectives.
+- `ORTHOGONAL`, whether each user has 1 / K of the band or of the time alone, so that `stream_hz` is B / K.
+- `TAKES_TURNS`, whether a user's power is sent for only 1 / K of the time.
+- `ONE_STREAM`, whether there is never more than one, and `GAIN_NEVER_HURTS`, as for objectives.
 """
 
 import math

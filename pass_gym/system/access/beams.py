@@ -21,7 +21,7 @@ from pass_gym.system.compiled.records import viewer
 from pass_gym.system.state import LN2, UNREACHABLE, Allocation, Constants
 from pass_gym.system.sums import effective_channel
 
-TAKES_TURNS, ONE_STREAM, GAIN_NEVER_HURTS = False, False, False
+ORTHOGONAL, TAKES_TURNS, ONE_STREAM, GAIN_NEVER_HURTS = False, False, False, False
 
 _beams_in = viewer(Beams)
 

@@ -1,7 +1,10 @@
 """Non-orthogonal multiple access on one waveguide: the paper's Propositions 1 and 2.
 
-Users are decoded by rising gain, and each hears only the stronger ones. All but the strongest get exactly their
-SINR target gamma_k, by equation (11):
+Users are decoded by rising gain, and each hears only the stronger ones, equation (4):
+
+    SINR_k = alpha_k / (sum of the stronger users' alpha + sigma^2 N / (P_t G_k))
+
+All but the strongest get exactly their SINR target gamma_k, equation (11):
 
     alpha_k = gamma_k * (sum of the stronger users' alpha + sigma^2 N / (P_t G_k))
 
@@ -22,7 +25,7 @@ from pass_gym.system.ordering import sort_users
 from pass_gym.system.state import LN2, Allocation, Constants
 from pass_gym.system.sums import count_on_guide, squared
 
-TAKES_TURNS, ONE_STREAM, GAIN_NEVER_HURTS = False, True, True
+ORTHOGONAL, TAKES_TURNS, ONE_STREAM, GAIN_NEVER_HURTS = False, False, True, True
 
 
 class Decoding(Record):
@@ -45,6 +48,7 @@ def reduce(sums: Complexes, system: Constants, allocation: Allocation, floor_bps
             gains[user] = squared(sums[0, user])
         sort_users(gains, n_users, order)
     # Every weaker user needs gamma_k times a user's power on top, which multiplies that power's cost by 1 + gamma_k.
+    # So `cost` ends as A_sum * sigma^2 N / P_t.
     cost, b_sum, others_bps = count_on_guide(sums, 0) / system.snr_per_gain, 0.0, 0.0
     for place in range(n_users - 1):
         user = order[place]

@@ -15,7 +15,7 @@ from pass_gym.system.compiled import lean
 from pass_gym.system.state import LN2, Allocation, Constants
 from pass_gym.system.sums import effective_channel, gain_of
 
-TAKES_TURNS, ONE_STREAM, GAIN_NEVER_HURTS = True, False, True
+ORTHOGONAL, TAKES_TURNS, ONE_STREAM, GAIN_NEVER_HURTS = True, True, False, True
 
 
 @lean

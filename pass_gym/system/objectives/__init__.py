@@ -3,9 +3,11 @@
 An objective's module has:
 
 - `score(sums, system, allocation, level)`, a kernel that returns the best value, or what `reduce_to_streams` returns.
-  Given a `level` of 0 or more, it may stop early, with any result on the same side of that level as the true one.
+  `level` is the score to beat. If it is 0 or more, the kernel may stop early, with any result on the right side of it.
 - `value(rates_bps, power_w)`, the objective of any allocation.
 - `GAIN_NEVER_HURTS`, whether a higher gain for one user never lowers the best value. `optimal` needs that.
+
+A value must never be negative, since scores below 0 stand for outages. Add a constant to one that could be.
 """
 
 import functools

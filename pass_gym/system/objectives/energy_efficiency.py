@@ -23,7 +23,8 @@ GAIN_NEVER_HURTS = True
 MAX_STEPS = 200
 # A relative gain: the paper's absolute 1e-6 is lost in rounding when the ratio is near 1e9.
 _STOP = 1e-10
-# Any feasible start converges. At the optimum the amplifier tends to draw this share of what the circuits do.
+# Any feasible start converges, and one near the optimum takes fewer steps than the paper's (18). There the amplifier
+# tends to draw this share of what the circuits do.
 _TYPICAL_DRAW = 0.1
 
 
@@ -86,7 +87,8 @@ def first_snr(ratio: Ratio, circuit_w: float) -> float:
 @inlined
 def dinkelbach_step(ratio: Ratio, point: Point) -> tuple[Point, bool]:
     """The next point, and whether the ratio is still rising."""
-    better = point_at(ratio, stationary_snr(ratio, point.power_w / point.rate_bps))  # beta is f / g: (19)
+    inverse_beta = point.power_w / point.rate_bps  # (19): beta = f / g
+    better = point_at(ratio, stationary_snr(ratio, inverse_beta))
     if better.rate_bps == 0:  # Only rounding leads to sending nothing.
         return point, False
     return better, better.rate_bps * point.power_w > point.rate_bps * better.power_w * (1 + _STOP)
