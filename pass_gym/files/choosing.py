@@ -17,6 +17,7 @@ from pass_gym.files.variables import NUMERIC, TABLE, Array, CellArray, Node, squ
 
 _PARTS = (("real", "imag"), ("real", "imaginary"), ("re", "im"), ("r", "i"), ("i", "q"))
 _NOT_USERS = re.compile("lim|min|max|range|tick|grid|label", re.I)
+_COLUMNS = "Call a table's columns drop, x and y, or drop, user, waveguide, antenna, re and im"
 
 
 def choose(request: Request, content: Node) -> tuple[str, Array]:
@@ -28,8 +29,22 @@ def choose(request: Request, content: Node) -> tuple[str, Array]:
     read = {name, *members, *(re.sub(r"[({][0-9]+[)}]|\.value$", "", member) for member in members)}
     read.update(fnmatch.filter(everything, members[0]) if "*" in name else ())
     if others := [other for other in everything if other not in read]:
+        if request.variable is None and request.version > 2 and array.kind != TABLE:
+            _refuse_unknown_indices(request, everything, members[0], others)
         warn(f"{request.path}: reading {name}, and not {_listed(everything, others)}. Choose others with --variable")
     return name, array
+
+
+def _refuse_unknown_indices(request: Request, arrays: dict[str, Array], name: str, others: list[str]) -> None:
+    """A vector beside columns that number its entries together is a table, and not one user's channel."""
+    shape, indices = squeezed(arrays[name].shape) if name in arrays else (), {}
+    for other in others if len(shape) == 1 else ():
+        if arrays[other].kind == "real" and not arrays[other].drops and squeezed(arrays[other].shape) == shape:
+            column = np.ravel(arrays[other].load())
+            if (column == np.rint(column)).all() and len(np.unique(column)) < len(column):
+                indices[other] = column
+    if indices and len(set(zip(*indices.values(), strict=True))) == shape[0]:
+        raise ValueError(f"{request.path} seems to be a table with the columns {_listed(arrays, indices)}. {_COLUMNS}")
 
 
 def _only_candidate(request: Request, content: Node, arrays: dict[str, Array]) -> tuple[str, Array]:
@@ -67,6 +82,8 @@ def _named(request: Request, content: Node, arrays: dict[str, Array], variable: 
     joined = _joined({name: arrays[name] for name in members}, request.version) if exist else {}
     if len(joined) == 1 and any(array.kind == TABLE or array.columns for array in joined.values()):
         return joined
+    if exist and len(members) > 3:
+        raise ValueError(f"{path}: {variable!r} are no known columns. {_COLUMNS}")
     if not exist or len(members) not in (2, 3):
         raise ValueError(f"{path} has no variable {variable!r}. It holds: {_listed(arrays, arrays)}")
     if not _can_stack(arrays, members):

@@ -470,3 +470,15 @@ def test_a_run_resumes_on_the_file_as_it_was_read(cli):
     ]:
         status, _, err = cli(line)
         assert status == 2 and message in err
+
+
+def test_links_under_unknown_column_names_are_not_one_users_channel():
+    n, k, antenna = np.indices((2, 3, 4)).reshape(3, -1)
+    re, im = np.random.default_rng(0).normal(size=(2, 24)) * 1e-4
+    io.savemat("links.mat", {"n": n, "k": k, "l": antenna, "re": re, "im": im})
+    with pytest.raises(ValueError, match=r"seems to be a table .* drop, user, waveguide, antenna"):
+        read_drops("links.mat")
+    with pytest.raises(ValueError, match="no known columns"):
+        read_drops("links.mat", variable="n,k,l,re,im")
+    io.savemat("one.mat", {"on": k % 2, "re": re, "im": im})
+    assert read_drops("one.mat").rows.shape == (1, 24)
