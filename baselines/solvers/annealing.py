@@ -66,9 +66,9 @@ def search(
     best, neighbours = state.active.copy(), np.empty(config.total_antennas)
     # A user's objective can be a hundred times slower to evaluate.
     room = budget if in_all or config.has_own_objective else _MOST_FOR_STARTS
-    paired = pairing.evaluations(config)
-    # The second term is a generous estimate of what polishing takes.
-    if config.n_waveguides > 1 and paired + config.n_users * len(best) * (len(best) ** 2 // 4 + 200) <= room:
+    room -= config.n_users * len(best) * (len(best) ** 2 // 4 + 200)  # A generous estimate of what polishing takes.
+    if config.n_waveguides > 1 and room >= 0:
+        paired = wanted if (wanted := pairing.evaluations(config)) <= room else 0
         polished, value, used = polish_prefixes(state, DIRECTIONS)
         starts = [(best, record), (polished, value), *([pairing.best_match(problem, rng)] if paired else [])]
         best, record = max(starts, key=lambda start: start[1])

@@ -1,9 +1,11 @@
 """Activations under which two users can share a beam, for NOMA with more users than waveguides.
 
 A user in another's beam also hears the other beams, unless the two users' rows of H are nearly parallel. Under
-`max-min` that leak sets the rate. Such activations are rare, and one toggle undoes them, so local search passes them
-by. But rows are parallel when the ratio of the two users' channels is the same on every waveguide, and each ratio
-depends on one waveguide alone. So each waveguide's subsets can be listed on their own, and matched by ratio.
+`max-min` that leak sets the rate, and under high minimum rates it decides what is feasible. Such activations are rare,
+and one toggle undoes them, so local search passes them by.
+
+Rows are parallel when the ratio of the two users' channels is the same on every waveguide, and each ratio depends on
+one waveguide alone. So each waveguide's subsets can be listed on their own, and matched by ratio.
 """
 
 import itertools
@@ -23,11 +25,16 @@ from pass_gym.system.problem import Problem
 _MATCHES = 12
 # For each pair of users. It lets two waveguides of 13 antennas list all their subsets. Larger ones list random ones.
 _MOST_TRIES = 100_000
+# With up to this many users, on two to four waveguides, annealing comes within 1% of the optimum without a match.
+_FEW_USERS = 8
 
 
 def evaluations(config: Config) -> int:
     """What `best_match` spends on this system, or 0 if it has nothing to offer there."""
-    if config.objective != "max-min" or config.access != "noma" or not 1 < config.n_waveguides < config.n_users:
+    # A leak hurts once a user's SINR target passes 1, which is a rate of B, or once many users share the beams.
+    crowded = config.n_users > _FEW_USERS
+    leak_matters = config.objective == "max-min" or config.min_rates_bps.max() > config.bandwidth_hz or crowded
+    if not leak_matters or config.access != "noma" or not 1 < config.n_waveguides < config.n_users:
         return 0
     n_subsets = _n_subsets(config)
     tries = math.comb(config.n_users, 2) * n_subsets * min(_MATCHES, n_subsets) ** (config.n_waveguides - 1)

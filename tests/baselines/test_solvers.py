@@ -212,6 +212,13 @@ def test_annealing_comes_within_a_percent_of_exhaustive(n_waveguides, n_antennas
     assert 0.99 * best < found <= best * (1 + 1e-9)
 
 
+@pytest.mark.parametrize(("n_users", "min_rate_bps"), [(6, 35e6), (6, 40e6), (12, 6.5e6)])
+def test_annealing_finds_the_rare_states_that_crowded_beams_need(n_users, min_rate_bps):
+    config = Config(n_waveguides=2, n_antennas=9, n_users=n_users, min_rate_bps=min_rate_bps)
+    found, best = mean_values(config, ["annealing", "exhaustive"], 6)
+    assert 0.99 * best < found <= best * (1 + 1e-9)
+
+
 @pytest.mark.parametrize("fields", [{"objective": "max-min"}, {"objective": "sum-rate", "access": "tdma"}, {}])
 def test_annealing_and_the_yardstick_do_not_lose_to_polished_sweep(fields):
     report = benchmark(["annealing", "polished-sweep"], Suite.random(Config(n_waveguides=2, **fields), 1))
