@@ -18,8 +18,9 @@ A scheme's module has:
 - `ONE_STREAM`, whether there is never more than one, and `GAIN_NEVER_HURTS`, as for objectives.
 """
 
-import math
 from typing import NamedTuple
+
+import numpy as np
 
 from pass_gym.system.arrays import Complexes, Floats, Ints
 from pass_gym.system.compiled import inlined
@@ -38,7 +39,8 @@ class Shares(NamedTuple):
 
 @inlined
 def set_floor(system: Constants, allocation: Allocation, floor_bps: float) -> None:
-    allocation.floor_sinr = math.expm1(floor_bps / system.stream_hz * LN2) if floor_bps > 0 else 0.0
+    # Without the compiler, math.expm1 would raise on a floor that is out of all reach.
+    allocation.floor_sinr = np.expm1(floor_bps / system.stream_hz * LN2) if floor_bps > 0 else 0.0
 
 
 @inlined
