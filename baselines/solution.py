@@ -81,11 +81,13 @@ def scored(
     problem: Problem, active: NDArray[np.bool_], evaluations: int, certified: bool = False, candidates: int = 0
 ) -> Solution:
     """A Solution whose value is computed afresh from `active`, free of the search's running sums."""
+    certified = certified and not problem.knowledge
     return Solution(active, problem.evaluate(active), evaluations, certified, None, max(candidates, evaluations))
 
 
 def known_positions_m(problem: Problem, solver: str) -> NDArray[np.float64]:
     positions_m = problem.points_m
     if positions_m is None:
-        raise ValueError(f"{solver} needs the users' positions, and this problem has only a channel")
+        what = "channel estimate" if problem.knowledge else "channel"
+        raise ValueError(f"{solver} needs the users' positions, and this problem has only a {what}")
     return positions_m

@@ -16,6 +16,7 @@ from pass_gym.envs.tracking.settings import Tracking
 from pass_gym.files import read_drops
 from pass_gym.system.config import Config
 from pass_gym.system.drops import Drops
+from pass_gym.system.knowledge import Knowledge
 from pass_gym.system.problem import Problem, Result
 
-__all__ = ["Config", "Drops", "Problem", "Result", "Tracking", "__version__", "envs", "read_drops"]
+__all__ = ["Config", "Drops", "Knowledge", "Problem", "Result", "Tracking", "__version__", "envs", "read_drops"]

@@ -2,11 +2,10 @@
 
 import dataclasses
 import math
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import NDArray
 
 from pass_gym.agents.playing.base import Architecture
 from pass_gym.agents.training.learners import learner_for
@@ -15,12 +14,13 @@ from pass_gym.agents.training.recipes import recipe_for
 from pass_gym.envs.core.base import PassEnv
 from pass_gym.envs.core.sources import Source
 from pass_gym.system.config import SIZE_FIELDS, Config
+from pass_gym.system.drop_functions import DropFunction, takes_config
 from pass_gym.system.drops import Drops
 from pass_gym.system.problem import Problem
 from pass_gym.system.seeds import Purpose, rng_for
 from pass_gym.tasks import Task
 
-OwnDrops = Drops | Callable[[np.random.Generator], ArrayLike] | None
+OwnDrops = Drops | DropFunction | None
 
 # Each option, and the field that it varies.
 _SIZE_RANGES = {name: one.field for name, one in RANGES.items() if one.field in SIZE_FIELDS}
@@ -45,7 +45,7 @@ class Curriculum:
 
     def _check_ranges(self) -> None:
         training, names = self.training, " and ".join(name for name in _SIZE_RANGES if getattr(self.training, name))
-        if names and self.drops is not None:
+        if names and self.drops is not None and not (callable(self.drops) and takes_config(self.drops)):
             raise ValueError(f"with {names}, training draws its own drops, so leave out drops")
         if training.min_rate_range_bps and getattr(self.drops, "min_rates_bps", None) is not None:
             raise ValueError("the drops have their own minimum rates, so leave out min_rate_range_bps")
@@ -124,7 +124,7 @@ class Curriculum:
         """The drops that pick the best agent. They are the same for every seed."""
         rng, source, size = rng_for(Purpose.VALIDATION), self.source("validation"), self.training.validation_drops or 0
         if isinstance(source.drops, Drops):
-            return [source.drops.problem(index, source.config) for index in range(min(size, len(source.drops)))]
+            return [source.drops.problem(at, source.config, rng) for at in range(min(size, len(source.drops)))]
         return [source.draw(rng) for _ in range(size)]
 
     def validation_over_ranges(self, count: int) -> list[tuple[Task, list[Problem]]]:

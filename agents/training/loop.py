@@ -6,6 +6,7 @@ from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import torch
 
 from pass_gym import _interrupts, _output
@@ -53,13 +54,14 @@ def train(
         env: The task, as `--env` names it. The default is "activation".
         settings: The task's settings, as an object or a dict.
         tracking: Short for `env="tracking"` with these `settings`.
-        drops: A `Drops`, whose test part is left unseen, or a function as the environments take.
+        drops: A `Drops` or an array, whose test part is left unseen, or a function as the environments take.
         report: Called after each round with the steps done, the steps wanted and the last validation value.
         on_phase: Called during other slow work with its name, the units done and the units in all.
 
     Returns:
         The run's folder, which `agents.load` opens.
     """
+    drops = Drops.from_array(drops) if isinstance(drops, np.ndarray) else drops
     config = drops.configure(config, {}, same_size=True) if isinstance(drops, Drops) else as_config(config)
     task = released.chosen(env, settings, tracking)
     with _interrupts.watched():
@@ -83,7 +85,7 @@ def resume(
     A run that was given `drops`, or a function as its `objective`, needs the same again: its folder holds neither.
     `report` and `on_phase` are those of `train`.
     """
-    folder = Path(folder)
+    folder, drops = Path(folder), Drops.from_array(drops) if isinstance(drops, np.ndarray) else drops
     if seeds := locations.seed_folders(folder):
         raise ValueError(f"{folder} holds one run per seed. Resume each, such as {seeds[0]}")
     with _interrupts.watched():

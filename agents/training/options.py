@@ -54,8 +54,8 @@ class Training:
     init: str | None = None
     """Start from this agent's network: a shipped name or a run's folder."""
     teacher: str | None = None
-    """The solver to imitate. The default is optimal, or else exhaustive or annealing, by size. For tracking it is
-    lookahead, and foresight is the other choice."""
+    """The solver to imitate. The default is optimal, or else exhaustive or annealing, by size; on an estimate it is
+    robust. For tracking it is lookahead, and foresight is the other choice."""
     teacher_drops: int = 50_000
     """Imitation labels this many drops, and then goes through them again."""
     width: int | None = None

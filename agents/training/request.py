@@ -140,6 +140,8 @@ def reopened(
         # Releases 0.1 and 0.2 read some files otherwise.
         whole = _digest(drops) == digest or _digest(read_again(drops.origin)) != _digest(drops)
         drops = drops if whole else read_again(before, drops.origin["path"])
+    if digest == "" and drops is None:
+        raise ValueError(f"{folder} trained on drops from a function. Give it again, as --drops or drops=function")
     if _digest(drops) != digest:
         raise ValueError(f"{folder} trained on {before.get('source', 'random drops')}; these drops differ")
     if config.has_own_objective and objective is None:

@@ -23,9 +23,11 @@ from pass_gym.baselines.solvers import (
     phase_sweep,
     polished_sweep,
     random,
+    robust,
     tabu,
 )
 from pass_gym.baselines.solvers.optimal import search as optimal
+from pass_gym.system.allocation import allocate
 from pass_gym.system.config import Config
 from pass_gym.system.problem import Problem, Result
 
@@ -45,7 +47,10 @@ BUILT_IN: dict[str, Solver] = {
     "nearest": nearest.solve,
     "conventional": conventional.solve,
     "min-power": min_power.solve,
+    "robust": robust.solve,
 }
+# Programs written for release 0.2 may have given a later solver's name to one of their own, which then goes first.
+RESERVED = tuple(name for name in BUILT_IN if name != "robust")
 NEED_POSITIONS = ("nearest", "conventional")
 # Their EE is not the environment's reward for any activation.
 NOT_POLICIES = ("conventional", "min-power")
@@ -55,7 +60,7 @@ _registered: dict[str, Solver] = {}
 
 def names() -> list[str]:
     """The names that `solve` takes."""
-    return [*BUILT_IN, *_registered]
+    return list(BUILT_IN | _registered)
 
 
 def applies(name: str, config: Config) -> bool:
@@ -74,7 +79,7 @@ def strongest(config: Config, evaluations: int = annealing.EVALUATIONS) -> str:
 
 
 def find(name: str) -> Solver:
-    return BUILT_IN.get(_checks.choice("solver", name, names())) or _registered[name]
+    return _registered.get(_checks.choice("solver", name, names())) or BUILT_IN[name]
 
 
 def solve(name: str, problem: Problem, seed: int | np.random.Generator = 0, **options: Any) -> Solution:
@@ -92,13 +97,22 @@ def solve(name: str, problem: Problem, seed: int | np.random.Generator = 0, **op
     solver = find(name)
     if not isinstance(problem, Problem):
         raise ValueError(f"problem must be a pass_gym.Problem, got {type(problem).__name__}")
-    if options and name in BUILT_IN:
+    if options and name not in _registered:
         allowed = list(inspect.signature(solver).parameters)[2:]
         if not allowed:
             raise ValueError(f"{name} takes no options, got {', '.join(options)}")
         for option in options:
             _checks.choice(f"{name} option", option, allowed)
     return solver(problem, _checks.generator(seed), **options)
+
+
+def decide(name: str, solver: Callable[[Problem], Solution], problem: Problem, known: Problem) -> Solution:
+    """The activation that a solver chooses for what is `known`, with its score on the true problem."""
+    if known is problem or name == "conventional":  # That one chooses nothing.
+        return solver(problem)
+    chosen = solver(known)
+    result = allocate(problem.config, problem.channel, chosen.active, least_power=name == "min-power")
+    return Solution(chosen.active, result, chosen.evaluations, candidates=chosen.candidates)
 
 
 def register(name: str, function: Callable[..., ArrayLike | Solution]) -> None:
@@ -111,7 +125,7 @@ def register(name: str, function: Callable[..., ArrayLike | Solution]) -> None:
     """
     if not isinstance(name, str) or not re.fullmatch(r"[\w-]+", name):
         raise ValueError(f"a solver's name must be letters, digits, '_' and '-', got {name!r}")
-    if name in BUILT_IN:
+    if name in RESERVED:
         raise ValueError(f"{name!r} is a built-in solver; choose another name")
     if not callable(function):
         raise ValueError(f"a solver must be a function of (problem, rng), got {function!r}")
@@ -134,7 +148,7 @@ class _CountingProblem(Problem):
 def _run_counted(
     function: Callable[..., ArrayLike | Solution], problem: Problem, rng: np.random.Generator, **options: Any
 ) -> Solution:
-    counting = _CountingProblem(problem.config, problem.channel, problem.points_m)
+    counting = _CountingProblem(problem.config, problem.channel, problem.points_m, problem.knowledge)
     answer = function(counting, rng, **options)
     active = answer.active if isinstance(answer, Solution) else answer
     active = _checks.mask("the solver's answer", active, problem.config.total_antennas)

@@ -13,7 +13,10 @@ from pass_gym.experiments import Suite, benchmarking
 from pass_gym.experiments.results import PER_DROP
 from pass_gym.experiments.scoring import Execution
 from pass_gym.experiments.suites import is_built_in
-from pass_gym.system.config import FIELDS, as_config
+from pass_gym.system import drop_functions
+from pass_gym.system.config import FIELDS, Config, as_config
+from pass_gym.system.drop_functions import DropFunction
+from pass_gym.system.drops import Drops
 
 _FAILURES_SHOWN = 3
 
@@ -52,13 +55,29 @@ def refuse_file_options(options: Scoring) -> None:
         raise ValueError("--split divides a file of drops, so give one with --suite")
 
 
+def own_drops(options: Scoring) -> Drops | DropFunction:
+    """What --suite names, if that is no built-in suite."""
+    drops = options.read_or_import(str(options.suite))
+    if isinstance(drops, Drops):
+        return drops.split(options.split)
+    if options.split != "all":
+        raise ValueError(f"{options.suite} draws new drops for every purpose, so leave out --split")
+    return drops
+
+
+def config_for(drops: Drops | DropFunction | None, fields: dict[str, Any], same_size: bool = False) -> Config:
+    """The flags' system. Drops set its sizes, and so does a function that does not take the Config."""
+    if callable(drops) and not drop_functions.takes_config(drops):
+        drops = drop_functions.draw_for_test(drops, Config(), 1)
+    return drops.configure(None, fields, same_size) if isinstance(drops, Drops) else as_config(None, **fields)
+
+
 def suite_of(options: Scoring, given: dict[str, Any]) -> Suite:
     fields = parsing.pick(given, FIELDS)
     size = None if options.n_drops is None else _checks.whole("n_drops", options.n_drops, 1)
     if options.suite is not None and not is_built_in(options.suite):
-        drops, task = options.read(options.suite), parsing.task_of(options, given)
-        suite = Suite.of(drops.split(options.split), drops.configure(None, fields), env=task)
-        return suite.first(size)
+        drops, task = own_drops(options), parsing.task_of(options, given)
+        return Suite.of(drops, config_for(drops, fields), env=task, n_drops=size)
     refuse_file_options(options)
     changes = parsing.pick(given, (*FIELDS, *tasks.setting_names()))
     name = options.suite or (None if changes else tasks.TASKS[options.env].suite)
@@ -66,6 +85,8 @@ def suite_of(options: Scoring, given: dict[str, Any]) -> Suite:
         task, config = parsing.task_of(options, given), as_config(None, **fields)
         return Suite.random(config, size or task.default_drops(config), env=task)
     suite = Suite.load(name)
+    if suite.task.settings_keep_optimum:
+        suite = suite.under(parsing.pick(given, suite.task.setting_names()))
     fixed = {**vars(suite.config), **suite.task.setting_values()}
     if options.env in [task.name for task in tasks.sharing_suites(suite.task)]:
         fixed["env"] = options.env

@@ -9,6 +9,7 @@ from pass_gym.agents.training.options import Training
 from pass_gym.cli.reading import ReadsFiles
 from pass_gym.experiments.suites import suite_names
 from pass_gym.system.config import Config
+from pass_gym.system.knowledge import Knowledge
 from pass_gym.tasks import DEFAULT, TASKS
 
 HIDDEN = Annotated[Any, tyro.conf.Suppress]
@@ -30,6 +31,11 @@ class SystemFlags(_Unchecked, Config):
 @dataclasses.dataclass(frozen=True, kw_only=True)
 class TrainingFlags(_Unchecked, Training):
     """How to train. None stands for the value tuned for the algorithm and policy."""
+
+
+@dataclasses.dataclass(frozen=True, kw_only=True)
+class KnowledgeFlags(_Unchecked, Knowledge):
+    """Errors to put on the file before solvers see it. Their answers are scored on the file as it is."""
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
@@ -60,7 +66,8 @@ class Train(_Parallel, ReadsFiles, _Common):
     env: str = DEFAULT
     """The environment to train on."""
     drops: Annotated[str | None, tyro.conf.arg(metavar="FILE")] = None
-    """Your own positions or channels: 80% train, 10% validate and 10% are for the final table."""
+    """Your own positions or channels: 80% train, 10% validate and 10% are for the final table. Or module:name for a
+    function that draws them."""
     test_drops: int | None = None
     """Drops for the final table: 1,000, or 100 where exhaustive search is slow, or 30 episodes of another task."""
     training: TrainingFlags = dataclasses.field(default_factory=TrainingFlags)
@@ -83,9 +90,11 @@ class Scoring(_Methods, _Parallel, ReadsFiles, _Common):
     """The options that `benchmark` and `sweep` share."""
 
     suite: Annotated[str | None, tyro.conf.arg(metavar=f"{{{','.join(suite_names())},FILE}}")] = None
-    """A built-in suite or a file of drops. By default the task's suite, or random drops if you change the system."""
+    """A built-in suite, a file of drops, or module:name for a function that draws them. By default the task's suite,
+    or random drops if you change the system."""
     n_drops: int | None = None
-    """Use only this many drops. Random drops default to 1,000, or 100 for another task or an unproven optimum."""
+    """Use only this many drops. Random drops default to 1,000; 300 on an estimate; or 100 for another task or an
+    unproven optimum."""
     split: Literal["all", "train", "validation", "test"] = "all"
     """The part of a file to use. An agent that trained on the file needs test."""
     seed: int = 0
@@ -111,7 +120,7 @@ class Sweep(Scoring):
     """What the figure shows: value (the objective), energy_efficiency, outage, n_active, sum_rate_bps,
     total_power_w, toggles, evaluations, candidates, seconds or certified."""
     suite: str | None = None
-    """A built-in suite or a file of drops, to use instead of random test drops."""
+    """A built-in suite, a file of drops or a function's module:name, to use instead of random test drops."""
     n_drops: int | None = None
     """Drops behind each point: all of a suite, or else 200, or fewer where they are slow."""
 
@@ -125,7 +134,9 @@ class Solve(ReadsFiles, _Common):
     file."""
     solver: tuple[str, ...] = ("optimal",)
     """Solvers, shipped agents or run folders; AGENT@8 takes the best of 8 samples. Several are compared. The
-    default is optimal, or where that does not apply annealing (exhaustive up to 13 antennas in all)."""
+    default is optimal, or where that does not apply annealing (exhaustive up to 13 antennas in all). On an estimate
+    it is robust."""
+    knowledge: KnowledgeFlags = dataclasses.field(default_factory=KnowledgeFlags)
     drop: str | None = None
     """Solve only the drop with this number."""
     seed: int = 0

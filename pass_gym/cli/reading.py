@@ -1,11 +1,15 @@
 """How the commands read a user's file of drops."""
 
+import contextlib
 import dataclasses
+import sys
 from collections.abc import Mapping
 from typing import Any
 
+from pass_gym.experiments import user_code
 from pass_gym.files.axes import parse_axes
 from pass_gym.files.reading import read_again, read_drops
+from pass_gym.system.drop_functions import DropFunction
 from pass_gym.system.drops import Drops
 
 
@@ -26,17 +30,27 @@ class ReadsFiles:
     def read(self, path: str) -> Drops:
         return read_drops(path, **self._given())
 
+    def read_or_import(self, name: str) -> Drops | DropFunction:
+        """A file's drops, or those called `module:name`."""
+        if not user_code.is_name(name):
+            return self.read(name)
+        if flags := list(self._given()):
+            raise ValueError(f"--{flags[0].replace('_', '-')} says how to read a file, and {name} is none")
+        with contextlib.redirect_stdout(sys.stderr):  # Users' code may print, and standard output is for the results.
+            found: Drops | DropFunction = user_code.find_drops(name)
+        return found
+
     def refuse_reading(self, file_flag: str) -> None:
         """For when no file is read. `file_flag` is the flag that would give one."""
         if flags := [name.replace("_", "-") for name in self._given()]:
             raise ValueError(f"--{flags[0]} says how to read a file of drops, so give one with {file_flag}")
 
-    def read_again(self, origin: Mapping[str, Any] | None, path: str | None) -> Drops | None:
+    def read_again(self, origin: Mapping[str, Any] | None, path: str | None) -> Drops | DropFunction | None:
         """A run's drops, read as its record's `origin` says; from `path` if the file has moved."""
         if not origin or "path" not in origin:
             if path is None:
                 self.refuse_reading("--drops")
-            return None if path is None else self.read(path)
+            return None if path is None else self.read_or_import(path)
         given = self._given() | ({"axes": ",".join(parse_axes(self.axes))} if self.axes is not None else {})
         changed = [name for name, value in given.items() if value != origin.get(name)]
         # A copy of the file may be laid out otherwise, and the run checks that its drops are the same.

@@ -19,19 +19,25 @@ from pass_gym import _checks, _output, agents, baselines
 from pass_gym._text import note
 from pass_gym.agents.storing import locations
 from pass_gym.baselines.solution import Solution
-from pass_gym.baselines.solvers.registry import strongest
+from pass_gym.baselines.solvers.conventional import feed_channel
+from pass_gym.baselines.solvers.registry import decide, strongest
 from pass_gym.cli import parsing, solve_output
 from pass_gym.cli.flags import Solve
 from pass_gym.cli.progress import bar, on_interrupt
 from pass_gym.cli.solve_journal import Journal
 from pass_gym.experiments.methods import split_samples
+from pass_gym.experiments.suites import Suite, posing
 from pass_gym.system.arrays import Mask
-from pass_gym.system.config import FIELDS, Config
+from pass_gym.system.config import FIELDS
 from pass_gym.system.drops import Drops
+from pass_gym.system.knowledge import KNOWLEDGE_FIELDS
 from pass_gym.system.problem import Problem
+from pass_gym.tasks import released
+from pass_gym.tasks.activation import ActivationTask
 
 _Solver = Callable[[Problem], Solution]
-_Solvers = dict[str, _Solver]
+_Solve = Callable[[str, int, Problem], Solution]
+"""Takes a solver's name, a drop's index and that drop."""
 
 
 def run(argv: Sequence[str]) -> int:
@@ -42,14 +48,19 @@ def run(argv: Sequence[str]) -> int:
         raise ValueError("--solver needs at least one name")
     seed = _checks.whole("seed", options.seed, 0)
     solvers = {name: _solver(name, seed) for name in options.solver if "solver" in given}
-    drops = _chosen(options.read(options.file), options.drop)
-    config = drops.configure(None, parsing.pick(given, FIELDS))
-    solvers = solvers or {strongest(config): _solver(strongest(config), seed)}
+    task = ActivationTask.of(parsing.pick(given, KNOWLEDGE_FIELDS))
+    suite = _suite(options.read(options.file), options.drop, parsing.pick(given, FIELDS), task)
+    drops, config, seeds = suite.drops, suite.config, suite.scene_seeds
+    default = "robust" if task.knowledge else strongest(config)
+    solvers = solvers or {default: _solver(default, seed)}
 
-    journal = Journal(drops, _plan(config, seed, list(solvers)))
+    def solve(name: str, index: int, problem: Problem) -> Solution:
+        return decide(name, solvers[name], problem, task.known(problem, 0 if seeds is None else int(seeds[index])))
+
+    journal = Journal(drops, _plan(suite, seed, list(solvers)))
     try:
         with on_interrupt("Repeat the command to go on."):
-            to_draw = _solve_all(drops, config, solvers, journal, plot is not None)
+            to_draw = _solve_all(suite, list(solvers), solve, journal, plot is not None)
         with on_interrupt(f"Repeat the command{' with --overwrite' * bool(out or plot)} to go on."):
             whole = solve_output.document(drops.source, config, journal.records)
 
@@ -59,7 +70,7 @@ def run(argv: Sequence[str]) -> int:
                 elif path.suffix.lower() == ".csv":
                     _output.write_csv(path, *solve_output.as_rows(journal.records))
                 else:
-                    _draw(path, drops, config, to_draw, journal.records)
+                    _draw(path, suite, to_draw, journal.records)
 
             failures = [failure for path in (out, plot) if path and (failure := _save(path, write, options.overwrite))]
             if failures:
@@ -98,34 +109,37 @@ def _save(path: Path, write: Callable[[Path], None], overwrite: bool) -> str | N
     return None
 
 
-def _solve_all(drops: Drops, config: Config, solvers: _Solvers, journal: Journal, drawn: bool) -> list[Solution]:
+def _solve_all(suite: Suite, solvers: list[str], solve: _Solve, journal: Journal, drawn: bool) -> list[Solution]:
     """Add the answers that the journal lacks. Returns the first drop's solutions, if they are to be `drawn`."""
-    n_kept, total, first = len(journal.records), len(drops) * len(solvers), {}
+    drops, n_kept, total, first = suite.drops, len(journal.records), len(suite) * len(solvers), {}
+    errors = suite.task.setting_values()
     if n_kept:
         note(f"Going on from {' and '.join(map(str, journal.earlier))}, which holds {n_kept:,} of {total:,} answers")
     with bar("solving") as update:
         update(n_kept, total)
         for index in range(n_kept // len(solvers), len(drops)):
-            problem, users = drops.problem(index, config), drops.user_names(index)
-            for name in list(solvers)[len(journal.records) % len(solvers) :]:
-                solution = solvers[name](problem)
-                journal.add(solve_output.record(name, str(drops.labels[index]), problem, solution, users))
+            problem, users = suite.problem(index), drops.user_names(index)
+            for name in solvers[len(journal.records) % len(solvers) :]:
+                solution = solve(name, index, problem)
+                journal.add(solve_output.record(name, str(drops.labels[index]), problem, solution, users) | errors)
                 update(len(journal.records), total)
                 if index == 0:
                     first[name] = solution
         # The journal holds too little to draw from, so a drop that an earlier command answered is solved again.
-        return [first.get(name) or solvers[name](drops.problem(0, config)) for name in solvers if drawn]
+        return [first.get(name) or solve(name, 0, suite.problem(0)) for name in solvers if drawn]
 
 
-def _plan(config: Config, seed: int, solvers: list[str]) -> dict[str, Any]:
+def _plan(suite: Suite, seed: int, solvers: list[str]) -> dict[str, Any]:
     """What answers depend on besides the drops. An agent may train on, and an objective be edited, between commands."""
-    paths = [Path(split_samples(spec)[0]) for spec in solvers]
+    config, paths = suite.config, [Path(split_samples(spec)[0]) for spec in solvers]
     files = [file for path in paths for file in ([path] if path.is_file() else sorted(path.glob("*.safetensors")))]
     if config.has_own_objective:
         module = sys.modules.get(config.objective.partition(":")[0])
         files.append(Path(getattr(module, "__file__", None) or ""))
     digests = [hashlib.sha256(file.read_bytes()).hexdigest() for file in files if file.is_file()]
-    return {"config": dataclasses.asdict(config), "seed": seed, "solvers": solvers, "files": digests}
+    plan = {"config": dataclasses.asdict(config), "seed": seed, "solvers": solvers, "files": digests}
+    drawn = {} if suite.scene_seeds is None else {"first_seed": int(suite.scene_seeds[0])}
+    return released.shortened(plan | drawn | suite.task.record())
 
 
 def _output_path(flag: str, name: str | None, suffixes: tuple[str, ...], options: Solve) -> Path | None:
@@ -160,20 +174,21 @@ def _solver(spec: str, seed: int) -> _Solver:
     return lambda problem: baselines.solve(spec, problem, seed)
 
 
-def _chosen(drops: Drops, label: str | None) -> Drops:
-    if label is None:
-        return drops
-    found = np.flatnonzero([str(each) == label for each in drops.labels])
+def _suite(drops: Drops, label: str | None, fields: dict[str, Any], task: ActivationTask) -> Suite:
+    """All drops, or the one with this label. Each has the seed of its place in the whole file, as in a benchmark."""
+    found = np.flatnonzero([label in (None, str(each)) for each in drops.labels])
     if not len(found):
         raise ValueError(f"{drops.source} has no drop {label!r}. It has {drops.labels[0]} to {drops.labels[-1]}")
-    return drops.take(found)
+    config = (drops if label is None else drops.take(found)).configure(None, fields)
+    task.check(config, drops)
+    return posing(task, drops, config).take(found)
 
 
-def _draw(path: Path, drops: Drops, config: Config, solutions: list[Solution], records: list[Any]) -> None:
+def _draw(path: Path, suite: Suite, solutions: list[Solution], records: list[Any]) -> None:
     """A panel for each solution of the first drop."""
     from pass_gym.envs.core import viewer
 
-    figure, problem = viewer.new_figure(len(solutions)), drops.problem(0, config)
+    figure, problem, drops, config = viewer.new_figure(len(solutions)), suite.problem(0), suite.drops, suite.config
     for index, panel in enumerate(figure.subfigures(len(solutions), squeeze=False)[:, 0]):
         solution, title = solutions[index], solve_output.title(records[index], config, len(drops) > 1)
         viewer.draw(panel, *_radiating(problem, solution), solution.result, title, drops.user_names(0))
@@ -188,4 +203,4 @@ def _radiating(problem: Problem, solution: Solution) -> tuple[Problem, Mask]:
     if solution.active.any() or not solution.feasible or points_m is None or abs(config.feed_x_m) > config.length_m / 2:
         return problem, solution.active
     at_feed = config.replace(n_antennas=1, antenna_x_m=[config.feed_x_m])
-    return Problem.from_positions(at_feed, points_m), np.ones(config.n_waveguides, np.bool_)
+    return Problem(at_feed, feed_channel(problem), points_m), np.ones(config.n_waveguides, np.bool_)

@@ -16,6 +16,7 @@ from pass_gym._version import __version__
 from pass_gym.baselines.solution import Solution
 from pass_gym.system.allocation import access_of
 from pass_gym.system.config import Config
+from pass_gym.system.knowledge import KNOWLEDGE_FIELDS
 from pass_gym.system.problem import Problem, Result
 
 ANSWER_FORMAT = 2
@@ -118,7 +119,11 @@ def document(source: str, config: Config, records: list[Record]) -> Record:
     ]
     n_drops = len(records) // len(means)
     about = {"format_version": ANSWER_FORMAT, "version": __version__, "source": source, "n_drops": n_drops}
-    rest = {"config": dataclasses.asdict(config), "solvers": means, "solutions": records}
+    rest = {
+        "config": dataclasses.asdict(config),
+        "solvers": means,
+        "solutions": records,
+    }
     return about | (records[0] if n_drops == 1 else means[0]) | rest
 
 
@@ -137,8 +142,13 @@ def as_rows(records: list[Record]) -> tuple[list[str], Iterator[list[Any]]]:
     return header, rows()
 
 
+def _on_estimate(one: Record) -> bool:
+    """A record has the fields of Knowledge only then."""
+    return any(name in one for name in KNOWLEDGE_FIELDS)
+
+
 def title(one: Record, config: Config, with_drop: bool = False) -> str:
-    start = f"drop {one['drop']}, " * with_drop + one["solver"]
+    start = f"drop {one['drop']}, " * with_drop + one["solver"] + " on an estimate" * _on_estimate(one)
     if not one["feasible"]:
         verdict = "no activation is feasible (certified)" if one["certified"] else "no feasible activation found"
         return f"{start}: {verdict}"
@@ -167,6 +177,8 @@ def as_text(whole: Record, config: Config) -> str:
     if many:
         advice = "--drop shows one of them; --out and --json give them all."
         blocks.append(f"Means over {whole['n_drops']:,} drops. {advice}")
+    if _on_estimate(whole["solutions"][0]):
+        blocks.append("Antennas were chosen on an estimate. Powers and scores are for the true channel.")
     return "\n\n".join(blocks)
 
 

@@ -2,19 +2,21 @@
 
 import contextlib
 import dataclasses
+import functools
 import sys
 from collections.abc import Sequence
 from typing import Any
 
 from pass_gym import _checks, tasks
 from pass_gym.cli import parsing
-from pass_gym.cli.benchmark import execution, note_failures, refuse_file_options, suite_of
+from pass_gym.cli.benchmark import execution, note_failures, own_drops, refuse_file_options, suite_of
 from pass_gym.cli.flags import Sweep
 from pass_gym.cli.progress import bar, note, on_interrupt, terminal_width
 from pass_gym.experiments import points, sweeping
 from pass_gym.experiments.points import Points
 from pass_gym.experiments.suites import Suite, is_built_in
 from pass_gym.system.config import FIELDS
+from pass_gym.tasks import Task
 
 _WORDS = {"true": True, "false": False, "none": None}
 
@@ -24,7 +26,11 @@ def run(argv: Sequence[str]) -> int:
     # Users' code may print, and standard output is for the table.
     with contextlib.redirect_stdout(sys.stderr), on_interrupt("Repeat the command to go on."), bar("scoring") as shown:
         shown.say("reading or drawing the drops")
-        where, how = _points(options, given), execution(options, given, "results/sweep", shown)
+        vary, how = _varied(options.vary), execution(options, given, "results/sweep", shown)
+        for name in parsing.pick(given, vary):
+            note(f"{name} varies, so {parsing.flag_of(name)} is not used")
+        given = {name: value for name, value in given.items() if name not in vary}
+        where = sweeping.playable(functools.partial(_points, options, given, vary), options.methods or None, vary, how)
         result, folder = sweeping.run(options.methods or None, where, how, options.quantity)
     print(result.table(terminal_width()))
     note_failures(result.failures)
@@ -32,23 +38,18 @@ def run(argv: Sequence[str]) -> int:
     return int(bool(result.failures))
 
 
-def _points(options: Sweep, given: dict[str, Any]) -> Points:
-    vary = _varied(options.vary)
-    for name in parsing.pick(given, vary):
-        note(f"{name} varies, so {parsing.flag_of(name)} is not used")
-    given = {name: value for name, value in given.items() if name not in vary}
+def _points(options: Sweep, given: dict[str, Any], vary: dict[str, list[Any]], preferred: Task | None) -> Points:
     # Varying a task's setting chooses that task, unless --env names another.
     built_in = options.suite is not None and is_built_in(options.suite)
     task = Suite.load(str(options.suite)).task if built_in and "env" not in given else tasks.named(options.env)
-    task = points.with_varied(task, vary)
+    task = points.with_varied(task, vary, preferred)
     if given.get("env", task.name) != task.name:
         raise ValueError(f"the varied field is for {task.about}, and cannot go with --env {options.env}")
     if built_in:
-        return points.on_suite(vary, suite_of(options, given))
+        return points.on_suite(vary, suite_of(options, given), preferred)
     fields, task = parsing.pick(given, FIELDS), parsing.task_of(dataclasses.replace(options, env=task.name), given)
     if options.suite is not None:
-        drops = options.read(options.suite).split(options.split)
-        return sweeping.points_of(vary, None, task, drops, options.n_drops, fields)
+        return sweeping.points_of(vary, None, task, own_drops(options), options.n_drops, fields)
     refuse_file_options(options)
     return sweeping.points_of(vary, fields, task, None, options.n_drops)
 

@@ -13,11 +13,13 @@ from pass_gym import _checks, _formats, _output, _text, agents, tasks
 from pass_gym.agents import Training
 from pass_gym.agents._torch import with_torch
 from pass_gym.agents.storing import locations
+from pass_gym.agents.training.curriculum import OwnDrops
 from pass_gym.cli import parsing, train_progress
+from pass_gym.cli.benchmark import config_for
 from pass_gym.cli.flags import Train
 from pass_gym.cli.progress import bar, note, on_interrupt, terminal_width
 from pass_gym.cli.reading import READING_FIELDS
-from pass_gym.experiments import Report, Suite, benchmark
+from pass_gym.experiments import Report, Suite, benchmark, user_code
 from pass_gym.experiments.results import RESULTS
 from pass_gym.experiments.unfinished import PLAN
 from pass_gym.experiments.workers import workers
@@ -54,18 +56,19 @@ def run(argv: Sequence[str]) -> int:
     return int(bool(report.failures))
 
 
-def _train(folder: Path, config: Config, drops: Drops | None, status: train_progress.Status) -> None:
+def _train(folder: Path, config: Config, drops: OwnDrops, status: train_progress.Status) -> None:
     objective = getattr(config.objective, "function", None)
     agents.resume(folder, drops=drops, objective=objective, report=status.report, on_phase=status.on_phase)
 
 
-def _train_elsewhere(folder: Path, config: Config, drops: Drops | None) -> None:
+def _train_elsewhere(folder: Path, config: Config, drops: OwnDrops) -> None:
     _train(folder, config, drops, train_progress.InFile(config.measure, folder))
 
 
 def _advice(folder: Path, options: Train, given: dict[str, Any]) -> str:
     """The command that goes on, with the options that a run's record does not keep."""
-    again = ["jobs", "scheduler", "objective", *(["drops", *READING_FIELDS] if options.resume else [])]
+    unstored = options.resume or user_code.is_name(options.drops or "")
+    again = ["jobs", "scheduler", "objective", *(["drops", *READING_FIELDS] if unstored else [])]
     named = {"objective": options.system.objective}
     words = ["pass-gym", "train", "--resume", folder]
     for name, value in parsing.pick(given | parsing.pick(named, given), again).items():
@@ -73,11 +76,11 @@ def _advice(folder: Path, options: Train, given: dict[str, Any]) -> str:
     return f"Go on with: {_text.command(words)}"
 
 
-def _create(options: Train, given: dict[str, Any], command: str) -> tuple[Path, Config, Drops | None]:
+def _create(options: Train, given: dict[str, Any], command: str) -> tuple[Path, Config, OwnDrops]:
     """Write every run's record first, so that --resume also finds the seeds that never began."""
     drops = options.read_again(None, options.drops)
     fields, task = parsing.pick(given, FIELDS), parsing.task_of(options, given)
-    config = as_config(None, **fields) if drops is None else drops.configure(None, fields, same_size=True)
+    config = config_for(drops, fields, same_size=True)
     training = Training(**parsing.pick(given, _TRAINING_FIELDS))
     if options.seeds and ("seed" in given or len(set(options.seeds)) < len(options.seeds)):
         raise ValueError("--seeds takes different seeds, and replaces --seed")
@@ -97,12 +100,12 @@ def _init_for(init: str | None, seed: int) -> str | None:
     return str(Path(str(init), f"seed-{seed}")) if is_folder else init
 
 
-def _check_test_drops(size: int | None, config: Config, task: tasks.Task, drops: Drops | None) -> None:
-    if drops is not None:
+def _check_test_drops(size: int | None, config: Config, task: tasks.Task, drops: OwnDrops) -> None:
+    if isinstance(drops, Drops):
         Suite.of(drops.split("test"), config, env=task).first(size)
 
 
-def _reopen(options: Train, given: dict[str, Any]) -> tuple[Path, Config, Drops | None]:
+def _reopen(options: Train, given: dict[str, Any]) -> tuple[Path, Config, OwnDrops]:
     folder = Path(str(options.resume))
     seeds = locations.seed_folders(folder)
     record = locations.read_record(first := (seeds or [folder])[0])
@@ -147,14 +150,16 @@ def _table_size(folder: Path) -> int | None:
         return int(json.loads((folder / PLAN).read_bytes())["suite"]["drops"])
 
 
-def _compare(folder: Path, config: Config, drops: Drops | None, options: Train) -> Report:
+def _compare(folder: Path, config: Config, drops: OwnDrops, options: Train) -> Report:
     if (folder / _TABLE / RESULTS).exists():
         return Report.load(folder / _TABLE)
     record = locations.read_record((locations.seed_folders(folder) or [folder])[0])
     task = tasks.stored_in(record)
     size = record["test_drops"] or task.main_drops(config)
-    own = None if drops is None else Suite.of(drops.split("test"), config, env=task).part(0, size)
-    suite = own or Suite.random(config, size, env=task)
+    if isinstance(drops, Drops):
+        suite = Suite.of(drops.split("test"), config, env=task).part(0, size)
+    else:
+        suite = Suite.of(drops, config, env=task, n_drops=size) if drops else Suite.random(config, size, env=task)
     others = task.main_methods(config, suite.drops.has_positions)
     with bar("scoring") as update:
         return benchmark(

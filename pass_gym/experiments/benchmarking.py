@@ -3,20 +3,25 @@
 import os
 from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
+import numpy as np
+
+from pass_gym.experiments import user_code
 from pass_gym.experiments.methods import resolve
 from pass_gym.experiments.report import Report
 from pass_gym.experiments.results import RESULTS
 from pass_gym.experiments.scoring import Entry, Execution
 from pass_gym.experiments.suites import Suite, is_built_in
 from pass_gym.files import read_drops
+from pass_gym.system.config import Config, as_config
+from pass_gym.system.drop_functions import DropFunction
 from pass_gym.system.drops import Drops
 
 
 def benchmark(
     methods: Iterable[Any] | Mapping[str, Any] | None = None,
-    suite: str | os.PathLike[str] | Suite | Drops = "paper",
+    suite: str | os.PathLike[str] | Suite | Drops | np.ndarray | DropFunction = "paper",
     *,
     out: str | os.PathLike[str] | None = None,
     seed: int = 0,
@@ -25,6 +30,9 @@ def benchmark(
     scheduler: str | None = None,
     report: Callable[[int, int], None] | None = None,
     env: str | None = None,
+    config: Config | Mapping[str, Any] | None = None,
+    settings: Any = None,
+    n_drops: int | None = None,
 ) -> Report:
     """Score methods on the same drops.
 
@@ -33,7 +41,8 @@ def benchmark(
             "@8" for the best of 8 samples), a Stable-Baselines3 zip, "module:name", an object with `predict`, a
             `Wrapped` policy, or a function as `baselines.register` takes. In a dict, a list of those is pooled as
             seeds of one method. None means every solver that applies.
-        suite: A built-in suite's name, a file of drops, a Suite or a Drops.
+        suite: A built-in suite's name, a Suite, or your own drops: a file, an array, a Drops, or a function as the
+            environments take it, or its "module:name".
         out: A folder for the results. A call that was interrupted goes on there from where it stopped.
         seed: For the methods that draw random numbers.
         reward: That of the environment which objects with `predict` play. With "gain", holding ends the episode.
@@ -42,23 +51,42 @@ def benchmark(
         report: Called with the parts done and the parts in all.
         env: The task, as `--env` names it, for drops that bring none. On a suite of the paper's problem, it is the
             form that objects with `predict` play if their spaces do not say: they have none, or wrappers changed them.
+        config: The system, for your own drops.
+        settings: The task's settings, as an object or a dict, such as {"position_error_m": 0.01}.
+        n_drops: How many drops to take, as in `Suite.of`.
 
     Returns:
         Every score, and each method's summary.
     """
-    suite = Suite.of(found, env=env) if isinstance(found := opened(suite), Drops) else found
+    if isinstance(found := opened(suite), Suite):
+        suite = given_suite(found, config, settings).first(n_drops)
+    else:
+        suite = Suite.of(found, as_config(config), env=env, settings=settings, n_drops=n_drops)
     return run(methods, suite, Execution(out, seed, reward, env, jobs, scheduler, report))[0]
 
 
-def opened(suite: Any) -> Suite | Drops:
+def opened(suite: Any) -> Suite | Drops | DropFunction:
     """What a `suite` argument stands for."""
     if isinstance(suite, str) and is_built_in(suite):
         return Suite.load(suite)
+    if isinstance(suite, str) and user_code.is_name(suite):
+        suite = user_code.find_drops(suite)
+    if isinstance(suite, np.ndarray):
+        return Drops.from_array(suite)
     if isinstance(suite, str | os.PathLike):
         return read_drops(suite)
-    if not isinstance(suite, Suite | Drops):
-        raise ValueError(f"suite must be a name, a file, a Suite or a pass_gym.Drops, got {type(suite).__name__}")
-    return suite
+    if isinstance(suite, Suite | Drops) or callable(suite):
+        return cast(Suite | Drops | DropFunction, suite)
+    raise ValueError(
+        f"suite must be a name, a file, a Suite, a Drops, an array or a function, got {type(suite).__name__}"
+    )
+
+
+def given_suite(suite: Suite, config: Any, settings: Any) -> Suite:
+    """A Suite under the arguments that were given with it."""
+    if config is not None:
+        raise ValueError(f"the suite {suite.name} brings its own settings, so leave out config")
+    return suite if settings is None else suite.under(settings)
 
 
 def run(specs: Iterable[Any] | Mapping[str, Any] | None, suite: Suite, how: Execution) -> tuple[Report, Path | None]:

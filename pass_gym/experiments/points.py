@@ -10,7 +10,9 @@ import numpy as np
 
 from pass_gym import _checks, tasks
 from pass_gym.experiments.suites import Suite, posing
+from pass_gym.system import drop_functions
 from pass_gym.system.config import FIELDS, MAX_USERS, Config, OwnObjective
+from pass_gym.system.drop_functions import DropFunction
 from pass_gym.system.drops import CHANNEL_FIELDS, Drops
 from pass_gym.tasks import Task
 
@@ -53,6 +55,17 @@ def on_random_drops(vary: Any, config: Config, task: Task, n_drops: int) -> Poin
     return Points(vary, suites)
 
 
+def on_function(vary: Any, function: DropFunction, config: Config, task: Task, n_drops: int) -> Points:
+    """A function that takes the Config draws anew for each point, from the same random numbers."""
+    vary, systems = _systems(vary, config, task)
+    for one, _ in systems:
+        for field in vary.keys() & drop_functions.unused_fading(function, one):
+            raise ValueError(
+                f"the drops function gives the channel itself, and does not apply {field}, so that cannot vary"
+            )
+    return Points(vary, [Suite.of(function, one, env=own, n_drops=n_drops) for one, own in systems])
+
+
 def on_drops(vary: Any, drops: Drops, config: Any, given: Mapping[str, Any], task: Task, n_drops: int | None) -> Points:
     """Drops that need to fit only the points' systems. `config` and `given` are as in `Drops.configure`."""
     first, users = first_point(vary := checked(vary)), drops
@@ -63,10 +76,10 @@ def on_drops(vary: Any, drops: Drops, config: Any, given: Mapping[str, Any], tas
     return on_suite(vary, posing(task, drops, config).first(n_drops))
 
 
-def on_suite(vary: Any, suite: Suite) -> Points:
+def on_suite(vary: Any, suite: Suite, preferred: Task | None = None) -> Points:
     """The suite's own drops at every point. A field that they fix is refused."""
     drops = suite.drops
-    vary, systems = _systems(vary, suite.config, suite.task)
+    vary, systems = _systems(vary, suite.config, with_varied(suite.task, checked(vary), preferred))
     _refuse_fixed(vary, drops, suite.name)
     suites = []
     for config, task in systems:
@@ -98,8 +111,9 @@ def first_point(vary: Mapping[str, list[Any]]) -> dict[str, Any]:
     return {field: values[0] for field, values in vary.items() if field in FIELDS}
 
 
-def with_varied(task: Task, vary: Mapping[str, Any]) -> Task:
-    """The task that has the varied settings. Varying another task's setting replaces the default task by that one."""
+def with_varied(task: Task, vary: Mapping[str, Any], preferred: Task | None = None) -> Task:
+    """The task that has the varied settings. The default task gives way to a `preferred` one, or to their own."""
+    task = preferred if preferred and task == tasks.named(tasks.DEFAULT) else task
     varied = [field for field in vary if field not in FIELDS]
     if set(varied) <= set(task.setting_names()):
         return task
@@ -117,7 +131,7 @@ def _systems(vary: Any, config: Config, task: Task) -> tuple[dict[str, list[Any]
     for point in combinations(lists):
         settings = {field: point.pop(field) for field in task.setting_names() if field in point}
         systems.append((config.replace(**point), own := task.of(task.setting_values() | settings)))
-        clean.append(vars(systems[-1][0]) | own.setting_values())
+        clean.append(vars(systems[-1][0]) | settings | own.setting_values())
     for field, values in lists.items():
         different = list(dict.fromkeys(point[field] for point in clean))
         if len(set(map(shown, different))) < len(values):

@@ -12,9 +12,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pass_gym import _checks, _formats, tasks
+from pass_gym.experiments import user_code
+from pass_gym.system import drop_functions
 from pass_gym.system.channel import draw_positions
 from pass_gym.system.config import Config, as_config
+from pass_gym.system.drop_functions import DropFunction
 from pass_gym.system.drops import MAX_DROPS, Drops
+from pass_gym.system.plausibility import warn_of_channel
 from pass_gym.system.problem import Problem
 from pass_gym.system.seeds import Purpose, rng_for
 from pass_gym.tasks import Task, released
@@ -28,8 +32,8 @@ def suite_names() -> list[str]:
 
 
 def is_built_in(name: str) -> bool:
-    """Whether this is meant as a suite's name, perhaps misspelt, rather than a file's."""
-    return name in suite_names() or not (Path(name).suffix or Path(name).exists())
+    """Whether this is meant as a suite's name, perhaps misspelt, rather than a file's or a function's."""
+    return name in suite_names() or not (Path(name).suffix or Path(name).exists() or user_code.is_name(name))
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -42,7 +46,7 @@ class Suite:
     tracking: Any = None
     """The settings if users move. `task` has those of any task."""
     scene_seeds: NDArray[np.int64] | None = None
-    """For all that an episode draws besides its drop."""
+    """For all that an episode draws besides its drop: fading, estimation errors or movement."""
     version: int | None = None
     """Set for the suites that come with the package, as are the fields below."""
     optimum: NDArray[np.float64] | None = None
@@ -51,6 +55,10 @@ class Suite:
     tuned: Mapping[str, dict[str, Any]] = dataclasses.field(default_factory=dict)
     """The reference policies' options, tuned on other drops."""
     _task: Task | None = None
+
+    def __post_init__(self) -> None:
+        if self.scene_seeds is None and (self.task.seeded or self.task.settings or self.config.random_fields):
+            object.__setattr__(self, "scene_seeds", rng_for(Purpose.TEST, index=1).integers(2**32, size=len(self)))
 
     @staticmethod
     def load(name: str) -> "Suite":
@@ -71,25 +79,44 @@ class Suite:
 
     @staticmethod
     def of(
-        drops: Drops, config: Config | None = None, tracking: Any = None, *, env: Any = None, settings: Any = None
+        drops: Drops | np.ndarray | DropFunction,
+        config: Config | None = None,
+        tracking: Any = None,
+        *,
+        env: Any = None,
+        settings: Any = None,
+        n_drops: int | None = None,
     ) -> "Suite":
         """Your own drops.
 
         Args:
-            drops: The users' positions or channels. Where users move, that is where they start.
+            drops: The users' positions or channels, or a function that draws them, as the environments take it.
+                Where users move, that is where they start.
             config: The rest of the system.
             tracking: Short for `env="tracking"` with these `settings`.
             env: The task, as `--env` names it.
             settings: The task's settings, as an object or a dict.
+            n_drops: How many to take. The default is all, or from a function as many as the benchmark draws.
         """
-        if not isinstance(drops, Drops):
-            raise ValueError(f"drops must be a pass_gym.Drops, got {type(drops).__name__}")
-        task = released.chosen(env, settings, tracking)
-        if task.needs_positions and not drops.has_positions:
-            raise ValueError(
-                f"{drops.source} holds only channels, and the users of the task {task.name!r} need positions"
+        task, drawn_for_config = released.chosen(env, settings, tracking), False
+        if callable(drops):
+            config, drawn_for_config = as_config(config), drop_functions.takes_config(drops)
+            if drawn_for_config:
+                drop_functions.warn_of_unused_fading(drops, config)
+            drops = drop_functions.draw_for_test(
+                drops, config, task.default_drops(config) if n_drops is None else n_drops
             )
-        return posing(task, drops, drops.configure(config, {}, same_size=task.seeded))
+        elif isinstance(drops, np.ndarray):
+            drops = Drops.from_array(drops)
+        elif not isinstance(drops, Drops):
+            raise ValueError(f"drops must be a pass_gym.Drops, a NumPy array or a function, got {type(drops).__name__}")
+        if drawn_for_config and not drops.has_positions:  # Any fading is then the function's own.
+            warn_of_channel(drops.source, drops.rows, config := as_config(config), over_noise=False)
+        else:
+            config = drops.configure(config, {}, same_size=task.seeded)
+        task.check(config, drops)
+        suite = posing(task, drops, config)
+        return suite if n_drops is None else suite.first(n_drops)
 
     @staticmethod
     def random(config: Config, size: int, tracking: Any = None, *, env: Any = None, settings: Any = None) -> "Suite":
@@ -123,11 +150,23 @@ class Suite:
 
     def problem(self, index: int) -> Problem:
         """The drop at this index."""
-        return self.drops.problem(index, self.config)
+        if self.scene_seeds is None or not self.config.random_fields:
+            return self.drops.problem(index, self.config)
+        seed = int(self.scene_seeds[_checks.whole("drop index", index, 0, len(self) - 1)])
+        return self.drops.problem(index, self.config, rng_for(Purpose.FADING, seed))
+
+    def under(self, settings: Any) -> "Suite":
+        """The same drops and optima under other settings of the task, if those leave the optima as they are."""
+        if not self.task.settings_keep_optimum:
+            raise ValueError(f"the suite {self.name} brings its own settings, so leave out any others")
+        return dataclasses.replace(self, _task=self.task.of(settings))
 
     def part(self, start: int, stop: int) -> "Suite":
         """The drops from `start` up to `stop`."""
-        rows = np.arange(start, min(stop, len(self)))
+        return self.take(np.arange(start, min(stop, len(self))))
+
+    def take(self, rows: NDArray[np.int64]) -> "Suite":
+        """The drops at these indices, each with its own seed and optimum."""
         per_drop = {name: getattr(self, name) for name in ("scene_seeds", "optimum", "certified")}
         kept: dict[str, Any] = {name: None if values is None else values[rows] for name, values in per_drop.items()}
         return dataclasses.replace(self, drops=self.drops.take(rows), **kept)
@@ -152,6 +191,5 @@ class Suite:
 def posing(task: Task, drops: Drops, config: Config) -> Suite:
     """A suite for this task. Nothing checks that the drops fit."""
     task = tasks.named(task.scored_as(), task.settings)
-    seeds = rng_for(Purpose.TEST, index=1).integers(2**32, size=len(drops)) if task.seeded else None
     tracking = released.tracking_of(task)
-    return Suite(drops.source, config, drops, tracking, seeds, _task=None if tracking else task)
+    return Suite(drops.source, config, drops, tracking, _task=None if tracking else task)

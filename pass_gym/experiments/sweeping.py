@@ -1,5 +1,6 @@
 """Scoring methods while one or two fields vary."""
 
+import contextlib
 import hashlib
 import json
 import math
@@ -8,9 +9,12 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from pass_gym import _checks
+import numpy as np
+
+from pass_gym import _checks, tasks
+from pass_gym._text import warn
 from pass_gym.experiments import points, saving
-from pass_gym.experiments.benchmarking import opened
+from pass_gym.experiments.benchmarking import given_suite, opened
 from pass_gym.experiments.curves import Sweep
 from pass_gym.experiments.methods import Methods, by_label, resolve
 from pass_gym.experiments.points import Points
@@ -18,7 +22,9 @@ from pass_gym.experiments.results import SWEEP
 from pass_gym.experiments.scoring import Entry, Execution, Scorer
 from pass_gym.experiments.suites import Suite
 from pass_gym.experiments.unfinished import Unfinished
+from pass_gym.system import drop_functions
 from pass_gym.system.config import Config, as_config
+from pass_gym.system.drop_functions import DropFunction
 from pass_gym.system.drops import Drops
 from pass_gym.tasks import Task, released
 from pass_gym.tasks.scores import ALLOCATED, NUMBERS, described_runs
@@ -34,7 +40,7 @@ def sweep(
     config: Config | Mapping[str, Any] | None = None,
     settings: Any = None,
     tracking: Any = None,
-    suite: str | os.PathLike[str] | Suite | Drops | None = None,
+    suite: str | os.PathLike[str] | Suite | Drops | np.ndarray | DropFunction | None = None,
     n_drops: int | None = None,
     out: str | os.PathLike[str] | None = None,
     seed: int = 0,
@@ -51,6 +57,7 @@ def sweep(
             task's reference policies.
         vary: One or two fields of the Config or of a task's settings, each with its values. The first is the figure's
             axis, and the second gives its panels. Without `env`, varying a task's setting chooses that task.
+            `estimate_noise_db` chooses moving users if the methods can play them.
         config: The rest of the system.
         settings: The rest of the task's settings, as an object or a dict.
         tracking: Short for `env="tracking"` with these `settings`.
@@ -64,28 +71,51 @@ def sweep(
         Every score, with their table and figure.
     """
     how = Execution(out, seed, reward, env, jobs, scheduler, report)
-    if suite is not None and isinstance(suite := opened(suite), Suite):
-        if any(argument is not None for argument in (config, settings, tracking)):
-            raise ValueError(
-                f"the suite {suite.name} brings its own settings, so leave out config, settings and tracking"
-            )
-        return run(methods, points.on_suite(vary, suite.first(n_drops)), how)[0]
-    return run(methods, points_of(vary, config, released.chosen(env, settings, tracking), suite, n_drops), how)[0]
+    found, vary = None if suite is None else opened(suite), points.checked(vary)
+    if isinstance(found, Suite) and tracking is not None:
+        raise ValueError(f"the suite {found.name} brings its own settings, so leave out tracking")
+
+    def points_for(preferred: Task | None) -> Points:
+        if isinstance(found, Suite):
+            return points.on_suite(vary, given_suite(found, config, settings).first(n_drops), preferred)
+        task = points.with_varied(released.chosen(env, settings, tracking), vary, preferred)
+        return points_of(vary, config, task, found, n_drops)
+
+    return run(methods, playable(points_for, methods, vary, how), how)[0]
+
+
+def playable(points_for: Callable[[Task | None], Points], specs: Any, vary: Any, how: Execution) -> Points:
+    """The points of the task that earlier releases chose for these fields, if the methods can play those."""
+    if preferred := released.swept_task(vary, how.env):
+        with contextlib.suppress(ValueError):
+            if (where := prepare(specs, points_for(preferred), how).points).suites[0].task.name == preferred.name:
+                warn(f"This sweep is on {preferred.about}. For users who stand still, add --env {tasks.DEFAULT}")
+            return where
+    return points_for(None)
 
 
 def points_of(
-    vary: Any, config: Any, task: Task, drops: Drops | None, n_drops: int | None, given: Mapping[str, Any] | None = None
+    vary: Any,
+    config: Any,
+    task: Task,
+    drops: Drops | DropFunction | None,
+    n_drops: int | None,
+    given: Mapping[str, Any] | None = None,
 ) -> Points:
     """The points on these drops, or on random ones. `given` are Config fields that must agree with the drops."""
-    task = points.with_varied(task, vary := points.checked(vary))
-    if drops is not None:
-        return points.on_drops(vary, drops, config, given or {}, task, n_drops)
+    task, given = points.with_varied(task, vary := points.checked(vary)), given or {}
+    if isinstance(drops, Drops):
+        return points.on_drops(vary, drops, config, given, task, n_drops)
     try:
-        config = as_config(config)
+        system = as_config(config, **given)
     except ValueError:  # The other fields may fit only the varied values.
-        config = as_config(config, **points.first_point(vary))
-    size = min(_DEFAULT_DROPS, task.main_drops(config)) if n_drops is None else n_drops
-    return points.on_random_drops(vary, config, task, size)
+        system = as_config(config, **{**given, **points.first_point(vary)})
+    size = min(_DEFAULT_DROPS, task.main_drops(system)) if n_drops is None else n_drops
+    if drops is None:
+        return points.on_random_drops(vary, system, task, size)
+    if drop_functions.takes_config(drops):
+        return points.on_function(vary, drops, system, task, size)
+    return points.on_drops(vary, drop_functions.draw_for_test(drops, system, size), config, given, task, None)
 
 
 class Prepared(NamedTuple):

@@ -87,7 +87,7 @@ def _caption(report: "Report") -> str:
     name = f"{suite['name']} (version {suite['version']})" if suite["version"] else suite["name"]
     target = f"the optimum, which is only best-known on {unproven} of them" if unproven else report.task.bound
     unit = report.task.unit + "s" * (suite["drops"] > 1)
-    return f"{name}: {suite['drops']:,} {unit}. Gaps are to {target}. Brackets are 95% intervals."
+    return f"{name}: {suite['drops']:,} {unit}. Gaps are to {target}. Brackets are 95% intervals.{report.task.remark()}"
 
 
 def of_sweep(sweep: "Sweep") -> tuple[Cells, str]:
@@ -113,7 +113,16 @@ def of_sweep(sweep: "Sweep") -> tuple[Cells, str]:
     unit = tasks.stored_in(suite).unit + "s" * (suite["drops"] > 1)
     what = "Means" if mixed else f"Mean {measures[0].label}"
     caption = f"{what} on {suite['name']}, {suite['drops']:,} {unit} a point. Brackets are 95% intervals."
-    unproven = sum(run == "optimal" and not (score.certified or score.error) for _, _, run, _, score in sweep.rows())
+    remarks = [tasks.stored_in(point["suite"]).remark(sweep.vary) for point in sweep.setup["points"]]
+    unproven = sum(
+        not (score.certified or score.error)
+        for point, remark, scores in zip(sweep.setup["points"], remarks, sweep.scores, strict=True)
+        for method, runs in point["runs"].items()
+        for run, played in zip(runs, scores[method], strict=True)
+        for score in played
+        if run["name"] == "optimal" and not remark  # On an estimate it never has a proof.
+    )
+    caption += max(remarks)
     caption += f" optimal ran out of evaluations on {unproven:,} drop(s)." * bool(unproven)
     return [header, *rows], caption + training_range.note(point["runs"] for point in sweep.setup["points"])
 

@@ -1,5 +1,6 @@
 """Where a suite lies outside the settings that an agent trained on."""
 
+import dataclasses
 from collections.abc import Iterable, Mapping
 from typing import Any, NamedTuple
 
@@ -11,6 +12,7 @@ from pass_gym.agents.training.options import RANGES
 from pass_gym.experiments.points import shown
 from pass_gym.experiments.suites import Suite
 from pass_gym.system.drops import CHANNEL_FIELDS
+from pass_gym.system.knowledge import KNOWLEDGE_FIELDS
 
 _VALUES_SHOWN = 4
 
@@ -22,7 +24,8 @@ class _Range(NamedTuple):
 
 def details(agent: Agent, suite: Suite) -> dict[str, Any]:
     """For a run's record: each such field with its values here and in training. Empty if there is none."""
-    here = {field: [value] for field, value in (vars(suite.config) | suite.task.setting_values()).items()}
+    settings = dict.fromkeys(suite.task.setting_names()) | suite.task.setting_values()
+    here = {field: [value] for field, value in (dataclasses.asdict(suite.config) | settings).items()}
     here["n_users"] = np.unique(np.diff(suite.drops.starts)).tolist()
     rates_bps = suite.config.min_rate_bps if suite.drops.min_rates_bps is None else suite.drops.min_rates_bps
     here["min_rate_bps"] = np.unique([np.min(rates_bps), np.max(rates_bps)]).tolist()
@@ -43,7 +46,7 @@ def _trained(agent: Agent) -> dict[str, list[Any]]:
     trained: dict[str, list[Any]] = {}
     config = vars(agent.config) | {"min_rate_bps": _Range(*np.quantile(agent.config.min_rate_bps, [0, 1]))}
     for stage in (stages := agent.history or [{}]):
-        fixed = (config if stage is stages[-1] else {}) | (stage.get("settings") or {})
+        fixed = (config if stage is stages[-1] else {}) | (stage.get("settings") or dict.fromkeys(KNOWLEDGE_FIELDS))
         options, drawn = stage.get("training", {}), dict[str, list[Any]]()
         drawn |= {one.field: [_Range(*options[name])] for name, one in RANGES.items() if options.get(name)}
         if (chance := options.get("impairments")) is not None:

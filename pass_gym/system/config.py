@@ -35,6 +35,7 @@ _RANGES = {
     "bandwidth_hz": (1e-3, 1e15),
     "carrier_hz": (1.0, 1e15),
     "noise_dbm_per_hz": (-300.0, 300.0),
+    "phase_error_deg": (0.0, 180.0),
 }
 
 
@@ -145,6 +146,10 @@ class Config:
     """Number of waveguides, M, spread evenly over the room's width."""
     chain_power_w: float = 0.03
     """Power drawn by the radio chain of each waveguide that is on, after the first (assumed)."""
+    rician_k_db: float | None = None
+    """Rician fading: each link's line-of-sight power over its scattered power. None is no fading, -300 is Rayleigh."""
+    phase_error_deg: float = 0.0
+    """Each antenna's phase is off by a uniform angle within plus or minus this. 180 is an uncalibrated waveguide."""
 
     def __post_init__(self) -> None:
         clean: dict[str, Any] = {
@@ -161,6 +166,8 @@ class Config:
             )
         for name, (low, high) in _RANGES.items():
             clean[name] = _checks.number(name, getattr(self, name), low, high)
+        if self.rician_k_db is not None:
+            clean["rician_k_db"] = _checks.number("rician_k_db", self.rician_k_db, -300, 300)
         if _is_sequence(self.min_rate_bps):
             clean["min_rate_bps"] = self._one_each("min_rate_bps", "n_users", 0.0, MAX_RATE_BPS)
         else:
@@ -192,6 +199,11 @@ class Config:
     def has_own_objective(self) -> bool:
         """Whether a user's function gives the score, so that no rate, power or EE is known."""
         return self.objective not in MEASURES
+
+    @property
+    def random_fields(self) -> list[str]:
+        """Those of `rician_k_db` and `phase_error_deg` that are set. With any, positions alone fix no channel."""
+        return [name for name in FADING_FIELDS if getattr(self, name) != getattr(Config, name)]
 
     @property
     def total_antennas(self) -> int:
@@ -234,6 +246,7 @@ class Config:
 
 
 FIELDS = tuple(field.name for field in dataclasses.fields(Config))
+FADING_FIELDS = ("rician_k_db", "phase_error_deg")
 SIZE_FIELDS = ("n_users", "n_antennas", "n_waveguides")
 
 

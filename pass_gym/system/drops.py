@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike, NDArray
 from pass_gym import _checks
 from pass_gym._text import warn
 from pass_gym.system.channel import outside_room, outside_room_message
-from pass_gym.system.config import MAX_ANTENNAS, MAX_USERS, Config, as_config
+from pass_gym.system.config import FADING_FIELDS, MAX_ANTENNAS, MAX_USERS, Config, as_config
 from pass_gym.system.plausibility import warn_of_channel
 from pass_gym.system.problem import Problem
 
@@ -27,6 +27,7 @@ CHANNEL_FIELDS = (
     "refractive_index",
     "attenuation_db_per_m",
     "carrier_hz",
+    *FADING_FIELDS,
 )
 """The Config fields that only go into modelling a channel, and so do nothing to one that is given."""
 
@@ -170,7 +171,10 @@ class Drops:
             raise ValueError(f"{self.source}, {where}: {outside_room_message(config, points_m[row])}")
 
     def _warn_about_channel(self, config: Config, given: Mapping[str, Any], user_counts: list[int]) -> None:
-        if unused := [name for name in CHANNEL_FIELDS if name in given]:
+        # A Config's other fields always have some value, but fading is on only if it was asked for.
+        asked = {*given, *set(config.random_fields) - self._warned}
+        self._warned.update(config.random_fields)
+        if unused := [name for name in CHANNEL_FIELDS if name in asked]:
             warn(f"{self.source} holds the channel itself, which {', '.join(unused)} cannot change")
         axes_guessed = "path" in self.origin and not self.origin.get("axes") and len(self) > 1
         if axes_guessed and user_counts == [config.n_waveguides] != [1] and "guides" not in self._warned:
@@ -192,12 +196,13 @@ class Drops:
     def _points_m(self, span: slice) -> NDArray[np.float64]:
         return self.rows[span] if self.heights_m is None else np.column_stack([self.rows[span], self.heights_m[span]])
 
-    def problem(self, index: int, config: Config) -> Problem:
+    def problem(self, index: int, config: Config, seed: int | np.random.Generator = 0) -> Problem:
         """One drop's Problem.
 
         Args:
             index: the drop's place, from 0.
             config: the system. The drop's own size and minimum rates replace those in it.
+            seed: as in `Problem.from_positions`.
         """
         rows = self.rows[self.span(index)]
         changes: dict[str, Any] = {} if len(rows) == config.n_users else {"n_users": len(rows)}
@@ -208,7 +213,7 @@ class Drops:
             changes |= {name: size for name, size in sizes.items() if size != getattr(config, name)}
         config = config.replace(**changes) if changes else config
         if self.has_positions:
-            return Problem.from_positions(config, self._points_m(self.span(index)))
+            return Problem.from_positions(config, self._points_m(self.span(index)), seed)
         return Problem(config, rows * math.sqrt(config.noise_power_w) if self.over_noise else rows)
 
     def take(self, indices: ArrayLike) -> "Drops":

@@ -7,6 +7,8 @@ from pass_gym import _checks
 from pass_gym.system.allocation import allocate
 from pass_gym.system.channel import channel_at, checked_channel, checked_positions, draw_positions
 from pass_gym.system.config import Config, as_config
+from pass_gym.system.fading import faded
+from pass_gym.system.knowledge import EXACT_KNOWLEDGE, Knowledge
 from pass_gym.system.result import Result
 
 __all__ = ["Problem", "Result"]  # Pickles of version 0.1 look for Result here.
@@ -19,28 +21,45 @@ class Problem:
         config: the system.
         channel: `channel[k, l]` is the linear amplitude gain from the feed point to user k through antenna l.
         positions: where the users stand, as in `from_positions`, if that is known. The channel stays as given.
+        knowledge: how far off they may be, if the channel and positions are only estimates.
 
     >>> problem = Problem.from_positions(Config(n_users=2), [[1.0, 2.0], [-6.5, 0.3]])
     >>> problem.evaluate(np.arange(40) == 7).feasible
     True
     """
 
-    def __init__(self, config: Config, channel: ArrayLike, positions: ArrayLike | None = None) -> None:
+    knowledge = EXACT_KNOWLEDGE
+    """How far the truth may be from this channel. No answer for an estimate is certified."""
+
+    def __init__(
+        self,
+        config: Config,
+        channel: ArrayLike,
+        positions: ArrayLike | None = None,
+        knowledge: Knowledge = EXACT_KNOWLEDGE,
+    ) -> None:
+        _checked(knowledge).check_positions(positions is not None)
+        self.knowledge = knowledge
         self._config = as_config(config)
         self._channel = checked_channel(self._config, channel)
         self._positions_m = None if positions is None else checked_positions(self._config, positions)
 
     @classmethod
-    def from_positions(cls, config: Config, positions: ArrayLike) -> "Problem":
+    def from_positions(cls, config: Config, positions: ArrayLike, seed: int | np.random.Generator = 0) -> "Problem":
         """The problem whose channel the model gives for these users.
 
         Args:
             config: the system.
             positions: (K, 2), in metres from the room's centre. A third column is the height above the floor.
+            seed: a seed or a NumPy generator, for the fading and phase errors that `config` may ask for.
+                A seed is mixed with the positions, so other users meet other fading even under the same one.
         """
         config = as_config(config)
         positions_m = checked_positions(config, positions)
-        problem = cls(config, channel_at(config, positions_m))
+        channel = channel_at(config, positions_m)
+        if config.random_fields and not isinstance(seed, np.random.Generator):
+            seed = np.random.default_rng([_checks.whole("seed", seed, 0), *(positions_m + 0.0).view(np.uint64).flat])
+        problem = cls(config, faded(config, channel, seed) if isinstance(seed, np.random.Generator) else channel)
         problem._positions_m = positions_m  # They are checked already.
         return problem
 
@@ -52,8 +71,35 @@ class Problem:
             config: the system.
             seed: a seed, or a NumPy generator to draw from.
         """
-        config = as_config(config)
-        return cls.from_positions(config, draw_positions(config, _checks.generator(seed)))
+        config, rng = as_config(config), _checks.generator(seed)
+        return cls.from_positions(config, draw_positions(config, rng), rng)
+
+    def estimate(self, knowledge: Knowledge, seed: int | np.random.Generator) -> "Problem":
+        """This drop as it is known under the errors of `knowledge`, which are drawn from `seed`.
+
+        Under a position error it has the paper's channel at the wrong positions, and so nothing of any fading.
+        Otherwise it has no positions, since they would give the channel away.
+        """
+        if not _checked(knowledge):
+            return self
+        rng, channel, points_m = _checks.generator(seed), self._channel, None
+        knowledge.check_positions(self._positions_m is not None)
+        errors = knowledge.link_errors(channel.shape, rng)
+        if knowledge.position_error_m is not None and self._positions_m is not None:
+            points_m = knowledge.displaced(self._config, self._positions_m, rng)
+            channel = channel_at(self._config, points_m)
+        return Problem(self._config, channel * errors, points_m, knowledge)
+
+    def plausible_channels(self, count: int, seed: int | np.random.Generator = 0) -> NDArray[np.complex128]:
+        """Draws of what the true channel may be, given this estimate. The shape is (count, K, M L)."""
+        count, config = _checks.whole("count", count, 1), self._config
+        # With the seed that drew the error, the first draw would otherwise undo it, and be the truth.
+        rng = np.random.default_rng(_checks.generator(seed).integers(2**63))
+        if self.knowledge.position_error_m is None or self._positions_m is None:
+            # This is the posterior if no amplitude or phase is likelier than another beforehand.
+            return self._channel / self.knowledge.link_errors((count, *self._channel.shape), rng)
+        points_m = self.knowledge.displaced(config, np.tile(self._positions_m, (count, 1, 1)), rng)
+        return faded(config, channel_at(config, points_m), rng)
 
     @property
     def config(self) -> Config:
@@ -83,3 +129,9 @@ class Problem:
         """Allocate power for the antennas that are on in the (M L,) boolean `mask`, and return the Result."""
         active = _checks.mask("mask", mask, self._config.total_antennas)
         return allocate(self._config, self._channel, active)
+
+
+def _checked(knowledge: Knowledge) -> Knowledge:
+    if not isinstance(knowledge, Knowledge):
+        raise ValueError(f"knowledge must be a pass_gym.Knowledge, got {knowledge!r}")
+    return knowledge

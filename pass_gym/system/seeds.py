@@ -19,6 +19,8 @@ class Purpose(enum.IntEnum):
     SUITE = 6
     SOLVING = 7
     REPRODUCTION = 8
+    FADING = 9
+    ESTIMATING = 10
 
 
 def rng_for(purpose: Purpose, seed: int = 0, index: int = 0) -> np.random.Generator:

@@ -1,9 +1,10 @@
 """The paper's problem, in which users stand still. An episode's score is that of the activation that it ends on."""
 
+import dataclasses
 import functools
 import time
-from collections.abc import Iterable, Sequence
-from typing import Any, ClassVar
+from collections.abc import Collection, Iterable, Sequence
+from typing import Any, ClassVar, Self
 
 import gymnasium as gym
 
@@ -16,22 +17,30 @@ from pass_gym.envs.activation.batch import ActivationBatch
 from pass_gym.envs.core.base import PassEnv
 from pass_gym.envs.core.sources import DropsLike
 from pass_gym.system.config import Config
+from pass_gym.system.drops import Drops
+from pass_gym.system.knowledge import EXACT_KNOWLEDGE, Knowledge
 from pass_gym.system.problem import Problem
+from pass_gym.system.seeds import Purpose, rng_for
 from pass_gym.tasks.base import Task, Tuned, make
 from pass_gym.tasks.episode import Episode, play_episode
-from pass_gym.tasks.scores import Case, Play, Run, Score, play_solver, score_of
+from pass_gym.tasks.scores import Case, Play, Run, Score, score_of
 
 _PAPER_SCHEMES = ("matching", "exhaustive", "nearest", "conventional", "min-power")
 # Exhaustive search doubles with each antenna. From the first size it slows a table, and past the second it is left out.
 _SLOW_EXHAUSTIVE_ANTENNAS, _QUICK_EXHAUSTIVE_ANTENNAS = 15, 20
 # Where no optimum can be proven, a long search stands in. It takes about a second a drop, so tables have fewer drops.
 _LONG_SEARCH, _LONG_EVALUATIONS, _SEARCHED_DROPS = "long-annealing", 300_000, 100
+# The yardstick under imperfect knowledge, and the only method that is given the true channel.
+_TRUE_OPTIMUM = "true-optimum"
+# `robust` takes up to a tenth of a second a drop.
+_ESTIMATED_DROPS = 300
 
 
 class ActivationTask(Task):
     name, about, env_id = "activation", "users who stand still", "PassActivation-v0"
     seeded, rewards = False, ("ee", "gain")
-    solvers = (*registry.BUILT_IN, _LONG_SEARCH)
+    settings_class, settings_keep_optimum = Knowledge, True
+    solvers = (*registry.RESERVED, _LONG_SEARCH)
     companions: ClassVar[tuple[str, ...]] = ("matching",)
     suite, unit, drops_per_part = "paper", "drop", 100
     columns = {"exact": ".1f", "outage": ".1f"}  # noqa: RUF012
@@ -40,8 +49,30 @@ class ActivationTask(Task):
     def scored_as(cls) -> str:
         return ActivationTask.name
 
+    @classmethod
+    def of(cls, settings: Any) -> Self:
+        """Exact knowledge is stored as no settings."""
+        return cls(super().of(settings).settings or None)
+
+    @property
+    def knowledge(self) -> Knowledge:
+        return self.settings or EXACT_KNOWLEDGE
+
+    def check(self, config: Config, drops: Drops) -> None:
+        self.knowledge.check_positions(drops.has_positions, drops.source)
+
+    def remark(self, varied: Collection[str] = ()) -> str:
+        errors = {name: size for name, size in self.setting_values().items() if size is not None and name not in varied}
+        sizes = ", ".join(f"{name}={size:g}" for name, size in errors.items())
+        text = f" Methods decide on an estimate{f' ({sizes})' * bool(sizes)}, and are scored on the true channel."
+        return text * bool(self.knowledge)
+
+    def known(self, problem: Problem, scene_seed: int) -> Problem:
+        """What methods are given of a suite's drop."""
+        return problem.estimate(self.knowledge, rng_for(Purpose.ESTIMATING, scene_seed)) if self.knowledge else problem
+
     def env(self, config: Config, drops: DropsLike | None = None) -> PassEnv:
-        return make(self.env_id, config, drops, reward="gain")
+        return make(self.env_id, config, drops, reward="gain", **self.setting_values())
 
     def layout(self, config: Config) -> Any:
         return Layout.for_config(config)
@@ -51,18 +82,26 @@ class ActivationTask(Task):
         return ActivationBatch.of(problems, repeats)
 
     def method_names(self) -> list[str]:
-        return [*registry.names(), _LONG_SEARCH, *self.policies]
+        return [*registry.names(), _LONG_SEARCH, _TRUE_OPTIMUM, *self.policies]
 
     def default_methods(self, config: Config, has_positions: bool) -> list[str]:
-        return _applicable(registry.BUILT_IN, config, has_positions)
+        return self._applicable(registry.BUILT_IN, config, has_positions)
 
     def main_methods(self, config: Config, has_positions: bool) -> list[str]:
-        return _applicable(_PAPER_SCHEMES, config, has_positions)
+        return self._applicable([*_PAPER_SCHEMES, "robust"], config, has_positions)
+
+    def _applicable(self, names: Iterable[str], config: Config, has_positions: bool) -> list[str]:
+        left_out = [] if has_positions else list(registry.NEED_POSITIONS)
+        left_out += ["exhaustive"] * (config.total_antennas > _QUICK_EXHAUSTIVE_ANTENNAS)
+        left_out += ["nearest"] * (self.knowledge.position_error_m is None) if self.knowledge else ["robust"]
+        return [name for name in names if name not in left_out and registry.applies(name, config)]
 
     def shipped_agents(self, config: Config) -> list[str]:
         return ["general" if config.n_waveguides == 1 else "waveguides"]
 
     def yardstick(self, config: Config) -> str:
+        if self.knowledge:
+            return _TRUE_OPTIMUM
         # A user's objective can be a hundred times slower to evaluate, too slow for the long search.
         if config.has_own_objective:
             return registry.strongest(config)
@@ -70,7 +109,9 @@ class ActivationTask(Task):
         return _LONG_SEARCH if name == "annealing" else name
 
     def default_drops(self, config: Config) -> int:
-        return 1000 if registry.applies("optimal", config) else _SEARCHED_DROPS
+        if not registry.applies("optimal", config):
+            return _SEARCHED_DROPS
+        return _ESTIMATED_DROPS if self.knowledge else 1000
 
     def main_drops(self, config: Config) -> int:
         slow = _SLOW_EXHAUSTIVE_ANTENNAS <= config.total_antennas <= _QUICK_EXHAUSTIVE_ANTENNAS
@@ -79,15 +120,24 @@ class ActivationTask(Task):
     def reference(self, name: str, problem: Problem, stored: Tuned) -> Run:
         if name in self.policies:
             return super().reference(name, problem, stored)
+        if name == _TRUE_OPTIMUM and name not in registry.names():
+            exact = ActivationTask()
+            return dataclasses.replace(exact.reference(exact.yardstick(problem.config), problem, stored), name=name)
         if name == _LONG_SEARCH:
             search = functools.partial(annealing.search, budget=_LONG_EVALUATIONS)
-            return Run(name, functools.partial(play_solver, search), name)
+            return Run(name, functools.partial(self._play_solver, name, search), name)
         too_many = name == "exhaustive" and problem.config.total_antennas > exhaustive.MAX_ANTENNAS
         if too_many or name in registry.NEED_POSITIONS or not registry.applies(name, problem.config):
-            baselines.solve(name, problem)  # Refuses once, instead of on every drop.
-        identity = name if name in registry.BUILT_IN else None
+            # Refuses once, instead of on every drop.
+            registry.decide(name, functools.partial(baselines.solve, name), problem, self.known(problem, 0))
+        identity = name if registry.find(name) is registry.BUILT_IN.get(name) else None
         details = {"is_policy": name not in registry.NOT_POLICIES}
-        return Run(name, functools.partial(play_solver, registry.find(name)), identity, details)
+        return Run(name, functools.partial(self._play_solver, name, registry.find(name)), identity, details)
+
+    def _play_solver(self, name: str, solver: registry.Solver, case: Case) -> Score:
+        known, started = self.known(case.problem, case.scene_seed), time.perf_counter()
+        solution = registry.decide(name, lambda problem: solver(problem, case.rng), case.problem, known)
+        return score_of(solution, time.perf_counter() - started)
 
     def env_for(self, policy: Any, config: Config, reward: str) -> PassEnv:
         """A policy whose action is the whole activation gets PassOneShot-v0."""
@@ -99,8 +149,10 @@ class ActivationTask(Task):
         return (1, 1) if isinstance(env, PassOneShotEnv) else (episode.toggles, episode.toggles)
 
     def play(self, policy: Any, case: Case, reward: str = "ee") -> Score:
+        # The environment holds only what is known, so not even a wrapper's rewards or infos show the truth.
+        options = {"channel": self.known(case.problem, case.scene_seed).channel}
         env, started = self.env_for(policy, case.problem.config, reward), time.perf_counter()
-        episode = play_episode(env, policy, case.scene_seed, {"channel": case.problem.channel})
+        episode = play_episode(env, policy, 0, options)
         spent, seen = self.spent(env, episode)
         # A policy that examines every toggle has thereby examined those that it takes.
         spent, seen = spent + episode.evaluations, max(seen + episode.evaluations, episode.candidates)
@@ -108,12 +160,12 @@ class ActivationTask(Task):
         return score_of(solution, time.perf_counter() - started)
 
     def agent_play(self, agent: Any, samples: int) -> Play:
-        return functools.partial(play_solver, lambda problem, rng: agent.solve(problem, samples, rng))
+        return functools.partial(self._play_solver, "", lambda problem, rng: agent.solve(problem, samples, rng))
 
     def function_play(self, function: Any) -> Play:
         if not callable(function):
             raise ValueError("it has no predict method, and is no function of (problem, rng)")
-        return functools.partial(play_solver, registry.checked_solver(function))
+        return functools.partial(self._play_solver, "", registry.checked_solver(function))
 
 
 class OneShotTask(ActivationTask):
@@ -123,9 +175,3 @@ class OneShotTask(ActivationTask):
 
     def env_for(self, policy: Any, config: Config, reward: str) -> PassEnv:
         return make(self.env_id, config)
-
-
-def _applicable(names: Iterable[str], config: Config, has_positions: bool) -> list[str]:
-    left_out = [] if has_positions else list(registry.NEED_POSITIONS)
-    left_out += ["exhaustive"] * (config.total_antennas > _QUICK_EXHAUSTIVE_ANTENNAS)
-    return [name for name in names if name not in left_out and registry.applies(name, config)]

@@ -3,7 +3,7 @@
 import dataclasses
 import functools
 import math
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from typing import Any, ClassVar, Self
 
 import gymnasium as gym
@@ -12,6 +12,7 @@ from pass_gym import _checks, baselines
 from pass_gym.envs.core.base import PassEnv, unwrap
 from pass_gym.envs.core.sources import DropsLike
 from pass_gym.system.config import Config
+from pass_gym.system.drops import Drops
 from pass_gym.system.problem import Problem
 from pass_gym.tasks.episode import mean_score, play_episode
 from pass_gym.tasks.scores import Case, Play, Run, Score
@@ -43,6 +44,8 @@ class Task:
     """Whether an episode draws more than its drop, so that a suite gives each drop a seed."""
     needs_positions: ClassVar[bool] = False
     """Whether it refuses drops that hold only channels."""
+    settings_keep_optimum: ClassVar[bool] = False
+    """Whether a drop's optimum is the same under all settings, so that a built-in suite can take any."""
     rewards: ClassVar[tuple[str, ...]] = ("ee",)
 
     # Its methods
@@ -94,6 +97,17 @@ class Task:
     def record(self) -> dict[str, Any]:
         """The task as stored formats hold it."""
         return {"task": self.name, "settings": self.setting_values() or None}
+
+    def check(self, config: Config, drops: Drops) -> None:
+        """Raise ValueError if the task cannot be played on these drops."""
+        if self.needs_positions and not drops.has_positions:
+            raise ValueError(
+                f"{drops.source} holds only channels, and the users of the task {self.name!r} need positions"
+            )
+
+    def remark(self, varied: Collection[str] = ()) -> str:
+        """What a table's caption must say of the task, and of the settings that are not `varied`."""
+        return ""
 
     def env(self, config: Config, drops: DropsLike | None = None) -> PassEnv:
         """The environment, over all of `drops`."""

@@ -3,6 +3,7 @@
 from typing import Any
 
 from pass_gym import tasks
+from pass_gym.system.config import FADING_FIELDS, Config
 from pass_gym.tasks.base import Task
 from pass_gym.tasks.tracking import TrackingTask
 
@@ -33,5 +34,12 @@ def completed(record: dict[str, Any], name: str | None = None) -> dict[str, Any]
 
 def shortened(record: dict[str, Any]) -> dict[str, Any]:
     """The record as release 0.2 wrote it, if that says as much. So hashes of it stay the same."""
+    unset = [name for name in FADING_FIELDS if record["config"][name] == getattr(Config, name)]
+    record = record | {"config": {name: value for name, value in record["config"].items() if name not in unset}}
     old = {key: value for key, value in record.items() if key not in ("task", "settings")}
-    return old if completed(old) == record else record
+    return old if completed(old).items() >= record.items() else record
+
+
+def swept_task(vary: Any, env: str | None) -> Task | None:
+    """Release 0.2 took a sweep of `estimate_noise_db` without an `env` to be about moving users."""
+    return TrackingTask.of(None) if env is None and "estimate_noise_db" in vary else None

@@ -2,7 +2,6 @@
 
 import dataclasses
 import math
-import time
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
@@ -91,9 +90,3 @@ def score_of(solution: Solution, seconds: float = 0.0) -> Score:
         value=solution.value,
         candidates=solution.candidates,
     )
-
-
-def play_solver(solver: Callable[[Problem, np.random.Generator], Solution], case: Case) -> Score:
-    started = time.perf_counter()
-    solution = solver(case.problem, case.rng)
-    return score_of(solution, time.perf_counter() - started)

@@ -22,7 +22,7 @@ class ShortlistTask(ActivationTask):
     _batch: type[ShortlistBatch] = ShortlistBatch
 
     def env(self, config: Config, drops: DropsLike | None = None) -> PassEnv:
-        return make(self.env_id, config, drops, deep=self._batch.deep)
+        return make(self.env_id, config, drops, deep=self._batch.deep, **self.setting_values())
 
     def layout(self, config: Config) -> Any:
         return ShortlistLayout(deep=self._batch.deep)
@@ -31,7 +31,7 @@ class ShortlistTask(ActivationTask):
         return self._batch.of(problems, repeats)
 
     def env_for(self, policy: Any, config: Config, reward: str) -> PassEnv:
-        return self.env(config)
+        return make(self.env_id, config, deep=self._batch.deep)
 
     def spent(self, env: Any, episode: Episode) -> tuple[int, int]:
         return env.spent

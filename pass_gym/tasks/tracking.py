@@ -4,6 +4,7 @@ import functools
 import math
 import time
 import types
+from collections.abc import Collection
 from typing import Any
 
 import numpy as np
@@ -14,8 +15,9 @@ from pass_gym.baselines.tracking.policies import POLICIES
 from pass_gym.baselines.tracking.tuning import stored_options
 from pass_gym.envs import Layout
 from pass_gym.envs.tracking.batch import TrackingBatch
-from pass_gym.envs.tracking.settings import Tracking
+from pass_gym.envs.tracking.settings import Tracking, refuse_fading
 from pass_gym.system.config import Config
+from pass_gym.system.drops import Drops
 from pass_gym.system.problem import Problem
 from pass_gym.tasks.base import Task, Tuned
 from pass_gym.tasks.scores import Case, Run, Score, indices, score_of
@@ -30,6 +32,13 @@ class TrackingTask(Task):
     companions = ("matching",)
     suite, bound = "tracking", "each slot's optimum with free switching, an upper bound"
     columns = {"bits_per_joule": ".1f", **Task.columns}  # noqa: RUF012
+
+    def check(self, config: Config, drops: Drops) -> None:
+        super().check(config, drops)
+        refuse_fading(config)
+
+    def remark(self, varied: Collection[str] = ()) -> str:
+        return " Users move."
 
     def layout(self, config: Config) -> Layout:
         return Layout.for_config(config, tracking=True)

@@ -59,6 +59,12 @@ def test_both_checkers_pass_silently(env_id):
 @given(st.fixed_dictionaries({}, optional={name: st.sampled_from(ends) for name, ends in _RANGES.items()}), st.data())
 def test_observations_stay_in_bounds_at_the_extremes(env_id, fields, data):
     sizes = {"n_users": data.draw(st.sampled_from([1, 3, 128])), "n_antennas": data.draw(st.sampled_from([1, 5]))}
+    if "Tracking" in env_id:
+        fields.pop("phase_error_deg", None)
+    else:
+        for name, ends in {"rician_k_db": 300, "estimate_noise_db": 100}.items():
+            fields[name] = data.draw(st.sampled_from([None, -300, ends]))
+        fields["position_error_m"] = data.draw(st.sampled_from([None, 0, 1e6]))
     env = gym.make(env_id, **short(env_id) | sizes | fields, min_rate_bps=data.draw(st.sampled_from([0, 1e7, 1e15])))
     for step in [env.reset(seed=0), *run(env, actions(env.action_space, 6))]:
         assert step[0] in env.observation_space

@@ -36,11 +36,15 @@ class GroupGradient(Learner):
 
     def advance(self, progress: Progress, rng: np.random.Generator) -> int:
         source = self.curriculum.source(rng=rng)
-        batch = self.task.episodes([source.draw(rng) for _ in range(_DROPS_PER_ROUND)], _GROUP)
+        problems = [source.draw(rng) for _ in range(_DROPS_PER_ROUND)]
+        batch = self.task.episodes([problem.estimate(self.task.knowledge, rng) for problem in problems], _GROUP)
         network, rows, moves = self.network.compiled(), batch.everyone, list[rollout.Move]()
         while len(rows) and len(moves) < batch.max_steps:
             moves.append(rollout.move(network, batch, rows, _GROUP, 1.0, rng))
             rows = rows[~batch.holds(moves[-1].actions)]
+        if self.task.knowledge:  # The ends count on the true channels.
+            batch.channel[:] = np.repeat([problem.channel for problem in problems], _GROUP, axis=0)
+            batch.score(batch.everyone)
         lengths = np.bincount(np.concatenate([move.rows for move in moves]))
         values = batch.status["value"].reshape(-1, _GROUP)
         # Among infeasible ends, the nearer to feasible is the better: by its lack of power in units of 100 dB, up to 1.

@@ -37,10 +37,10 @@ class Imitation(Learner):
         return {}
 
     def _labelled(self, index: int) -> tuple[list[Problem], Mask]:
-        """One round's drops and the teacher's answers, which are worked out only the first time."""
+        """One round's drops as they are known, and the teacher's answers, which are worked out only once."""
         rng = rng_for(Purpose.TEACHING, self.training.seed, index)
         source = self.curriculum.source(rng=rng)
-        problems = [source.draw(rng) for _ in range(_DROPS_PER_ROUND)]
+        problems = [source.draw(rng).estimate(self.task.knowledge, rng) for _ in range(_DROPS_PER_ROUND)]
         if index not in self._answers:
             answers = []
             for done, problem in enumerate(problems):

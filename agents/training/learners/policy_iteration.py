@@ -44,6 +44,14 @@ class PolicyIteration(Learner):
     options = ("entropy",)
 
     @classmethod
+    def check(cls, curriculum: Curriculum) -> None:
+        if curriculum.task.settings:
+            raise ValueError(
+                "policy-iteration plays and scores on one channel, so it cannot learn under estimate_noise_db or "
+                "position_error_m. Choose another algo"
+            )
+
+    @classmethod
     def validation_sets(cls, curriculum: Curriculum) -> list[tuple[Task, list[Problem]]]:
         return curriculum.validation_over_ranges(_VALIDATION_SETTINGS)
 

@@ -13,6 +13,7 @@ from pass_gym.envs.core.sources import Source
 from pass_gym.system.config import Config
 from pass_gym.system.problem import Problem
 from pass_gym.system.seeds import Purpose, rng_for
+from pass_gym.tasks.activation import ActivationTask
 from pass_gym.tasks.scores import Progress
 
 # Hard settings would otherwise spend longer on proving optima than on training.
@@ -20,27 +21,37 @@ _OPTIONS = {"optimal": {"max_evaluations": 1_000_000}}
 
 
 class ActivationRecipe(Recipe):
+    task: ActivationTask
     validation_drops, discount, rollout_shape = 500, 1.0, (128, 16)
 
     def teacher(self, config: Config) -> str:
-        return registry.strongest(config)
+        return "robust" if self.task.knowledge else registry.strongest(config)
 
     def check_teacher(self, name: str, source: Source) -> None:
         if name in registry.NOT_POLICIES:
             raise ValueError(f"{name} cannot teach: its score is not the environment's reward")
         rng = rng_for(Purpose.TEACHING)
-        baselines.solve(name, source.draw(rng), rng)
+        baselines.solve(name, source.draw(rng).estimate(self.task.knowledge, rng), rng)
 
     def references(self, env: PassEnv, problems: Sequence[Problem], report: Progress) -> dict[str, float]:
-        rng, values = rng_for(Purpose.SOLVING), list[float]()
-        for name in (names := (registry.strongest(env.config), "matching")):
-            for problem in problems:
-                values.append(baselines.solve(name, problem, rng, **_OPTIONS.get(name, {})).value)
+        rng, values, strongest = rng_for(Purpose.SOLVING), list[float](), registry.strongest(env.config)
+        for name, given in [(strongest, problems), ("matching", self._known(problems))]:
+            for problem, known in zip(problems, given, strict=True):
+                values.append(
+                    problem.evaluate(baselines.solve(name, known, rng, **_OPTIONS.get(name, {})).active).value
+                )
                 report(len(values), 2 * len(problems))
+        names = strongest + " on the true channel" * bool(self.task.knowledge), "matching"
         return dict(zip(names, np.reshape(values, (2, -1)).mean(axis=1).tolist(), strict=True))
 
     def mean_value(self, agent: Any, problems: Sequence[Problem]) -> float:
-        return float(np.mean([solution.value for solution in agent.solve_batch(problems)]))
+        pairs = zip(problems, agent.solve_batch(self._known(problems)), strict=True)
+        return float(np.mean([problem.evaluate(solution.active).value for problem, solution in pairs]))
+
+    def _known(self, problems: Sequence[Problem]) -> list[Problem]:
+        """The same estimates at every validation."""
+        rng = rng_for(Purpose.VALIDATION, index=3)
+        return [problem.estimate(self.task.knowledge, rng) for problem in problems]
 
 
 RECIPE = ActivationRecipe

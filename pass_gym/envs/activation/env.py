@@ -1,13 +1,13 @@
 """PassActivation-v0."""
 
-import functools
 from collections.abc import Mapping
 from typing import Any
 
 from pass_gym import _checks
 from pass_gym.envs.activation.batch import ActivationBatch
+from pass_gym.envs.activation.estimated import batch_maker, source_and_knowledge
 from pass_gym.envs.core.base import PassEnv
-from pass_gym.envs.core.sources import DropsLike, make_source
+from pass_gym.envs.core.sources import DropsLike
 from pass_gym.envs.core.vector import register
 from pass_gym.system.config import Config
 
@@ -59,8 +59,10 @@ class PassActivationEnv(PassEnv):
     - `config`: a `Config` or a dict of its fields. Any field is also a keyword, which overrides it.
     - `reward`: "ee" or "gain".
     - `max_steps`: L by default.
-    - `drops`: a file's path, a `Drops`, or a function from a NumPy generator to real (K, 2) positions or
-      a complex (K, L) channel. By default users are uniform over the room.
+    - `estimate_noise_db`, `position_error_m`: the fields of `Knowledge`. With either, the observation and `problem`
+      show an estimate. The reward, the info and `true_problem` come from the true channel.
+    - `drops`: a file's path, an array, a `Drops`, or a function of `rng` or `(rng, config)` that returns real (K, 2)
+      positions or a complex (K, L) channel. By default users are uniform over the room.
     - `split`: the part of a file or `Drops` to draw from: "train", "validation", "test" or "all".
     - `render_mode`: "rgb_array", "human" or "ansi".
 
@@ -83,9 +85,9 @@ class PassActivationEnv(PassEnv):
         **fields: Any,
     ) -> None:
         gain_reward = _checks.choice("reward", reward, ("ee", "gain")) == "gain"
-        source = make_source(config, fields, drops, split)
+        source, knowledge = source_and_knowledge(config, fields, drops, split)
         steps = source.config.total_antennas if max_steps is None else _checks.whole("max_steps", max_steps, 1, 2**53)
-        make_batch = functools.partial(ActivationBatch, source=source, max_steps=steps, gain_reward=gain_reward)
+        make_batch = batch_maker(ActivationBatch, source, knowledge, max_steps=steps, gain_reward=gain_reward)
         super().__init__(make_batch, render_mode)
 
 

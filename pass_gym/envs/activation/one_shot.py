@@ -1,6 +1,5 @@
 """PassOneShot-v0."""
 
-import functools
 from collections.abc import Mapping
 from typing import Any
 
@@ -9,8 +8,9 @@ from gymnasium import spaces
 from numpy.typing import NDArray
 
 from pass_gym.envs.activation.batch import ActivationBatch
+from pass_gym.envs.activation.estimated import batch_maker, source_and_knowledge
 from pass_gym.envs.core.base import PassEnv
-from pass_gym.envs.core.sources import DropsLike, make_source
+from pass_gym.envs.core.sources import DropsLike
 from pass_gym.envs.core.vector import register
 from pass_gym.system.arrays import Ints, Mask
 from pass_gym.system.config import Config
@@ -50,8 +50,8 @@ class PassOneShotEnv(PassEnv):
         render_mode: str | None = None,
         **fields: Any,
     ) -> None:
-        source = make_source(config, fields, drops, split)
-        super().__init__(functools.partial(OneShotBatch, source=source, max_steps=1), render_mode)
+        source, knowledge = source_and_knowledge(config, fields, drops, split)
+        super().__init__(batch_maker(OneShotBatch, source, knowledge, max_steps=1), render_mode)
 
 
 make_vec = register("PassOneShot-v0", PassOneShotEnv)

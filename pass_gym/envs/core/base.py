@@ -17,6 +17,7 @@ from pass_gym.envs.core.batch import Batch
 from pass_gym.envs.core.rendering import RENDER_MODES, Renderer
 from pass_gym.system.arrays import Mask, Observations
 from pass_gym.system.config import Config
+from pass_gym.system.knowledge import Knowledge
 from pass_gym.system.problem import Problem
 
 Step = tuple[Observations, float, bool, bool, dict[str, Any]]
@@ -65,6 +66,11 @@ class PassEnv(KnowsHorizon, gym.Env[Observations, Any]):
         return self._batch.configs
 
     @property
+    def knowledge(self) -> Knowledge:
+        """The errors of `problem`."""
+        return self._batch.known.knowledge
+
+    @property
     def layout(self) -> Any:
         return self._batch.layout
 
@@ -74,7 +80,13 @@ class PassEnv(KnowsHorizon, gym.Env[Observations, Any]):
 
     @property
     def problem(self) -> Problem:
-        """The current drop, for handing to a solver."""
+        """The current drop, for handing to a solver. Under imperfect knowledge it is the estimate."""
+        self._require_reset()
+        return self._batch.known.problem(self._row)
+
+    @property
+    def true_problem(self) -> Problem:
+        """The current drop as it is scored."""
         self._require_reset()
         return self._batch.problem(self._row)
 

@@ -21,12 +21,14 @@ from pass_gym.system.arrays import Ints, Mask, Observations, Records
 from pass_gym.system.channel import channel_at, checked_positions, room_m
 from pass_gym.system.compiled.calls import Repeater
 from pass_gym.system.config import Config
+from pass_gym.system.knowledge import EXACT_KNOWLEDGE
 from pass_gym.system.problem import Problem
 from pass_gym.system.result import Result
 from pass_gym.system.state import Constants, new_allocations
 from pass_gym.system.sums import new_sums
 
 _NEW_STATUS = Status.new()
+Draw = Callable[[np.random.Generator], Problem]
 
 
 class Batch(abc.ABC):
@@ -38,6 +40,8 @@ class Batch(abc.ABC):
     option_names: tuple[str, ...] = ("users", "channel", "active")
     """What `reset` takes."""
     threads = 1
+    knowledge = EXACT_KNOWLEDGE
+    """How far off its channels are, if they are estimates."""
 
     def __init__(self, size: int, source: Source, max_steps: int) -> None:
         self.source, self.config, self.max_steps = source, source.config, max_steps
@@ -130,26 +134,29 @@ class Batch(abc.ABC):
         self, source: Source, rows: Ints, rngs: Sequence[np.random.Generator], options: Mapping[str, Any]
     ) -> None:
         """`reset`, for rows that share a source."""
-        problem, active = self.read_options(source.config, options) if options else (None, None)
-        self.draw(source, rows, rngs, problem)
+        given, active = self.read_options(source.config, options) if options else (None, None)
+        self.draw(source, rows, rngs, given)
         self.begin(rows, False if active is None else active)
 
-    def read_options(self, config: Config, options: Mapping[str, Any]) -> tuple[Problem | None, Mask | None]:
+    def read_options(self, config: Config, options: Mapping[str, Any]) -> tuple[Draw | None, Mask | None]:
+        """The drop and the activation that the options give. Each row draws its own fading for given users."""
         for name in options:
             _checks.choice("reset option", name, self.option_names)
         users, channel, active = (options.get(name) for name in ("users", "channel", "active"))
         if users is not None and channel is not None:
             raise ValueError("give the reset option 'users' or 'channel', not both")
-        problem = None if channel is None else Problem(config, channel)
+        given: Draw | None = None
+        if channel is not None:
+            given = functools.partial(lambda problem, rng: problem, Problem(config, channel))
         if users is not None:
-            problem = Problem.from_positions(config, checked_positions(config, users, "users"))
-        return problem, None if active is None else _checks.mask("active", active, config.total_antennas)
+            given = functools.partial(Problem.from_positions, config, checked_positions(config, users, "users"))
+        return given, None if active is None else _checks.mask("active", active, config.total_antennas)
 
-    def draw(self, source: Source, rows: Ints, rngs: Sequence[np.random.Generator], problem: Problem | None) -> None:
-        """Give `rows` this problem, or else new drops."""
-        if problem is not None or source.drops is not None:
+    def draw(self, source: Source, rows: Ints, rngs: Sequence[np.random.Generator], given: Draw | None) -> None:
+        """Give `rows` the given drop, or else new ones."""
+        if given is not None or source.drops is not None or source.config.random_fields:
             for row in rows.tolist():
-                self.load(row, problem or source.draw(rngs[row]))
+                self.load(row, (given or source.draw)(rngs[row]))
             return
         config, uniform = source.config, np.empty((len(rows), *self.positions_m.shape[1:]))
         for row, own in zip(rows.tolist(), uniform, strict=True):
@@ -229,11 +236,18 @@ class Batch(abc.ABC):
     def action_masks(self) -> Mask:
         return np.asarray(self.layout.allowed(self.obs))
 
+    @property
+    def known(self) -> "Batch":
+        """The batch whose channels a policy may know."""
+        return self
+
     def problem(self, row: int) -> Problem:
         """The drop that an episode is on."""
         points_m, heights_m = self.positions_m[row], self.heights_m[row]
         points_m = np.column_stack([points_m, heights_m]) if heights_m.any() else points_m
-        return Problem(self.configs[row], self.channel[row], None if np.isnan(points_m[0, 0]) else points_m)
+        return Problem(
+            self.configs[row], self.channel[row], None if np.isnan(points_m[0, 0]) else points_m, self.knowledge
+        )
 
     def result(self, row: int) -> Result:
         """The allocation that the last step reported."""

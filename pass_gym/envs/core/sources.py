@@ -2,21 +2,22 @@
 
 import dataclasses
 import os
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from pass_gym import _checks
 from pass_gym.files import read_drops
+from pass_gym.system import drop_functions
 from pass_gym.system.allocation import constants_of
 from pass_gym.system.config import SIZE_FIELDS, Config, as_config
+from pass_gym.system.drop_functions import DropFunction
 from pass_gym.system.drops import SPLITS, Drops
 from pass_gym.system.plausibility import warn_if_implausible
 from pass_gym.system.problem import Problem
 
-DropsLike = Drops | str | os.PathLike[str] | Callable[[np.random.Generator], ArrayLike]
+DropsLike = Drops | str | os.PathLike[str] | np.ndarray | DropFunction
 
 
 @dataclasses.dataclass(frozen=True)
@@ -24,7 +25,7 @@ class Source:
     """A Config with its drops: uniform over the room (None), from a collection, or from a function."""
 
     config: Config
-    drops: Drops | Callable[[np.random.Generator], ArrayLike] | None = None
+    drops: Drops | DropFunction | None = None
     looked_at: bool = dataclasses.field(default=False, compare=False)
     """Whether a function's first drop has been checked for plausibility."""
 
@@ -39,18 +40,20 @@ class Source:
                 raise ValueError(f"min_rate_bps cannot be reconfigured, since {self.drops.source} has its own rates")
             self.drops.configure(config, {})
         constants_of(config)  # An objective that cannot run is refused here, and not at some later reset.
-        return Source(config, self.drops, self.looked_at)
+        return Source(config, self.drops, self.looked_at and config.random_fields == self.config.random_fields)
 
     def draw(self, rng: np.random.Generator) -> Problem:
         if self.drops is None:
             return Problem.random(self.config, rng)
         if isinstance(self.drops, Drops):
-            return self.drops.problem(int(rng.integers(len(self.drops))), self.config)
-        drawn = _checks.numeric_array("the result of the drops function", self.drops(rng), "iufc")
-        problem = Problem(self.config, drawn) if drawn.dtype.kind == "c" else Problem.from_positions(self.config, drawn)
+            return self.drops.problem(int(rng.integers(len(self.drops))), self.config, rng)
+        drawn = drop_functions.draw(self.drops, rng, self.config)
+        is_channel = drawn.dtype.kind == "c"
+        problem = Problem(self.config, drawn) if is_channel else Problem.from_positions(self.config, drawn, rng)
         if not self.looked_at:
             object.__setattr__(self, "looked_at", True)
             warn_if_implausible("the drops function", drawn, self.config)
+            drop_functions.warn_of_unused_fading(self.drops, self.config)
         return problem
 
 
@@ -61,11 +64,13 @@ def make_source(
     _checks.choice("split", split, SPLITS)
     if isinstance(drops, str | os.PathLike):
         drops = read_drops(drops)
+    elif isinstance(drops, np.ndarray):
+        drops = Drops.from_array(drops)
     if isinstance(drops, Drops):
         return Source(drops.configure(config, fields, same_size=True), drops.split(split))
     if drops is not None and not callable(drops):
         raise ValueError(
-            "drops must be a file's path, a pass_gym.Drops or a function of a NumPy generator, "
-            f"got {type(drops).__name__}. Drops.from_array wraps an array"
+            "drops must be a file's path, a NumPy array, a pass_gym.Drops or a function of a NumPy generator, "
+            f"got {type(drops).__name__}"
         )
     return Source(as_config(config, **fields), drops)

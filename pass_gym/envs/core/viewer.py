@@ -135,7 +135,7 @@ def _draw_channel(axes: Axes, bar: Axes, problem: Problem, active: Mask, labels:
     axes.scatter(on, 0 * on - 0.5, s=50, c=_ON, zorder=3, label="on", **_MARK)
     for guide in range(1, config.n_waveguides):
         axes.axvline(guide * config.n_antennas - 0.5, color="white", lw=2)
-    axes.xaxis.get_major_locator().set_params(integer=True)  # type: ignore[call-arg]
+    axes.xaxis.get_major_locator().set_params(integer=True, min_n_ticks=1)  # type: ignore[call-arg]
     axes.set(xlabel="antenna" + ", waveguide after waveguide" * (config.n_waveguides > 1))
     _label_users(axes, labels)
 

@@ -1,6 +1,5 @@
 """PassShortlist-v0."""
 
-import functools
 from collections.abc import Mapping
 from typing import Any
 
@@ -8,8 +7,9 @@ import numpy as np
 from gymnasium import spaces
 
 from pass_gym import _checks
+from pass_gym.envs.activation.estimated import batch_maker, source_and_knowledge
 from pass_gym.envs.core.base import PassEnv
-from pass_gym.envs.core.sources import DropsLike, make_source
+from pass_gym.envs.core.sources import DropsLike
 from pass_gym.envs.core.vector import register
 from pass_gym.envs.shortlist.batch import DeepShortlistBatch, ShortlistBatch
 from pass_gym.envs.shortlist.layout import ShortlistLayout
@@ -93,7 +93,7 @@ that do, weighted by their ends |
     True
     """
 
-    _batch: ShortlistBatch
+    _batch: Any
 
     def __init__(
         self,
@@ -110,21 +110,21 @@ that do, weighted by their ends |
             raise ValueError(f"deep must be True or False, got {deep!r}")
         if fields.pop("reward", "gain") != "gain":
             raise ValueError("PassShortlist-v0's reward is always 'gain'")
-        source = make_source(config, fields, drops, split)
+        source, knowledge = source_and_knowledge(config, fields, drops, split)
         steps = source.config.total_antennas if max_steps is None else _checks.whole("max_steps", max_steps, 1, 2**53)
         kind = DeepShortlistBatch if deep else ShortlistBatch
-        super().__init__(functools.partial(kind, source=source, max_steps=steps), render_mode)
+        super().__init__(batch_maker(kind, source, knowledge, max_steps=steps), render_mode)
 
     @property
     def shortlist(self) -> Ints:
         """The antennas that actions 1 to 10 toggle, shape (10,), and -1 where there are fewer."""
         self._require_reset()
-        return self._batch.listed[self._row].copy()
+        return np.array(self._batch.known.listed[self._row])
 
     @property
     def spent(self) -> tuple[int, int]:
         """The evaluations behind this episode's observations so far, and the activations that they examined."""
-        evaluations, candidates = self._batch.spent[self._row].tolist()
+        evaluations, candidates = self._batch.known.spent[self._row].tolist()
         return evaluations, candidates
 
 

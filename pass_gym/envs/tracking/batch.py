@@ -16,7 +16,7 @@ from pass_gym.envs.core.batch import Batch
 from pass_gym.envs.core.sources import Source
 from pass_gym.envs.tracking import old_pickles, slots
 from pass_gym.envs.tracking.scene import Movement, Scene, SceneGenerator, checked_paths
-from pass_gym.envs.tracking.settings import Tracking
+from pass_gym.envs.tracking.settings import Tracking, refuse_fading
 from pass_gym.system.allocation import allocate
 from pass_gym.system.arrays import Floats, Ints, Mask, Records
 from pass_gym.system.channel import geometry_of
@@ -53,6 +53,7 @@ class TrackingBatch(Batch):
     def __init__(
         self, size: int, source: Source, settings: Tracking, movement: Movement | Floats | None = None
     ) -> None:
+        refuse_fading(source.config)
         super().__init__(size, source, settings.max_steps)
         self.settings, self.movement = settings, movement
         self.toggled = np.zeros(size, np.bool_)
@@ -107,6 +108,7 @@ class TrackingBatch(Batch):
 
     def changed(self, source: Source, fields: Mapping[str, Any]) -> Source:
         source = super().changed(source, fields)
+        refuse_fading(source.config)
         if isinstance(self.movement, np.ndarray):
             checked_paths("movement", source.config, self.settings, self.movement)
         return source
@@ -114,13 +116,13 @@ class TrackingBatch(Batch):
     def reset_from(
         self, source: Source, rows: Ints, rngs: Sequence[np.random.Generator], options: Mapping[str, Any]
     ) -> None:
-        problem, active = self.read_options(source.config, options) if options else (None, None)
-        if problem is not None and isinstance(self.movement, np.ndarray):
+        drop, active = self.read_options(source.config, options) if options else (None, None)
+        if drop is not None and isinstance(self.movement, np.ndarray):
             raise ValueError("the reset option 'users' cannot move recorded trajectories; leave it out")
         given = options.get("scene_seed")
         seed = None if given is None else _checks.whole("scene_seed", given, 0, MAX_SCENE_SEED)
         for index, row in enumerate(rows.tolist()):  # One by one, since rows may share a generator.
-            self.draw(source, rows[index : index + 1], rngs, problem)
+            self.draw(source, rows[index : index + 1], rngs, drop)
             self._new_scene(row, int(rngs[row].integers(MAX_SCENE_SEED + 1)) if seed is None else seed)
         self._start(rows, active)
 

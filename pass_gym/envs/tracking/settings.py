@@ -3,6 +3,7 @@
 import dataclasses
 
 from pass_gym import _checks
+from pass_gym.system.config import Config
 
 MAX_DELAY_SLOTS = 128
 
@@ -52,3 +53,9 @@ class Tracking:
 
 
 TRACKING_FIELDS = tuple(field.name for field in dataclasses.fields(Tracking))
+
+
+def refuse_fading(config: Config) -> None:
+    """Fading would need a model over space and time, and the reference policies predict from an exact waveguide."""
+    if names := config.random_fields:
+        raise ValueError(f"moving users have no model of {' or '.join(names)}. Leave it out, or let users stand still")
