@@ -61,7 +61,7 @@ def can_run(env, algo, policy, teacher, config):
         return env.endswith("shortlist") and policy == "shared"
     if teacher == "optimal":
         return config.n_waveguides == 1 and not config.has_own_objective
-    return teacher not in ("conventional", "min-power", "long-annealing", "slot-optimum")
+    return teacher not in ("conventional", "min-power", "long-annealing", "true-optimum", "slot-optimum")
 
 
 @pytest.mark.parametrize("config", SYSTEMS, ids=lambda one: f"{one.objective}-{one.access}-{one.n_waveguides}")
