@@ -86,12 +86,13 @@ def sweep(
 
 def playable(points_for: Callable[[Task | None], Points], specs: Any, vary: Any, how: Execution) -> Points:
     """The points of the task that earlier releases chose for these fields, if the methods can play those."""
+    where = None
     if preferred := released.swept_task(vary, how.env):
         with contextlib.suppress(ValueError):
-            if (where := prepare(specs, points_for(preferred), how).points).suites[0].task.name == preferred.name:
+            where = prepare(specs, points_for(preferred), how).points
+            if points_for(None).suites[0].task.name != where.suites[0].task.name:  # Nothing else chose that task.
                 warn(f"This sweep is on {preferred.about}. For users who stand still, add --env {tasks.DEFAULT}")
-            return where
-    return points_for(None)
+    return where or points_for(None)
 
 
 def points_of(

@@ -162,13 +162,15 @@ def test_a_solver_that_a_user_called_robust_keeps_its_name(monkeypatch):
     assert benchmark({"robust": "nearest"}, n_drops=1)["robust"].evaluations == 1
 
 
-def test_a_sweep_of_the_noise_is_on_moving_users_only_if_the_methods_can_play_them(cli):
+def test_a_sweep_of_the_noise_is_on_moving_users_only_if_the_methods_can_play_them(cli, caplog):
     def task_of(methods, **keywords):
         return sweep(methods, {"estimate_noise_db": [None, -5]}, n_drops=1, **keywords).setup["points"][1]["suite"][
             "task"
         ]
 
+    assert task_of(["hold"], suite="tracking") == "tracking" and not caplog.text
     assert task_of(["hold"]) == task_of(["hold"], suite="paper") == "tracking"
+    assert "add --env activation" in caplog.text
     assert task_of(["optimal"]) == task_of(["matching"], env="activation") == "activation"
     status, out, _ = cli("sweep optimal true-optimum --suite paper --vary position_error_m=0,0.01 --n-drops 20")
     (_, exact, *_, bound, _, _), (_, off, *_) = (line.split() for line in out.splitlines()[2:4])
