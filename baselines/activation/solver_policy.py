@@ -21,10 +21,10 @@ from pass_gym.system.problem import Problem
 def _solver_for(
     env: PassActivationEnv | PassOneShotEnv, name: str, seed: int, options: dict[str, Any]
 ) -> ReferencePolicy:
-    registry.find(name)
+    solver = registry.find(name)
     if name in registry.NOT_POLICIES:
         raise ValueError(f"{name} is not a policy: its EE is not the environment's reward. Use baselines.solve")
-    if registry.find(name) is robust.solve and env.knowledge.position_error_m is not None:
+    if solver is robust.solve and env.knowledge.position_error_m is not None:
         raise ValueError(
             "under position_error_m, robust needs the estimated positions, and no observation shows them. "
             'Use baselines.solve("robust", env.unwrapped.problem)'

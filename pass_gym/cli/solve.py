@@ -176,12 +176,13 @@ def _solver(spec: str, seed: int) -> _Solver:
 
 def _suite(drops: Drops, label: str | None, fields: dict[str, Any], task: ActivationTask) -> Suite:
     """All drops, or the one with this label. Each has the seed of its place in the whole file, as in a benchmark."""
-    found = np.flatnonzero([label in (None, str(each)) for each in drops.labels])
-    if not len(found):
+    found = None if label is None else np.flatnonzero([str(each) == label for each in drops.labels])
+    if found is not None and not len(found):
         raise ValueError(f"{drops.source} has no drop {label!r}. It has {drops.labels[0]} to {drops.labels[-1]}")
-    config = (drops if label is None else drops.take(found)).configure(None, fields)
+    config = (drops if found is None else drops.take(found)).configure(None, fields)
     task.check(config, drops)
-    return posing(task, drops, config).take(found)
+    suite = posing(task, drops, config)
+    return suite if found is None else suite.take(found)
 
 
 def _draw(path: Path, suite: Suite, solutions: list[Solution], records: list[Any]) -> None:

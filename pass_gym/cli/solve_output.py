@@ -119,11 +119,7 @@ def document(source: str, config: Config, records: list[Record]) -> Record:
     ]
     n_drops = len(records) // len(means)
     about = {"format_version": ANSWER_FORMAT, "version": __version__, "source": source, "n_drops": n_drops}
-    rest = {
-        "config": dataclasses.asdict(config),
-        "solvers": means,
-        "solutions": records,
-    }
+    rest = {"config": dataclasses.asdict(config), "solvers": means, "solutions": records}
     return about | (records[0] if n_drops == 1 else means[0]) | rest
 
 

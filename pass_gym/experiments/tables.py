@@ -114,14 +114,9 @@ def of_sweep(sweep: "Sweep") -> tuple[Cells, str]:
     what = "Means" if mixed else f"Mean {measures[0].label}"
     caption = f"{what} on {suite['name']}, {suite['drops']:,} {unit} a point. Brackets are 95% intervals."
     remarks = [tasks.stored_in(point["suite"]).remark(sweep.vary) for point in sweep.setup["points"]]
-    unproven = sum(
-        not (score.certified or score.error)
-        for point, remark, scores in zip(sweep.setup["points"], remarks, sweep.scores, strict=True)
-        for method, runs in point["runs"].items()
-        for run, played in zip(runs, scores[method], strict=True)
-        for score in played
-        if run["name"] == "optimal" and not remark  # On an estimate it never has a proof.
-    )
+    # On an estimate, optimal never has a proof.
+    optima = (score for point, _, run, _, score in sweep.rows() if run == "optimal" and not remarks[point])
+    unproven = sum(not (score.certified or score.error) for score in optima)
     caption += max(remarks)
     caption += f" optimal ran out of evaluations on {unproven:,} drop(s)." * bool(unproven)
     return [header, *rows], caption + training_range.note(point["runs"] for point in sweep.setup["points"])

@@ -57,9 +57,12 @@ class Problem:
         config = as_config(config)
         positions_m = checked_positions(config, positions)
         channel = channel_at(config, positions_m)
-        if config.random_fields and not isinstance(seed, np.random.Generator):
-            seed = np.random.default_rng([_checks.whole("seed", seed, 0), *(positions_m + 0.0).view(np.uint64).flat])
-        problem = cls(config, faded(config, channel, seed) if isinstance(seed, np.random.Generator) else channel)
+        if config.random_fields:
+            if not isinstance(seed, np.random.Generator):
+                position_bits = (positions_m + 0.0).view(np.uint64).flat
+                seed = np.random.default_rng([_checks.whole("seed", seed, 0), *position_bits])
+            channel = faded(config, channel, seed)
+        problem = cls(config, channel)
         problem._positions_m = positions_m  # They are checked already.
         return problem
 

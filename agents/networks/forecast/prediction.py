@@ -34,7 +34,6 @@ _ATANH = np.array([1, 1 / 3, 1 / 5, 0, 0, 0], float32)
 
 fused = functools.partial(kernel, _nrt=False, fastmath={"contract"})
 """A lean kernel that may multiply and add in one step."""
-"""A lean kernel that may multiply and add in one step."""
 
 
 class Summary(Record):

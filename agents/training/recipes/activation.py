@@ -1,5 +1,6 @@
 """Training for the paper's problem, which the shortlists share."""
 
+import functools
 from collections.abc import Sequence
 from typing import Any
 
@@ -17,7 +18,7 @@ from pass_gym.tasks.activation import ActivationTask
 from pass_gym.tasks.scores import Progress
 
 # Hard settings would otherwise spend longer on proving optima than on training.
-_OPTIONS = {"optimal": {"max_evaluations": 1_000_000}}
+_OPTIONS: dict[str, Any] = {"optimal": {"max_evaluations": 1_000_000}}
 
 
 class ActivationRecipe(Recipe):
@@ -36,10 +37,9 @@ class ActivationRecipe(Recipe):
     def references(self, env: PassEnv, problems: Sequence[Problem], report: Progress) -> dict[str, float]:
         rng, values, strongest = rng_for(Purpose.SOLVING), list[float](), registry.strongest(env.config)
         for name, given in [(strongest, problems), ("matching", self._known(problems))]:
+            solve = functools.partial(baselines.solve, name, seed=rng, **_OPTIONS.get(name, {}))
             for problem, known in zip(problems, given, strict=True):
-                values.append(
-                    problem.evaluate(baselines.solve(name, known, rng, **_OPTIONS.get(name, {})).active).value
-                )
+                values.append(registry.decide(name, solve, problem, known).value)
                 report(len(values), 2 * len(problems))
         names = strongest + " on the true channel" * bool(self.task.knowledge), "matching"
         return dict(zip(names, np.reshape(values, (2, -1)).mean(axis=1).tolist(), strict=True))

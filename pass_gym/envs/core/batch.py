@@ -145,11 +145,10 @@ class Batch(abc.ABC):
         users, channel, active = (options.get(name) for name in ("users", "channel", "active"))
         if users is not None and channel is not None:
             raise ValueError("give the reset option 'users' or 'channel', not both")
-        given: Draw | None = None
-        if channel is not None:
-            given = functools.partial(lambda problem, rng: problem, Problem(config, channel))
+        given: Draw | None = None if channel is None else _always(Problem(config, channel))
         if users is not None:
-            given = functools.partial(Problem.from_positions, config, checked_positions(config, users, "users"))
+            at_users = functools.partial(Problem.from_positions, config, checked_positions(config, users, "users"))
+            given = at_users if config.random_fields else _always(at_users())
         return given, None if active is None else _checks.mask("active", active, config.total_antennas)
 
     def draw(self, source: Source, rows: Ints, rngs: Sequence[np.random.Generator], given: Draw | None) -> None:
@@ -252,6 +251,10 @@ class Batch(abc.ABC):
     def result(self, row: int) -> Result:
         """The allocation that the last step reported."""
         return allocate(self.configs[row], self.channel[row], self.active[row])
+
+
+def _always(problem: Problem) -> Draw:
+    return lambda rng: problem
 
 
 @functools.cache
