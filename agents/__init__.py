@@ -8,13 +8,20 @@ from pass_gym.agents.storing.loading import load
 from pass_gym.agents.training.options import Training
 
 if TYPE_CHECKING:
-    from pass_gym.agents.policies import GridExtractor, MaskableSharedPolicy, SharedDQNPolicy, SharedPolicy
+    from pass_gym.agents.policies import (
+        GridExtractor,
+        MaskableSharedPolicy,
+        ProberPolicy,
+        SharedDQNPolicy,
+        SharedPolicy,
+    )
     from pass_gym.agents.training.loop import resume, train
 
 # These load torch, so they wait until they are asked for.
 _HOMES = {
     "GridExtractor": "policies",
     "MaskableSharedPolicy": "policies",
+    "ProberPolicy": "policies",
     "SharedDQNPolicy": "policies",
     "SharedPolicy": "policies",
     "resume": "training.loop",
@@ -25,6 +32,7 @@ __all__ = [
     "Agent",
     "GridExtractor",
     "MaskableSharedPolicy",
+    "ProberPolicy",
     "SharedDQNPolicy",
     "SharedPolicy",
     "Training",

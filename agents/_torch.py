@@ -13,5 +13,5 @@ def with_torch(module: str) -> Any:
     except ModuleNotFoundError as error:
         if (error.name or "").partition(".")[0] not in _LIBRARIES:
             raise
-        advice = "training and exporting agents need torch, Stable-Baselines3 and sb3-contrib: pip install sb3-contrib"
+        advice = "training, exporting and the probing agents need it: pip install sb3-contrib, which brings the rest"
         raise ModuleNotFoundError(f"{error.name} is missing, and {advice}", name=error.name) from None

@@ -1,4 +1,4 @@
-"""The shared-weight network as Stable-Baselines3 policies: `PPO(SharedPolicy, env)`.
+"""The shared-weight networks as Stable-Baselines3 policies: `PPO(SharedPolicy, env)`.
 
 Set the size with `policy_kwargs={"features_extractor_kwargs": {"width": 32, "depth": 2}}`.
 """
@@ -19,7 +19,9 @@ from pass_gym import _checks
 from pass_gym.agents.networks import sizes
 from pass_gym.agents.networks.grid.torch_network import GridActions, GridTrunk
 from pass_gym.agents.networks.network import Network, Value
+from pass_gym.agents.playing.base import Architecture
 from pass_gym.envs.activation.layout import Layout
+from pass_gym.envs.probing.layout import ProbingLayout
 
 
 class GridExtractor(BaseFeaturesExtractor):
@@ -37,12 +39,12 @@ class GridExtractor(BaseFeaturesExtractor):
         return latent
 
 
-def _with_grid(action_space: spaces.Space[Any], kwargs: dict[str, Any]) -> dict[str, Any]:
+def _with(extractor: type, action_space: spaces.Space[Any], kwargs: dict[str, Any]) -> dict[str, Any]:
     if not isinstance(action_space, spaces.Discrete):
         raise ValueError("the shared-weight policy toggles antennas, so it needs a Discrete action space")
     if kwargs.get("net_arch"):
         raise ValueError("the shared-weight policy has no net_arch; set width and depth in features_extractor_kwargs")
-    return {"features_extractor_class": GridExtractor, **kwargs, "net_arch": []}
+    return {"features_extractor_class": extractor, **kwargs, "net_arch": []}
 
 
 def _build_heads(policy: Any, lr_schedule: Schedule) -> None:
@@ -56,7 +58,7 @@ class SharedPolicy(ActorCriticPolicy):
     """For PPO and A2C."""
 
     def __init__(self, observation_space: Any, action_space: Any, lr_schedule: Schedule, **kwargs: Any) -> None:
-        super().__init__(observation_space, action_space, lr_schedule, **_with_grid(action_space, kwargs))
+        super().__init__(observation_space, action_space, lr_schedule, **_with(GridExtractor, action_space, kwargs))
 
     _build = _build_heads
 
@@ -65,7 +67,7 @@ class MaskableSharedPolicy(MaskableActorCriticPolicy):
     """For sb3-contrib's MaskablePPO."""
 
     def __init__(self, observation_space: Any, action_space: Any, lr_schedule: Schedule, **kwargs: Any) -> None:
-        super().__init__(observation_space, action_space, lr_schedule, **_with_grid(action_space, kwargs))
+        super().__init__(observation_space, action_space, lr_schedule, **_with(GridExtractor, action_space, kwargs))
 
     _build = _build_heads
 
@@ -74,7 +76,7 @@ class SharedDQNPolicy(DQNPolicy):
     """For DQN."""
 
     def __init__(self, observation_space: Any, action_space: Any, lr_schedule: Schedule, **kwargs: Any) -> None:
-        super().__init__(observation_space, action_space, lr_schedule, **_with_grid(action_space, kwargs))
+        super().__init__(observation_space, action_space, lr_schedule, **_with(GridExtractor, action_space, kwargs))
 
     def make_q_net(self) -> QNetwork:
         extractor: Any = self.make_features_extractor()
@@ -121,6 +123,26 @@ def _build_around(policy: Any, lr_schedule: Schedule) -> None:
 
 class AgentPolicy(_AroundNetwork, ActorCriticPolicy):
     """Any agent's network, for PPO and A2C."""
+
+    _build = _build_around
+
+
+class ProberExtractor(_Outputs):
+    """A new network for PassProbing-v0."""
+
+    def __init__(self, observation_space: spaces.Box, width: int = 32, depth: int = 1) -> None:
+        layout = ProbingLayout.of(getattr(observation_space, "high", None))
+        size = _checks.whole("width", width, 1, 4096), _checks.whole("depth", depth, 1, 64)
+        system = layout.n_users, layout.n_antennas // layout.n_waveguides
+        architecture = Architecture("shared", *size, "probing", *system, masked=True, n_waveguides=layout.n_waveguides)
+        super().__init__(observation_space, Network(architecture))
+
+
+class ProberPolicy(ActorCriticPolicy):
+    """The network of the `prober` agents, for PPO and A2C on PassProbing-v0. It needs raw observations."""
+
+    def __init__(self, observation_space: Any, action_space: Any, lr_schedule: Schedule, **kwargs: Any) -> None:
+        super().__init__(observation_space, action_space, lr_schedule, **_with(ProberExtractor, action_space, kwargs))
 
     _build = _build_around
 

@@ -16,7 +16,8 @@ def as_policy(name: str, env: Any, seed: int = 0, **options: Any) -> ReferencePo
 
     Args:
         name: a solver's. On PassShortlist-v0 it is "greedy", "in-phase" or "best-plan", and on PassTracking-v0
-            "planner", "lookahead", "hysteresis", "matching" or "hold".
+            "planner", "lookahead", "hysteresis", "matching" or "hold". On PassProbing-v0 it is "filter", "locate",
+            "scan", "matching" or "hold".
         env: the environment to play: single, wrapped or vectorised. The policy follows each one's `reconfigure`.
         seed: for those that draw random numbers.
         options: the solver's or policy's own.
@@ -31,3 +32,22 @@ def as_policy(name: str, env: Any, seed: int = 0, **options: Any) -> ReferencePo
 def policy_for(env: PassEnv, name: str, seed: int, options: dict[str, Any]) -> ReferencePolicy:
     """Each environment's class registers its own function with `policy_for.register`."""
     raise ValueError(f"{type(env).__name__} has no reference policies")
+
+
+def tune(name: str, env: Any, episodes: int | None = None, seed: int = 0) -> dict[str, Any]:
+    """The options for `as_policy(name, env)` that do best on episodes which no reset seed or suite gives.
+
+    Args:
+        name: a reference policy's.
+        env: the environment whose settings and drops the options are to suit.
+        episodes: how many each candidate plays. The default is 32 for moving users, and 300 for probing.
+        seed: for those episodes.
+    """
+    episodes = None if episodes is None else _checks.whole("episodes", episodes, 1, 100_000)
+    return tuning_for(unwrap(env), name, episodes, seed)
+
+
+@functools.singledispatch
+def tuning_for(env: PassEnv, name: str, episodes: int | None, seed: int) -> dict[str, Any]:
+    """An environment's class registers its function with `tuning_for.register`, if its policies have options."""
+    raise ValueError(f"the policies of {type(env).__name__} have no options to tune")

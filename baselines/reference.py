@@ -8,9 +8,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pass_gym.envs.activation.observation import seen_channel, seen_config
+from pass_gym.envs.core.actions import checked_actions
 from pass_gym.envs.core.base import PassEnv
+from pass_gym.envs.core.batch import Batch
 from pass_gym.envs.core.following import Follower, of_row
-from pass_gym.system.arrays import Complexes, Observations
+from pass_gym.system.arrays import Complexes, Floats, Observations
 from pass_gym.system.config import Config
 
 SETTINGS = ("min_rate", "static_power", "activation_power")
@@ -61,3 +63,13 @@ class ReferencePolicy(Follower, abc.ABC):
         """The Config and (K, L) channel that an observation shows, which follow `reconfigure` and a file's rates."""
         config = seen_config(seen, self.config_of(row))
         return config, seen_channel(seen, config)
+
+
+def mean_values(batch: Batch, policy: Any) -> Floats:
+    """Play the batch's fresh episodes to their end, and return each one's mean value over the slots."""
+    totals, state = np.zeros(len(batch.obs)), None
+    for slot in range(batch.max_steps):
+        actions, state = policy.predict(batch.obs, state, np.full(len(batch.obs), slot == 0), deterministic=True)
+        batch.step(batch.everyone, checked_actions(batch.make_action_space(), actions, len(totals)))
+        totals += batch.status["value"]
+    return totals / batch.max_steps

@@ -9,7 +9,8 @@ import json
 
 import numpy as np
 
-from pass_gym import Config, Drops, Tracking, _output, baselines
+from pass_gym import Config, Probing, Tracking, _output, baselines
+from pass_gym.envs.probing.settings import DEFAULT_CONFIG
 from pass_gym.experiments import Suite, benchmark
 from pass_gym.experiments.suites import FOLDER, SUITE_FORMAT
 from pass_gym.system.seeds import Purpose, rng_for
@@ -25,7 +26,11 @@ SUITES = {
     "tracking-noisy": (Config(), 200, NOISY),
     "two-guides": (Config(n_waveguides=2), 500, None),
     "four-guides": (Config(n_waveguides=4, n_users=8), 200, None),
+    "probing": (DEFAULT_CONFIG, 1000, Probing()),
+    "probing-tight": (DEFAULT_CONFIG.replace(tx_power_dbm=-15), 1000, Probing()),
 }
+# The rules whose options a suite stores, and the episodes in each round of their tuning.
+TUNED, TUNING_EPISODES = {"probing": ("locate", "scan", "matching")}, 2000
 # Where nothing can be proven, annealing gets this many evaluations a drop. The stored answers of these two started
 # from greedy's alone.
 LONG_SEARCH = {"two-guides": 600_000, "four-guides": 3_000_000}
@@ -41,12 +46,13 @@ def long_search(suite, evaluations, seed=0):
     return np.array([solution.value for solution in solutions])
 
 
-def make(index, name, config, size, tracking):
+def make(index, name, config, size, settings):
     rng = rng_for(Purpose.SUITE, index=index)
     half_mm = (500 * np.array([config.length_m, config.width_m])).astype(int)
     positions_mm = rng.integers(-half_mm, half_mm, (size, config.n_users, 2), np.int16, endpoint=True)
-    scene_seeds = rng.integers(2**32, size=size if tracking else 0)
-    suite = Suite(name, config, Drops.from_array(positions_mm / 1000), tracking, scene_seeds if tracking else None)
+    scene_seeds = rng.integers(2**32, size=size if settings else 0)
+    suite = Suite.of(positions_mm / 1000, config, settings=settings)
+    suite, task = dataclasses.replace(suite, scene_seeds=scene_seeds if settings else None), suite.task
     if name in LONG_SEARCH:
         optimum, certified = long_search(suite, LONG_SEARCH[name]), np.zeros(size, bool)
     else:
@@ -56,14 +62,14 @@ def make(index, name, config, size, tracking):
         "format_version": SUITE_FORMAT,
         "version": 1,
         "config": dataclasses.asdict(config),
-        **suite.task.record(),
-        "tuned": {},
+        **task.record(),
+        "tuned": {rule: baselines.tune(rule, task.env(config), TUNING_EPISODES) for rule in TUNED.get(task.name, ())},
     }
     data = io.BytesIO()
     arrays = {"positions_mm": positions_mm, "scene_seeds": scene_seeds}
     np.savez_compressed(data, card=json.dumps(card), optimum=optimum, certified=certified, **arrays)
     _output.write(FOLDER / f"{name}.npz", data.getvalue())
-    print(f"{name}: mean optimum {optimum.mean():.6g}", flush=True)
+    print(f"{name}: mean optimum {optimum.mean():.6g}, {card['tuned']}", flush=True)
 
 
 if __name__ == "__main__":

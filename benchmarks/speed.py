@@ -145,6 +145,7 @@ if __name__ == "__main__":
             "  L = 400": single(ID, n_antennas=400),
             "PassShortlist-v0": single(SHORTLIST, 4000),
             "PassTracking-v0": single("PassTracking-v0", 4000),
+            "PassProbing-v0": single("PassProbing-v0"),
             "256 CartPole-v1, native": vector("CartPole-v1"),
             "256 PassActivation-v0": vector(ID),
             "  256, K = 40": vector(ID, n_steps=82, n_users=40),
@@ -153,6 +154,7 @@ if __name__ == "__main__":
             "  2,560, threads=2": vector(ID, 10 * BATCH, 82, threads=2),
             "256 PassShortlist-v0": vector(SHORTLIST, n_steps=82),
             "256 PassTracking-v0": vector("PassTracking-v0", n_steps=201),
+            "256 PassProbing-v0": vector("PassProbing-v0", n_steps=260),
             "copying 256 observations": copying(),
         }
     )

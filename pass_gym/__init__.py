@@ -12,6 +12,7 @@ if (pathlib.Path(__file__).parent / "agents").is_file():
 
 from pass_gym import envs, tasks  # noqa: F401  # Importing the tasks registers their environments and policies.
 from pass_gym._version import __version__
+from pass_gym.envs.probing.settings import Probing
 from pass_gym.envs.tracking.settings import Tracking
 from pass_gym.files import read_drops
 from pass_gym.system.config import Config
@@ -19,4 +20,15 @@ from pass_gym.system.drops import Drops
 from pass_gym.system.knowledge import Knowledge
 from pass_gym.system.problem import Problem, Result
 
-__all__ = ["Config", "Drops", "Knowledge", "Problem", "Result", "Tracking", "__version__", "envs", "read_drops"]
+__all__ = [
+    "Config",
+    "Drops",
+    "Knowledge",
+    "Probing",
+    "Problem",
+    "Result",
+    "Tracking",
+    "__version__",
+    "envs",
+    "read_drops",
+]

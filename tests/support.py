@@ -10,11 +10,12 @@ import numpy as np
 from hypothesis import strategies as st
 
 from pass_gym import Config, Problem
+from pass_gym.envs.probing.batch import ProbingBatch
 from pass_gym.envs.tracking.batch import TrackingBatch
 
 ROOT = Path(__file__).parents[1]
 DATA = ROOT / "tests" / "data"
-IDS = ["PassActivation-v0", "PassOneShot-v0", "PassTracking-v0", "PassShortlist-v0"]
+IDS = ["PassActivation-v0", "PassOneShot-v0", "PassTracking-v0", "PassShortlist-v0", "PassProbing-v0"]
 TINY = {"n_users": 2, "n_antennas": 6}
 
 
@@ -77,6 +78,8 @@ def episodes(task, problems, seeds=None):
     """A batch with one fresh episode of the task on each problem."""
     if task.name == "tracking":
         return TrackingBatch.of(problems, task.settings, list(range(len(problems)) if seeds is None else seeds))
+    if task.name == "probing":
+        return ProbingBatch.of(problems, task.settings, np.random.default_rng(0))
     return task.episodes(problems)
 
 

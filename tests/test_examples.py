@@ -85,7 +85,8 @@ def test_a_pages_code_runs_and_its_links_lead_somewhere(page):
 
 
 @pytest.mark.parametrize(
-    "module", [problem, envs.activation.env, envs.activation.layout, envs.shortlist.env, envs.shortlist.layout]
+    "module",
+    [problem, envs.probing.env, envs.activation.env, envs.activation.layout, envs.shortlist.env, envs.shortlist.layout],
 )
 def test_docstring_examples(module):
     failed, attempted = doctest.testmod(module)

@@ -26,6 +26,7 @@ KINDS = [
     Kind("shared", ("deep-shortlist",), "ranker.torch_network.build", "ranker.compiled.Ranker", (32, 2)),
     Kind("mlp", _ALL, "mlp.torch_network.build", "mlp.compiled.Mlp", (256, 2)),
     Kind("forecast", ("tracking",), "forecast.torch_network.build", "forecast.compiled.Forecast", (64, 2)),
+    Kind("shared", ("probing",), "prober.torch_network.build", "by_torch.ByTorch", (32, 1)),
 ]
 
 

@@ -30,7 +30,7 @@ _ACTIVATION = tasks.named("activation")
 
 
 class Agent:
-    """A network that acts on observations alone. Get one from `agents.load`. Playing it needs no torch."""
+    """A network that acts on observations alone. Get one from `agents.load`. Only probing agents need torch."""
 
     def __init__(
         self,

@@ -76,7 +76,7 @@ class Architecture:
 
 
 class CompiledNetwork(abc.ABC):
-    """A network as it plays, with NumPy arrays in and out. Its torch form learns, and a test holds the two equal."""
+    """A network as it plays, with NumPy arrays in and out. If it has a compiled form, a test holds that to torch's."""
 
     examines_every_toggle: ClassVar[bool] = False
     """Whether its features work out what each toggle would give, which the benchmark counts as candidates."""

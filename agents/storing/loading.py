@@ -12,7 +12,7 @@ def load(source: str | os.PathLike[str], device: str = "cpu") -> Agent:
     """Open a shipped agent by name, a run folder's best agent, or a .safetensors file. It never unpickles.
 
     A name means the shipped agent even if such a folder exists; write "./paper" for the folder. `device` is
-    where torch keeps `agent.network`. The agent itself plays on the CPU, in compiled code.
+    where torch keeps `agent.network`. The agent itself plays on the CPU.
     """
     agent, _, _ = agent_file.read(_file_of(source))
     if device != "cpu":

@@ -7,7 +7,6 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-import torch
 
 from pass_gym import _interrupts, _output
 from pass_gym.agents.networks.network import checked_device
@@ -62,8 +61,9 @@ def train(
         The run's folder, which `agents.load` opens.
     """
     drops = Drops.from_array(drops) if isinstance(drops, np.ndarray) else drops
-    config = drops.configure(config, {}, same_size=True) if isinstance(drops, Drops) else as_config(config)
     task = released.chosen(env, settings, tracking)
+    config = task.config_or_default(config, {}, drops)
+    config = drops.configure(config, {}, same_size=True) if isinstance(drops, Drops) else as_config(config)
     with _interrupts.watched():
         curriculum = request.checked(config, training or Training(), task, drops)
         folder = request.write([curriculum], out)
@@ -114,7 +114,7 @@ def _run(
         Progress(validation.levels()),
     )
     network = agent.network.to(checked_device(training.device))
-    optimizer = torch.optim.Adam(network.parameters(), betas=(0.9, 0.99), eps=1e-6, foreach=True)
+    optimizer = curriculum.learner.new_optimizer(network)
     optimizer.load_state_dict({**optimizer.state_dict(), "state": optimizer_state})
     learner = curriculum.learner(network, optimizer, curriculum)
     learner.on_phase = on_phase

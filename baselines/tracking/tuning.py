@@ -6,12 +6,10 @@ import json
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from pass_gym import _checks
+from pass_gym.baselines.policy import tuning_for
+from pass_gym.baselines.reference import mean_values
 from pass_gym.baselines.tracking.policies import POLICIES, tracking_policy
-from pass_gym.envs.core.base import unwrap
-from pass_gym.envs.core.batch import Batch
 from pass_gym.envs.tracking.env import PassTrackingEnv
 from pass_gym.envs.tracking.settings import Tracking
 from pass_gym.system.config import Config
@@ -50,27 +48,23 @@ _WITH_NOISE: _Candidates = {"agility": ([0.02, 0.1, 0.5], 0.1), "pooling": ([0, 
 _WHILE_TUNING = {"planner": {"width": 4, "period": 2, "candidates": 8}}
 
 
-def tune(name: str, env: Any, episodes: int = 32, seed: int = 0) -> dict[str, Any]:
-    """The options for `as_policy(name, env)` that do best on scenes which no reset seed or suite gives.
-
-    It steps one option at a time to a neighbouring candidate, until no step raises the mean EE.
-    """
-    single = unwrap(env)
-    if not isinstance(single, PassTrackingEnv):
-        raise ValueError("only the policies of PassTracking-v0 have options to tune")
+@tuning_for.register
+def tune(single: PassTrackingEnv, name: str, episodes: int | None, seed: int) -> dict[str, Any]:
+    """Step one option at a time to a neighbouring candidate, until no step raises the mean value."""
+    episodes = episodes or 32
     candidates = dict(_CANDIDATES[_checks.choice("tracking policy", name, POLICIES)])
     if candidates and single.settings.blockage:
         candidates |= _WITH_BLOCKAGE
     if candidates and single.settings.estimate_noise_db is not None:
         candidates |= _WITH_NOISE
-    batch = single.make_batch(_checks.whole("episodes", episodes, 1, 100_000))
+    batch = single.make_batch(episodes)
     played: Any = single.as_row(batch, 0, single.np_random, seed, True)  # `single` may still play an earlier Config.
 
     @functools.cache
     def score(values: tuple[Any, ...]) -> float:
         batch.reset(batch.everyone, [rng_for(Purpose.TUNING, seed)] * episodes)
         options = dict(zip(candidates, values, strict=True)) | _WHILE_TUNING.get(name, {})
-        return mean_efficiency(batch, tracking_policy(name, played, seed, options))
+        return float(mean_values(batch, tracking_policy(name, played, seed, options)).mean())
 
     best, before = tuple(start for _, start in candidates.values()), None
     reach = 1 if name in ("matching", "planner") else 2  # The cheap policies look past a neighbour that is no better.
@@ -94,13 +88,3 @@ def stored_options(name: str, config: Config, settings: Tracking) -> dict[str, A
         if dataclasses.replace(Tracking(), **entry["tracking"]) == settings and name in entry["options"]:
             return dict(entry["options"][name])
     return None
-
-
-def mean_efficiency(batch: Batch, policy: Any) -> float:
-    """Play the batch's fresh episodes to their end, and return the objective's mean over slots and episodes."""
-    total, state = 0.0, None
-    for slot in range(batch.max_steps):
-        actions, state = policy.predict(batch.obs, state, np.full(len(batch.obs), slot == 0), deterministic=True)
-        batch.step(batch.everyone, np.asarray(actions, np.int64))
-        total += batch.status["value"].mean()
-    return total / batch.max_steps

@@ -65,11 +65,14 @@ def own_drops(options: Scoring) -> Drops | DropFunction:
     return drops
 
 
-def config_for(drops: Drops | DropFunction | None, fields: dict[str, Any], same_size: bool = False) -> Config:
+def config_for(
+    task: tasks.Task, drops: Drops | DropFunction | None, fields: dict[str, Any], same_size: bool = False
+) -> Config:
     """The flags' system. Drops set its sizes, and so does a function that does not take the Config."""
     if callable(drops) and not drop_functions.takes_config(drops):
         drops = drop_functions.draw_for_test(drops, Config(), 1)
-    return drops.configure(None, fields, same_size) if isinstance(drops, Drops) else as_config(None, **fields)
+    default = task.config_or_default(None, fields, drops)
+    return drops.configure(default, fields, same_size) if isinstance(drops, Drops) else as_config(default, **fields)
 
 
 def suite_of(options: Scoring, given: dict[str, Any]) -> Suite:
@@ -77,12 +80,12 @@ def suite_of(options: Scoring, given: dict[str, Any]) -> Suite:
     size = None if options.n_drops is None else _checks.whole("n_drops", options.n_drops, 1)
     if options.suite is not None and not is_built_in(options.suite):
         drops, task = own_drops(options), parsing.task_of(options, given)
-        return Suite.of(drops, config_for(drops, fields), env=task, n_drops=size)
+        return Suite.of(drops, config_for(task, drops, fields), env=task, n_drops=size)
     refuse_file_options(options)
     changes = parsing.pick(given, (*FIELDS, *tasks.setting_names()))
     name = options.suite or (None if changes else tasks.TASKS[options.env].suite)
     if name is None:
-        task, config = parsing.task_of(options, given), as_config(None, **fields)
+        config = config_for(task := parsing.task_of(options, given), None, fields)
         return Suite.random(config, size or task.default_drops(config), env=task)
     suite = Suite.load(name)
     if suite.task.settings_keep_optimum:

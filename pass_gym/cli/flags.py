@@ -69,7 +69,7 @@ class Train(_Parallel, ReadsFiles, _Common):
     """Your own positions or channels: 80% train, 10% validate and 10% are for the final table. Or module:name for a
     function that draws them."""
     test_drops: int | None = None
-    """Drops for the final table: 1,000, or 100 where exhaustive search is slow, or 30 episodes of another task."""
+    """Drops for the final table: 1,000, or 100 where exhaustive search is slow, or fewer episodes of another task."""
     training: TrainingFlags = dataclasses.field(default_factory=TrainingFlags)
 
 
@@ -93,8 +93,8 @@ class Scoring(_Methods, _Parallel, ReadsFiles, _Common):
     """A built-in suite, a file of drops, or module:name for a function that draws them. By default the task's suite,
     or random drops if you change the system."""
     n_drops: int | None = None
-    """Use only this many drops. Random drops default to 1,000; 300 on an estimate; or 100 for another task or an
-    unproven optimum."""
+    """Use only this many drops. Random drops default to 1,000; 300 on an estimate or for probing; or 100 for
+    another task or an unproven optimum."""
     split: Literal["all", "train", "validation", "test"] = "all"
     """The part of a file to use. An agent that trained on the file needs test."""
     seed: int = 0
@@ -118,7 +118,7 @@ class Sweep(Scoring):
     """A field of the system or of a task's settings, with its values. A second --vary gives panels."""
     quantity: str = "value"
     """What the figure shows: value (the objective), energy_efficiency, outage, n_active, sum_rate_bps,
-    total_power_w, toggles, evaluations, candidates, seconds or certified."""
+    total_power_w, toggles, last_value, evaluations, candidates, seconds or certified."""
     suite: str | None = None
     """A built-in suite, a file of drops or a function's module:name, to use instead of random test drops."""
     n_drops: int | None = None

@@ -51,7 +51,7 @@ def _points(options: Sweep, given: dict[str, Any], vary: dict[str, list[Any]], p
     if options.suite is not None:
         return sweeping.points_of(vary, None, task, own_drops(options), options.n_drops, fields)
     refuse_file_options(options)
-    return sweeping.points_of(vary, fields, task, None, options.n_drops)
+    return sweeping.points_of(vary, None, task, None, options.n_drops, fields)
 
 
 def _varied(specs: Sequence[str]) -> dict[str, list[Any]]:

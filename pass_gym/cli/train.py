@@ -80,7 +80,7 @@ def _create(options: Train, given: dict[str, Any], command: str) -> tuple[Path, 
     """Write every run's record first, so that --resume also finds the seeds that never began."""
     drops = options.read_again(None, options.drops)
     fields, task = parsing.pick(given, FIELDS), parsing.task_of(options, given)
-    config = config_for(drops, fields, same_size=True)
+    config = config_for(task, drops, fields, same_size=True)
     training = Training(**parsing.pick(given, _TRAINING_FIELDS))
     if options.seeds and ("seed" in given or len(set(options.seeds)) < len(options.seeds)):
         raise ValueError("--seeds takes different seeds, and replaces --seed")

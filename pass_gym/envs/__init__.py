@@ -7,6 +7,7 @@ from pass_gym.envs.activation.layout import Layout
 from pass_gym.envs.activation.one_shot import PassOneShotEnv
 from pass_gym.envs.core.vector import PassVectorEnv
 from pass_gym.envs.core.wrappers import DictObservation
+from pass_gym.envs.probing.env import PassProbingEnv
 from pass_gym.envs.shortlist.env import PassShortlistEnv
 from pass_gym.envs.tracking.env import PassTrackingEnv
 
@@ -18,6 +19,7 @@ __all__ = [
     "Layout",
     "PassActivationEnv",
     "PassOneShotEnv",
+    "PassProbingEnv",
     "PassShortlistEnv",
     "PassTrackingEnv",
     "PassVecEnv",

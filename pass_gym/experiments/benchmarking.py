@@ -14,7 +14,7 @@ from pass_gym.experiments.results import RESULTS
 from pass_gym.experiments.scoring import Entry, Execution
 from pass_gym.experiments.suites import Suite, is_built_in
 from pass_gym.files import read_drops
-from pass_gym.system.config import Config, as_config
+from pass_gym.system.config import Config
 from pass_gym.system.drop_functions import DropFunction
 from pass_gym.system.drops import Drops
 
@@ -61,7 +61,7 @@ def benchmark(
     if isinstance(found := opened(suite), Suite):
         suite = given_suite(found, config, settings).first(n_drops)
     else:
-        suite = Suite.of(found, as_config(config), env=env, settings=settings, n_drops=n_drops)
+        suite = Suite.of(found, config, env=env, settings=settings, n_drops=n_drops)
     return run(methods, suite, Execution(out, seed, reward, env, jobs, scheduler, report))[0]
 
 

@@ -64,6 +64,21 @@ def value_against_time(report: "Report") -> Figure:
     return _with_legend(figure, points, report)
 
 
+def share_against_slot(report: "Report") -> Figure:
+    """How near each policy is to the bound in each slot, and so what its trials cost and bring."""
+    figure, axes = _frame(report)
+    lines = []
+    for index, row in enumerate(report.summaries):
+        shares = 100 * report.slot_values(row.method) / (report.optimum.mean() or 1)
+        n_slots = report.task.decisions()
+        if not len(shares):  # A solver is at its answer throughout.
+            shares = np.full(2, 100 * (1 - row.gap.mean))
+        lines += axes.plot(np.linspace(1, n_slots, len(shares)), shares, color=f"C{index}", marker="o" * (n_slots < 2))
+    axes.set(xlabel="slot", ylabel=f"share of {_target(report)} (%)")
+    axes.set_ylim(top=101)
+    return _with_legend(figure, lines, report)
+
+
 def _log_time(axes: Axes) -> None:
     axes.set_xscale("log")
     axes.xaxis.set_major_formatter("{x:,g}")

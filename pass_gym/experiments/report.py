@@ -66,6 +66,8 @@ class Summary:
     candidates: float = math.nan
     decision_seconds: float = math.nan
     """The time for one decision, where an episode has a fixed number."""
+    last_value: float = math.nan
+    """The objective in the last slot, where a task reports it."""
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "value", self.value or self.energy_efficiency)
@@ -135,6 +137,11 @@ class Report(Results):
         """One field of the method's scores, shape (runs, drops). The default is the objective."""
         return field_of(self.scores[_checks.choice("method", method, self.scores)], field)
 
+    def slot_values(self, method: str) -> Floats:
+        """The method's mean value in each slot that its scores keep. It is empty for a task that keeps none."""
+        rows = [np.array(score.slot_values.split(), float) for run in self.scores[method] for score in run]
+        return np.asarray(sum((row for row in rows if len(row)), np.zeros(max(map(len, rows)))) / len(rows))
+
     def difference(self, method: str, other: str) -> Estimate:
         """The mean value of `method` minus that of `other` on the same drops."""
         first = self.values(method)
@@ -162,6 +169,7 @@ class Report(Results):
         is_policy = runs[0].get("is_policy", True)
         comparable = is_policy and "exact" in self.task.columns
         played = np.array([[not score.error for score in run] for run in self.scores[method]])
+        last = self.values(method, "last_value")
         return Summary(
             method=method,
             runs=len(values),
@@ -186,6 +194,7 @@ class Report(Results):
             value=estimate(values).within(0, math.inf),
             candidates=mean("candidates"),
             decision_seconds=mean("seconds") / self.task.decisions(),
+            last_value=math.nan if np.isnan(last).all() else known_mean(np.where(played, last, 0)),
         )
 
     def rows(self) -> Any:

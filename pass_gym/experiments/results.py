@@ -71,7 +71,8 @@ def read_scores(folder: Path, points: list[Runs], n_drops: int) -> tuple[list[Sc
 
 
 def _read_score(row: dict[str, str]) -> Score:
-    """Format version 1 has no columns after the error."""
-    cells = {"value": "", "candidates": ""} | row
+    """Older format versions lack some of the columns after the error."""
+    cells = dict.fromkeys(Score._fields[Score._fields.index("error") + 1 :], "") | row
     numbers: Any = {field: float(cells[field] or "nan") for field in NUMBERS if field != "certified"}
-    return Score(**numbers, certified=row["certified"] == "True", active=row["active"], error=row["error"]).completed()
+    texts: Any = {field: cells[field] for field in Score._fields if field not in NUMBERS}
+    return Score(**numbers, **texts, certified=row["certified"] == "True").completed()

@@ -37,6 +37,8 @@ def write_report(report: "Report", folder: Path) -> None:
     _output.write_figure(folder / "gap_against_time.png", plots.gap_against_time(report))
     if hasattr(report.task.settings, "slot_s"):  # Each decision must fit into a slot.
         _output.write_figure(folder / "value_against_time.png", plots.value_against_time(report))
+    if any(score.slot_values for *_, score in report.rows()):
+        _output.write_figure(folder / "share_against_slot.png", plots.share_against_slot(report))
     summaries = [{key: _plain(value) for key, value in vars(row).items()} for row in report.summaries]
     about = {"format_version": RESULTS_FORMAT, "objective": {"name": report.measure.name, "unit": report.measure.unit}}
     # This file comes last, and so marks the folder as finished.

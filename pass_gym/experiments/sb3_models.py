@@ -33,15 +33,15 @@ def _build(policy_class: Any, observation_space: Any, action_space: Any, keyword
     return policy_class(observation_space, action_space, *[lambda _: 0.0] * learns, **keywords)
 
 
-def shares_weights(policy: Any) -> bool:
-    """Whether the same weights serve every antenna and user, as in an exported grid agent."""
+def has_grid(policy: Any) -> bool:
+    """Whether it has the network that works out every toggle's gains, as an exported grid agent does."""
     modules = policy.modules() if hasattr(policy, "modules") else ()
     return any(isinstance(module, agents.GridExtractor) for module in modules)
 
 
 def resized(policy: Any, keywords: dict[str, Any], env: Any) -> Any:
     """The policy with the spaces of `env`, if none of its weights depends on them. Otherwise None."""
-    if not shares_weights(policy):
+    if not (has_grid(policy) or isinstance(policy, agents.ProberPolicy)):
         return None
     try:
         rebuilt = _build(type(policy), env.observation_space, env.action_space, keywords)

@@ -80,7 +80,7 @@ class Suite:
     @staticmethod
     def of(
         drops: Drops | np.ndarray | DropFunction,
-        config: Config | None = None,
+        config: Config | Mapping[str, Any] | None = None,
         tracking: Any = None,
         *,
         env: Any = None,
@@ -92,13 +92,15 @@ class Suite:
         Args:
             drops: The users' positions or channels, or a function that draws them, as the environments take it.
                 Where users move, that is where they start.
-            config: The rest of the system.
+            config: The rest of the system. The default is the task's own.
             tracking: Short for `env="tracking"` with these `settings`.
             env: The task, as `--env` names it.
             settings: The task's settings, as an object or a dict.
             n_drops: How many to take. The default is all, or from a function as many as the benchmark draws.
         """
         task, drawn_for_config = released.chosen(env, settings, tracking), False
+        drops = Drops.from_array(drops) if isinstance(drops, np.ndarray) else drops
+        config = task.config_or_default(config, {}, drops)
         if callable(drops):
             config, drawn_for_config = as_config(config), drop_functions.takes_config(drops)
             if drawn_for_config:
@@ -106,8 +108,6 @@ class Suite:
             drops = drop_functions.draw_for_test(
                 drops, config, task.default_drops(config) if n_drops is None else n_drops
             )
-        elif isinstance(drops, np.ndarray):
-            drops = Drops.from_array(drops)
         elif not isinstance(drops, Drops):
             raise ValueError(f"drops must be a pass_gym.Drops, a NumPy array or a function, got {type(drops).__name__}")
         if drawn_for_config and not drops.has_positions:  # Any fading is then the function's own.
@@ -159,7 +159,8 @@ class Suite:
         """The same drops and optima under other settings of the task, if those leave the optima as they are."""
         if not self.task.settings_keep_optimum:
             raise ValueError(f"the suite {self.name} brings its own settings, so leave out any others")
-        return dataclasses.replace(self, _task=self.task.of(settings))
+        task = self.task.of(settings)
+        return dataclasses.replace(self, _task=task, tuned=self.tuned if task == self.task else {})
 
     def part(self, start: int, stop: int) -> "Suite":
         """The drops from `start` up to `stop`."""

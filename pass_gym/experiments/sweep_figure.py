@@ -57,6 +57,7 @@ _AXES = {
     "blockage_time_s": ("mean blockage time", "ms", 1e-3),
     "estimate_noise_db": ("estimation error", "dB", 1),
     "estimate_delay_slots": ("estimation delay", "slots", 1),
+    "report_noise_db": ("report error", "dB", 1),
     # Fields of a Score.
     "energy_efficiency": ("EE", "Mbit/J", 1e6),
     "outage": ("outage", "%", 0.01),
@@ -134,8 +135,8 @@ def _title(field: str, value: Any) -> str:
 def _quantity(sweep: "Sweep", field: str, in_panel: slice) -> tuple[str, tuple[str, str, float]]:
     """The field to draw at a panel's points, and its axis. Different objectives share only their EE."""
     measure, *others = dict.fromkeys(sweep.measures[in_panel])
-    if field == "value" and not others:
-        return field, (measure.name, measure.shown_unit, measure.scale)
+    if field in ("value", "last_value") and not others:
+        return field, (measure.name + " in the last slot" * (field == "last_value"), measure.shown_unit, measure.scale)
     field = "energy_efficiency" if field == "value" else field
     return field, _axis(field)
 

@@ -105,6 +105,7 @@ def points_of(
 ) -> Points:
     """The points on these drops, or on random ones. `given` are Config fields that must agree with the drops."""
     task, given = points.with_varied(task, vary := points.checked(vary)), given or {}
+    config = task.config_or_default(config, {**given, **points.first_point(vary)}, drops)
     if isinstance(drops, Drops):
         return points.on_drops(vary, drops, config, given, task, n_drops)
     try:
@@ -177,7 +178,9 @@ def run(
     if field in ALLOCATED and all(suite.config.has_own_objective for suite in where.suites):
         raise ValueError(f"your own objective gives only a score, so there is no {field} to draw")
     if field == "toggles" and math.isnan(where.suites[0].task.decisions()):
-        raise ValueError("toggles are counted only where users move. Draw n_active or evaluations instead")
+        raise ValueError("toggles count only in tasks that score every slot. Draw n_active or evaluations instead")
+    if field == "last_value" and "last_value" not in where.suites[0].task.columns:
+        raise ValueError(f"the task {where.suites[0].task.name!r} does not report last_value")
     with how.started() as scorer:
         (result,), folder = score([prepare(specs, where, how)], scorer, SWEEP)
         if folder.path is not None:

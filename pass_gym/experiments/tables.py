@@ -51,7 +51,14 @@ def _cells(report: "Report") -> Cells:
     ee_style = value_style(max(row.energy_efficiency.mean for row in report.summaries) / 1e6)
 
     def if_reported(field: str, factor: float) -> Callable[["Summary"], str]:
-        return lambda row: _number(factor * getattr(row, field), own[field]) if field in own else _NONE
+        return lambda row: _number(factor * getattr(row, field), own[field] or style) if field in own else _NONE
+
+    def versus(other: str) -> Callable[["Summary"], str]:
+        return lambda row: (
+            _interval(report.difference(row.method, other).times(1 / measure.scale), "+z" + style)
+            if other != row.method and other in report.scores
+            else _NONE
+        )
 
     columns: dict[str, Callable[[Summary], str]] = {
         "method": lambda row: row.method + (f" (failed on {row.failures})" if row.failures else ""),
@@ -59,9 +66,8 @@ def _cells(report: "Report") -> Cells:
         "gap (%)": lambda row: (
             _interval(row.gap.times(100), "z.3f") if row.runs > 1 else _number(100 * row.gap.mean, "z.3f")
         ),
-        f"vs matching{unit}": lambda row: (
-            _NONE if row.method == "matching" else _interval(row.versus_matching.times(1 / measure.scale), "+z" + style)
-        ),
+        **{f"vs {other}{unit}": versus(other) for other in filter(None, [report.task.rival, "matching"])},
+        f"last slot{unit}": if_reported("last_value", 1 / measure.scale),
         **({} if measure.label == _EE else {_EE: lambda row: _number(row.energy_efficiency.mean / 1e6, ee_style)}),
         "bits/joules (Mbit/J)": if_reported("bits_per_joule", 1e-6),
         "exact (%)": if_reported("exact", 100),

@@ -82,7 +82,7 @@ class Fitted(Adapter):
             from pass_gym.experiments import sb3_models
 
             self._trained_normalised = sb3_models.saw_normalised(model)
-            self.sees_every_toggle = sb3_models.shares_weights(getattr(policy, "policy", policy))
+            self.sees_every_toggle = sb3_models.has_grid(getattr(policy, "policy", policy))
             if self.sees_every_toggle and self._trained_normalised is None:
                 self._trained_normalised = False  # An exported agent takes raw observations.
 

@@ -31,7 +31,7 @@ _SLOW_EXHAUSTIVE_ANTENNAS, _QUICK_EXHAUSTIVE_ANTENNAS = 15, 20
 # Where no optimum can be proven, a long search stands in. It takes about a second a drop, so tables have fewer drops.
 _LONG_SEARCH, _LONG_EVALUATIONS, _SEARCHED_DROPS = "long-annealing", 300_000, 100
 # The yardstick under imperfect knowledge, and the only method that is given the true channel.
-_TRUE_OPTIMUM = "true-optimum"
+TRUE_OPTIMUM = "true-optimum"
 # `robust` takes up to a tenth of a second a drop.
 _ESTIMATED_DROPS = 300
 
@@ -82,7 +82,7 @@ class ActivationTask(Task):
         return ActivationBatch.of(problems, repeats)
 
     def method_names(self) -> list[str]:
-        return [*registry.names(), _LONG_SEARCH, _TRUE_OPTIMUM, *self.policies]
+        return [*registry.names(), _LONG_SEARCH, TRUE_OPTIMUM, *self.policies]
 
     def default_methods(self, config: Config, has_positions: bool) -> list[str]:
         return self._applicable(registry.BUILT_IN, config, has_positions)
@@ -101,7 +101,7 @@ class ActivationTask(Task):
 
     def yardstick(self, config: Config) -> str:
         if self.knowledge:
-            return _TRUE_OPTIMUM
+            return TRUE_OPTIMUM
         # A user's objective can be a hundred times slower to evaluate, too slow for the long search.
         if config.has_own_objective:
             return registry.strongest(config)
@@ -120,7 +120,7 @@ class ActivationTask(Task):
     def reference(self, name: str, problem: Problem, stored: Tuned) -> Run:
         if name in self.policies:
             return super().reference(name, problem, stored)
-        if name == _TRUE_OPTIMUM and name not in registry.names():
+        if name == TRUE_OPTIMUM and name not in registry.names():
             exact = ActivationTask()
             return dataclasses.replace(exact.reference(exact.yardstick(problem.config), problem, stored), name=name)
         if name == _LONG_SEARCH:

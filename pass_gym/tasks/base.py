@@ -10,11 +10,11 @@ import gymnasium as gym
 
 from pass_gym import _checks, baselines
 from pass_gym.envs.core.base import PassEnv, unwrap
-from pass_gym.envs.core.sources import DropsLike
+from pass_gym.envs.core.sources import DropsLike, config_or
 from pass_gym.system.config import Config
 from pass_gym.system.drops import Drops
 from pass_gym.system.problem import Problem
-from pass_gym.tasks.episode import mean_score, play_episode
+from pass_gym.tasks.episode import Episode, mean_score, play_episode
 from pass_gym.tasks.scores import Case, Play, Run, Score
 
 Tuned = Mapping[str, dict[str, Any]]
@@ -40,6 +40,8 @@ class Task:
     env_id: ClassVar[str]
     settings_class: ClassVar[Any] = None
     """A frozen dataclass whose fields the environment takes as keywords. They become flags and can be swept."""
+    default_config: ClassVar[Config | None] = None
+    """The system for a user who gives none, if that is not the paper's."""
     seeded: ClassVar[bool] = True
     """Whether an episode draws more than its drop, so that a suite gives each drop a seed."""
     needs_positions: ClassVar[bool] = False
@@ -55,6 +57,8 @@ class Task:
     """Methods that are handed more than a policy sees. `reference` must know them."""
     companions: ClassVar[tuple[str, ...]] = ()
     """Methods that join every table with a policy of this task."""
+    rival: ClassVar[str | None] = None
+    """The method to beat. Tables give the paired difference from it, as they do from matching."""
 
     # Its tables
     suite: ClassVar[str | None] = None
@@ -64,7 +68,7 @@ class Task:
     bound: ClassVar[str] = "the certified optimum"
     """Completes "Gaps are to ..."."""
     columns: ClassVar[Mapping[str, str]] = {"outage": ".2f", "decision_seconds": ",.1f"}
-    """The optional fields of a Summary that tables show, with their number formats."""
+    """The optional fields of a Summary that tables show, with their number formats. "" is the objective's."""
     drops_per_part: ClassVar[int] = 10
     """What a worker takes at once: under a second of most methods' time."""
 
@@ -97,6 +101,10 @@ class Task:
     def record(self) -> dict[str, Any]:
         """The task as stored formats hold it."""
         return {"task": self.name, "settings": self.setting_values() or None}
+
+    def config_or_default(self, config: Any, fields: Mapping[str, Any], drops: Any = None) -> Any:
+        """The `config` that a user gave, or else the task's own for these drops. `fields` are yet to be applied."""
+        return config_or(self.default_config, config, fields, drops)
 
     def check(self, config: Config, drops: Drops) -> None:
         """Raise ValueError if the task cannot be played on these drops."""
@@ -173,6 +181,9 @@ class Task:
         episode = play_episode(env, policy, case.scene_seed, self.reset_options(case))
         if len(episode.infos) < self.decisions():
             raise ValueError(f"a wrapper ended the episode after {len(episode.infos)} of its {env.max_steps} slots")
+        return self.score(env, episode)
+
+    def score(self, env: Any, episode: Episode) -> Score:
         return mean_score(episode)
 
     def agent_play(self, agent: Any, samples: int) -> Play:

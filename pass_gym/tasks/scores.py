@@ -37,13 +37,17 @@ class Score(NamedTuple):
     """The objective, which is the EE unless the Config names another."""
     candidates: float = math.nan
     """Activations examined in any way, the evaluations among them."""
+    last_value: float = math.nan
+    """The value in the last slot, if the task reports it."""
+    slot_values: str = ""
+    """The value in each slot, or in evenly spaced ones of a long episode, with spaces between."""
 
     def completed(self) -> "Score":
         """With a value, which a failure and a score of format version 1 lack: theirs is the EE."""
         return self._replace(value=self.energy_efficiency) if math.isnan(self.value) else self
 
 
-NUMBERS = tuple(field for field in Score._fields if field not in ("active", "error"))
+NUMBERS = tuple(field for field in Score._fields if field not in ("active", "error", "slot_values"))
 ALLOCATED = ("energy_efficiency", "sum_rate_bps", "total_power_w")
 """The fields that need a power allocation, and so are unknown under a user's own objective."""
 

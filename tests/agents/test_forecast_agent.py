@@ -12,8 +12,8 @@ from pass_gym.agents.networks.forecast.compiled_features import ROWS, VALUE_SCAL
 from pass_gym.agents.networks.network import Network
 from pass_gym.agents.playing.base import Architecture
 from pass_gym.agents.training.learners import branches, branching
+from pass_gym.baselines.reference import mean_values
 from pass_gym.baselines.tracking.filtering import memory_size
-from pass_gym.baselines.tracking.tuning import mean_efficiency
 from pass_gym.experiments import Suite, benchmark
 
 ID = "PassTracking-v0"
@@ -108,7 +108,7 @@ def test_its_memory_pays_under_noise_and_is_cleared_at_an_episodes_start(agent):
     batch, scores = gym.make(ID, estimate_noise_db=-5, max_steps=60).unwrapped.make_batch(6), []
     for policy in (agent, Forgetful()):
         batch.reset(batch.everyone, [np.random.default_rng(0)] * 6)
-        scores.append(mean_efficiency(batch, policy))
+        scores.append(mean_values(batch, policy).mean())
     assert scores[0] > 1.005 * scores[1]
     (fresh,), (old,) = agent.predict(batch.obs)[1], agent.predict(batch.obs * 1)[1]
     old[:, 0] = 0.5

@@ -7,10 +7,10 @@ from typing import get_args
 
 import pytest
 
-from pass_gym import Config, Tracking, _formats, agents, baselines, tasks
+from pass_gym import Config, _formats, agents, baselines, tasks
 from pass_gym.agents import Training
 from pass_gym.agents.training import curve, options
-from pass_gym.agents.training.learners import group, imitation, policy_iteration, sb3, tracking_imitation
+from pass_gym.agents.training.learners import all_actions, group, imitation, policy_iteration, sb3, tracking_imitation
 from pass_gym.agents.training.recipes import recipe_for
 from pass_gym.baselines.solvers import annealing, registry
 from pass_gym.baselines.tracking.tuning import first_options
@@ -35,13 +35,14 @@ def short_rounds(monkeypatch):
     """A run takes milliseconds: rounds and searches are tiny, and nothing is tuned or drawn."""
     monkeypatch.setattr(curve.Curve, "finish", lambda *_: None)
     monkeypatch.setattr(_formats, "versions", functools.cache(_formats.versions))
-    monkeypatch.setattr(baselines, "tune", lambda name, *_, **__: first_options(name))
+    monkeypatch.setattr(baselines, "tune", lambda name, env, **_: first_options(name) if "Tracking" in str(env) else {})
     monkeypatch.setitem(registry.BUILT_IN, "annealing", lambda problem, rng, **_: annealing.solve(problem, rng, 20))
     for owner, sizes in [
         *((type(recipe_for(task.of(None))), {"rollout_shape": (2, 2)}) for task in tasks.TASKS.values()),
         (sb3.Ppo, {"_batch_size": staticmethod(lambda _: 4)}),
         (sb3.Dqn, {"_N_ENVS": 2, "_ROUND_STEPS": 4, "_BATCH_SIZE": 2, "_BUFFER_VALUES": 0}),
         (group, {"_DROPS_PER_ROUND": 2, "_SCENES_PER_ROUND": 2}),
+        (all_actions, {"_ROUND_STEPS": 4}),
         (imitation, {"_DROPS_PER_ROUND": 2}),
         (tracking_imitation, {"_EPISODES_PER_ROUND": 2}),
         (policy_iteration, {"_STATES_PER_ROUND": 4, "_BATCH_SIZE": 4, "_EPOCHS": 1}),
@@ -54,6 +55,8 @@ def can_run(env, algo, policy, teacher, config):
     """What the manual promises."""
     if env == "one-shot":
         return False
+    if env == "probing":
+        return (algo, policy) == ("ppo", "shared")
     if algo == "branching" or policy == "forecast":
         papers_system = config == Config(n_users=2, n_antennas=2)
         return (env, algo, policy) == ("tracking", "branching", "forecast") and papers_system
@@ -67,15 +70,15 @@ def can_run(env, algo, policy, teacher, config):
 @pytest.mark.parametrize("config", SYSTEMS, ids=lambda one: f"{one.objective}-{one.access}-{one.n_waveguides}")
 @pytest.mark.parametrize("env", tasks.TASKS)
 def test_it_trains_and_is_scored_or_nothing_is_written(env, config):
-    tracking = Tracking(max_steps=2) if env == "tracking" else None
-    task, trained = tasks.named(env, tracking), {}
+    settings = {"max_steps": 2} if "max_steps" in tasks.TASKS[env].setting_names() else None
+    task, trained = tasks.named(env, settings), {}
     requests = list(itertools.product(get_args(options.Algo), get_args(options.Policy), [None]))
     # A teacher sees only the drops, which the shortlists share with "activation", and never the policy.
     requests += [("imitation", "shared", name) for name in task.method_names() if not env.endswith("shortlist")]
     for algo, policy, teacher in requests:
         out = Path(f"{algo}-{policy}-{teacher}")
         training = Training(algo=algo, policy=policy, teacher=teacher, steps=1, width=2, depth=1, validation_drops=1)
-        train = functools.partial(agents.train, config, training, env=env, tracking=tracking, out=out)
+        train = functools.partial(agents.train, config, training, env=env, settings=settings, out=out)
         if can_run(env, algo, policy, teacher, config):
             trained[out.name] = agents.load(train())
             assert trained[out.name].history[-1]["steps"] > 0
@@ -84,4 +87,4 @@ def test_it_trains_and_is_scored_or_nothing_is_written(env, config):
                 train()
             assert not out.exists()
     others = {name: name for name in task.main_methods(config, True)}
-    assert not benchmark(trained | others, Suite.random(config, 1, tracking)).failures
+    assert not benchmark(trained | others, Suite.random(config, 1, env=env, settings=settings)).failures

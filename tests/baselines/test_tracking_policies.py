@@ -9,6 +9,7 @@ from hypothesis import strategies as st
 from support import TINY, play, problems
 
 from pass_gym import Config, Tracking, baselines, tasks
+from pass_gym.baselines.reference import mean_values
 from pass_gym.baselines.tracking import filtering, foresight, tuning, values
 from pass_gym.experiments import Suite, benchmark
 
@@ -22,7 +23,7 @@ def mean_ee(name, settings, episodes=4, **options):
     env = gym.make(ID, **settings).unwrapped
     batch = env.make_batch(episodes)
     batch.reset(batch.everyone, [np.random.default_rng(0)] * episodes)
-    return tuning.mean_efficiency(batch, baselines.as_policy(name, env, **QUICK.get(name, {}) | options))
+    return mean_values(batch, baselines.as_policy(name, env, **QUICK.get(name, {}) | options)).mean()
 
 
 def test_a_wide_beam_finds_the_best_sequence():

@@ -61,6 +61,8 @@ def test_observations_stay_in_bounds_at_the_extremes(env_id, fields, data):
     sizes = {"n_users": data.draw(st.sampled_from([1, 3, 128])), "n_antennas": data.draw(st.sampled_from([1, 5]))}
     if "Tracking" in env_id:
         fields.pop("phase_error_deg", None)
+    elif "Probing" in env_id:
+        fields["report_noise_db"] = data.draw(st.sampled_from([0, 100]))
     else:
         for name, ends in {"rician_k_db": 300, "estimate_noise_db": 100}.items():
             fields[name] = data.draw(st.sampled_from([None, -300, ends]))
@@ -108,7 +110,11 @@ def test_sb3_vec_env_equals_dummy_vec_env(env_id):
         np.testing.assert_equal(ours, theirs)
         np.testing.assert_equal(*map(get_action_masks, pair))
         timed_out |= {info["TimeLimit.truncated"] for info in ours[3] if "terminal_observation" in info}
-    assert timed_out == {"PassOneShot-v0": {False}, "PassTracking-v0": {True}}.get(env_id, {False, True})
+    assert timed_out == {
+        "PassOneShot-v0": {False},
+        "PassActivation-v0": {False, True},
+        "PassShortlist-v0": {False, True},
+    }.get(env_id, {True})
 
 
 def test_a_time_limit_truncates_the_vector_too(env_id):
@@ -215,6 +221,7 @@ def test_rendering(env_id):
 def test_dict_observation_holds_the_same_values(env_id):
     named, flat = DictObservation(gym.make(env_id)), gym.make(env_id)
     obs = named.reset(seed=0)[0]
-    name, shape = ("versus_now", (10,)) if env_id == "PassShortlist-v0" else ("channel_re", (4, 40))
+    special = {"PassShortlist-v0": ("versus_now", (10,)), "PassProbing-v0": ("amplitude_change", (4, 40))}
+    name, shape = special.get(env_id, ("channel_re", (4, 40)))
     assert obs in named.observation_space and obs[name].shape == shape
     np.testing.assert_equal(np.concatenate([part.ravel() for part in obs.values()]), flat.reset(seed=0)[0])

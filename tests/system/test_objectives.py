@@ -9,7 +9,7 @@ import pytest
 from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 from scipy import optimize
-from support import DATA, IDS, play, problems, reference_cases, watts
+from support import DATA, play, problems, reference_cases, watts
 
 from pass_gym import Config, Problem, baselines
 from pass_gym.system.access import set_stream
@@ -187,7 +187,7 @@ def test_annealing_keeps_its_budget_and_gains_from_it():
     assert totals[0] < totals[1] < totals[2]
 
 
-@pytest.mark.parametrize("env_id", [name for name in IDS if "Tracking" not in name])
+@pytest.mark.parametrize("env_id", ["PassActivation-v0", "PassOneShot-v0", "PassShortlist-v0"])
 @pytest.mark.parametrize("fields", [KINDS[2], KINDS[5], KINDS[0] | {"n_waveguides": 3}, KINDS[3] | {"n_waveguides": 2}])
 def test_environments_reward_the_objective(env_id, fields):
     env = gym.make(env_id, n_antennas=8, **fields, **({"reward": "gain"} if "Activation" in env_id else {}))

@@ -20,7 +20,10 @@ def _everywhere(learner: str, for_tracking: str | None = None) -> dict[str, str]
 
 
 ALGORITHMS = {
-    "ppo": Algorithm(_everywhere("sb3.Ppo"), _PPO | {"shared/shortlist": (50_000, 5e-3, 0.003)}),
+    "ppo": Algorithm(
+        _everywhere("sb3.Ppo") | {"probing": "all_actions.AllActionsPpo"},
+        _PPO | {"shared/shortlist": (50_000, 5e-3, 0.003), "shared/probing": (800_000, 3e-3, 0.5)},
+    ),
     "maskable-ppo": Algorithm(_everywhere("sb3.MaskablePpo"), _PPO),
     "dqn": Algorithm(_everywhere("sb3.Dqn"), {"shared": (80_000, 5e-3, 0.0), "mlp": (200_000, 5e-4, 0.0)}),
     "imitation": Algorithm(

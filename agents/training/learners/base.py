@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import torch
 
+from pass_gym import baselines
 from pass_gym.agents.networks.network import Network
 from pass_gym.agents.training.checkpoints import Progress
 from pass_gym.agents.training.curriculum import Curriculum
@@ -14,6 +15,7 @@ from pass_gym.envs.core.sources import Source
 from pass_gym.system.arrays import Mask, Observations
 from pass_gym.system.config import Config
 from pass_gym.system.problem import Problem
+from pass_gym.system.seeds import Purpose, rng_for
 from pass_gym.tasks import Task
 
 OnPhase = Callable[[str, int, int], None]
@@ -49,6 +51,12 @@ class Learner(abc.ABC):
         self.task: Any = curriculum.task
         self.recipe, self.training = curriculum.recipe, curriculum.training
         self.on_phase: OnPhase = lambda *_: None
+        self._typical: dict[Config, float] = {}
+
+    @staticmethod
+    def new_optimizer(network: Network) -> torch.optim.Optimizer:
+        """Checkpoints take its state to be tensors. The training loop sets its learning rate."""
+        return torch.optim.Adam(network.parameters(), betas=(0.9, 0.99), eps=1e-6, foreach=True)
 
     @classmethod
     def check(cls, curriculum: Curriculum) -> None:
@@ -70,6 +78,14 @@ class Learner(abc.ABC):
     @abc.abstractmethod
     def advance(self, progress: Progress, rng: np.random.Generator) -> int:
         """Learn for one round, with all randomness from `rng`, and return the steps used."""
+
+    def typical_value(self, config: Config) -> float:
+        """The unit in which rewards are measured. It is the only number that comes from a solver."""
+        if config not in self._typical:
+            source, rng = Source(config, self.curriculum.source().drops), rng_for(Purpose.TUNING)
+            mean = np.mean([baselines.solve("greedy", source.draw(rng)).value for _ in range(64)])
+            self._typical[config] = float(mean) or config.measure.reward_unit
+        return self._typical[config]
 
     def update(self) -> None:
         """Apply the gradients gathered so far."""

@@ -7,7 +7,6 @@ starts new episodes from its own seed, since a checkpoint holds no environment.
 
 import abc
 import contextlib
-import functools
 import random
 from collections.abc import Iterator
 from typing import Any
@@ -20,15 +19,12 @@ from stable_baselines3.common.logger import Logger
 from stable_baselines3.common.vec_env import VecEnvWrapper
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvStepReturn
 
-from pass_gym import baselines
 from pass_gym.agents.policies import AgentDQNPolicy, AgentPolicy, MaskableAgentPolicy
 from pass_gym.agents.training.checkpoints import Progress
 from pass_gym.agents.training.curriculum import Curriculum
 from pass_gym.agents.training.learners.base import Footprint, Learner
 from pass_gym.envs.core.sb3 import PassVecEnv
-from pass_gym.envs.core.sources import Source
 from pass_gym.system.config import Config
-from pass_gym.system.seeds import Purpose, rng_for
 
 # Good and poor play differ by a few per cent of the value, which this brings near 1.
 _REWARD_SCALE = 10.0
@@ -81,18 +77,9 @@ class _Sb3(Learner):
     masked = False
     model: Any = None
 
-    @functools.cached_property
-    def _levels(self) -> dict[Config, float]:
-        return {}
-
     def env(self, n_envs: int, rng: np.random.Generator) -> _Centred:
         single = self.curriculum.env(rng=rng)
-        if single.config not in self._levels:
-            # Only this one number comes from a solver: the unit in which rewards are measured.
-            source, own = Source(single.config, self.curriculum.source().drops), rng_for(Purpose.TUNING)
-            typical = np.mean([baselines.solve("greedy", source.draw(own)).value for _ in range(64)])
-            self._levels[single.config] = float(typical) or single.config.measure.reward_unit
-        return _Centred(PassVecEnv(single, n_envs), self._levels[single.config], "gain" in self.task.rewards)
+        return _Centred(PassVecEnv(single, n_envs), self.typical_value(single.config), "gain" in self.task.rewards)
 
     def learn(self, n_envs: int, steps: int, rng: np.random.Generator) -> int:
         """One round on a newly drawn setting."""

@@ -27,13 +27,13 @@ class Recipe(abc.ABC):
         """About the memory that one episode of a batch takes: its channel, its observations and its constants."""
         return 32 * config.n_users * config.total_antennas + 3000
 
-    @abc.abstractmethod
-    def teacher(self, config: Config) -> str:
-        """The method that imitation learns from by default."""
+    def teacher(self, config: Config) -> str | None:
+        """The method that imitation learns from by default, if the task has imitation."""
+        return None
 
-    @abc.abstractmethod
     def check_teacher(self, name: str, source: Source) -> None:
         """Raise ValueError unless an agent can imitate this method on these drops."""
+        raise ValueError(f"the env {self.task.name!r} has no teachers")
 
     @abc.abstractmethod
     def references(self, env: PassEnv, problems: Sequence[Problem], report: Progress) -> dict[str, float]:

@@ -21,6 +21,16 @@ from pass_gym.tasks.scores import Progress
 _OPTIONS: dict[str, Any] = {"optimal": {"max_evaluations": 1_000_000}}
 
 
+def solved_values(name: str, problems: Sequence[Problem], known: Sequence[Problem], report: Progress) -> list[float]:
+    """A solver's value on each problem, when it is given what is `known` of it."""
+    solve = functools.partial(baselines.solve, name, seed=rng_for(Purpose.SOLVING), **_OPTIONS.get(name, {}))
+    values = []
+    for problem, given in zip(problems, known, strict=True):
+        values.append(registry.decide(name, solve, problem, given).value)
+        report(len(values), len(problems))
+    return values
+
+
 class ActivationRecipe(Recipe):
     task: ActivationTask
     validation_drops, discount, rollout_shape = 500, 1.0, (128, 16)
@@ -35,14 +45,11 @@ class ActivationRecipe(Recipe):
         baselines.solve(name, source.draw(rng).estimate(self.task.knowledge, rng), rng)
 
     def references(self, env: PassEnv, problems: Sequence[Problem], report: Progress) -> dict[str, float]:
-        rng, values, strongest = rng_for(Purpose.SOLVING), list[float](), registry.strongest(env.config)
-        for name, given in [(strongest, problems), ("matching", self._known(problems))]:
-            solve = functools.partial(baselines.solve, name, seed=rng, **_OPTIONS.get(name, {}))
-            for problem, known in zip(problems, given, strict=True):
-                values.append(registry.decide(name, solve, problem, known).value)
-                report(len(values), 2 * len(problems))
-        names = strongest + " on the true channel" * bool(self.task.knowledge), "matching"
-        return dict(zip(names, np.reshape(values, (2, -1)).mean(axis=1).tolist(), strict=True))
+        strongest = registry.strongest(env.config)
+        best = solved_values(strongest, problems, problems, report)
+        matched = solved_values("matching", problems, self._known(problems), report)
+        name = strongest + " on the true channel" * bool(self.task.knowledge)
+        return {name: float(np.mean(best)), "matching": float(np.mean(matched))}
 
     def mean_value(self, agent: Any, problems: Sequence[Problem]) -> float:
         pairs = zip(problems, agent.solve_batch(self._known(problems)), strict=True)

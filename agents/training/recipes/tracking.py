@@ -7,8 +7,9 @@ import numpy as np
 
 from pass_gym import _checks, baselines
 from pass_gym.agents.training.recipes import Recipe
+from pass_gym.baselines.reference import mean_values
 from pass_gym.baselines.tracking import foresight
-from pass_gym.baselines.tracking.tuning import first_options, mean_efficiency, stored_options
+from pass_gym.baselines.tracking.tuning import first_options, stored_options
 from pass_gym.envs.core.base import PassEnv
 from pass_gym.envs.core.sources import Source
 from pass_gym.envs.tracking.batch import TrackingBatch, scene_bytes
@@ -45,7 +46,7 @@ class TrackingRecipe(Recipe):
         return levels
 
     def mean_value(self, agent: Any, problems: Sequence[Problem]) -> float:
-        return mean_efficiency(self._episodes(problems), agent)
+        return float(mean_values(self._episodes(problems), agent).mean())
 
     def _episodes(self, problems: Sequence[Problem]) -> TrackingBatch:
         seeds = rng_for(Purpose.VALIDATION, index=1).integers(2**32, size=len(problems))

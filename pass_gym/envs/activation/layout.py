@@ -3,7 +3,7 @@
 import dataclasses
 import functools
 import itertools
-from typing import Any
+from typing import Any, ClassVar, Self
 
 import numpy as np
 
@@ -15,7 +15,7 @@ from pass_gym.system.config import MAX_ANTENNAS, MAX_USERS, MAX_WAVEGUIDES, Conf
 # 300 dB either way, and a rate of 1,023 times the bandwidth: beyond any real system.
 MAX_LEVEL, MAX_RATE_LEVEL = 3.0, 10.0
 
-_ALTERED = (
+ALTERED = (
     "this is not a raw pass-gym observation. Reference policies and the shared-weight network read physical "
     "quantities from it, so remove wrappers that change observations (NormalizeObservation, DictObservation, "
     "frame stacking), or pass norm_obs=False to VecNormalize"
@@ -57,10 +57,11 @@ class Layout(BaseLayout):
     """Whether it has the four fields that PassTracking-v0 adds."""
     n_waveguides: int = 1
     size_fields = ("n_users", "n_antennas")
+    offsets_record: ClassVar[type[Record]] = Offsets
 
-    @staticmethod
-    def for_config(config: Config, tracking: bool = False) -> "Layout":
-        return Layout(config.n_users, config.total_antennas, tracking, config.n_waveguides)
+    @classmethod
+    def for_config(cls, config: Config, tracking: bool = False) -> Self:
+        return cls(config.n_users, config.total_antennas, tracking, config.n_waveguides)
 
     def parts(self) -> list[Part]:
         grid, users = (self.n_users, self.n_antennas), (self.n_users,)
@@ -98,7 +99,8 @@ class Layout(BaseLayout):
     def offsets(self) -> Records:
         """An array of one Offsets, which a kernel receives faster than the record itself."""
         starts = {name: field.where.start for name, field in self.fields.items()}
-        return np.array([tuple(starts.get(name, -1) for name in Offsets.dtype.names or ())], Offsets.dtype)
+        dtype = self.offsets_record.dtype
+        return np.array([tuple(starts.get(name, -1) for name in dtype.names or ())], dtype)
 
     def blank(self, count: int) -> Observations:
         obs = super().blank(count)
@@ -114,19 +116,24 @@ class Layout(BaseLayout):
 
     def checked(self, obs: Any) -> Observations:
         """One unaltered observation of any sizes or a batch, as a float32 batch."""
-        return checked_observations(obs)[0]
+        return checked_observations(obs, type(self))[0]
 
     @staticmethod
     def of(obs: Any) -> "Layout":
         """The layout of an unaltered observation, or batch of them, which its last entries give."""
-        if getattr(obs, "ndim", 0) not in (1, 2) or obs.shape[-1] < 3 or len(obs) == 0:
-            raise ValueError(_ALTERED)
-        guides, users, antennas = (obs if obs.ndim == 1 else obs[0])[-3:].tolist()
-        return _layout(users * MAX_USERS, antennas * MAX_ANTENNAS, guides * MAX_WAVEGUIDES, obs.shape[-1])
+        return _layout(*stated_sizes(obs), obs.shape[-1])
+
+
+def stated_sizes(obs: Any) -> tuple[float, float, float]:
+    """M, K and M L, if those are an observation's last entries."""
+    if getattr(obs, "ndim", 0) not in (1, 2) or obs.shape[-1] < 3 or len(obs) == 0:
+        raise ValueError(ALTERED)
+    guides, users, antennas = (obs if obs.ndim == 1 else obs[0])[-3:].tolist()
+    return guides * MAX_WAVEGUIDES, users * MAX_USERS, antennas * MAX_ANTENNAS
 
 
 @functools.lru_cache(maxsize=256)
-def _layout(n_users: float, n_antennas: float, n_guides: float, size: int) -> Layout:
+def _layout(n_guides: float, n_users: float, n_antennas: float, size: int) -> Layout:
     if n_users >= 1 and n_antennas >= 1 and n_users % 1 == 0 and n_antennas % 1 == 0:
         # With one waveguide, another field lies where their number would. The size tells which it is.
         several = [int(n_guides)] if n_guides > 1 and n_guides % 1 == 0 and n_antennas % n_guides == 0 else []
@@ -134,15 +141,15 @@ def _layout(n_users: float, n_antennas: float, n_guides: float, size: int) -> La
             layout = Layout(int(n_users), int(n_antennas), tracking, guides)
             if layout.size == size:
                 return layout
-    raise ValueError(_ALTERED)
+    raise ValueError(ALTERED)
 
 
-def checked_observations(obs: Any) -> tuple[Observations, Layout]:
+def checked_observations(obs: Any, kind: type[Layout] = Layout) -> tuple[Observations, Layout]:
     """One observation or a batch, as a finite float32 batch, with its layout."""
     if isinstance(obs, dict | tuple):
-        raise ValueError(f"obs must be an array, got a {type(obs).__name__}: {_ALTERED}")
+        raise ValueError(f"obs must be an array, got a {type(obs).__name__}: {ALTERED}")
     batch = np.asarray(obs, dtype=np.float32)
-    layout = Layout.of(batch)
+    layout = kind.of(batch)
     if not np.isfinite(batch).all():
         raise ValueError("obs must be finite")
     return batch.reshape(-1, layout.size), layout

@@ -21,6 +21,7 @@ from pass_gym.system.arrays import Ints, Mask, Observations, Records
 from pass_gym.system.channel import channel_at, checked_positions, room_m
 from pass_gym.system.compiled.calls import Repeater
 from pass_gym.system.config import Config
+from pass_gym.system.fading import faded
 from pass_gym.system.knowledge import EXACT_KNOWLEDGE
 from pass_gym.system.problem import Problem
 from pass_gym.system.result import Result
@@ -153,7 +154,7 @@ class Batch(abc.ABC):
 
     def draw(self, source: Source, rows: Ints, rngs: Sequence[np.random.Generator], given: Draw | None) -> None:
         """Give `rows` the given drop, or else new ones."""
-        if given is not None or source.drops is not None or source.config.random_fields:
+        if given is not None or source.drops is not None:
             for row in rows.tolist():
                 self.load(row, (given or source.draw)(rngs[row]))
             return
@@ -164,6 +165,8 @@ class Batch(abc.ABC):
                 self.configs[row], self.systems[row] = config, constants_of(config)
         self.positions_m[rows] = positions_m = (uniform - 0.5) * room_m(config)
         self.heights_m[rows], self.channel[rows] = 0, channel_at(config, positions_m)
+        for row in rows.tolist() if config.random_fields else []:
+            self.channel[row] = faded(config, self.channel[row], rngs[row])
 
     def load(self, rows: int | slice, problem: Problem) -> None:
         """Put a drop into `rows`, without beginning an episode."""
@@ -239,6 +242,10 @@ class Batch(abc.ABC):
     def known(self) -> "Batch":
         """The batch whose channels a policy may know."""
         return self
+
+    def untried(self, row: int) -> Mask | None:
+        """For pictures: the antennas of which a policy has learned nothing, if a task hides them."""
+        return None
 
     def problem(self, row: int) -> Problem:
         """The drop that an episode is on."""

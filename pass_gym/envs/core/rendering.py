@@ -31,10 +31,10 @@ class Renderer:
     def render(self, batch: Batch, row: int) -> Any:
         if self._mode is None:
             return None
-        active, title = batch.active[row], self._title(batch, row)
+        active, untried, title = batch.active[row], batch.untried(row), self._title(batch, row)
         if self._mode == "ansi":
-            guides = np.where(active, "#", ".").reshape(batch.config.n_waveguides, -1)
-            return "\n".join([title, *map("".join, guides), ""])
+            guides = np.where(active, "#", "." if untried is None else np.where(untried, ".", "o"))
+            return "\n".join([title, *map("".join, guides.reshape(batch.config.n_waveguides, -1)), ""])
 
         from matplotlib.backends.backend_agg import FigureCanvasAgg
 
@@ -43,7 +43,7 @@ class Renderer:
         due_s, cell = time.monotonic() + 1 / self._fps, _notebook_cell()
         in_window = self._mode == "human" and cell is None
         figure = self._open_window() if in_window else viewer.new_figure()
-        viewer.draw(figure, batch.problem(row), active, batch.result(row), title)
+        viewer.draw(figure, batch.problem(row), active, batch.result(row), title, untried=untried)
         if in_window:
             if figure.canvas.required_interactive_framework:
                 figure.show()

@@ -11,7 +11,7 @@ from pass_gym import _checks
 from pass_gym.files import read_drops
 from pass_gym.system import drop_functions
 from pass_gym.system.allocation import constants_of
-from pass_gym.system.config import SIZE_FIELDS, Config, as_config
+from pass_gym.system.config import FADING_FIELDS, SIZE_FIELDS, Config, as_config
 from pass_gym.system.drop_functions import DropFunction
 from pass_gym.system.drops import SPLITS, Drops
 from pass_gym.system.plausibility import warn_if_implausible
@@ -57,8 +57,21 @@ class Source:
         return problem
 
 
+def config_or(default: Config | None, config: Any, fields: Mapping[str, Any], drops: Any) -> Any:
+    """`config`, or without one a task's `default`, less the fading that drops which are channels would not show."""
+    if config is not None or default is None:
+        return config
+    unused = FADING_FIELDS if isinstance(drops, Drops) and not drops.has_positions else ()
+    names = drop_functions.unused_fading(drops, default.replace(**fields)) if callable(drops) else unused
+    return default.replace(**{name: getattr(Config, name) for name in names})
+
+
 def make_source(
-    config: Config | Mapping[str, Any] | None, fields: Mapping[str, Any], drops: DropsLike | None, split: str
+    config: Config | Mapping[str, Any] | None,
+    fields: Mapping[str, Any],
+    drops: DropsLike | None,
+    split: str,
+    default: Config | None = None,
 ) -> Source:
     """Combine an environment's arguments. A collection of drops sets K, and L if it holds channels."""
     _checks.choice("split", split, SPLITS)
@@ -66,6 +79,7 @@ def make_source(
         drops = read_drops(drops)
     elif isinstance(drops, np.ndarray):
         drops = Drops.from_array(drops)
+    config = config_or(default, config, fields, drops)
     if isinstance(drops, Drops):
         return Source(drops.configure(config, fields, same_size=True), drops.split(split))
     if drops is not None and not callable(drops):

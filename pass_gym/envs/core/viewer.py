@@ -40,12 +40,16 @@ def draw(
     result: Result,
     title: str,
     names: Sequence[str] | None = None,
+    untried: Mask | None = None,
 ) -> None:
-    """Draw the room and a close-up, or the channel if the model did not give it, with the users' rates beside it."""
+    """Draw the room and a close-up, with the users' rates beside it.
+
+    The channel takes their place if the model did not give it, or if the `untried` antennas are to be veiled.
+    """
     config = problem.config
     labels = [_text.for_plot(name, 12) for name in names or [str(user) for user in range(config.n_users)]]
     gains = gain_maps.gains(config, problem.channel, active)
-    if gain_maps.follows_model(problem):
+    if untried is None and gain_maps.follows_model(problem):
         height_m, strongest = float(np.mean(np.asarray(problem.heights_m))), int(gains.argmax())
         # One scale for every frame, set by the gain straight below an antenna.
         below = SPEED_OF_LIGHT_M_PER_S / config.carrier_hz / (4 * np.pi * (config.height_m - height_m))
@@ -57,7 +61,9 @@ def draw(
         bar = figure.add_axes(_SCALE)
         figure.colorbar(room.images[0], bar, orientation="horizontal", extend="both", label="gain (dB)")
     else:
-        _draw_channel(figure.add_axes(_CHANNEL), figure.add_axes(_CHANNEL_SCALE), problem, active, labels)
+        _draw_channel(links := figure.add_axes(_CHANNEL), figure.add_axes(_CHANNEL_SCALE), problem, active, labels)
+        if untried is not None:
+            _draw_veil(links, active, untried, config.n_users)
     beside = figure.add_axes(_USERS)
     if config.has_own_objective:
         _draw_gains(beside, gains)
@@ -138,6 +144,14 @@ def _draw_channel(axes: Axes, bar: Axes, problem: Problem, active: Mask, labels:
     axes.xaxis.get_major_locator().set_params(integer=True, min_n_ticks=1)  # type: ignore[call-arg]
     axes.set(xlabel="antenna" + ", waveguide after waveguide" * (config.n_waveguides > 1))
     _label_users(axes, labels)
+
+
+def _draw_veil(axes: Axes, active: Mask, untried: Mask, n_users: int) -> None:
+    veil, off = np.ones((n_users, len(active), 4)), np.flatnonzero(~untried & ~active)
+    veil[..., 3] = 0.85 * untried
+    axes.imshow(veil, aspect="auto", interpolation="nearest")
+    axes.scatter(off, 0 * off - 0.5, s=25, c="white", edgecolors="0.3", label="tried, and off", zorder=3, clip_on=False)
+    axes.set_title("The links of antennas that were never tried are pale.", pad=10)
 
 
 def _draw_rates(axes: Axes, config: Config, result: Result) -> None:

@@ -1,0 +1,1 @@
+"""The network for PassProbing-v0. It exists only in torch."""

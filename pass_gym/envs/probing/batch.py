@@ -1,0 +1,130 @@
+"""The dynamics of PassProbing-v0, for many episodes at once."""
+
+import functools
+import math
+from collections.abc import Sequence
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+from gymnasium import spaces
+from numpy.typing import NDArray
+
+from pass_gym.envs.core.batch import Batch, Draw
+from pass_gym.envs.core.episodes import Episodes, Status, activation_in, end_step, record_score
+from pass_gym.envs.core.sources import Source
+from pass_gym.envs.probing.layout import SLOTS_UNIT, ProbingLayout
+from pass_gym.envs.probing.log import Earlier, Report, log_toggle, pass_slot, show_report
+from pass_gym.envs.probing.settings import Probing
+from pass_gym.system.activation import NONE, score_now, score_sums, toggle
+from pass_gym.system.arrays import Floats, Ints, Mask, Records
+from pass_gym.system.channel import SPEED_OF_LIGHT_M_PER_S
+from pass_gym.system.compiled import lean
+from pass_gym.system.config import Config
+from pass_gym.system.objectives import EXACT
+from pass_gym.system.problem import Problem
+
+
+def unit_amplitude(config: Config) -> float:
+    """That of a link straight down to the floor. It says nothing of the drop."""
+    return SPEED_OF_LIGHT_M_PER_S / config.carrier_hz / (4 * math.pi * config.height_m)
+
+
+class Logs(NamedTuple):
+    """Each array but `offsets` has one row per episode."""
+
+    reported: Records
+    """The Status that follows from noisy reports."""
+    errors: Floats
+    """(rows, slots, K): each reported amplitude over the true one. Without noise it has no slots."""
+    earlier: Records
+    then: Mask
+    offsets: Records
+
+
+class ProbingBatch(Batch):
+    """Episodes in which each action toggles one antenna or holds, and the observation is a log of the reports."""
+
+    def __init__(self, size: int, source: Source, settings: Probing) -> None:
+        super().__init__(size, source, settings.max_steps)
+        n_slots, (n_users, n_antennas) = (self.max_steps + 1) * (settings.report_noise_db > 0), self.channel.shape[1:]
+        self.settings, self._errors = settings, np.ones((size, n_slots, n_users))
+        self.reported = Status.zeros(size) if n_slots else self.status
+        self._earlier, self._then = Earlier.zeros(size), np.zeros((size, n_antennas, n_antennas), np.bool_)
+
+    @classmethod
+    def of(cls, problems: Sequence[Problem], settings: Probing, rng: np.random.Generator) -> Self:
+        """A fresh episode on each of some problems of one size."""
+        batch, remaining = cls(len(problems), Source(problems[0].config), settings), iter(problems)
+        batch.draw(batch.source, batch.everyone, [rng] * len(problems), lambda _: next(remaining))
+        batch.begin(batch.everyone, False)
+        return batch
+
+    @functools.cached_property
+    def _logs(self) -> Logs:
+        return Logs(self.reported, self._errors, self._earlier, self._then, self.layout.offsets)
+
+    def make_layout(self) -> Any:
+        return ProbingLayout.for_config(self.config)
+
+    def make_action_space(self) -> spaces.Space[Any]:
+        return spaces.Discrete(self.config.total_antennas + 1)
+
+    def draw(self, source: Source, rows: Ints, rngs: Sequence[np.random.Generator], given: Draw | None) -> None:
+        super().draw(source, rows, rngs, given)
+        for row in rows.tolist() if self._errors.size else []:
+            self._errors[row] = 10 ** (rngs[row].normal(0, self.settings.report_noise_db, self._errors.shape[1:]) / 20)
+
+    def observe(self, rows: Ints) -> None:
+        self._earlier["unit_amplitude"][rows] = [unit_amplitude(self.configs[row]) for row in rows.tolist()]
+        self.run(_begin, rows, self._logs)
+
+    def step(self, rows: Ints, actions: NDArray[Any]) -> None:
+        self.run(_step, rows, actions, self._logs)
+
+    def untried(self, row: int) -> Mask:
+        return np.asarray((self.layout.split(self.obs[row])["tried"] == 0) & ~self.active[row])
+
+
+@lean
+def _begin(episodes: Episodes, rows: Ints, allocations: Records, logs: Logs) -> None:
+    for row in rows:
+        obs, earlier, at = episodes.obs[row], logs.earlier[row], logs.offsets[0]
+        for entry in range(at.n_waveguides):
+            obs[entry] = 0
+        for antenna in range(episodes.active.shape[1]):
+            obs[at.active + antenna] = episodes.active[row, antenna]
+        earlier.last_value, earlier.best_score, obs[at.least_shortfall] = 0.0, -math.inf, 1
+        _report(episodes, row, allocations, NONE, logs)
+
+
+@lean
+def _step(episodes: Episodes, rows: Ints, allocations: Records, actions: Ints, logs: Logs) -> None:
+    for row in rows:
+        state, status = activation_in(episodes, row, allocations[0]), episodes.status[row]
+        toggled = NONE if actions[row] == len(state.active) else actions[row]
+        if toggled != NONE:
+            toggle(state, toggled)
+            record_score(status, score_now(state), state.allocation)
+        end_step(status, status.value / state.system.reward_unit, False, episodes.max_steps)
+        pass_slot(len(state.active), logs.offsets[0], episodes.obs[row])
+        _report(episodes, row, allocations, toggled, logs)
+
+
+@lean
+def _report(episodes: Episodes, row: int, allocations: Records, toggled: int, logs: Logs) -> None:
+    """Let the users report this slot's gains, and log them."""
+    state, slot = activation_in(episodes, row, allocations[0]), episodes.status[row].steps
+    obs, at, sums = episodes.obs[row], logs.offsets[0], state.sums
+    if logs.errors.shape[1]:
+        # The score is worked out again from the reports, since the true one would show their errors.
+        sums, errors = state.trial_sums, logs.errors[row, slot % logs.errors.shape[1]]
+        for guide in range(len(sums)):
+            sums[guide, -1] = state.sums[guide, -1]
+            for user in range(len(errors)):
+                sums[guide, user] = state.sums[guide, user] * errors[user]
+        record_score(logs.reported[row], score_sums(sums, state.system, state.allocation, EXACT), state.allocation)
+    report = Report(sums, logs.reported[row], state.system, state.active)
+    if toggled != NONE:
+        log_toggle(report, toggled, logs.earlier[row], logs.then[row], at, obs)
+    show_report(report, logs.earlier[row], at, obs)
+    obs[at.slots_played], obs[at.slots_left] = slot / SLOTS_UNIT, max(episodes.max_steps - slot, 0) / SLOTS_UNIT
