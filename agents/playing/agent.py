@@ -188,7 +188,7 @@ class Agent:
         """Raise ValueError if the agent cannot play this system, or the drops of this task."""
         own = self._compiled.task
         if task is not None and task.scored_as() != own.scored_as():
-            raise ValueError(f"this agent was trained for {own.about}, and can play nothing else")
+            raise ValueError(f"this agent was trained for {own.about}, and can play nothing else. Add --env {own.name}")
         self._compiled.check_plays(config)
 
     def to_sb3(self, env: Any = None, **settings: Any) -> Any:

@@ -10,7 +10,7 @@ from pass_gym.cli.reading import ReadsFiles
 from pass_gym.experiments.suites import suite_names
 from pass_gym.system.config import Config
 from pass_gym.system.knowledge import Knowledge
-from pass_gym.tasks import DEFAULT, TASKS
+from pass_gym.tasks import DEFAULT, TASKS, Task
 
 HIDDEN = Annotated[Any, tyro.conf.Suppress]
 """The type of a field that is no flag."""
@@ -179,10 +179,16 @@ def options_of(command: str, env: str | None = None) -> Any:
     for task in sorted(TASKS.values(), key=lambda task: task.name != env):
         if set(names := task.setting_names()) - taken:
             hidden = [(name, HIDDEN, None) for name in names if name in taken]
-            group = _derived(hidden, (_Unchecked, task.settings_class), f"For {task.about}: --env {task.name}.")
+            group = _derived(hidden, (_Unchecked, task.settings_class), _about(task))
             fields.append((task.name.replace("-", "_"), group, dataclasses.field(default_factory=group)))
             taken.update(names)
     return _derived(fields, (base,), base.__doc__)
+
+
+def _about(task: type[Task]) -> str:
+    own = vars(task.default_config or Config()).items()
+    changed = ", ".join(f"{name}={value}" for name, value in own if value != getattr(Config, name))
+    return f"For {task.about}: --env {task.name}." + f" It has its own defaults: {changed}." * bool(changed)
 
 
 def _derived(fields: list[Any], bases: tuple[type, ...], about: str | None) -> Any:

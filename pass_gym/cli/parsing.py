@@ -77,8 +77,11 @@ def task_of(options: Any, given: dict[str, Any]) -> tasks.Task:
     """The task that --env names, with its settings. Another task's settings are refused."""
     chosen, settings = tasks.TASKS[options.env], pick(given, tasks.setting_names())
     for name in sorted(settings.keys() - chosen.setting_names()):
-        other = tasks.first_with([name])
-        raise ValueError(f"{flag_of(name)} is for {other.about}, so add --env {other.name}")
+        owners = dict.fromkeys(
+            tasks.TASKS[task.scored_as()] for task in tasks.TASKS.values() if name in task.setting_names()
+        )
+        choices = ", or ".join(f"for {task.about}, so add --env {task.name}" for task in owners)
+        raise ValueError(f"{flag_of(name)} is {choices}")
     return chosen.of(settings)
 
 

@@ -8,6 +8,7 @@ from pass_gym.envs.activation.one_shot import PassOneShotEnv
 from pass_gym.envs.core.vector import PassVectorEnv
 from pass_gym.envs.core.wrappers import DictObservation
 from pass_gym.envs.probing.env import PassProbingEnv
+from pass_gym.envs.probing.layout import ProbingLayout
 from pass_gym.envs.shortlist.env import PassShortlistEnv
 from pass_gym.envs.tracking.env import PassTrackingEnv
 
@@ -24,6 +25,7 @@ __all__ = [
     "PassTrackingEnv",
     "PassVecEnv",
     "PassVectorEnv",
+    "ProbingLayout",
 ]
 
 

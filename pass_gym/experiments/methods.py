@@ -129,6 +129,8 @@ def _runs(spec: Any, context: _Context) -> list[Run]:
     if user_code.is_name(name):
         return [_object_run(name, user_code.find(name, instantiate=True), context)]
     if isinstance(spec, str) and len(path.parts) < 2 and not path.suffix:
+        if owners := [f"--env {task.name}" for task in tasks.TASKS.values() if name in task.policies]:
+            raise ValueError(f"unknown method {name!r} for {suite.task.about}. It belongs to {' or '.join(owners)}")
         try:
             _checks.choice("method", name, [*known, *locations.shipped()])
         except ValueError as error:

@@ -73,8 +73,9 @@ def share_against_slot(report: "Report") -> Figure:
         n_slots = report.task.decisions()
         if not len(shares):  # A solver is at its answer throughout.
             shares = np.full(2, 100 * (1 - row.gap.mean))
-        lines += axes.plot(np.linspace(1, n_slots, len(shares)), shares, color=f"C{index}", marker="o" * (n_slots < 2))
-    axes.set(xlabel="slot", ylabel=f"share of {_target(report)} (%)")
+        style: dict[str, Any] = {"linestyle": _DASHES[index % len(_DASHES)], "marker": "o" * (n_slots < 2)}
+        lines += axes.plot(np.linspace(1, n_slots, len(shares)), shares, color=f"C{index}", **style)
+    axes.set(xlabel="slot", ylabel=f"share of {'the bound' if report.certified.all() else 'the best known'} (%)")
     axes.set_ylim(top=101)
     return _with_legend(figure, lines, report)
 

@@ -119,9 +119,10 @@ class Suite:
         return suite if n_drops is None else suite.first(n_drops)
 
     @staticmethod
-    def random(config: Config, size: int, tracking: Any = None, *, env: Any = None, settings: Any = None) -> "Suite":
+    def random(config: Any, size: int, tracking: Any = None, *, env: Any = None, settings: Any = None) -> "Suite":
         """`size` uniform drops that no seed of training, validation or a reset reaches. The rest is as in `of`."""
         rng, size = rng_for(Purpose.TEST), _checks.whole("the number of drops", size, 1, MAX_DROPS)
+        config = as_config(released.chosen(env, settings, tracking).config_or_default(config, {}))
         drops = Drops.from_array(np.array([draw_positions(config, rng) for _ in range(size)]), "test drops")
         return Suite.of(drops, config, tracking, env=env, settings=settings)
 

@@ -103,7 +103,7 @@ class Task:
         return {"task": self.name, "settings": self.setting_values() or None}
 
     def config_or_default(self, config: Any, fields: Mapping[str, Any], drops: Any = None) -> Any:
-        """The `config` that a user gave, or else the task's own for these drops. `fields` are yet to be applied."""
+        """A user's `config`, with the task's own defaults for what it leaves open. `fields` are not applied."""
         return config_or(self.default_config, config, fields, drops)
 
     def check(self, config: Config, drops: Drops) -> None:

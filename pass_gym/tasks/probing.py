@@ -12,7 +12,7 @@ from pass_gym import baselines
 from pass_gym.baselines.probing import tuning  # noqa: F401  # It registers itself.
 from pass_gym.baselines.probing.policies import RULES
 from pass_gym.envs.probing.layout import ProbingLayout
-from pass_gym.envs.probing.sealed import SealedEnv
+from pass_gym.envs.probing.sealed import SealedEnv, true_infos
 from pass_gym.envs.probing.settings import DEFAULT_CONFIG, Probing
 from pass_gym.system.config import Config
 from pass_gym.system.problem import Problem
@@ -85,7 +85,7 @@ class ProbingTask(Task):
         return {"channel": case.problem.channel}
 
     def score(self, env: Any, episode: Episode) -> Score:
-        infos = env.unseal()[: len(episode.infos)]
+        infos = true_infos(env)[: len(episode.infos)]
         kept = np.linspace(0, len(infos) - 1, min(len(infos), _MOST_SLOTS_KEPT)).round().astype(int)
         slot_values = " ".join(f"{infos[slot]['value']:.5g}" for slot in kept)
         means = mean_score(episode._replace(infos=infos))

@@ -6,6 +6,7 @@ import pytest
 from scipy import stats
 
 from pass_gym import Config, Problem
+from pass_gym.envs import ProbingLayout
 
 ID = "PassProbing-v0"
 DEFAULT = Config(tx_power_dbm=-10, rician_k_db=10, phase_error_deg=180)
@@ -114,6 +115,7 @@ def test_report_noise_is_gaussian_in_db_and_the_shown_score_follows_from_it():
 def test_its_own_defaults_give_way_to_a_config_and_to_channels():
     assert gym.make(ID).unwrapped.config == DEFAULT
     assert gym.make(ID, n_users=2, rician_k_db=None).unwrapped.config == DEFAULT.replace(n_users=2, rician_k_db=None)
+    assert gym.make(ID, config={"n_users": 2}).unwrapped.config == DEFAULT.replace(n_users=2)
     assert gym.make(ID, config=Config()).unwrapped.config == Config()
     channel = Problem.random(Config(), 0).channel
     for drops in (channel[None], lambda rng: channel):
@@ -131,6 +133,13 @@ def test_a_reset_draws_the_drop_of_its_seed_and_hides_it():
     np.testing.assert_array_equal(env.true_problem.channel, Problem.random(DEFAULT, 4).channel)
     with pytest.raises(ValueError, match="true_problem"):
         _ = env.problem
+
+
+def test_a_layout_refuses_an_observation_of_other_sizes():
+    obs = gym.make(ID, n_users=6).reset(seed=0)[0]
+    assert ProbingLayout.of(obs).split(obs)["amplitude_change"].shape == (6, 40)
+    with pytest.raises(ValueError, match=r"ProbingLayout\.of"):
+        gym.make(ID).unwrapped.layout.split(obs)
 
 
 def test_amplitudes_keep_their_unit_when_the_system_changes():

@@ -1,3 +1,4 @@
+import copy
 import types
 from pathlib import Path
 
@@ -49,15 +50,18 @@ def test_a_long_episode_keeps_some_of_its_slots():
     assert report.slot_values("hold") == pytest.approx(np.full(256, report["hold"].value.mean), rel=1e-4)
 
 
-@pytest.mark.parametrize("name", ["problem", "true_problem"])
-def test_a_wrapper_is_refused_the_channel(name):
+@pytest.mark.parametrize(
+    ("peek", "message"),
+    [(lambda env: env.problem, "hides"), (lambda env: env.true_problem, "only the reports"), (copy.deepcopy, "copied")],
+)
+def test_a_wrapper_is_refused_the_channel(peek, message):
     def peeking(env):
-        return gym.wrappers.TransformObservation(env, lambda obs: (getattr(env.unwrapped, name), obs)[1], None)
+        return gym.wrappers.TransformObservation(env, lambda obs: (peek(env.unwrapped), obs)[1], None)
 
     report = benchmark(
         {"mine": Wrapped(scripted(20), peeking)}, Suite.load("probing").first(1), settings={"max_steps": 1}
     )
-    assert "true_problem" in report.failures[0][2] and report["mine"].value.mean == 0
+    assert message in report.failures[0][2] and report["mine"].value.mean == 0
 
 
 def test_a_wrapper_hears_only_the_noisy_reports():
@@ -82,8 +86,9 @@ def test_every_entry_point_has_the_tasks_own_defaults():
     assert config_of(benchmark(["hold"], positions, **short).setup["suite"]) == DEFAULT_CONFIG
     assert config_of(benchmark(["hold"], positions, config=Config(), **short).setup["suite"]) == Config()
     assert Suite.of(Problem.random(Config(), 0).channel[None], **short).config == Config(tx_power_dbm=-10)
-    point = sweep(["hold"], {"n_users": [2]}, n_drops=1, **short).setup["points"][0]
-    assert config_of(point["suite"]) == DEFAULT_CONFIG.replace(n_users=2)
+    point = sweep(["hold"], {"n_users": [2]}, config={"n_antennas": 5}, n_drops=1, **short).setup["points"][0]
+    assert config_of(point["suite"]) == DEFAULT_CONFIG.replace(n_users=2, n_antennas=5)
+    assert Suite.random({"n_users": 2}, 1, **short).config == DEFAULT_CONFIG.replace(n_users=2)
     flags = "hold --env probing --n-users 2 --n-drops 2"
     assert cli.main(f"benchmark {flags} --max-steps 2 --out table".split()) == 0
     assert config_of(Report.load("table").setup["suite"]) == DEFAULT_CONFIG.replace(n_users=2)
@@ -92,3 +97,9 @@ def test_every_entry_point_has_the_tasks_own_defaults():
     assert [(config_of(one), one["settings"]["max_steps"]) for one in suites] == [
         (DEFAULT_CONFIG.replace(n_users=2), steps) for steps in (2, 5)
     ]
+
+
+@pytest.mark.parametrize("words", ["filter", "prober", "hold --max-steps 8", "--report-noise-db 1"])
+def test_forgetting_the_task_is_met_with_its_name(words, capsys):
+    assert cli.main(["benchmark", *words.split(), "--n-drops", "1"]) == 2
+    assert "--env probing" in capsys.readouterr().err

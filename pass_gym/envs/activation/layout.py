@@ -18,7 +18,7 @@ MAX_LEVEL, MAX_RATE_LEVEL = 3.0, 10.0
 ALTERED = (
     "this is not a raw pass-gym observation. Reference policies and the shared-weight network read physical "
     "quantities from it, so remove wrappers that change observations (NormalizeObservation, DictObservation, "
-    "frame stacking), or pass norm_obs=False to VecNormalize"
+    "frame stacking), or pass norm_obs=False to VecNormalize. If there are none, the policy is for another environment"
 )
 
 

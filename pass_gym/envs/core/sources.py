@@ -58,12 +58,16 @@ class Source:
 
 
 def config_or(default: Config | None, config: Any, fields: Mapping[str, Any], drops: Any) -> Any:
-    """`config`, or without one a task's `default`, less the fading that drops which are channels would not show."""
-    if config is not None or default is None:
+    """`config`, with a task's `default` for the fields that it leaves open. A Config leaves none open.
+
+    Drops that are channels do not get the default's fading, which they would not show.
+    """
+    if default is None or not isinstance(config, Mapping | None):
         return config
-    unused = FADING_FIELDS if isinstance(drops, Drops) and not drops.has_positions else ()
-    names = drop_functions.unused_fading(drops, default.replace(**fields)) if callable(drops) else unused
-    return default.replace(**{name: getattr(Config, name) for name in names})
+    unused = list(FADING_FIELDS) if isinstance(drops, Drops) and not drops.has_positions else []
+    if callable(drops):
+        unused = drop_functions.unused_fading(drops, default.replace(**{**(config or {}), **fields}))
+    return {**vars(default), **{name: getattr(Config, name) for name in unused}, **(config or {})}
 
 
 def make_source(

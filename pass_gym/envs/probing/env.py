@@ -63,9 +63,9 @@ class PassProbingEnv(PassEnv):
     The keys of `PassActivationEnv`. Like the reward, they come from the true gains.
 
     ## Arguments
-    `config`, Config fields, `drops`, `split` and `render_mode` as in `PassActivationEnv`. Without a `config`, the
-    system is the paper's with `tx_power_dbm=-10`, `rician_k_db=10` and `phase_error_deg=180`. A `config` is taken as
-    it is, and no fading is added to a given channel.
+    `config`, Config fields, `drops`, `split` and `render_mode` as in `PassActivationEnv`. Three defaults differ from
+    the paper's: `tx_power_dbm=-10`, `rician_k_db=10` and `phase_error_deg=180`. A `Config` is taken as it is, while a
+    dict changes only the fields that it names. No fading is added to a given channel.
     - `max_steps=64`.
     - `report_noise_db=0`: the standard deviation of a Gaussian error on each gain, drawn anew for each slot. The whole
       observation then follows from the noisy reports.

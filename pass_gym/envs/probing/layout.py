@@ -45,7 +45,7 @@ class Offsets(Record):
 
 @dataclasses.dataclass(frozen=True)
 class ProbingLayout(Layout):
-    """The environment's docstring says what each field holds."""
+    """The named parts of PassProbing-v0's observation. `ProbingLayout.of(obs).split(obs)` serves any K and L."""
 
     offsets_record = Offsets
 
@@ -67,6 +67,14 @@ class ProbingLayout(Layout):
             ("n_users", (1,), 0, self.n_users / MAX_USERS),
             ("n_antennas", (1,), 0, self.n_antennas / MAX_ANTENNAS),
         ]
+
+    def split(self, obs: Any) -> dict[str, Any]:
+        if obs.shape[-1] != self.size:
+            raise ValueError(
+                f"this layout is for {self.size} entries, and obs has {obs.shape[-1]}. "
+                "For a raw observation of any sizes, use ProbingLayout.of(obs)"
+            )
+        return super().split(obs)
 
     @staticmethod
     def of(obs: Any) -> "ProbingLayout":

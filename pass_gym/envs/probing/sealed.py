@@ -8,13 +8,16 @@ from pass_gym.system.problem import Problem
 
 
 class SealedEnv(PassProbingEnv):
-    """It refuses `true_problem`, and its rewards and infos follow from the reports, noise and all."""
+    """It refuses `true_problem` and copying. Its rewards and infos follow from the reports, noise and all."""
 
     _batch: Any
 
     def __init__(self, *args: Any, **kwargs: Any) -> None:
         super().__init__(*args, **kwargs)
         self._true_infos: list[dict[str, Any]] = []
+
+    def __getstate__(self) -> None:
+        raise ValueError("the benchmark's environment cannot be copied, since a copy could try toggles for free")
 
     @property
     def true_problem(self) -> Problem:
@@ -27,6 +30,7 @@ class SealedEnv(PassProbingEnv):
         shown = {key: reported[key].item() if key != "active" else info[key].copy() for key in info}
         return obs, shown["value"] / self.config.measure.reward_unit, terminated, truncated, shown
 
-    def unseal(self) -> list[dict[str, Any]]:
-        """The true info of each step so far, for the score."""
-        return self._true_infos
+
+def true_infos(env: SealedEnv) -> list[dict[str, Any]]:
+    """The true info of each step so far, for the score."""
+    return env._true_infos
