@@ -1,6 +1,6 @@
 """PassProbing-v0 beyond its two tables.
 
-    python benchmarks/probing.py learner mlp --steps 2000000    # or recurrent, or prober
+    python benchmarks/probing.py learner mlp --steps 1000000    # or recurrent
     python benchmarks/probing.py elsewhere
 
 Both give shares of the bound, as `benchmark` would, but play all episodes at once.
@@ -38,13 +38,15 @@ def values_on(suite, policy):
     return mean_values(ProbingBatch.of(problems, suite.task.settings, np.random.default_rng(0)), policy)
 
 
-def learner(kind: tyro.conf.Positional[Literal["mlp", "recurrent", "prober"]], steps: int, suite: str = "probing"):
-    """Stable-Baselines3's PPO or sb3-contrib's RecurrentPPO, on 8 environments and otherwise with every default."""
+def learner(kind: tyro.conf.Positional[Literal["mlp", "recurrent"]], steps: int, suite: str = "probing"):
+    """Stable-Baselines3's PPO with every default, or sb3-contrib's RecurrentPPO."""
     drops = Suite.load(suite)
-    algorithm, policy = {"mlp": (PPO, "MlpPolicy"), "recurrent": (RecurrentPPO, "MlpLstmPolicy")}.get(
-        kind, (PPO, agents.ProberPolicy)
-    )
-    model = algorithm(policy, PassVecEnv("PassProbing-v0", 8, config=drops.config), seed=0)
+    env = PassVecEnv("PassProbing-v0", 8 if kind == "mlp" else 64, config=drops.config)
+    if kind == "mlp":
+        model = PPO("MlpPolicy", env, seed=0)
+    else:  # With its defaults, it takes under 50 steps a second.
+        small = {"n_steps": 64, "batch_size": 1024, "n_epochs": 4, "policy_kwargs": {"lstm_hidden_size": 64}}
+        model = RecurrentPPO("MlpLstmPolicy", env, learning_rate=1e-3, seed=0, **small)
     for _ in range(4):
         model.learn(steps // 4, reset_num_timesteps=False)
         share = values_on(drops, model).mean() / drops.optimum.mean()
