@@ -34,20 +34,19 @@ def policy_for(env: PassEnv, name: str, seed: int, options: dict[str, Any]) -> R
     raise ValueError(f"{type(env).__name__} has no reference policies")
 
 
-def tune(name: str, env: Any, episodes: int | None = None, seed: int = 0) -> dict[str, Any]:
+def tune(name: str, env: Any, episodes: int = 32, seed: int = 0) -> dict[str, Any]:
     """The options for `as_policy(name, env)` that do best on episodes which no reset seed or suite gives.
 
     Args:
         name: a reference policy's.
         env: the environment whose settings and drops the options are to suit.
-        episodes: how many each candidate plays. The default is 32 for moving users, and 300 for probing.
+        episodes: how many each candidate plays. Probing, where luck counts for more, plays ten times as many.
         seed: for those episodes.
     """
-    episodes = None if episodes is None else _checks.whole("episodes", episodes, 1, 100_000)
-    return tuning_for(unwrap(env), name, episodes, seed)
+    return tuning_for(unwrap(env), name, _checks.whole("episodes", episodes, 1, 100_000), seed)
 
 
 @functools.singledispatch
-def tuning_for(env: PassEnv, name: str, episodes: int | None, seed: int) -> dict[str, Any]:
+def tuning_for(env: PassEnv, name: str, episodes: int, seed: int) -> dict[str, Any]:
     """An environment's class registers its function with `tuning_for.register`, if its policies have options."""
     raise ValueError(f"the policies of {type(env).__name__} have no options to tune")

@@ -30,7 +30,7 @@ SUITES = {
     "probing-tight": (DEFAULT_CONFIG.replace(tx_power_dbm=-15), 1000, Probing()),
 }
 # The rules whose options a suite stores, and the episodes in each round of their tuning.
-TUNED, TUNING_EPISODES = {"probing": ("locate", "scan", "matching")}, 2000
+TUNED, TUNING_EPISODES = {"probing": ("locate", "scan", "matching")}, 200
 # Where nothing can be proven, annealing gets this many evaluations a drop. The stored answers of these two started
 # from greedy's alone.
 LONG_SEARCH = {"two-guides": 600_000, "four-guides": 3_000_000}

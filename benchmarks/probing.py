@@ -64,7 +64,7 @@ def elsewhere(n_drops: int = 300):
         suite, env = Suite.random(config, n_drops, settings=settings), tasks.named("probing", settings).env(config)
         bound = np.mean([baselines.solve("optimal", suite.problem(index)).value for index in range(n_drops)])
         policies = [baselines.as_policy("filter", env), agents.load("prober"), agents.load("prober-tight")]
-        policies += [baselines.as_policy(name, env, **baselines.tune(name, env)) for name in ("locate", "hold")]
+        policies += [baselines.as_policy(name, env, **baselines.tune(name, env, 30)) for name in ("locate", "hold")]
         shares = [100 * values_on(suite, policy) / bound for policy in policies]
         cells = [f"{share.mean():.1f}" for share in shares]
         lead = "{:+.1f} [{:+.1f}, {:+.1f}]".format(*estimate((shares[1] - shares[0])[None]))

@@ -14,19 +14,19 @@ from pass_gym.system.arrays import Floats
 from pass_gym.system.problem import Problem
 from pass_gym.system.seeds import Purpose, rng_for
 
-_EPISODES, _ROUNDS = 300, 6
+_DROPS_PER_EPISODE, _ROUNDS = 10, 6
 # An option moves only for a gain of this many standard errors.
 _SURE = 1.5
 
 
 @tuning_for.register
-def tune(env: PassProbingEnv, name: str, episodes: int | None, seed: int) -> dict[str, Any]:
+def tune(env: PassProbingEnv, name: str, episodes: int, seed: int) -> dict[str, Any]:
     """Try every option's two neighbouring candidates at once, on new drops in each round.
 
     Each drop is played three times, and each option takes its three values in a random order of its own. So the other
     options' effects average out, and the drop's own cancels.
     """
-    options, rng, count = default_options(name), rng_for(Purpose.TUNING, seed), episodes or _EPISODES
+    options, rng, count = default_options(name), rng_for(Purpose.TUNING, seed), episodes * _DROPS_PER_EPISODE
     source = env.make_batch(1).source
     for _ in range(_ROUNDS if options else 0):
         near = {option: _neighbours(CANDIDATES[option], value) for option, value in options.items()}

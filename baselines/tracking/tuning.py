@@ -49,9 +49,8 @@ _WHILE_TUNING = {"planner": {"width": 4, "period": 2, "candidates": 8}}
 
 
 @tuning_for.register
-def tune(single: PassTrackingEnv, name: str, episodes: int | None, seed: int) -> dict[str, Any]:
+def tune(single: PassTrackingEnv, name: str, episodes: int, seed: int) -> dict[str, Any]:
     """Step one option at a time to a neighbouring candidate, until no step raises the mean value."""
-    episodes = episodes or 32
     candidates = dict(_CANDIDATES[_checks.choice("tracking policy", name, POLICIES)])
     if candidates and single.settings.blockage:
         candidates |= _WITH_BLOCKAGE

@@ -102,7 +102,7 @@ def test_asking_twice_changes_nothing_and_a_copy_goes_on(name):
 
 
 def test_tuning_suits_a_rule_to_a_short_episode():
-    options = baselines.tune("scan", gym.make(ID, max_steps=16), episodes=100)
+    options = baselines.tune("scan", gym.make(ID, max_steps=16), episodes=10)
     assert options["pairs"] < default_options("scan")["pairs"]
     assert mean_value("scan", 16, **options) > 1.03 * mean_value("scan", 16)
 

@@ -72,8 +72,8 @@ def test_attributes_are_each_environments_own(env_id):
             ("np_random_seed", int),
             ("np_random", lambda rng: rng.random()),
             ("spec", lambda spec: (spec.id, spec.kwargs, spec.max_episode_steps)),
-            ("unwrapped", lambda env: env.problem.channel),
-            ("problem", lambda problem: problem.positions_m),
+            ("unwrapped", lambda env: env.true_problem.channel),
+            ("true_problem" if "Probing" in env_id else "problem", lambda problem: problem.positions_m),
         ]:
             np.testing.assert_equal(*([read(value) for value in envs.get_attr(name)] for envs in pair))
     assert vectors[0].get_attr("np_random_seed") == (5, 6, 7)
@@ -118,13 +118,13 @@ def test_reconfigure_holds_from_the_next_reset(env_id):
     np.testing.assert_equal(env.step(action), same.step(action))
     assert env.unwrapped.config == same.unwrapped.config
     np.testing.assert_equal(*([one.reset(seed=1), one.step(action)] for one in (env, other)))
-    assert env.unwrapped.config == env.unwrapped.problem.config == other.unwrapped.config
+    assert env.unwrapped.config == env.unwrapped.true_problem.config == other.unwrapped.config
     assert PassVecEnv(env, 2).get_attr("config")[1] == other.unwrapped.config
 
 
 @every_id
 def test_reconfigure_reaches_the_chosen_environments(env_id):
-    kwargs = TINY | {"max_episode_steps": 3}
+    kwargs = TINY | {"max_episode_steps": 3, "tx_power_dbm": 20}
     pair, vectors = sb3_pair(env_id, **kwargs), [gym.make_vec(env_id, 3, mode, **kwargs) for mode in (None, "sync")]
     for envs in pair:
         envs.seed(0), envs.reset()

@@ -197,7 +197,7 @@ def test_files_are_written_once_and_names_stay_text():
 
 def outcomes(report):
     return {
-        name: [[score._replace(seconds=0, toggles=0) for score in run] for run in runs]
+        name: [[score._replace(seconds=0, toggles=0, last_value=0) for score in run] for run in runs]
         for name, runs in report.scores.items()
     }
 

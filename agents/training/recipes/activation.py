@@ -46,8 +46,10 @@ class ActivationRecipe(Recipe):
 
     def references(self, env: PassEnv, problems: Sequence[Problem], report: Progress) -> dict[str, float]:
         strongest = registry.strongest(env.config)
-        best = solved_values(strongest, problems, problems, report)
-        matched = solved_values("matching", problems, self._known(problems), report)
+        best = solved_values(strongest, problems, problems, lambda done, total: report(done, 2 * total))
+        matched = solved_values(
+            "matching", problems, self._known(problems), lambda done, total: report(total + done, 2 * total)
+        )
         name = strongest + " on the true channel" * bool(self.task.knowledge)
         return {name: float(np.mean(best)), "matching": float(np.mean(matched))}
 
