@@ -3,7 +3,6 @@
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import i0e
 
 from pass_gym.baselines.probing.episode import Episode
 from pass_gym.envs.probing.batch import unit_amplitude
@@ -43,6 +42,8 @@ def cells_of(config: Config) -> Cells:
 
 def _rice(amplitude: Floats, centre: Floats, variance: Floats) -> Floats:
     """Rice's density without its factor `amplitude`, which is the same for every cell, and 0 for a blocked link."""
+    from scipy.special import i0e  # At the top, it would slow every `import pass_gym` by a sixth.
+
     bell = np.exp(-((amplitude - centre) ** 2) / (2 * variance))
     return np.asarray(bell * i0e(amplitude * centre / variance) / variance)
 
