@@ -1,5 +1,6 @@
 """Local processes, and a real Dask scheduler with worker processes, all on 127.0.0.1."""
 
+import contextlib
 import json
 import logging
 import os
@@ -17,7 +18,7 @@ from support import TINY, wait_for
 
 from pass_gym import Config, agents
 from pass_gym.experiments import Report, Suite, benchmark
-from pass_gym.experiments.workers import ClusterError, cluster, remote, workers
+from pass_gym.experiments.workers import ClusterError, cluster, local, remote, workers
 
 posix_only = pytest.mark.skipif(os.name != "posix", reason="sends POSIX signals")
 LINE = "benchmark greedy --n-users 2 --n-antennas 6 --n-drops 300"
@@ -215,6 +216,11 @@ def test_a_silent_or_lost_scheduler_keeps_the_finished_parts(empty, monkeypatch,
     np.testing.assert_equal(Report.load("out").values("greedy"), benchmark(["greedy"], suite).values("greedy"))
     with pytest.raises(ValueError, match="no Dask scheduler answers"), workers(scheduler=empty.address):
         pass
+
+
+def test_a_local_task_is_queued_before_its_workers_can_be_killed():
+    with contextlib.closing(local.Processes(2)) as pool:
+        assert all(pool.submit(time.sleep, (1000,)).running() for _ in range(pool.capacity()))
 
 
 SLEEPERS = """

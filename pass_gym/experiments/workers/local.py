@@ -32,7 +32,14 @@ class Processes(Pool):
 
     def submit(self, function: Callable[..., Any], arguments: tuple[Any, ...]) -> futures.Future[Any]:
         self._unfinished += 1
-        return self._starter.submit(self._pool.submit, function, *arguments).result()
+        return self._starter.submit(self._hand_over, function, arguments).result()
+
+    def _hand_over(self, function: Callable[..., Any], arguments: tuple[Any, ...]) -> futures.Future[Any]:
+        future: futures.Future[Any] = self._pool.submit(function, *arguments)
+        # Loky prints a traceback if its workers are killed before its own thread has queued the task.
+        while not (future.running() or future.done()):
+            time.sleep(0.0005)
+        return future
 
     def result(self, future: futures.Future[Any]) -> Any:
         result = future.result()
