@@ -141,6 +141,8 @@ class ProberExtractor(_Outputs):
 class ProberPolicy(ActorCriticPolicy):
     """The network of the `prober` agents, for PPO and A2C on PassProbing-v0. It needs raw observations."""
 
+    serves_any_size = True
+
     def __init__(self, observation_space: Any, action_space: Any, lr_schedule: Schedule, **kwargs: Any) -> None:
         super().__init__(observation_space, action_space, lr_schedule, **_with(ProberExtractor, action_space, kwargs))
 

@@ -67,9 +67,9 @@ class ReferencePolicy(Follower, abc.ABC):
 
 def mean_values(batch: Batch, policy: Any) -> Floats:
     """Play the batch's fresh episodes to their end, and return each one's mean value over the slots."""
-    totals, state = np.zeros(len(batch.obs)), None
+    totals, state, space = np.zeros(len(batch.obs)), None, batch.make_action_space()
     for slot in range(batch.max_steps):
         actions, state = policy.predict(batch.obs, state, np.full(len(batch.obs), slot == 0), deterministic=True)
-        batch.step(batch.everyone, checked_actions(batch.make_action_space(), actions, len(totals)))
+        batch.step(batch.everyone, checked_actions(space, actions, len(totals)))
         totals += batch.status["value"]
     return totals / batch.max_steps

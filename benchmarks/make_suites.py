@@ -29,8 +29,8 @@ SUITES = {
     "probing": (DEFAULT_CONFIG, 1000, Probing()),
     "probing-tight": (DEFAULT_CONFIG.replace(tx_power_dbm=-15), 1000, Probing()),
 }
-# The rules whose options a suite stores, and the episodes in each round of their tuning.
-TUNED, TUNING_EPISODES = {"probing": ("locate", "scan", "matching")}, 200
+# For `baselines.tune`, on the rules whose options a suite stores.
+TUNING_EPISODES = 200
 # Where nothing can be proven, annealing gets this many evaluations a drop. The stored answers of these two started
 # from greedy's alone.
 LONG_SEARCH = {"two-guides": 600_000, "four-guides": 3_000_000}
@@ -63,7 +63,7 @@ def make(index, name, config, size, settings):
         "version": 1,
         "config": dataclasses.asdict(config),
         **task.record(),
-        "tuned": {rule: baselines.tune(rule, task.env(config), TUNING_EPISODES) for rule in TUNED.get(task.name, ())},
+        "tuned": {rule: baselines.tune(rule, task.env(config), TUNING_EPISODES) for rule in task.tunable},
     }
     data = io.BytesIO()
     arrays = {"positions_mm": positions_mm, "scene_seeds": scene_seeds}

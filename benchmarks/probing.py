@@ -17,8 +17,9 @@ from stable_baselines3 import PPO
 from pass_gym import Probing, agents, baselines, tasks
 from pass_gym.baselines.reference import mean_values
 from pass_gym.envs import PassVecEnv
+from pass_gym.envs.core.sources import take_settings
 from pass_gym.envs.probing.batch import ProbingBatch
-from pass_gym.envs.probing.settings import DEFAULT_CONFIG, PROBING_FIELDS
+from pass_gym.envs.probing.settings import DEFAULT_CONFIG
 from pass_gym.experiments import Suite
 from pass_gym.experiments.statistics import estimate
 
@@ -57,10 +58,8 @@ def elsewhere(n_drops: int = 300):
     """The shipped agents on random test drops of systems that they did not train on. `locate` is tuned for each."""
     print("| change | `filter` | `prober` | `prober-tight` | `locate` | `hold` | `prober` - `filter` |")
     for changes in CHANGES:
-        settings = Probing(**{name: value for name, value in changes.items() if name in PROBING_FIELDS})
-        config = DEFAULT_CONFIG.replace(
-            **{name: value for name, value in changes.items() if name not in PROBING_FIELDS}
-        )
+        settings = take_settings(Probing, fields := dict(changes))
+        config = DEFAULT_CONFIG.replace(**fields)
         suite, env = Suite.random(config, n_drops, settings=settings), tasks.named("probing", settings).env(config)
         bound = np.mean([baselines.solve("optimal", suite.problem(index)).value for index in range(n_drops)])
         policies = [baselines.as_policy("filter", env), agents.load("prober"), agents.load("prober-tight")]

@@ -5,9 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from pass_gym.baselines.probing.episode import Episode
-from pass_gym.envs.probing.batch import unit_amplitude
 from pass_gym.system.arrays import Floats, Ints
-from pass_gym.system.channel import channel_at
+from pass_gym.system.channel import channel_at, unit_amplitude
 from pass_gym.system.config import Config, cached_by_config
 
 _CELLS_ALONG, _CELLS_ACROSS, _LEVELS = 32, 10, 24

@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from pass_gym.envs.probing.batch import unit_amplitude
 from pass_gym.envs.probing.layout import SLOTS_UNIT
 from pass_gym.system.activation import Activation, score_now
 from pass_gym.system.allocation import activation_of
 from pass_gym.system.arrays import Floats, Mask
+from pass_gym.system.channel import unit_amplitude
 from pass_gym.system.compiled import lean
 from pass_gym.system.config import Config
 

@@ -41,7 +41,7 @@ def has_grid(policy: Any) -> bool:
 
 def resized(policy: Any, keywords: dict[str, Any], env: Any) -> Any:
     """The policy with the spaces of `env`, if none of its weights depends on them. Otherwise None."""
-    if not (has_grid(policy) or isinstance(policy, agents.ProberPolicy)):
+    if not (has_grid(policy) or getattr(policy, "serves_any_size", False)):
         return None
     try:
         rebuilt = _build(type(policy), env.observation_space, env.action_space, keywords)

@@ -122,9 +122,10 @@ class Suite:
     def random(config: Any, size: int, tracking: Any = None, *, env: Any = None, settings: Any = None) -> "Suite":
         """`size` uniform drops that no seed of training, validation or a reset reaches. The rest is as in `of`."""
         rng, size = rng_for(Purpose.TEST), _checks.whole("the number of drops", size, 1, MAX_DROPS)
-        config = as_config(released.chosen(env, settings, tracking).config_or_default(config, {}))
+        task = released.chosen(env, settings, tracking)
+        config = as_config(task.config_or_default(config, {}))
         drops = Drops.from_array(np.array([draw_positions(config, rng) for _ in range(size)]), "test drops")
-        return Suite.of(drops, config, tracking, env=env, settings=settings)
+        return Suite.of(drops, config, env=task)
 
     def __len__(self) -> int:
         return len(self.drops)

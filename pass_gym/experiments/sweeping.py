@@ -3,7 +3,6 @@
 import contextlib
 import hashlib
 import json
-import math
 import os
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from pathlib import Path
@@ -177,10 +176,8 @@ def run(
     _checks.choice("quantity", field, NUMBERS)
     if field in ALLOCATED and all(suite.config.has_own_objective for suite in where.suites):
         raise ValueError(f"your own objective gives only a score, so there is no {field} to draw")
-    if field == "toggles" and math.isnan(where.suites[0].task.decisions()):
-        raise ValueError("toggles count only in tasks that score every slot. Draw n_active or evaluations instead")
-    if field == "last_value" and "last_value" not in where.suites[0].task.columns:
-        raise ValueError(f"the task {where.suites[0].task.name!r} does not report last_value")
+    if field in ("toggles", "last_value") and field not in (task := where.suites[0].task).columns:
+        raise ValueError(f"the task {task.name!r} does not report {field}. Draw n_active or evaluations instead")
     with how.started() as scorer:
         (result,), folder = score([prepare(specs, where, how)], scorer, SWEEP)
         if folder.path is not None:

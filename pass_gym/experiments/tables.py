@@ -66,14 +66,14 @@ def _cells(report: "Report") -> Cells:
         "gap (%)": lambda row: (
             _interval(row.gap.times(100), "z.3f") if row.runs > 1 else _number(100 * row.gap.mean, "z.3f")
         ),
-        **{f"vs {other}{unit}": versus(other) for other in filter(None, [report.task.rival, "matching"])},
+        **{f"vs {other}{unit}": versus(other) for other in report.task.rivals},
         f"last slot{unit}": if_reported("last_value", 1 / measure.scale),
         **({} if measure.label == _EE else {_EE: lambda row: _number(row.energy_efficiency.mean / 1e6, ee_style)}),
         "bits/joules (Mbit/J)": if_reported("bits_per_joule", 1e-6),
         "exact (%)": if_reported("exact", 100),
         "outage (%)": if_reported("outage", 100),
         "antennas on": lambda row: _number(row.n_active, ".2f"),
-        "toggles": lambda row: _number(row.toggles, ".1f"),
+        "toggles": if_reported("toggles", 1),
         "evaluations": lambda row: _number(row.evaluations, ",.0f"),
         "candidates": lambda row: _number(row.candidates, ",.0f"),
         "us/decision": if_reported("decision_seconds", 1e6),

@@ -83,6 +83,11 @@ def channel_at(config: Config, positions_m: Floats) -> Complexes:
     return out.reshape(*positions_m.shape[:-1], config.total_antennas)
 
 
+def unit_amplitude(config: Config, height_m: float = 0.0) -> float:
+    """That of a link straight down to this height, without the waveguide's loss."""
+    return SPEED_OF_LIGHT_M_PER_S / config.carrier_hz / (4 * math.pi * (config.height_m - height_m))
+
+
 def room_m(config: Config) -> Floats:
     return np.array([config.length_m, config.width_m])
 

@@ -13,6 +13,14 @@ def complex_normal(rng: np.random.Generator, shape: tuple[int, ...]) -> Complexe
     return rng.standard_normal((*shape, 2)).view(np.complex128)[..., 0] * math.sqrt(0.5)
 
 
+def refuse_fading(config: Config, moving: str) -> None:
+    """For a task in which users or antennas move. Its links would need a model of how they vary from place to place."""
+    if names := config.random_fields:
+        raise ValueError(
+            f"moving {moving} have no model of {' or '.join(names)}. Leave it out, or keep the {moving} still"
+        )
+
+
 def faded(config: Config, channel: Complexes, rng: np.random.Generator) -> Complexes:
     """g * exp(j phi) * (sqrt(r / (r + 1)) + w / sqrt(r + 1)), for line-of-sight channels g of shape (..., K, M L).
 

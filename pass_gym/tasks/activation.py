@@ -62,9 +62,7 @@ class ActivationTask(Task):
         self.knowledge.check_positions(drops.has_positions, drops.source)
 
     def remark(self, varied: Collection[str] = ()) -> str:
-        errors = {name: size for name, size in self.setting_values().items() if size is not None and name not in varied}
-        sizes = ", ".join(f"{name}={size:g}" for name, size in errors.items())
-        text = f" Methods decide on an estimate{f' ({sizes})' * bool(sizes)}, and are scored on the true channel."
+        text = f" Methods decide on an estimate{self.changed_settings(varied)}, and are scored on the true channel."
         return text * bool(self.knowledge)
 
     def known(self, problem: Problem, scene_seed: int) -> Problem:
@@ -121,8 +119,7 @@ class ActivationTask(Task):
         if name in self.policies:
             return super().reference(name, problem, stored)
         if name == TRUE_OPTIMUM and name not in registry.names():
-            exact = ActivationTask()
-            return dataclasses.replace(exact.reference(exact.yardstick(problem.config), problem, stored), name=name)
+            return true_optimum(problem)
         if name == _LONG_SEARCH:
             search = functools.partial(annealing.search, budget=_LONG_EVALUATIONS)
             return Run(name, functools.partial(self._play_solver, name, search), name)
@@ -166,6 +163,12 @@ class ActivationTask(Task):
         if not callable(function):
             raise ValueError("it has no predict method, and is no function of (problem, rng)")
         return functools.partial(self._play_solver, "", registry.checked_solver(function))
+
+
+def true_optimum(problem: Problem) -> Run:
+    """The yardstick for drops like this one, where other methods do not know the channel."""
+    exact = ActivationTask()
+    return dataclasses.replace(exact.reference(exact.yardstick(problem.config), problem, {}), name=TRUE_OPTIMUM)
 
 
 class OneShotTask(ActivationTask):

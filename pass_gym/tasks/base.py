@@ -57,8 +57,10 @@ class Task:
     """Methods that are handed more than a policy sees. `reference` must know them."""
     companions: ClassVar[tuple[str, ...]] = ()
     """Methods that join every table with a policy of this task."""
-    rival: ClassVar[str | None] = None
-    """The method to beat. Tables give the paired difference from it, as they do from matching."""
+    rivals: ClassVar[tuple[str, ...]] = ("matching",)
+    """The methods to beat. Tables give the paired difference from each."""
+    tunable: ClassVar[tuple[str, ...]] = ()
+    """The policies whose options the benchmark fits to each setting, with `baselines.tune`."""
 
     # Its tables
     suite: ClassVar[str | None] = None
@@ -67,7 +69,7 @@ class Task:
     """What tables call the play on one drop."""
     bound: ClassVar[str] = "the certified optimum"
     """Completes "Gaps are to ..."."""
-    columns: ClassVar[Mapping[str, str]] = {"outage": ".2f", "decision_seconds": ",.1f"}
+    columns: ClassVar[Mapping[str, str]] = {"outage": ".2f", "toggles": ".1f", "decision_seconds": ",.1f"}
     """The optional fields of a Summary that tables show, with their number formats. "" is the objective's."""
     drops_per_part: ClassVar[int] = 10
     """What a worker takes at once: under a second of most methods' time."""
@@ -117,6 +119,14 @@ class Task:
         """What a table's caption must say of the task, and of the settings that are not `varied`."""
         return ""
 
+    def changed_settings(self, varied: Collection[str]) -> str:
+        """For `remark`: the settings that are neither `varied` nor at their defaults, in brackets."""
+        own = self.setting_values().items()
+        changed = {name: value for name, value in own if value != getattr(self.settings_class, name)}
+        shown = {name: f"{value:g}" if isinstance(value, float) else value for name, value in changed.items()}
+        text = ", ".join(f"{name}={value}" for name, value in shown.items() if name not in varied)
+        return f" ({text})" * bool(text)
+
     def env(self, config: Config, drops: DropsLike | None = None) -> PassEnv:
         """The environment, over all of `drops`."""
         return make(self.env_id, config, drops, **self.setting_values())
@@ -162,10 +172,16 @@ class Task:
 
     def reference(self, name: str, problem: Problem, stored: Tuned) -> Run:
         """A built-in method, for drops like `problem`. `stored` are the options that came with such a suite."""
-        return Run(name, functools.partial(self.play_reference, name, options=stored.get(name, {})), name)
+        tune = functools.partial(self.tuned, name, problem.config, stored) if name in self.tunable else None
+        return Run(name, functools.partial(self.play_reference, name), name, tune=tune)
 
-    def play_reference(self, name: str, case: Case, options: dict[str, Any]) -> Score:
-        return self.play(baselines.as_policy(name, self.env(case.problem.config), **options), case)
+    def tuned(self, name: str, config: Config, stored: Tuned) -> dict[str, Any]:
+        """A reference policy's options: those `stored`, or else tuned now."""
+        return stored[name] if name in stored else baselines.tune(name, self.env(config))
+
+    def play_reference(self, name: str, case: Case, options: dict[str, Any] | None = None) -> Score:
+        seed = int(case.rng.integers(2**63))
+        return self.play(baselines.as_policy(name, self.env(case.problem.config), seed, **options or {}), case)
 
     def env_for(self, policy: Any, config: Config, reward: str) -> PassEnv:
         """The environment that an object with `predict` plays."""
@@ -180,7 +196,7 @@ class Task:
         env = self.env_for(policy, case.problem.config, reward)
         episode = play_episode(env, policy, case.scene_seed, self.reset_options(case))
         if len(episode.infos) < self.decisions():
-            raise ValueError(f"a wrapper ended the episode after {len(episode.infos)} of its {env.max_steps} slots")
+            raise ValueError(f"a wrapper ended the episode after {len(episode.infos)} of its {env.max_steps} steps")
         return self.score(env, episode)
 
     def score(self, env: Any, episode: Episode) -> Score:

@@ -1,14 +1,11 @@
 """Users who stand still behind a hidden channel. An episode's score is its mean over the slots."""
 
-import dataclasses
-import functools
 from collections.abc import Collection
 from typing import Any
 
 import gymnasium as gym
 import numpy as np
 
-from pass_gym import baselines
 from pass_gym.baselines.probing import tuning  # noqa: F401  # It registers itself.
 from pass_gym.baselines.probing.policies import RULES
 from pass_gym.envs.probing.layout import ProbingLayout
@@ -16,7 +13,7 @@ from pass_gym.envs.probing.sealed import SealedEnv, true_infos
 from pass_gym.envs.probing.settings import DEFAULT_CONFIG, Probing
 from pass_gym.system.config import Config
 from pass_gym.system.problem import Problem
-from pass_gym.tasks.activation import TRUE_OPTIMUM, ActivationTask
+from pass_gym.tasks.activation import TRUE_OPTIMUM, true_optimum
 from pass_gym.tasks.base import Task, Tuned
 from pass_gym.tasks.episode import Episode, mean_score
 from pass_gym.tasks.scores import Case, Run, Score
@@ -31,14 +28,15 @@ class ProbingTask(Task):
     name, about = "probing", "PassProbing-v0, where the channel is hidden"
     env_id, settings_class, default_config = "PassProbing-v0", Probing, DEFAULT_CONFIG
     settings_keep_optimum = True
-    policies, companions, rival = tuple(RULES), ("matching", "filter"), "filter"
+    policies, companions, rivals = tuple(RULES), ("matching", "filter"), ("filter", "matching")
+    tunable = ("locate", "scan", "matching")  # `filter` weighs the slots left by itself, and would take minutes.
     suite, bound, drops_per_part = "probing", "the certified optimum that knows the channel, an upper bound", 25
     columns = {"last_value": "", **Task.columns}  # noqa: RUF012
 
     def remark(self, varied: Collection[str] = ()) -> str:
-        changed = {name: size for name, size in self.setting_values().items() if size != getattr(Probing, name)}
-        sizes = ", ".join(f"{name}={size:g}" for name, size in changed.items() if name not in varied)
-        return f" Policies hear only the users' reports{f' ({sizes})' * bool(sizes)}. Scores are means over the slots."
+        return (
+            f" Policies hear only the users' reports{self.changed_settings(varied)}. Scores are means over the slots."
+        )
 
     def layout(self, config: Config) -> ProbingLayout:
         return ProbingLayout.for_config(config)
@@ -62,19 +60,7 @@ class ProbingTask(Task):
         return 200
 
     def reference(self, name: str, problem: Problem, stored: Tuned) -> Run:
-        if name == TRUE_OPTIMUM:
-            exact = ActivationTask()
-            return dataclasses.replace(exact.reference(exact.yardstick(problem.config), problem, {}), name=name)
-        tune = functools.partial(self._options, name, problem.config, stored)
-        return Run(name, functools.partial(self.play_reference, name), name, tune=tune)
-
-    def _options(self, name: str, config: Config, stored: Tuned) -> dict[str, Any]:
-        if name in stored or name == "filter":  # It weighs the slots left by itself, and would take minutes to tune.
-            return stored.get(name, {})
-        return baselines.tune(name, self.env(config))
-
-    def play_reference(self, name: str, case: Case, options: dict[str, Any]) -> Score:
-        return super().play_reference(name, case, options | {"seed": int(case.rng.integers(2**63))})
+        return true_optimum(problem) if name == TRUE_OPTIMUM else super().reference(name, problem, stored)
 
     def env_for(self, policy: Any, config: Config, reward: str) -> SealedEnv:
         env = SealedEnv(config, **self.setting_values())

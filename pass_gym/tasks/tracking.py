@@ -1,6 +1,5 @@
 """Users who move. An episode's score is its mean over the slots."""
 
-import functools
 import math
 import time
 import types
@@ -9,15 +8,15 @@ from typing import Any
 
 import numpy as np
 
-from pass_gym import baselines
 from pass_gym.baselines.tracking import foresight
 from pass_gym.baselines.tracking.policies import POLICIES
 from pass_gym.baselines.tracking.tuning import stored_options
 from pass_gym.envs import Layout
 from pass_gym.envs.tracking.batch import TrackingBatch
-from pass_gym.envs.tracking.settings import Tracking, refuse_fading
+from pass_gym.envs.tracking.settings import Tracking
 from pass_gym.system.config import Config
 from pass_gym.system.drops import Drops
+from pass_gym.system.fading import refuse_fading
 from pass_gym.system.problem import Problem
 from pass_gym.tasks.base import Task, Tuned
 from pass_gym.tasks.scores import Case, Run, Score, indices, score_of
@@ -27,7 +26,7 @@ class TrackingTask(Task):
     name, about = "tracking", "PassTracking-v0, where users move"
     env_id, settings_class = "PassTracking-v0", Tracking
     needs_positions = True
-    policies = tuple(POLICIES)
+    policies = tunable = tuple(POLICIES)
     solvers = ("slot-optimum", "foresight")
     companions = ("matching",)
     suite, bound = "tracking", "each slot's optimum with free switching, an upper bound"
@@ -35,7 +34,7 @@ class TrackingTask(Task):
 
     def check(self, config: Config, drops: Drops) -> None:
         super().check(config, drops)
-        refuse_fading(config)
+        refuse_fading(config, "users")
 
     def remark(self, varied: Collection[str] = ()) -> str:
         return " Users move."
@@ -50,18 +49,13 @@ class TrackingTask(Task):
         return "slot-optimum"
 
     def tuned(self, name: str, config: Config, stored: Tuned) -> dict[str, Any]:
-        """A reference policy's options: the package's for these settings, or those `stored`, or else tuned now.
-
-        The package's go first, because the suites' files hold only some of the options.
-        """
-        options = stored_options(name, config, self.settings) or stored.get(name)
-        return baselines.tune(name, self.env(config)) if options is None else options
+        """The package's options for these settings go first, because the suites' files hold only some of them."""
+        return stored_options(name, config, self.settings) or super().tuned(name, config, stored)
 
     def reference(self, name: str, problem: Problem, stored: Tuned) -> Run:
         if name in self.solvers:
             return Run(name, self._play_foresight if name == "foresight" else self._play_slot_optima, name)
-        tune = functools.partial(self.tuned, name, problem.config, stored)
-        return Run(name, functools.partial(self.play_reference, name), name, tune=tune)
+        return super().reference(name, problem, stored)
 
     def reset_options(self, case: Case) -> dict[str, Any]:
         return {"users": case.problem.points_m, "scene_seed": case.scene_seed}

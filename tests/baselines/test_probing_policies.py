@@ -10,8 +10,9 @@ from pass_gym.baselines.probing.episode import Episode
 from pass_gym.baselines.probing.particles import Particles
 from pass_gym.baselines.probing.policies import CANDIDATES, RULES, default_options
 from pass_gym.baselines.reference import mean_values
-from pass_gym.envs.probing.batch import ProbingBatch, unit_amplitude
+from pass_gym.envs.probing.batch import ProbingBatch
 from pass_gym.envs.probing.settings import DEFAULT_CONFIG
+from pass_gym.system.channel import unit_amplitude
 
 ID = "PassProbing-v0"
 PROBLEMS = [Problem.random(DEFAULT_CONFIG, seed) for seed in range(100)]

@@ -136,7 +136,7 @@ def test_a_wrapper_cannot_shorten_a_tracking_episode():
 
     suite = Suite.random(SMALL.config, 1, Tracking(max_steps=4))
     report = benchmark({"mine": Wrapped(Holding(), lambda env: gym.wrappers.TimeLimit(env, 2))}, suite)
-    assert "after 2 of its 4 slots" in report.failures[0][2]
+    assert "after 2 of its 4 steps" in report.failures[0][2]
 
 
 ODD = Suite.random(SMALL.config.replace(n_antennas=7), 8)

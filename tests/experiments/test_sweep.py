@@ -108,7 +108,7 @@ def test_the_figure_draws_the_means_and_tells_lines_apart_without_colour():
         ("greedy --vary n_users=1 --vary n_users=2", "varied twice"),
         ("greedy --vary n_users=1 --vary n_antennas=2 --vary height_m=3", "one across its panels"),
         ("greedy --vary n_users=2 --quantity speed", "unknown quantity"),
-        ("greedy --vary n_users=2 --quantity toggles", "tasks that score every slot"),
+        ("greedy --vary n_users=2 --quantity toggles", "does not report toggles"),
         ("greedy --vary n_users=2 --objective test_sweep:half --quantity sum_rate_bps", "no sum_rate_bps"),
         ("greedy --vary n_users=2 --n-drops 0", "number of drops"),
         ("greedy --vary n_users=2 --split test", "--suite"),

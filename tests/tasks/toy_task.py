@@ -11,7 +11,7 @@ from pass_gym.baselines.reference import ReferencePolicy
 from pass_gym.envs.core.base import PassEnv
 from pass_gym.envs.core.batch import Batch
 from pass_gym.envs.core.layout import BaseLayout
-from pass_gym.envs.core.sources import make_source
+from pass_gym.envs.core.sources import make_source, take_settings
 from pass_gym.envs.core.vector import register
 from pass_gym.tasks import Task
 
@@ -59,7 +59,7 @@ class DialBatch(Batch):
 
 class DialEnv(PassEnv):
     def __init__(self, config=None, *, drops=None, split="train", render_mode=None, **fields):
-        settings = Dials(**{name: fields.pop(name) for name in DialTask.setting_names() if name in fields})
+        settings = take_settings(Dials, fields)
         source = make_source(config, fields, drops, split)
         super().__init__(functools.partial(DialBatch, source=source, settings=settings), render_mode)
 

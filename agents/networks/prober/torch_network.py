@@ -1,12 +1,12 @@
 """A network from PassProbing-v0's log to one logit per action, and the critic that trains it."""
 
-import itertools
 from typing import NamedTuple
 
 import torch
 from torch import Tensor, nn
 
 from pass_gym.agents.networks import sizes
+from pass_gym.agents.networks.mlp.torch_network import mlp
 from pass_gym.agents.playing.base import Architecture
 from pass_gym.envs.probing.layout import ANTENNAS_UNIT
 
@@ -20,11 +20,6 @@ _N_BUMPS, _N_MAPS = 10, 6
 def magnified(change: Tensor) -> Tensor:
     """A relative change on a scale that resolves 1% and still holds 100%."""
     return torch.asinh(50 * change) / 3
-
-
-def _mlp(*widths: int) -> nn.Sequential:
-    layers = [(nn.Linear(before, after), nn.ReLU()) for before, after in itertools.pairwise(widths)]
-    return nn.Sequential(*(module for layer in layers for module in layer))
 
 
 class Features(NamedTuple):
@@ -48,13 +43,13 @@ class Prober(nn.Module):
     def __init__(self, width: int, depth: int) -> None:
         super().__init__()
         wide = 3 * width
-        self.user, self.profile = _mlp(6 * _N_BUMPS + 3, 2 * width, width), nn.Linear(width, _N_BUMPS)
-        self.overall = _mlp(N_RANKS * (width + 2) + _N_BUMPS + 11, wide, wide)
+        self.user, self.profile = mlp(6 * _N_BUMPS + 3, 2 * width, width), nn.Linear(width, _N_BUMPS)
+        self.overall = mlp(N_RANKS * (width + 2) + _N_BUMPS + 11, wide, wide)
         self.maps = nn.Linear(wide, _N_MAPS * _N_BUMPS)
         inputs = [5 * N_RANKS + _N_MAPS + 10, *[width] * depth]
         self.own = nn.ModuleList(nn.Linear(size, width, bias=False) for size in inputs)
         self.shared = nn.ModuleList(nn.Linear(wide, width) for _ in inputs)
-        self.pooled = nn.ModuleList(_mlp(2 * width + wide, wide) for _ in range(depth))
+        self.pooled = nn.ModuleList(mlp(2 * width + wide, wide) for _ in range(depth))
         self.toggle, self.hold = nn.Linear(width, 1), nn.Linear(wide, 1)
         self.critic = Critic(width)
         for head in (self.toggle, self.hold, self.critic.advantage):  # All actions start out about alike.
@@ -131,7 +126,7 @@ class Critic(nn.Module):
         self.hold, self.shared = nn.Linear(3 * width, width), nn.Linear(3 * width, width)
         self.own, self.told = nn.Linear(width, width, bias=False), nn.Linear(N_OUTCOMES, width, bias=False)
         self.advantage = nn.Linear(width, 1)
-        self.state = nn.Sequential(_mlp(3 * width, 2 * width), nn.Linear(2 * width, 1))
+        self.state = nn.Sequential(mlp(3 * width, 2 * width), nn.Linear(2 * width, 1))
         self.guess = nn.Linear(width, 2)
         """A toggle's change in value and its improvement on the best, from the log alone."""
 

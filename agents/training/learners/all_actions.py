@@ -19,10 +19,10 @@ from pass_gym.agents.training.curriculum import Curriculum
 from pass_gym.agents.training.learners.base import Footprint, Learner
 from pass_gym.agents.training.soap import Soap
 from pass_gym.envs.core.episodes import Episodes, activation_in
-from pass_gym.envs.probing.batch import unit_amplitude
 from pass_gym.envs.probing.log import amplitude_of
 from pass_gym.system.activation import score_now, score_toggle
 from pass_gym.system.arrays import Ints, Observations, Records
+from pass_gym.system.channel import unit_amplitude
 from pass_gym.system.compiled import lean
 from pass_gym.system.config import Config
 from pass_gym.system.objectives import EXACT

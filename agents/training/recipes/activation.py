@@ -20,6 +20,8 @@ from pass_gym.tasks.scores import Progress
 # Hard settings would otherwise spend longer on proving optima than on training.
 _OPTIONS: dict[str, Any] = {"optimal": {"max_evaluations": 1_000_000}}
 
+ON_TRUE_CHANNEL = " on the true channel"
+
 
 def solved_values(name: str, problems: Sequence[Problem], known: Sequence[Problem], report: Progress) -> list[float]:
     """A solver's value on each problem, when it is given what is `known` of it."""
@@ -50,7 +52,7 @@ class ActivationRecipe(Recipe):
         matched = solved_values(
             "matching", problems, self._known(problems), lambda done, total: report(total + done, 2 * total)
         )
-        name = strongest + " on the true channel" * bool(self.task.knowledge)
+        name = strongest + ON_TRUE_CHANNEL * bool(self.task.knowledge)
         return {name: float(np.mean(best)), "matching": float(np.mean(matched))}
 
     def mean_value(self, agent: Any, problems: Sequence[Problem]) -> float:

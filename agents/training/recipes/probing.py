@@ -7,7 +7,7 @@ import numpy as np
 
 from pass_gym import baselines
 from pass_gym.agents.training.recipes import Recipe
-from pass_gym.agents.training.recipes.activation import solved_values
+from pass_gym.agents.training.recipes.activation import ON_TRUE_CHANNEL, solved_values
 from pass_gym.baselines.reference import mean_values
 from pass_gym.baselines.solvers import registry
 from pass_gym.envs.core.base import PassEnv
@@ -29,7 +29,7 @@ class ProbingRecipe(Recipe):
         values = solved_values(name := registry.strongest(env.config), problems, problems, report)
         # These are only lines beside a curve, so the rules keep their default options.
         rules = {rule: self.mean_value(baselines.as_policy(rule, env), problems) for rule in ("locate", "matching")}
-        return {f"{name} on the true channel": float(np.mean(values)), **rules}
+        return {name + ON_TRUE_CHANNEL: float(np.mean(values)), **rules}
 
     def mean_value(self, agent: Any, problems: Sequence[Problem]) -> float:
         batch = ProbingBatch.of(problems, self.task.settings, rng_for(Purpose.VALIDATION, index=1))

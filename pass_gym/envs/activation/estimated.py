@@ -8,14 +8,13 @@ import numpy as np
 from gymnasium import spaces
 from numpy.typing import NDArray
 
-from pass_gym import _checks
 from pass_gym.envs.activation.batch import ActivationBatch
 from pass_gym.envs.core.batch import Batch, Draw
-from pass_gym.envs.core.sources import DropsLike, Source, make_source
+from pass_gym.envs.core.sources import DropsLike, Source, make_source, take_settings
 from pass_gym.system.arrays import Ints, Mask
-from pass_gym.system.config import FIELDS, Config
+from pass_gym.system.config import Config
 from pass_gym.system.drops import Drops
-from pass_gym.system.knowledge import KNOWLEDGE_FIELDS, Knowledge
+from pass_gym.system.knowledge import Knowledge
 
 MakeBatch = Callable[..., ActivationBatch]
 
@@ -67,8 +66,7 @@ def source_and_knowledge(
     config: Config | Mapping[str, Any] | None, fields: dict[str, Any], drops: DropsLike | None, split: str
 ) -> tuple[Source, Knowledge]:
     """`make_source`, for an environment whose keywords may also be fields of Knowledge."""
-    _checks.keywords(fields, (*FIELDS, *KNOWLEDGE_FIELDS))
-    knowledge = Knowledge(**{name: fields.pop(name) for name in KNOWLEDGE_FIELDS if name in fields})
+    knowledge = take_settings(Knowledge, fields)
     source = make_source(config, fields, drops, split)
     if isinstance(source.drops, Drops):
         knowledge.check_positions(source.drops.has_positions, source.drops.source)

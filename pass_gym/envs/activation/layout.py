@@ -7,19 +7,13 @@ from typing import Any, ClassVar, Self
 
 import numpy as np
 
-from pass_gym.envs.core.layout import BaseLayout, Part
+from pass_gym.envs.core.layout import ALTERED, BaseLayout, Part, stated_sizes
 from pass_gym.system.arrays import Observations, Records
 from pass_gym.system.compiled import Record
 from pass_gym.system.config import MAX_ANTENNAS, MAX_USERS, MAX_WAVEGUIDES, Config
 
 # 300 dB either way, and a rate of 1,023 times the bandwidth: beyond any real system.
 MAX_LEVEL, MAX_RATE_LEVEL = 3.0, 10.0
-
-ALTERED = (
-    "this is not a raw pass-gym observation. Reference policies and the shared-weight network read physical "
-    "quantities from it, so remove wrappers that change observations (NormalizeObservation, DictObservation, "
-    "frame stacking), or pass norm_obs=False to VecNormalize. If there are none, the policy is for another environment"
-)
 
 
 class Offsets(Record):
@@ -102,12 +96,6 @@ class Layout(BaseLayout):
         dtype = self.offsets_record.dtype
         return np.array([tuple(starts.get(name, -1) for name in dtype.names or ())], dtype)
 
-    def blank(self, count: int) -> Observations:
-        obs = super().blank(count)
-        for name in {"n_waveguides", "n_users", "n_antennas"} & self.fields.keys():
-            obs[:, self.fields[name].where] = self.fields[name].high
-        return obs
-
     def allowed(self, obs: Any, join: Any = np.concatenate) -> Any:
         """Every action except those that leave all antennas off, shape (episodes, L + 1)."""
         active = obs[:, self.fields["active"].where] > 0
@@ -122,14 +110,6 @@ class Layout(BaseLayout):
     def of(obs: Any) -> "Layout":
         """The layout of an unaltered observation, or batch of them, which its last entries give."""
         return _layout(*stated_sizes(obs), obs.shape[-1])
-
-
-def stated_sizes(obs: Any) -> tuple[float, float, float]:
-    """M, K and M L, if those are an observation's last entries."""
-    if getattr(obs, "ndim", 0) not in (1, 2) or obs.shape[-1] < 3 or len(obs) == 0:
-        raise ValueError(ALTERED)
-    guides, users, antennas = (obs if obs.ndim == 1 else obs[0])[-3:].tolist()
-    return guides * MAX_WAVEGUIDES, users * MAX_USERS, antennas * MAX_ANTENNAS
 
 
 @functools.lru_cache(maxsize=256)

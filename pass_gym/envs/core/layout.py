@@ -4,15 +4,22 @@ import abc
 import functools
 import math
 from collections.abc import Iterable
-from typing import Any, ClassVar, NamedTuple
+from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 from gymnasium import spaces
 
 from pass_gym.system.arrays import Observations
+from pass_gym.system.config import MAX_ANTENNAS, MAX_USERS, MAX_WAVEGUIDES
 
 Part = tuple[str, tuple[int, ...], float, float]
 """A field's name, shape, and lower and upper bound."""
+
+ALTERED = (
+    "this is not a raw pass-gym observation. Reference policies and the shared-weight network read physical "
+    "quantities from it, so remove wrappers that change observations (NormalizeObservation, DictObservation, "
+    "frame stacking), or pass norm_obs=False to VecNormalize. If there are none, the policy is for another environment"
+)
 
 
 class Field(NamedTuple):
@@ -62,7 +69,10 @@ class BaseLayout(abc.ABC):
 
     def blank(self, count: int) -> Observations:
         """`count` observations, with only the fields that never change filled in."""
-        return np.zeros((count, self.size), np.float32)
+        obs = np.zeros((count, self.size), np.float32)
+        for name in {"n_waveguides", "n_users", "n_antennas"} & self.fields.keys():
+            obs[:, self.fields[name].where] = self.fields[name].high
+        return obs
 
     def space(self) -> spaces.Space[Any]:
         low, high = np.empty((2, self.size), np.float32)
@@ -85,6 +95,53 @@ class BaseLayout(abc.ABC):
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(uncached(self, state))
+
+
+class SizedLayout(BaseLayout):
+    """A layout whose observations end with their sizes. So `of(obs).split(obs)` names the fields of any of them."""
+
+    n_users: int
+    n_antennas: int
+    """On all waveguides together."""
+    n_waveguides: int
+
+    def size_parts(self) -> list[Part]:
+        return [
+            ("n_waveguides", (1,), 0, self.n_waveguides / MAX_WAVEGUIDES),
+            ("n_users", (1,), 0, self.n_users / MAX_USERS),
+            ("n_antennas", (1,), 0, self.n_antennas / MAX_ANTENNAS),
+        ]
+
+    def split(self, obs: Any) -> dict[str, Any]:
+        if obs.shape[-1] != self.size:
+            raise ValueError(
+                f"this layout is for {self.size} entries, and obs has {obs.shape[-1]}. "
+                f"For a raw observation of any sizes, use {type(self).__name__}.of(obs)"
+            )
+        return super().split(obs)
+
+    @classmethod
+    def of(cls, obs: Any) -> Self:
+        """The layout of an unaltered observation, or of a batch of them."""
+        sizes = stated_sizes(obs)
+        if all(size >= 1 and size % 1 == 0 for size in sizes):
+            layout: Self = _sized(cls, *map(int, sizes))
+            if layout.size == obs.shape[-1]:
+                return layout
+        raise ValueError(f"for {cls.__name__}, {ALTERED}")
+
+
+@functools.lru_cache(maxsize=256)
+def _sized(kind: Any, n_waveguides: int, n_users: int, n_antennas: int) -> Any:
+    return kind(n_users, n_antennas, n_waveguides=n_waveguides)
+
+
+def stated_sizes(obs: Any) -> tuple[float, float, float]:
+    """M, K and M L, if those are an observation's last entries."""
+    if getattr(obs, "ndim", 0) not in (1, 2) or obs.shape[-1] < 3 or len(obs) == 0:
+        raise ValueError(ALTERED)
+    guides, users, antennas = (obs if obs.ndim == 1 else obs[0])[-3:].tolist()
+    return guides * MAX_WAVEGUIDES, users * MAX_USERS, antennas * MAX_ANTENNAS
 
 
 def uncached(owner: Any, state: dict[str, Any]) -> dict[str, Any]:

@@ -11,7 +11,7 @@ from pass_gym import _checks
 from pass_gym.files import read_drops
 from pass_gym.system import drop_functions
 from pass_gym.system.allocation import constants_of
-from pass_gym.system.config import FADING_FIELDS, SIZE_FIELDS, Config, as_config
+from pass_gym.system.config import FADING_FIELDS, FIELDS, SIZE_FIELDS, Config, as_config
 from pass_gym.system.drop_functions import DropFunction
 from pass_gym.system.drops import SPLITS, Drops
 from pass_gym.system.plausibility import warn_if_implausible
@@ -55,6 +55,13 @@ class Source:
             warn_if_implausible("the drops function", drawn, self.config)
             drop_functions.warn_of_unused_fading(self.drops, self.config)
         return problem
+
+
+def take_settings(kind: Any, fields: dict[str, Any]) -> Any:
+    """A task's settings, of this dataclass. They are taken out of an environment's keywords, which leaves Config's."""
+    names = [field.name for field in dataclasses.fields(kind)]
+    _checks.keywords(fields, (*FIELDS, *names))
+    return kind(**{name: fields.pop(name) for name in names if name in fields})
 
 
 def config_or(default: Config | None, config: Any, fields: Mapping[str, Any], drops: Any) -> Any:

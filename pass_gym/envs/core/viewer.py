@@ -11,7 +11,7 @@ from matplotlib.figure import Figure, SubFigure
 from pass_gym import _text
 from pass_gym.envs.core import gain_maps
 from pass_gym.system.arrays import Floats, Mask
-from pass_gym.system.channel import SPEED_OF_LIGHT_M_PER_S
+from pass_gym.system.channel import unit_amplitude
 from pass_gym.system.config import Config
 from pass_gym.system.problem import Problem, Result
 
@@ -52,8 +52,7 @@ def draw(
     if untried is None and gain_maps.follows_model(problem):
         height_m, strongest = float(np.mean(np.asarray(problem.heights_m))), int(gains.argmax())
         # One scale for every frame, set by the gain straight below an antenna.
-        below = SPEED_OF_LIGHT_M_PER_S / config.carrier_hz / (4 * np.pi * (config.height_m - height_m))
-        top_db = 20 * np.log10(below) + _HEADROOM_DB
+        top_db = 20 * np.log10(unit_amplitude(config, height_m)) + _HEADROOM_DB
         scale, room = Normalize(top_db - _SPAN_DB, top_db), figure.add_axes(_ROOM)
         _draw_room(room, problem, active, height_m, scale)
         _draw_users(room, problem, labels, strongest if active.any() else None)

@@ -17,16 +17,10 @@ from pass_gym.envs.probing.log import Earlier, Report, log_toggle, pass_slot, sh
 from pass_gym.envs.probing.settings import Probing
 from pass_gym.system.activation import NONE, score_now, score_sums, toggle
 from pass_gym.system.arrays import Floats, Ints, Mask, Records
-from pass_gym.system.channel import SPEED_OF_LIGHT_M_PER_S
+from pass_gym.system.channel import unit_amplitude
 from pass_gym.system.compiled import lean
-from pass_gym.system.config import Config
 from pass_gym.system.objectives import EXACT
 from pass_gym.system.problem import Problem
-
-
-def unit_amplitude(config: Config) -> float:
-    """That of a link straight down to the floor. It says nothing of the drop."""
-    return SPEED_OF_LIGHT_M_PER_S / config.carrier_hz / (4 * math.pi * config.height_m)
 
 
 class Logs(NamedTuple):

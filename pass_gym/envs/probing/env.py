@@ -4,13 +4,12 @@ import functools
 from collections.abc import Mapping
 from typing import Any
 
-from pass_gym import _checks
 from pass_gym.envs.core.base import PassEnv
-from pass_gym.envs.core.sources import DropsLike, make_source
+from pass_gym.envs.core.sources import DropsLike, make_source, take_settings
 from pass_gym.envs.core.vector import register
 from pass_gym.envs.probing.batch import ProbingBatch
-from pass_gym.envs.probing.settings import DEFAULT_CONFIG, PROBING_FIELDS, Probing
-from pass_gym.system.config import FIELDS, Config
+from pass_gym.envs.probing.settings import DEFAULT_CONFIG, Probing
+from pass_gym.system.config import Config
 from pass_gym.system.problem import Problem
 
 
@@ -86,8 +85,7 @@ class PassProbingEnv(PassEnv):
         render_mode: str | None = None,
         **fields: Any,
     ) -> None:
-        _checks.keywords(fields, (*FIELDS, *PROBING_FIELDS))
-        self.settings = Probing(**{name: fields.pop(name) for name in PROBING_FIELDS if name in fields})
+        self.settings: Probing = take_settings(Probing, fields)
         source = make_source(config, fields, drops, split, DEFAULT_CONFIG)
         super().__init__(functools.partial(ProbingBatch, source=source, settings=self.settings), render_mode)
 

@@ -1,13 +1,10 @@
 """Where each field of PassProbing-v0's observation lies."""
 
 import dataclasses
-import functools
-from typing import Any
 
-from pass_gym.envs.activation.layout import ALTERED, MAX_LEVEL, Layout, stated_sizes
-from pass_gym.envs.core.layout import Part
+from pass_gym.envs.activation.layout import MAX_LEVEL, Layout
+from pass_gym.envs.core.layout import Part, SizedLayout
 from pass_gym.system.compiled import Record
-from pass_gym.system.config import MAX_ANTENNAS, MAX_USERS, MAX_WAVEGUIDES
 
 SLOTS_UNIT, ANTENNAS_UNIT = 64, 8
 """Counts are shown in these units, which keep them near 1. They are powers of two, so no count is rounded."""
@@ -44,7 +41,7 @@ class Offsets(Record):
 
 
 @dataclasses.dataclass(frozen=True)
-class ProbingLayout(Layout):
+class ProbingLayout(SizedLayout, Layout):
     """The named parts of PassProbing-v0's observation. `ProbingLayout.of(obs).split(obs)` serves any K and L."""
 
     offsets_record = Offsets
@@ -63,27 +60,5 @@ class ProbingLayout(Layout):
             *((name, (1,), 0, LARGEST) for name in ("n_active", "slots_played", "slots_left", "value")),
             *((name, (1,), -1, 1) for name in ("versus_last", "versus_best", "shortfall", "least_shortfall")),
             ("feasible", (1,), 0, 1),
-            ("n_waveguides", (1,), 0, self.n_waveguides / MAX_WAVEGUIDES),
-            ("n_users", (1,), 0, self.n_users / MAX_USERS),
-            ("n_antennas", (1,), 0, self.n_antennas / MAX_ANTENNAS),
+            *self.size_parts(),
         ]
-
-    def split(self, obs: Any) -> dict[str, Any]:
-        if obs.shape[-1] != self.size:
-            raise ValueError(
-                f"this layout is for {self.size} entries, and obs has {obs.shape[-1]}. "
-                "For a raw observation of any sizes, use ProbingLayout.of(obs)"
-            )
-        return super().split(obs)
-
-    @staticmethod
-    def of(obs: Any) -> "ProbingLayout":
-        n_guides, n_users, n_antennas = sizes = stated_sizes(obs)
-        if all(size >= 1 and size % 1 == 0 for size in sizes):
-            layout = _layout(int(n_users), int(n_antennas), False, int(n_guides))
-            if layout.size == obs.shape[-1]:
-                return layout
-        raise ValueError(f"for PassProbing-v0, {ALTERED}")
-
-
-_layout = functools.lru_cache(maxsize=256)(ProbingLayout)

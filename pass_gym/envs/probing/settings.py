@@ -21,6 +21,3 @@ class Probing:
     def __post_init__(self) -> None:
         object.__setattr__(self, "max_steps", _checks.whole("max_steps", self.max_steps, 1, 100_000))
         object.__setattr__(self, "report_noise_db", _checks.number("report_noise_db", self.report_noise_db, 0, 100))
-
-
-PROBING_FIELDS = tuple(field.name for field in dataclasses.fields(Probing))

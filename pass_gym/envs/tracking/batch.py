@@ -16,12 +16,13 @@ from pass_gym.envs.core.batch import Batch
 from pass_gym.envs.core.sources import Source
 from pass_gym.envs.tracking import old_pickles, slots
 from pass_gym.envs.tracking.scene import Movement, Scene, SceneGenerator, checked_paths
-from pass_gym.envs.tracking.settings import Tracking, refuse_fading
+from pass_gym.envs.tracking.settings import Tracking
 from pass_gym.system.allocation import allocate
 from pass_gym.system.arrays import Floats, Ints, Mask, Records
 from pass_gym.system.channel import geometry_of
 from pass_gym.system.compiled import lean
 from pass_gym.system.config import Config
+from pass_gym.system.fading import refuse_fading
 from pass_gym.system.problem import Problem
 from pass_gym.system.result import Result
 
@@ -53,7 +54,7 @@ class TrackingBatch(Batch):
     def __init__(
         self, size: int, source: Source, settings: Tracking, movement: Movement | Floats | None = None
     ) -> None:
-        refuse_fading(source.config)
+        refuse_fading(source.config, "users")
         super().__init__(size, source, settings.max_steps)
         self.settings, self.movement = settings, movement
         self.toggled = np.zeros(size, np.bool_)
@@ -108,7 +109,7 @@ class TrackingBatch(Batch):
 
     def changed(self, source: Source, fields: Mapping[str, Any]) -> Source:
         source = super().changed(source, fields)
-        refuse_fading(source.config)
+        refuse_fading(source.config, "users")
         if isinstance(self.movement, np.ndarray):
             checked_paths("movement", source.config, self.settings, self.movement)
         return source

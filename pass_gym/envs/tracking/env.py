@@ -7,15 +7,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pass_gym import _checks
 from pass_gym.envs.core.base import PassEnv
-from pass_gym.envs.core.sources import DropsLike, make_source
+from pass_gym.envs.core.sources import DropsLike, make_source, take_settings
 from pass_gym.envs.core.vector import register
 from pass_gym.envs.tracking.batch import TrackingBatch
 from pass_gym.envs.tracking.scene import Movement, checked_paths
-from pass_gym.envs.tracking.settings import TRACKING_FIELDS, Tracking
+from pass_gym.envs.tracking.settings import Tracking
 from pass_gym.system.arrays import Floats, Ints
-from pass_gym.system.config import FIELDS, Config
+from pass_gym.system.config import Config
 from pass_gym.system.drops import Drops
 
 
@@ -83,8 +82,7 @@ class PassTrackingEnv(PassEnv):
         render_mode: str | None = None,
         **fields: Any,
     ) -> None:
-        _checks.keywords(fields, (*FIELDS, *TRACKING_FIELDS))
-        self.settings = Tracking(**{name: fields.pop(name) for name in TRACKING_FIELDS if name in fields})
+        self.settings: Tracking = take_settings(Tracking, fields)
         source = make_source(config, fields, drops, split)
         if movement is None or callable(movement):
             moves: Any = movement

@@ -3,7 +3,6 @@
 import dataclasses
 
 from pass_gym import _checks
-from pass_gym.system.config import Config
 
 MAX_DELAY_SLOTS = 128
 
@@ -50,12 +49,3 @@ class Tracking:
     def switch_power_w(self) -> float:
         """What a toggle adds to its slot's power."""
         return self.switch_energy_j / self.slot_s
-
-
-TRACKING_FIELDS = tuple(field.name for field in dataclasses.fields(Tracking))
-
-
-def refuse_fading(config: Config) -> None:
-    """Fading would need a model over space and time, and the reference policies predict from an exact waveguide."""
-    if names := config.random_fields:
-        raise ValueError(f"moving users have no model of {' or '.join(names)}. Leave it out, or let users stand still")
