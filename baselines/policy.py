@@ -17,7 +17,7 @@ def as_policy(name: str, env: Any, seed: int = 0, **options: Any) -> ReferencePo
     Args:
         name: a solver's. On PassShortlist-v0 it is "greedy", "in-phase" or "best-plan", and on PassTracking-v0
             "planner", "lookahead", "hysteresis", "matching" or "hold". On PassProbing-v0 it is "filter", "locate",
-            "scan", "matching" or "hold".
+            "scan", "matching" or "hold", and on PassPlacement-v0 "search", "swarm", "follow", "centre" or "hold".
         env: the environment to play: single, wrapped or vectorised. The policy follows each one's `reconfigure`.
         seed: for those that draw random numbers.
         options: the solver's or policy's own.

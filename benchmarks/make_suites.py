@@ -9,11 +9,12 @@ import json
 
 import numpy as np
 
-from pass_gym import Config, Probing, Tracking, _output, baselines
+from pass_gym import Config, Placement, Probing, Tracking, _output, baselines
 from pass_gym.envs.probing.settings import DEFAULT_CONFIG
 from pass_gym.experiments import Suite, benchmark
 from pass_gym.experiments.suites import FOLDER, SUITE_FORMAT
 from pass_gym.system.seeds import Purpose, rng_for
+from pass_gym.tasks.placement import PlacementTask
 
 NOISY = Tracking(blockage=True, estimate_noise_db=-10, estimate_delay_slots=2)
 SUITES = {
@@ -28,9 +29,10 @@ SUITES = {
     "four-guides": (Config(n_waveguides=4, n_users=8), 200, None),
     "probing": (DEFAULT_CONFIG, 1000, Probing()),
     "probing-tight": (DEFAULT_CONFIG.replace(tx_power_dbm=-15), 1000, Probing()),
+    "placement": (PlacementTask.default_config, 200, Placement()),
 }
-# For `baselines.tune`, on the rules whose options a suite stores.
-TUNING_EPISODES = 200
+# For `baselines.tune`, in the tasks whose suites store their rules' options.
+TUNING_EPISODES = {"probing": 200, "placement": 100}
 # Where nothing can be proven, annealing gets this many evaluations a drop. The stored answers of these two started
 # from greedy's alone.
 LONG_SEARCH = {"two-guides": 600_000, "four-guides": 3_000_000}
@@ -53,17 +55,20 @@ def make(index, name, config, size, settings):
     scene_seeds = rng.integers(2**32, size=size if settings else 0)
     suite = Suite.of(positions_mm / 1000, config, settings=settings)
     suite, task = dataclasses.replace(suite, scene_seeds=scene_seeds if settings else None), suite.task
+    episodes = TUNING_EPISODES.get(task.name)
+    tuned = {rule: baselines.tune(rule, task.env(config), episodes) for rule in task.tunable if episodes}
     if name in LONG_SEARCH:
         optimum, certified = long_search(suite, LONG_SEARCH[name]), np.zeros(size, bool)
     else:
-        report = benchmark([], suite)
+        # Without a yardstick, the best known is that of the reference policies.
+        report = benchmark([] if task.yardstick(config) else task.policies, dataclasses.replace(suite, tuned=tuned))
         optimum, certified = report.optimum, report.certified
     card = {
         "format_version": SUITE_FORMAT,
         "version": 1,
         "config": dataclasses.asdict(config),
         **task.record(),
-        "tuned": {rule: baselines.tune(rule, task.env(config), TUNING_EPISODES) for rule in task.tunable},
+        "tuned": tuned,
     }
     data = io.BytesIO()
     arrays = {"positions_mm": positions_mm, "scene_seeds": scene_seeds}

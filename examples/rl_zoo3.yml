@@ -2,11 +2,12 @@
 #
 #   python -m rl_zoo3.train --algo ppo --env PassShortlist-v0 --gym-packages pass_gym --conf-file examples/rl_zoo3.yml
 #
-# Add --env-kwargs tx_power_dbm:-15 for another system. Episodes are a few steps long, so rollouts are short too.
+# Add --env-kwargs tx_power_dbm:-15 for another system.
 PassShortlist-v0:
   policy: MlpPolicy
   n_timesteps: 200000
   n_envs: 32
+  # Episodes are a few steps long, so rollouts are short too.
   n_steps: 32
   batch_size: 256
   n_epochs: 4
@@ -14,3 +15,17 @@ PassShortlist-v0:
   # A lower discount makes toggling back and forth clearly worse than holding.
   gamma: 0.9
   gae_lambda: 0.8
+
+PassPlacement-v0:
+  policy: MlpPolicy
+  n_timesteps: 600000
+  n_envs: 64
+  n_steps: 32
+  batch_size: 512
+  n_epochs: 4
+  learning_rate: lin_2e-3
+  # A user stays for four frames on average.
+  gamma: 0.8
+  gae_lambda: 0.5
+  # An action's unit is half the room, so the default noise would throw the antennas from wall to wall.
+  policy_kwargs: dict(log_std_init=-2.5, activation_fn=nn.ReLU)

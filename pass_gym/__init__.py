@@ -12,6 +12,7 @@ if (pathlib.Path(__file__).parent / "agents").is_file():
 
 from pass_gym import envs, tasks  # noqa: F401  # Importing the tasks registers their environments and policies.
 from pass_gym._version import __version__
+from pass_gym.envs.placement.settings import Placement
 from pass_gym.envs.probing.settings import Probing
 from pass_gym.envs.tracking.settings import Tracking
 from pass_gym.files import read_drops
@@ -24,6 +25,7 @@ __all__ = [
     "Config",
     "Drops",
     "Knowledge",
+    "Placement",
     "Probing",
     "Problem",
     "Result",

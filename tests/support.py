@@ -15,8 +15,14 @@ from pass_gym.envs.tracking.batch import TrackingBatch
 
 ROOT = Path(__file__).parents[1]
 DATA = ROOT / "tests" / "data"
-IDS = ["PassActivation-v0", "PassOneShot-v0", "PassTracking-v0", "PassShortlist-v0", "PassProbing-v0"]
+SWITCHING_IDS = ["PassActivation-v0", "PassOneShot-v0", "PassTracking-v0", "PassShortlist-v0", "PassProbing-v0"]
+IDS = [*SWITCHING_IDS, "PassPlacement-v0"]
 TINY = {"n_users": 2, "n_antennas": 6}
+
+
+def start_options(env_id):
+    """Reset options for a TINY system."""
+    return {"active": np.ones(6, bool)} if env_id in SWITCHING_IDS else {"users": [[1, 2], [3, 4]]}
 
 
 def reference_cases(name):

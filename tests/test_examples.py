@@ -49,6 +49,12 @@ def test_the_zoos_settings_learn_the_shortlist(monkeypatch):
     assert report["zoo"].versus_matching.mean > 0 and "greedy" in report.scores
 
 
+def test_the_placement_example_learns_to_gather_its_antennas():
+    out = python(ROOT / "examples" / "placement.py", "--steps", 60_000, "--n-drops", 1)
+    report = benchmark({"PPO": "ppo.zip", "hold": "hold"}, "placement", n_drops=3)
+    assert "vs centre" in out and report.difference("PPO", "hold").mean > 0
+
+
 def test_torchrl():
     # The best single antenna scores 1.23, and the optimum 1.31.
     assert efficiencies("torchrl_collector.py") == pytest.approx([1.31, 1.31], abs=0.06)
@@ -86,7 +92,15 @@ def test_a_pages_code_runs_and_its_links_lead_somewhere(page):
 
 @pytest.mark.parametrize(
     "module",
-    [problem, envs.probing.env, envs.activation.env, envs.activation.layout, envs.shortlist.env, envs.shortlist.layout],
+    [
+        problem,
+        envs.placement.env,
+        envs.probing.env,
+        envs.activation.env,
+        envs.activation.layout,
+        envs.shortlist.env,
+        envs.shortlist.layout,
+    ],
 )
 def test_docstring_examples(module):
     failed, attempted = doctest.testmod(module)

@@ -1,13 +1,12 @@
 """The probing policies by name."""
 
-import functools
-import inspect
 from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
 
 from pass_gym import _checks
+from pass_gym.baselines.options import defaults_of, with_options
 from pass_gym.baselines.policy import policy_for
 from pass_gym.baselines.probing import filtering, locate, matching, scan
 from pass_gym.baselines.probing.episode import Actions, Episode
@@ -46,8 +45,7 @@ CANDIDATES: dict[str, Sequence[Any]] = {
 
 
 def default_options(name: str) -> dict[str, Any]:
-    _, *options = inspect.signature(RULES[_checks.choice("probing policy", name, RULES)]).parameters.values()
-    return {option.name: option.default for option in options}
+    return defaults_of(RULES[_checks.choice("probing policy", name, RULES)])
 
 
 class ProbingPolicy(ReferencePolicy):
@@ -76,8 +74,5 @@ class ProbingPolicy(ReferencePolicy):
 
 @policy_for.register
 def _policy(env: PassProbingEnv, name: str, seed: int, options: dict[str, Any]) -> ReferencePolicy:
-    known = default_options(name)
-    for option, value in options.items():
-        low, *_, high = CANDIDATES[_checks.choice(f"{name} option", option, known)]
-        known[option] = (_checks.whole if isinstance(low, int) else _checks.number)(option, value, low, high)
-    return ProbingPolicy(env, functools.partial(RULES[name], **known), seed)
+    rule = RULES[_checks.choice("probing policy", name, RULES)]
+    return ProbingPolicy(env, with_options(name, rule, options, CANDIDATES), seed)

@@ -1,19 +1,17 @@
 """Fitting a reference policy's options to an environment's settings."""
 
 import dataclasses
-import functools
 import json
 from pathlib import Path
 from typing import Any
 
 from pass_gym import _checks
+from pass_gym.baselines.options import Options, climb
 from pass_gym.baselines.policy import tuning_for
-from pass_gym.baselines.reference import mean_values
 from pass_gym.baselines.tracking.policies import POLICIES, tracking_policy
 from pass_gym.envs.tracking.env import PassTrackingEnv
 from pass_gym.envs.tracking.settings import Tracking
 from pass_gym.system.config import Config
-from pass_gym.system.seeds import Purpose, rng_for
 
 TUNED = Path(__file__).with_name("tuned.json")
 """Options for some settings of the default Config, which benchmarks/tune_tracking.py found on many episodes."""
@@ -50,30 +48,19 @@ _WHILE_TUNING = {"planner": {"width": 4, "period": 2, "candidates": 8}}
 
 @tuning_for.register
 def tune(single: PassTrackingEnv, name: str, episodes: int, seed: int) -> dict[str, Any]:
-    """Step one option at a time to a neighbouring candidate, until no step raises the mean value."""
     candidates = dict(_CANDIDATES[_checks.choice("tracking policy", name, POLICIES)])
     if candidates and single.settings.blockage:
         candidates |= _WITH_BLOCKAGE
     if candidates and single.settings.estimate_noise_db is not None:
         candidates |= _WITH_NOISE
-    batch = single.make_batch(episodes)
-    played: Any = single.as_row(batch, 0, single.np_random, seed, True)  # `single` may still play an earlier Config.
 
-    @functools.cache
-    def score(values: tuple[Any, ...]) -> float:
-        batch.reset(batch.everyone, [rng_for(Purpose.TUNING, seed)] * episodes)
-        options = dict(zip(candidates, values, strict=True)) | _WHILE_TUNING.get(name, {})
-        return float(mean_values(batch, tracking_policy(name, played, seed, options)).mean())
+    def make_policy(env: PassTrackingEnv, options: Options) -> Any:
+        return tracking_policy(name, env, seed, options | _WHILE_TUNING.get(name, {}))
 
-    best, before = tuple(start for _, start in candidates.values()), None
+    start = {option: first for option, (_, first) in candidates.items()}
+    values = {option: listed for option, (listed, _) in candidates.items()}
     reach = 1 if name in ("matching", "planner") else 2  # The cheap policies look past a neighbour that is no better.
-    while best != before and candidates:
-        before = best
-        for index, (values, _) in enumerate(candidates.values()):
-            place = values.index(best[index])
-            near = values[max(place - reach, 0) : place + reach + 1]
-            best = max([best, *((*best[:index], value, *best[index + 1 :]) for value in near)], key=score)
-    return dict(zip(candidates, best, strict=True))
+    return climb(single, make_policy, start, values, episodes, seed, reach)
 
 
 def first_options(name: str) -> dict[str, Any]:

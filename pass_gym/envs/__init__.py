@@ -7,6 +7,8 @@ from pass_gym.envs.activation.layout import Layout
 from pass_gym.envs.activation.one_shot import PassOneShotEnv
 from pass_gym.envs.core.vector import PassVectorEnv
 from pass_gym.envs.core.wrappers import DictObservation
+from pass_gym.envs.placement.env import PassPlacementEnv
+from pass_gym.envs.placement.layout import PlacementLayout
 from pass_gym.envs.probing.env import PassProbingEnv
 from pass_gym.envs.probing.layout import ProbingLayout
 from pass_gym.envs.shortlist.env import PassShortlistEnv
@@ -20,11 +22,13 @@ __all__ = [
     "Layout",
     "PassActivationEnv",
     "PassOneShotEnv",
+    "PassPlacementEnv",
     "PassProbingEnv",
     "PassShortlistEnv",
     "PassTrackingEnv",
     "PassVecEnv",
     "PassVectorEnv",
+    "PlacementLayout",
     "ProbingLayout",
 ]
 

@@ -17,7 +17,9 @@ def load_zip(path: Path) -> tuple[Any, dict[str, Any]]:
     try:
         data, parameters, _ = load_from_zip_file(path, device="cpu")
         assert data is not None, "it has no data"
-        policy = _build(data["policy_class"], data["observation_space"], data["action_space"], data["policy_kwargs"])
+        # On-policy models keep this beside their policy's keywords.
+        keywords = data["policy_kwargs"] | ({"use_sde": True} if data.get("use_sde") else {})
+        policy = _build(data["policy_class"], data["observation_space"], data["action_space"], keywords)
         policy.load_state_dict(parameters["policy"])
     except ImportError as error:
         raise ValueError(f"{path} needs code that cannot be imported here: {error}") from None

@@ -53,7 +53,7 @@ _AXES = {
     "turn_rad_per_sqrt_s": ("turning", "rad/√s", 1),
     "slot_s": ("slot length", "ms", 1e-3),
     "switch_energy_j": ("switching energy", "µJ", 1e-6),
-    "max_steps": ("episode length", "slots", 1),
+    "max_steps": ("episode length", "steps", 1),
     "blockage_time_s": ("mean blockage time", "ms", 1e-3),
     "estimate_noise_db": ("estimation error", "dB", 1),
     "estimate_delay_slots": ("estimation delay", "slots", 1),
@@ -67,6 +67,7 @@ _AXES = {
     "seconds": ("time", "ms", 1e-3),
     "certified": ("certified", "%", 0.01),
 }
+_UNITS = {"_j_per_m": "J/m", "_m_per_s": "m/s", "_dbm": "dBm", "_db": "dB", "_m": "m", "_s": "s", "_j": "J", "_w": "W"}
 _COSTS = ("evaluations", "candidates", "seconds")
 
 
@@ -111,7 +112,9 @@ def draw(sweep: "Sweep", field: str) -> Figure:
 
 
 def _axis(field: str) -> tuple[str, str, float]:
-    return _AXES.get(field, (field.replace("_", " "), "", 1))
+    """A field without an entry is named by its own words, the last of which give its unit."""
+    suffix = next((suffix for suffix in _UNITS if field.endswith(suffix)), "")
+    return _AXES.get(field, (field.removesuffix(suffix).replace("_", " "), _UNITS.get(suffix, ""), 1))
 
 
 def _label(name: str, unit: str) -> str:

@@ -11,6 +11,7 @@ from pass_gym import _text, tasks
 from pass_gym.experiments import training_range
 from pass_gym.experiments.points import shown
 from pass_gym.experiments.statistics import Estimate
+from pass_gym.system.config import as_config
 
 if TYPE_CHECKING:
     from pass_gym.experiments.curves import Sweep
@@ -91,7 +92,10 @@ def _cells(report: "Report") -> Cells:
 def _caption(report: "Report") -> str:
     suite, unproven = report.setup["suite"], int((~report.certified).sum())
     name = f"{suite['name']} (version {suite['version']})" if suite["version"] else suite["name"]
-    target = f"the optimum, which is only best-known on {unproven} of them" if unproven else report.task.bound
+    provable = report.task.yardstick(as_config(suite["config"])) is not None
+    target = (
+        f"the optimum, which is only best-known on {unproven} of them" if unproven and provable else report.task.bound
+    )
     unit = report.task.unit + "s" * (suite["drops"] > 1)
     return f"{name}: {suite['drops']:,} {unit}. Gaps are to {target}. Brackets are 95% intervals.{report.task.remark()}"
 

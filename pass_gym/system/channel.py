@@ -8,7 +8,7 @@ import numpy as np
 
 from pass_gym import _checks
 from pass_gym.system.arrays import Complexes, Floats, Mask
-from pass_gym.system.compiled import kernel, lean
+from pass_gym.system.compiled import inlined, jitable, kernel, lean
 from pass_gym.system.config import Config, cached_by_config
 
 SPEED_OF_LIGHT_M_PER_S = 299_792_458.0
@@ -34,12 +34,21 @@ class Geometry(NamedTuple):
 
 @cached_by_config
 def geometry_of(config: Config) -> Geometry:
-    wavelength_m = SPEED_OF_LIGHT_M_PER_S / config.carrier_hz
-    x_m, y_m = config.antenna_points_m.T.copy()
-    guided_m = np.abs(x_m - config.feed_x_m)
-    amplitude_m = 10 ** (-config.attenuation_db_per_m * guided_m / 20) * wavelength_m / (4 * np.pi)
-    guided_cycles = guided_m * config.refractive_index / wavelength_m
-    return Geometry(x_m, y_m, amplitude_m, guided_cycles, config.height_m, wavelength_m)
+    return geometry_at(config, config.antenna_points_m[:, 0].copy())
+
+
+def geometry_at(config: Config, x_m: Floats) -> Geometry:
+    """With the antennas at these (M L,) places on their waveguides."""
+    wavelength_m, y_m = SPEED_OF_LIGHT_M_PER_S / config.carrier_hz, config.waveguide_y_m.repeat(config.n_antennas)
+    along = guided(np.abs(x_m - config.feed_x_m), config.attenuation_db_per_m, config.refractive_index, wavelength_m)
+    return Geometry(x_m, y_m, *along, config.height_m, wavelength_m)
+
+
+@jitable
+def guided(guided_m: Any, attenuation_db_per_m: float, refractive_index: float, wavelength_m: float) -> tuple[Any, Any]:
+    """Geometry's `amplitude_m` and `guided_cycles` at this distance from the feed."""
+    amplitude_m = 10 ** (-attenuation_db_per_m * guided_m / 20) * wavelength_m / (4 * np.pi)
+    return amplitude_m, guided_m * refractive_index / wavelength_m
 
 
 @functools.partial(kernel, fastmath={"contract"})
@@ -57,22 +66,31 @@ def cos_sin(cycles: float) -> tuple[float, float]:
     return cosine * cosine - sine * sine, 2 * sine * cosine
 
 
-@lean
-def fill_channel(geometry: Geometry, positions_m: Floats, out: Complexes) -> None:
+@inlined
+def link(amplitude_m: float, guided_cycles: float, air_m: float, wavelength_m: float) -> complex:
     """g = sqrt(10^(-kappa s / 10)) * lambda / (4 pi d) * exp(-2 pi j (n_eff s + d) / lambda).
 
     s is the path inside the waveguide and d the path through the air.
     """
-    per_m = 1 / geometry.wavelength_m
+    cosine, sine = cos_sin(guided_cycles + air_m * (1 / wavelength_m))
+    amplitude = amplitude_m / air_m
+    return complex(amplitude * cosine, -amplitude * sine)
+
+
+@inlined
+def length_of(along_m: float, across_m: float, below_m: float) -> float:
+    return math.sqrt(along_m * along_m + (across_m * across_m + below_m * below_m))
+
+
+@lean
+def fill_channel(geometry: Geometry, positions_m: Floats, out: Complexes) -> None:
+    antenna_x_m, antenna_y_m, amplitude_m, guided_cycles, height_m, wavelength_m = geometry
     for user in range(len(positions_m)):
         x_m, y_m = positions_m[user, 0], positions_m[user, 1]
-        below_m = geometry.height_m - (positions_m[user, 2] if positions_m.shape[1] > 2 else 0.0)
-        for antenna in range(len(geometry.x_m)):
-            along_m, across_m = x_m - geometry.x_m[antenna], y_m - geometry.y_m[antenna]
-            air_m = math.sqrt(along_m * along_m + (across_m * across_m + below_m * below_m))
-            cosine, sine = cos_sin(geometry.guided_cycles[antenna] + air_m * per_m)
-            amplitude = geometry.amplitude_m[antenna] / air_m
-            out[user, antenna] = complex(amplitude * cosine, -amplitude * sine)
+        below_m = height_m - (positions_m[user, 2] if positions_m.shape[1] > 2 else 0.0)
+        for antenna in range(len(antenna_x_m)):
+            air_m = length_of(x_m - antenna_x_m[antenna], y_m - antenna_y_m[antenna], below_m)
+            out[user, antenna] = link(amplitude_m[antenna], guided_cycles[antenna], air_m, wavelength_m)
 
 
 def channel_at(config: Config, positions_m: Floats) -> Complexes:

@@ -6,6 +6,7 @@ from typing import Any
 from pass_gym import _checks
 from pass_gym.tasks.activation import ActivationTask, OneShotTask
 from pass_gym.tasks.base import Task
+from pass_gym.tasks.placement import PlacementTask
 from pass_gym.tasks.probing import ProbingTask
 from pass_gym.tasks.shortlist import DeepShortlistTask, ShortlistTask
 from pass_gym.tasks.tracking import TrackingTask
@@ -22,6 +23,7 @@ register(ActivationTask, OneShotTask)
 register(ShortlistTask, DeepShortlistTask)
 register(TrackingTask)
 register(ProbingTask)
+register(PlacementTask)
 
 
 def named(name: str, settings: Any = None) -> Task:

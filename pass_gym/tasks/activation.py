@@ -42,7 +42,7 @@ class ActivationTask(Task):
     settings_class, settings_keep_optimum = Knowledge, True
     solvers = (*registry.RESERVED, _LONG_SEARCH)
     companions: ClassVar[tuple[str, ...]] = ("matching",)
-    suite, unit, drops_per_part = "paper", "drop", 100
+    suite, unit, bound, drops_per_part = "paper", "drop", "the certified optimum", 100
     columns = {"exact": ".1f", "outage": ".1f"}  # noqa: RUF012
 
     @classmethod

@@ -49,6 +49,8 @@ class Task:
     settings_keep_optimum: ClassVar[bool] = False
     """Whether a drop's optimum is the same under all settings, so that a built-in suite can take any."""
     rewards: ClassVar[tuple[str, ...]] = ("ee",)
+    example: ClassVar[str | None] = None
+    """The script that `train` points to, if it has no learner for this task."""
 
     # Its methods
     policies: ClassVar[tuple[str, ...]] = ()
@@ -67,7 +69,7 @@ class Task:
     """The built-in suite that the benchmark takes by default, in place of random drops."""
     unit: ClassVar[str] = "episode"
     """What tables call the play on one drop."""
-    bound: ClassVar[str] = "the certified optimum"
+    bound: ClassVar[str] = "each episode's best-known score, and nothing is certified"
     """Completes "Gaps are to ..."."""
     columns: ClassVar[Mapping[str, str]] = {"outage": ".2f", "toggles": ".1f", "decision_seconds": ",.1f"}
     """The optional fields of a Summary that tables show, with their number formats. "" is the objective's."""

@@ -2,7 +2,7 @@
 
 import dataclasses
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -93,4 +93,16 @@ def score_of(solution: Solution, seconds: float = 0.0) -> Score:
         active=indices(solution.active),
         value=solution.value,
         candidates=solution.candidates,
+    )
+
+
+def mean_of(solutions: Sequence[Solution], seconds: float) -> Score:
+    """The Score of an episode in which a solver answers for each step."""
+    return Score(*np.mean([score_of(one)[:5] for one in solutions], axis=0).tolist())._replace(
+        evaluations=sum(one.evaluations for one in solutions),
+        candidates=sum(one.candidates for one in solutions),
+        value=float(np.mean([one.value for one in solutions])),
+        seconds=seconds,
+        certified=all(one.certified for one in solutions),
+        active=indices(solutions[-1].active),
     )

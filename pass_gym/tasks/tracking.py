@@ -19,7 +19,7 @@ from pass_gym.system.drops import Drops
 from pass_gym.system.fading import refuse_fading
 from pass_gym.system.problem import Problem
 from pass_gym.tasks.base import Task, Tuned
-from pass_gym.tasks.scores import Case, Run, Score, indices, score_of
+from pass_gym.tasks.scores import Case, Run, Score, mean_of
 
 
 class TrackingTask(Task):
@@ -77,12 +77,4 @@ class TrackingTask(Task):
         batch, started = TrackingBatch.of([case.problem], self.settings, [case.scene_seed]), time.perf_counter()
         slots, seconds = foresight.slot_optima(batch, 0), time.perf_counter() - started
         states = np.array([batch.active[0], *(slot.active for slot in slots)])
-        return Score(*np.mean([score_of(slot)[:5] for slot in slots], axis=0).tolist())._replace(
-            toggles=float((states[1:] != states[:-1]).sum()),
-            evaluations=sum(slot.evaluations for slot in slots),
-            candidates=sum(slot.candidates for slot in slots),
-            value=float(np.mean([slot.value for slot in slots])),
-            seconds=seconds,
-            certified=all(slot.certified for slot in slots),
-            active=indices(states[-1]),
-        )
+        return mean_of(slots, seconds)._replace(toggles=float((states[1:] != states[:-1]).sum()))

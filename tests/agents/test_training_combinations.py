@@ -28,6 +28,7 @@ SYSTEMS = [
     for n_waveguides in (1, 2)
     if access == "noma" or objective is not weakest_gain  # Config refuses that pair.
 ]
+TRAINED = [task for task in tasks.TASKS.values() if not task.example]
 
 
 @pytest.fixture(autouse=True)
@@ -38,7 +39,7 @@ def short_rounds(monkeypatch):
     monkeypatch.setattr(baselines, "tune", lambda name, env, **_: first_options(name) if "Tracking" in str(env) else {})
     monkeypatch.setitem(registry.BUILT_IN, "annealing", lambda problem, rng, **_: annealing.solve(problem, rng, 20))
     for owner, sizes in [
-        *((type(recipe_for(task.of(None))), {"rollout_shape": (2, 2)}) for task in tasks.TASKS.values()),
+        *((type(recipe_for(task.of(None))), {"rollout_shape": (2, 2)}) for task in TRAINED),
         (sb3.Ppo, {"_batch_size": staticmethod(lambda _: 4)}),
         (sb3.Dqn, {"_N_ENVS": 2, "_ROUND_STEPS": 4, "_BATCH_SIZE": 2, "_BUFFER_VALUES": 0}),
         (group, {"_DROPS_PER_ROUND": 2, "_SCENES_PER_ROUND": 2}),
@@ -68,7 +69,7 @@ def can_run(env, algo, policy, teacher, config):
 
 
 @pytest.mark.parametrize("config", SYSTEMS, ids=lambda one: f"{one.objective}-{one.access}-{one.n_waveguides}")
-@pytest.mark.parametrize("env", tasks.TASKS)
+@pytest.mark.parametrize("env", [task.name for task in TRAINED])
 def test_it_trains_and_is_scored_or_nothing_is_written(env, config):
     settings = {"max_steps": 2} if "max_steps" in tasks.TASKS[env].setting_names() else None
     task, trained = tasks.named(env, settings), {}

@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 from stable_baselines3.common.monitor import Monitor
 from stable_baselines3.common.vec_env import DummyVecEnv, SubprocVecEnv
-from support import IDS, TINY, play
+from support import IDS, TINY, play, start_options
 
 from pass_gym import Config, Drops, Problem, baselines
 from pass_gym.envs import PassActivationEnv, PassVecEnv, PassVectorEnv
@@ -90,7 +90,7 @@ def test_options_without_a_seed_skip_no_drop(env_id):
     pair = sb3_pair(env_id, **TINY)
     for envs in pair:
         envs.seed(1), envs.reset()
-        envs.set_options([{}, {"active": np.ones(6, bool)}, {}])
+        envs.set_options([{}, start_options(env_id), {}])
     np.testing.assert_equal(*(envs.reset() for envs in pair))
 
 

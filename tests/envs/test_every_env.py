@@ -14,13 +14,19 @@ from hypothesis import strategies as st
 from sb3_contrib.common.maskable.utils import get_action_masks
 from stable_baselines3.common import env_checker
 from stable_baselines3.common.vec_env import DummyVecEnv
-from support import IDS, TINY
+from support import IDS, SWITCHING_IDS, TINY, start_options
 
 from pass_gym import Config
 from pass_gym.envs import DictObservation, PassVecEnv
 from pass_gym.system.config import _RANGES
 
-pytestmark = pytest.mark.parametrize("env_id", IDS)
+
+@pytest.fixture(params=IDS, scope="module")
+def env_id(request):
+    return request.param
+
+
+switching = pytest.mark.parametrize("env_id", SWITCHING_IDS)
 
 
 def short(env_id):
@@ -61,6 +67,11 @@ def test_observations_stay_in_bounds_at_the_extremes(env_id, fields, data):
     sizes = {"n_users": data.draw(st.sampled_from([1, 3, 128])), "n_antennas": data.draw(st.sampled_from([1, 5]))}
     if "Tracking" in env_id:
         fields.pop("phase_error_deg", None)
+    elif "Placement" in env_id:
+        fields.pop("phase_error_deg", None)
+        fields["move_energy_j_per_m"] = data.draw(st.sampled_from([0, 1e6]))
+        if fields.get("length_m", 20) * fields.get("carrier_hz", 28e9) < 1e9:  # No two antennas fit.
+            sizes["n_antennas"] = 1
     elif "Probing" in env_id:
         fields["report_noise_db"] = data.draw(st.sampled_from([0, 100]))
     else:
@@ -102,13 +113,14 @@ def test_sb3_vec_env_equals_dummy_vec_env(env_id):
     pair = PassVecEnv(env_id, 3, **kwargs), DummyVecEnv([lambda: gym.make(env_id, **kwargs)] * 3)
     for envs in pair:
         envs.seed(3)
-        envs.set_options([{}, {"active": np.ones(6, bool)}, {}])
+        envs.set_options([{}, start_options(env_id), {}])
     np.testing.assert_equal(*(envs.reset() for envs in pair))
     timed_out = set()
     for action in np.reshape(actions(pair[0].action_space, 90), (30, 3, *pair[0].action_space.shape)):
         ours, theirs = (envs.step(action) for envs in pair)
         np.testing.assert_equal(ours, theirs)
-        np.testing.assert_equal(*map(get_action_masks, pair))
+        if env_id in SWITCHING_IDS:
+            np.testing.assert_equal(*map(get_action_masks, pair))
         timed_out |= {info["TimeLimit.truncated"] for info in ours[3] if "terminal_observation" in info}
     assert timed_out == {
         "PassOneShot-v0": {False},
@@ -156,6 +168,7 @@ def test_spec_survives_json(env_id):
     assert same(rebuilt.reset(seed=1), env.reset(seed=1))
 
 
+@switching
 def test_masks_come_through_wrappers_and_subprocesses(env_id):
     env, envs = (
         gym.wrappers.RecordEpisodeStatistics(gym.make(env_id, **TINY)),
@@ -170,6 +183,7 @@ def test_masks_come_through_wrappers_and_subprocesses(env_id):
     envs.close()
 
 
+@switching
 def test_forms_of_action(env_id):
     env = gym.make(env_id, **TINY)
     mask = np.arange(6) == 3
@@ -202,6 +216,7 @@ def test_bad_arguments_are_named(env_id):
             env.reset(options={name: value})
 
 
+@switching
 def test_rendering(env_id):
     text, window = (gym.make(env_id, render_mode=mode, **TINY) for mode in ("ansi", "human"))
     for env in (text, window):
@@ -222,6 +237,7 @@ def test_dict_observation_holds_the_same_values(env_id):
     named, flat = DictObservation(gym.make(env_id)), gym.make(env_id)
     obs = named.reset(seed=0)[0]
     special = {"PassShortlist-v0": ("versus_now", (10,)), "PassProbing-v0": ("amplitude_change", (4, 40))}
+    special["PassPlacement-v0"] = "user_x", (4,)
     name, shape = special.get(env_id, ("channel_re", (4, 40)))
     assert obs in named.observation_space and obs[name].shape == shape
     np.testing.assert_equal(np.concatenate([part.ravel() for part in obs.values()]), flat.reset(seed=0)[0])

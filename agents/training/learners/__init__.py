@@ -3,6 +3,8 @@
 import importlib
 from typing import Any, NamedTuple
 
+from pass_gym.tasks import TASKS
+
 
 class Algorithm(NamedTuple):
     learners: dict[str, str]
@@ -46,6 +48,9 @@ def learner_for(algo: str, task: str) -> Any:
     if task not in ALGORITHMS[algo].learners:
         if others := ", ".join(name for name, other in ALGORITHMS.items() if task in other.learners):
             raise ValueError(f"the algo {algo!r} cannot train on the env {task!r}. Choose from: {others}")
-        raise ValueError(f"no built-in learner trains on the env {task!r}. Train your own, and score it with benchmark")
+        like = f", as {example} in the repository does" if (example := TASKS[task].example) else ""
+        raise ValueError(
+            f"no built-in learner trains on the env {task!r}. Train your own{like}, and score it with benchmark"
+        )
     module, _, name = ALGORITHMS[algo].learners[task].partition(".")
     return getattr(importlib.import_module(f"{__name__}.{module}"), name)

@@ -18,7 +18,7 @@ from pass_gym.envs.core.layout import uncached
 from pass_gym.envs.core.sources import Source
 from pass_gym.system.allocation import allocate, constants_of
 from pass_gym.system.arrays import Ints, Mask, Observations, Records
-from pass_gym.system.channel import channel_at, checked_positions, room_m
+from pass_gym.system.channel import Geometry, channel_at, checked_positions, geometry_of, room_m
 from pass_gym.system.compiled.calls import Repeater
 from pass_gym.system.config import Config
 from pass_gym.system.fading import faded
@@ -246,6 +246,14 @@ class Batch(abc.ABC):
     def untried(self, row: int) -> Mask | None:
         """For pictures: the antennas of which a policy has learned nothing, if a task hides them."""
         return None
+
+    def geometry(self, row: int) -> Geometry:
+        """Where the episode's antennas are."""
+        return geometry_of(self.configs[row])
+
+    def describe(self, row: int) -> str:
+        """For pictures: the state of the episode's antennas."""
+        return f"{self.active[row].sum()} of {self.active.shape[1]} antennas on"
 
     def problem(self, row: int) -> Problem:
         """The drop that an episode is on."""

@@ -43,7 +43,7 @@ class Renderer:
         due_s, cell = time.monotonic() + 1 / self._fps, _notebook_cell()
         in_window = self._mode == "human" and cell is None
         figure = self._open_window() if in_window else viewer.new_figure()
-        viewer.draw(figure, batch.problem(row), active, batch.result(row), title, untried=untried)
+        viewer.draw(figure, batch.problem(row), active, batch.result(row), title, None, untried, batch.geometry(row))
         if in_window:
             if figure.canvas.required_interactive_framework:
                 figure.show()
@@ -60,14 +60,14 @@ class Renderer:
         return None
 
     def _title(self, batch: Batch, row: int) -> str:
-        status, active, measure = batch.status[row], batch.active[row], batch.configs[row].measure
+        status, measure = batch.status[row], batch.configs[row].measure
         if not status.feasible:
             outcome = "infeasible"
         elif self._mode == "ansi" and measure.unit == "bit/J":  # Programs may read this line, so it stays as released.
             outcome = f"{status.value / batch.configs[row].measure.reward_unit:.4f} Gbit/J"
         else:
             outcome = f"{measure.name} {status.value / measure.scale:#.6g} {measure.shown_unit}".rstrip()
-        return f"step {status.steps}: {active.sum()} of {len(active)} antennas on, {outcome}"
+        return f"step {status.steps}: {batch.describe(row)}, {outcome}"
 
     def _show_in_notebook(self, png: bytes, cell: str | None) -> None:
         """Each cell gets one picture, which its later frames replace."""

@@ -11,7 +11,7 @@ from matplotlib.figure import Figure, SubFigure
 from pass_gym import _text
 from pass_gym.envs.core import gain_maps
 from pass_gym.system.arrays import Floats, Mask
-from pass_gym.system.channel import unit_amplitude
+from pass_gym.system.channel import Geometry, geometry_of, unit_amplitude
 from pass_gym.system.config import Config
 from pass_gym.system.problem import Problem, Result
 
@@ -41,22 +41,24 @@ def draw(
     title: str,
     names: Sequence[str] | None = None,
     untried: Mask | None = None,
+    geometry: Geometry | None = None,
 ) -> None:
     """Draw the room and a close-up, with the users' rates beside it.
 
     The channel takes their place if the model did not give it, or if the `untried` antennas are to be veiled.
+    `geometry` is for antennas that have left the Config's places.
     """
-    config = problem.config
+    config, geometry = problem.config, geometry or geometry_of(problem.config)
     labels = [_text.for_plot(name, 12) for name in names or [str(user) for user in range(config.n_users)]]
     gains = gain_maps.gains(config, problem.channel, active)
-    if untried is None and gain_maps.follows_model(problem):
+    if untried is None and gain_maps.follows_model(problem, geometry):
         height_m, strongest = float(np.mean(np.asarray(problem.heights_m))), int(gains.argmax())
         # One scale for every frame, set by the gain straight below an antenna.
         top_db = 20 * np.log10(unit_amplitude(config, height_m)) + _HEADROOM_DB
         scale, room = Normalize(top_db - _SPAN_DB, top_db), figure.add_axes(_ROOM)
-        _draw_room(room, problem, active, height_m, scale)
+        _draw_room(room, config, geometry, active, height_m, scale)
         _draw_users(room, problem, labels, strongest if active.any() else None)
-        _draw_close_up(figure.add_axes(_CLOSE_UP), problem, active, strongest, labels[strongest], scale)
+        _draw_close_up(figure.add_axes(_CLOSE_UP), problem, geometry, active, strongest, labels[strongest], scale)
         bar = figure.add_axes(_SCALE)
         figure.colorbar(room.images[0], bar, orientation="horizontal", extend="both", label="gain (dB)")
     else:
@@ -82,18 +84,17 @@ def _db(gain: Floats) -> Floats:
     return 10 * np.log10(gain + 1e-300)
 
 
-def _draw_room(axes: Axes, problem: Problem, active: Mask, height_m: float, scale: Normalize) -> None:
-    config = problem.config
+def _draw_room(axes: Axes, config: Config, geometry: Geometry, active: Mask, height_m: float, scale: Normalize) -> None:
     x_m, y_m = config.length_m / 2, max(config.width_m, config.length_m / 20) / 2
     axes.imshow(
-        _db(gain_maps.local_mean(config, active, x_m, y_m, height_m)),
+        _db(gain_maps.local_mean(config, geometry, active, x_m, y_m, height_m)),
         norm=scale,
         extent=(-x_m, x_m, -y_m, y_m),
         origin="lower",
         interpolation="bilinear",
         aspect="equal" if 0.2 <= y_m / x_m <= 1 else "auto",
     )
-    (xs_m, ys_m), guides_m = config.antenna_points_m.T, config.waveguide_y_m
+    xs_m, ys_m, guides_m = geometry.x_m, geometry.y_m, config.waveguide_y_m
     axes.hlines(guides_m, -x_m, x_m, color="0.75", lw=1.5, label="waveguide")
     axes.scatter(xs_m[~active], ys_m[~active], label="off", **_OFF)
     axes.scatter(xs_m[active], ys_m[active], s=50, c=_ON, zorder=5, label="on", **_MARK)
@@ -117,8 +118,10 @@ def _draw_users(axes: Axes, problem: Problem, labels: list[str], strongest: int 
         axes.annotate(text, (x, y), offset, textcoords="offset points", ha=align, fontsize=8, bbox=box, zorder=7)
 
 
-def _draw_close_up(axes: Axes, problem: Problem, active: Mask, user: int, label: str, scale: Normalize) -> None:
-    gain, half_m = gain_maps.close_up(problem, active, user)
+def _draw_close_up(
+    axes: Axes, problem: Problem, geometry: Geometry, active: Mask, user: int, label: str, scale: Normalize
+) -> None:
+    gain, half_m = gain_maps.close_up(problem, geometry, active, user)
     unit, half = ("m", half_m) if half_m >= 1 else ("cm", 100 * half_m)
     axes.imshow(_db(gain), norm=scale, extent=(-half, half, -half, half), origin="lower", interpolation="bilinear")
     axes.set(xlabel=f"x from the user ({unit})", ylabel=f"y ({unit})")

@@ -1,0 +1,1 @@
+"""Reference policies for antennas that slide."""

@@ -1,0 +1,67 @@
+"""A frame as its observation shows it, on which a policy can try targets."""
+
+import functools
+from typing import Any
+
+import numpy as np
+
+from pass_gym.envs.placement.moves import Guides, guides_of, move, sorted_targets
+from pass_gym.envs.placement.settings import Placement
+from pass_gym.system.activation import Activation, score_now
+from pass_gym.system.allocation import activation_of
+from pass_gym.system.arrays import Floats
+from pass_gym.system.channel import room_m
+from pass_gym.system.compiled import lean
+from pass_gym.system.config import Config
+
+
+class Frame:
+    def __init__(self, config: Config, settings: Placement, seen: dict[str, Any], rng: np.random.Generator) -> None:
+        scale_m, rates_bps = np.append(room_m(config) / 2, config.height_m), config.min_rates_bps
+        if np.ptp(rates_bps):  # The observation has put the users in another order.
+            config = config.replace(min_rate_bps=seen["min_rate"].astype(float) * rates_bps.max())
+        self.config, self.settings, self.rng, self.evaluations = config, settings, rng, 0
+        self.users_m = np.column_stack([seen["user_x"], seen["user_y"], seen["user_z"]]) * scale_m
+        self.antenna_x_m = seen["antenna_x"].astype(float) * scale_m[0]
+
+    @functools.cached_property
+    def guides(self) -> Guides:
+        return guides_of(self.config, self.settings)
+
+    @functools.cached_property
+    def _state(self) -> Activation:
+        return activation_of(self.config, np.zeros((len(self.users_m), len(self.antenna_x_m)), np.complex128))
+
+    def outcomes(self, targets_m: Floats, align: bool, payback: float, homing: float) -> tuple[Floats, Floats]:
+        """The score of each row of targets, and the places that it leads to.
+
+        The motors are charged for a move's metres over `payback`, the frames that it is expected to serve. Each metre
+        that it ends away from the middle is charged as `homing` metres, since the next users may be anywhere.
+        """
+        targets_m = sorted_targets(targets_m, self.config.n_waveguides)
+        scores, places_m = np.empty(len(targets_m)), np.tile(self.antenna_x_m, (len(targets_m), 1))
+        charges = 1 / payback, float(homing)
+        self.evaluations += _score(self._state, self.guides, self.users_m, targets_m, align, charges, places_m, scores)
+        return scores, places_m
+
+
+@lean
+def _score(
+    state: Activation,
+    guides: Guides,
+    users_m: Floats,
+    targets_m: Floats,
+    align: bool,
+    charges: tuple[float, float],
+    places_m: Floats,
+    scores: Floats,
+) -> int:
+    spent = 0
+    for index in range(len(scores)):
+        moved_m, evaluations = move(state, guides, users_m, places_m[index], targets_m[index], align)
+        away_m = 0.0
+        for x_m in places_m[index]:
+            away_m += abs(x_m)
+        state.allocation.extra_w = guides.motor_w_per_m * (charges[0] * moved_m + charges[1] * away_m)
+        scores[index], spent = score_now(state), spent + evaluations + 1
+    return spent

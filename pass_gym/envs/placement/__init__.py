@@ -1,0 +1,1 @@
+"""PassPlacement-v0: antennas that slide."""

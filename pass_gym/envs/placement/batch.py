@@ -1,0 +1,142 @@
+"""The dynamics of PassPlacement-v0, for many episodes at once."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+from gymnasium import spaces
+from numpy.typing import NDArray
+
+from pass_gym.envs.core.batch import Batch, Draw
+from pass_gym.envs.core.episodes import Episodes, activation_in, end_step, record_score
+from pass_gym.envs.core.sources import Source
+from pass_gym.envs.placement.layout import PlacementLayout
+from pass_gym.envs.placement.moves import Guides, guides_of, move, sorted_targets, start_of
+from pass_gym.envs.placement.settings import Placement
+from pass_gym.system.activation import score_now
+from pass_gym.system.allocation import allocate
+from pass_gym.system.arrays import Floats, Ints, Mask, Records
+from pass_gym.system.channel import Geometry, fill_channel, geometry_at, room_m
+from pass_gym.system.compiled import lean
+from pass_gym.system.drops import Drops
+from pass_gym.system.problem import Problem
+from pass_gym.system.result import Result
+
+_NO_POSITIONS = "sliding antennas need the users' positions, and these drops hold only channels"
+
+
+class Slides(NamedTuple):
+    """Each array has one row per episode."""
+
+    guides: Records
+    users_m: Floats
+    targets_m: Floats
+    antenna_x_m: Floats
+    moved_m: Floats
+    evaluations: Ints
+    align: bool
+
+
+class PlacementBatch(Batch):
+    """`channel` and `positions_m` are those of the frame last played, while the observation shows the next."""
+
+    option_names = ("users",)
+
+    def __init__(self, size: int, source: Source, settings: Placement) -> None:
+        start_of(source.config)
+        if isinstance(source.drops, Drops) and not source.drops.has_positions:
+            raise ValueError(_NO_POSITIONS)
+        super().__init__(size, source, settings.max_steps)
+        self.settings, self.guides = settings, Guides.zeros(size)
+        self.frames_m = np.zeros((size, self.max_steps + 1, self.config.n_users, 3))
+        """Where the users are in each frame."""
+        self.antenna_x_m, self.moved_m = np.zeros(self.active.shape), np.zeros(size)
+        self.evaluations = np.zeros(size, np.int64)
+
+    def make_layout(self) -> PlacementLayout:
+        return PlacementLayout(self.config.n_users, self.config.total_antennas, self.config.n_waveguides)
+
+    def make_action_space(self) -> spaces.Space[Any]:
+        return spaces.Box(-1, 1, (self.config.total_antennas,))
+
+    def changed(self, source: Source, fields: Mapping[str, Any]) -> Source:
+        source = super().changed(source, fields)
+        start_of(source.config)
+        return source
+
+    def load(self, rows: int | slice, problem: Problem) -> None:
+        if problem.points_m is None:
+            raise ValueError(_NO_POSITIONS)
+        super().load(rows, problem)
+
+    def draw(self, source: Source, rows: Ints, rngs: Sequence[np.random.Generator], given: Draw | None) -> None:
+        super().draw(source, rows, rngs, given)
+        config, frames = source.config, np.arange(self.max_steps + 1)[:, None]
+        self.guides[rows], self.antenna_x_m[rows] = guides_of(config, self.settings), start_of(config)
+        for row in rows.tolist():
+            # Every user draws a place for every frame, so other chances meet the same random numbers.
+            uniform = rngs[row].random(self.frames_m.shape[1:])
+            places_m = (uniform[..., :2] - 0.5) * room_m(config)
+            places_m[0] = self.positions_m[row]
+            arrivals = np.maximum.accumulate(frames * (uniform[..., 2] < self.settings.relocation_chance))
+            self.frames_m[row, ..., :2] = np.take_along_axis(places_m, arrivals[..., None], axis=0)
+            self.frames_m[row, ..., 2] = self.heights_m[row]
+
+    def begin(self, rows: Ints, active: Mask | bool) -> None:
+        self.moved_m[rows], self.evaluations[rows] = 0, 0
+        for row in rows.tolist():
+            fill_channel(self.geometry(row), self.frames_m[row, 0], self.channel[row])
+        super().begin(rows, True)
+
+    def observe(self, rows: Ints) -> None:
+        users_m, guides, n_guides = self._next_users_m(rows), self.guides[rows, None], self.config.n_waveguides
+        offsets_m = np.abs(users_m[..., 1:2] - guides["y_m"][..., :n_guides]).min(axis=-1)
+        rates_bps = self.systems["users"]["min_rate_bps"][rows, : self.config.n_users]
+        half_width_m = np.maximum(guides["half_width_m"], 1e-6)
+        per_user = {
+            "user_x": users_m[..., 0] / guides["half_length_m"],
+            "user_y": users_m[..., 1] / half_width_m,
+            "user_z": users_m[..., 2] / guides["height_m"],
+            "user_offset": offsets_m / half_width_m * n_guides,
+            "min_rate": rates_bps / np.maximum(rates_bps.max(axis=1, keepdims=True), 1e-300),
+        }
+        fields, order = self.layout.split(self.obs), (np.arange(len(rows))[:, None], offsets_m.argsort(kind="stable"))
+        for name, values in per_user.items():
+            fields[name][rows] = values[order].clip(-1, 1)
+        fields["antenna_x"][rows] = self.antenna_x_m[rows] / guides["half_length_m"]
+
+    def step(self, rows: Ints, actions: NDArray[Any]) -> None:
+        users_m = self._next_users_m(self.everyone)
+        self.positions_m[rows] = users_m[rows, :, :2]
+        targets_m = sorted_targets(actions * self.guides["half_length_m"][:, None], self.config.n_waveguides)
+        outcome = self.antenna_x_m, self.moved_m, self.evaluations
+        self.run(_step, rows, Slides(self.guides, users_m, targets_m, *outcome, self.settings.align))
+        self.observe(rows)
+
+    def _next_users_m(self, rows: Ints) -> Floats:
+        return self.frames_m[rows, np.minimum(self.status["steps"][rows], self.max_steps)]
+
+    def geometry(self, row: int) -> Geometry:
+        return geometry_at(self.configs[row], self.antenna_x_m[row].copy())
+
+    def describe(self, row: int) -> str:
+        x_m = self.antenna_x_m[row]
+        places = " ".join(f"{one_m:.3f}" for one_m in x_m) if len(x_m) <= 6 else f"{x_m.min():.3f} to {x_m.max():.3f}"
+        return f"antennas at x = {places} m, {self.moved_m[row]:.2f} m moved"
+
+    def result(self, row: int) -> Result:
+        motor_w = self.settings.motor_w_per_m * self.moved_m[row]
+        return allocate(self.configs[row], self.channel[row], self.active[row], extra_w=motor_w)
+
+
+@lean
+def _step(episodes: Episodes, rows: Ints, allocations: Records, slides: Slides) -> None:
+    for row in rows:
+        state, status, guides = activation_in(episodes, row, allocations[0]), episodes.status[row], slides.guides[row]
+        x_m, targets_m = slides.antenna_x_m[row], slides.targets_m[row]
+        moved_m, evaluations = move(state, guides, slides.users_m[row], x_m, targets_m, slides.align)
+        slides.moved_m[row], slides.evaluations[row] = moved_m, evaluations + 1
+        state.allocation.extra_w = guides.motor_w_per_m * moved_m
+        record_score(status, score_now(state), state.allocation)
+        end_step(status, status.value / state.system.reward_unit, False, episodes.max_steps)
+        state.allocation.extra_w = 0.0

@@ -1,0 +1,39 @@
+"""The settings of PassPlacement-v0."""
+
+import dataclasses
+
+from pass_gym import _checks
+from pass_gym.system.config import Config
+
+DEFAULT_CONFIG = Config(n_antennas=4)
+
+
+@dataclasses.dataclass(frozen=True, kw_only=True)
+class Placement:
+    """The settings of PassPlacement-v0. The paper's antennas do not slide, so every default is assumed."""
+
+    move_energy_j_per_m: float = 0.1
+    """Energy that it takes to slide one antenna by a metre."""
+    frame_s: float = 60.0
+    """Length of a frame, which is one step."""
+    relocation_chance: float = 0.25
+    """Each user's chance of going to a new random place between two frames."""
+    reach_m: float | None = None
+    """The farthest that an antenna slides in one frame. None is no limit."""
+    align: bool = True
+    """Whether each antenna is nudged to its best phase after a move."""
+    max_steps: int = 32
+    """Frames in an episode."""
+
+    def __post_init__(self) -> None:
+        ranges = {"move_energy_j_per_m": (0.0, 1e6), "frame_s": (1e-12, 1e9), "relocation_chance": (0.0, 1.0)}
+        for name, (low, high) in (ranges | ({} if self.reach_m is None else {"reach_m": (0.0, 1e6)})).items():
+            object.__setattr__(self, name, _checks.number(name, getattr(self, name), low, high))
+        object.__setattr__(self, "max_steps", _checks.whole("max_steps", self.max_steps, 1, 10_000))
+        if not isinstance(self.align, bool):
+            raise ValueError(f"align must be True or False, got {self.align!r}")
+
+    @property
+    def motor_w_per_m(self) -> float:
+        """What a metre of sliding adds to its frame's power."""
+        return self.move_energy_j_per_m / self.frame_s

@@ -1,0 +1,59 @@
+"""Antennas that slide. An episode's score is its mean over the frames."""
+
+import math
+import time
+from collections.abc import Collection
+from typing import Any
+
+import numpy as np
+
+from pass_gym import baselines
+from pass_gym.baselines.placement.policies import RULES
+from pass_gym.baselines.solvers import registry
+from pass_gym.envs.placement.moves import start_of
+from pass_gym.envs.placement.settings import DEFAULT_CONFIG, Placement
+from pass_gym.system.config import Config
+from pass_gym.system.drops import Drops
+from pass_gym.system.problem import Problem
+from pass_gym.tasks.base import Task, Tuned
+from pass_gym.tasks.episode import Episode, mean_score
+from pass_gym.tasks.scores import Case, Run, Score, mean_of
+
+
+class PlacementTask(Task):
+    name, about = "placement", "PassPlacement-v0, where antennas slide"
+    env_id, settings_class, default_config = "PassPlacement-v0", Placement, DEFAULT_CONFIG
+    needs_positions, example = True, "examples/placement.py"
+    policies, solvers, tunable = tuple(RULES), ("switching",), ("search", "swarm", "follow")
+    companions = rivals = ("search", "centre")
+    suite = "placement"
+    columns = {"outage": ".2f", "decision_seconds": ",.1f"}  # noqa: RUF012
+
+    def check(self, config: Config, drops: Drops) -> None:
+        super().check(config, drops)
+        start_of(config)
+
+    def remark(self, varied: Collection[str] = ()) -> str:
+        return f" Antennas slide{self.changed_settings(varied)}. Scores are means over the frames."
+
+    def reference(self, name: str, problem: Problem, stored: Tuned) -> Run:
+        if name == "switching":  # It is other hardware, and so does not count toward the best-known score.
+            return Run(name, self._play_switching, name, {"is_policy": False})
+        return super().reference(name, problem, stored)
+
+    def score(self, env: Any, episode: Episode) -> Score:
+        spent = sum(info["evaluations"] for info in episode.infos)
+        score = mean_score(episode)
+        return score._replace(evaluations=score.evaluations + spent, candidates=math.nan, toggles=math.nan)
+
+    def _play_switching(self, case: Case) -> Score:
+        """The paper's system for the same users: 40 fixed antennas on each waveguide, switched anew in each frame."""
+        batch: Any = self.env(case.problem.config).make_batch(1)
+        batch.reset(batch.everyone, [np.random.default_rng(case.scene_seed)], self.reset_options(case))
+        config, started = (
+            case.problem.config.replace(n_antennas=Config.n_antennas, antenna_x_m=None),
+            time.perf_counter(),
+        )
+        problems = [Problem.from_positions(config, users_m) for users_m in batch.frames_m[0, :-1]]
+        solutions = [baselines.solve(registry.strongest(config), problem, case.rng) for problem in problems]
+        return mean_of(solutions, time.perf_counter() - started)._replace(certified=False, candidates=math.nan)
