@@ -28,7 +28,7 @@ class CentredReward(VecEnvWrapper):
         return obs, 10 * (rewards - 1.2), dones, infos
 
 
-def main(out: Path = Path("ppo.zip"), steps: int = 6_000_000, seed: int = 0, n_drops: int | None = None):
+def main(out: Path = Path("ppo.zip"), steps: int = 4_500_000, seed: int = 0, n_drops: int | None = None):
     if out.exists():
         raise SystemExit(f"{out} exists. Choose another --out")
     envs = [

@@ -16,16 +16,17 @@ PassShortlist-v0:
   gamma: 0.9
   gae_lambda: 0.8
 
+# This learns to stand in the middle. examples/placement.py learns to move too, under a cost that rises in stages.
 PassPlacement-v0:
   policy: MlpPolicy
-  n_timesteps: 600000
+  n_timesteps: 1000000
   n_envs: 64
   n_steps: 32
   batch_size: 512
   n_epochs: 4
-  learning_rate: lin_2e-3
-  # A user stays for four frames on average.
-  gamma: 0.8
-  gae_lambda: 0.5
-  # An action's unit is half the room, so the default noise would throw the antennas from wall to wall.
-  policy_kwargs: dict(log_std_init=-2.5, activation_fn=nn.ReLU)
+  learning_rate: lin_2e-4
+  gamma: 0.5
+  gae_lambda: 0.0
+  normalize: dict(norm_obs=False, norm_reward=True)
+  # An action's unit is 10 m, so this noise is 2.5 cm. The default would throw the antennas from wall to wall.
+  policy_kwargs: dict(log_std_init=-6, activation_fn=nn.ReLU)

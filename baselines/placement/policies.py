@@ -33,7 +33,10 @@ def _follow(frame: Frame, db_per_m: float = 0.0, slack_m: float = 0.0) -> Floats
 
 
 def _centre(frame: Frame) -> Floats:
-    return np.zeros_like(frame.antenna_x_m)
+    """Two wavelengths apart, the antennas align better than when they are packed."""
+    n_antennas = frame.config.n_antennas
+    offsets_m = 2 * frame.guides.wavelength_m * (np.arange(n_antennas) - (n_antennas - 1) / 2)
+    return np.tile(offsets_m, frame.config.n_waveguides)
 
 
 def _hold(frame: Frame) -> Floats:
@@ -83,6 +86,8 @@ def _policy(env: PassPlacementEnv, name: str, seed: int, options: Options) -> Re
 @tuning_for.register
 def _tune(env: PassPlacementEnv, name: str, episodes: int, seed: int) -> Options:
     start = {option: value for option, value in defaults_of(_rule(name)).items() if option in _TUNED}
+    if not env.settings.move_energy_j_per_m or env.config.measure.unit == "bit/s":  # Then no search weighs the motors.
+        start = {option: value for option, value in start.items() if option not in ("payback", "homing")}
     # `follow` is quick, and has more than one peak, so it tries all of an option's values.
     reach = 10 if name == "follow" else 1
     return climb(env, lambda played, own: _policy(played, name, seed, own), start, _TUNED, episodes, seed, reach)

@@ -20,6 +20,8 @@ def play(
 ) -> Floats:
     """`payback` and `homing` weigh the motors' energy, as `Frame.outcomes` says."""
     now_m, half_m, rng = frame.antenna_x_m, frame.guides.half_length_m, frame.rng
+    if not frame.settings.align:  # A trial is then one evaluation, so the same budget buys many more.
+        particles, steps = 4 * particles, 5 * steps
     # One particle stays, a few gather above the users, and the rest lie anywhere.
     known_m = np.vstack([now_m, np.tile(frame.users_m[:, :1], len(now_m))])
     anywhere_m = sorted_targets(rng.uniform(-half_m, half_m, (particles, len(now_m))), frame.config.n_waveguides)

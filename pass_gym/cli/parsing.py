@@ -77,11 +77,13 @@ def task_of(options: Any, given: dict[str, Any]) -> tasks.Task:
     """The task that --env names, with its settings. Another task's settings are refused."""
     chosen, settings = tasks.TASKS[options.env], pick(given, tasks.setting_names())
     for name in sorted(settings.keys() - chosen.setting_names()):
-        owners = dict.fromkeys(
-            tasks.TASKS[task.scored_as()] for task in tasks.TASKS.values() if name in task.setting_names()
-        )
+        having = [task for task in tasks.TASKS.values() if name in task.setting_names()]
+        having = [task for task in having if settings.keys() <= set(task.setting_names())] or having
+        owners = dict.fromkeys(tasks.TASKS[task.scored_as()] for task in having)
         choices = ", or ".join(f"for {task.about}, so add --env {task.name}" for task in owners)
-        raise ValueError(f"{flag_of(name)} is {choices}")
+        raise ValueError(
+            f"{flag_of(name)} {f'does not go with --env {chosen.name}. It ' * ('env' in given)}is {choices}"
+        )
     return chosen.of(settings)
 
 

@@ -211,6 +211,10 @@ def _wrapped_run(name: str, method: Wrapped, context: _Context) -> Run:
 
 def _agent_run(name: str, agent: Any, samples: int, suite: Suite) -> Run:
     with _checks_of(name):
+        if suite.task.example:
+            raise ValueError(
+                f"no pass-gym agent plays {suite.task.about}. {suite.task.example} trains a model that does"
+            )
         player = suite.task.agent_play(agent, samples)
         for config in _configs(suite):
             agent.check_plays(config, suite.task)

@@ -68,6 +68,8 @@ class Summary:
     """The time for one decision, where an episode has a fixed number."""
     last_value: float = math.nan
     """The objective in the last slot, where a task reports it."""
+    moved_m: float = math.nan
+    """How far all antennas together slide in an episode."""
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "value", self.value or self.energy_efficiency)
@@ -193,6 +195,7 @@ class Report(Results):
             training_seconds=known_mean(np.array([run.get("training_seconds", math.nan) for run in runs])),
             value=estimate(values).within(0, math.inf),
             candidates=mean("candidates"),
+            moved_m=mean("moved_m"),
             decision_seconds=mean("seconds") / self.task.decisions(),
             last_value=math.nan if np.isnan(last).all() else known_mean(np.where(played, last, 0)),
         )

@@ -109,7 +109,8 @@ class Scorer:
     def _tune(self, entries: Sequence[Entry], folder: Unfinished) -> None:
         found = {number: folder.options(number) for number, entry in enumerate(entries) if entry.run.tune}
         missing = [(number, entries[number].run.tune) for number in found if found[number] is None]
-        self.how.say(f"tuning {len(missing)} reference policies" if missing else "")
+        names = dict.fromkeys(entries[number].run.name for number, _ in missing)
+        self.how.say(f"tuning {', '.join(names)}" if missing else "")
         for done, (number, options) in enumerate(self.spread(_tuned, missing), 1):
             folder.write_options(number, options)
             found[number] = options

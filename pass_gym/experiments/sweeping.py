@@ -176,7 +176,7 @@ def run(
     _checks.choice("quantity", field, NUMBERS)
     if field in ALLOCATED and all(suite.config.has_own_objective for suite in where.suites):
         raise ValueError(f"your own objective gives only a score, so there is no {field} to draw")
-    if field in ("toggles", "last_value") and field not in (task := where.suites[0].task).columns:
+    if field in ("toggles", "last_value", "moved_m") and field not in (task := where.suites[0].task).columns:
         raise ValueError(f"the task {task.name!r} does not report {field}. Draw n_active or evaluations instead")
     with how.started() as scorer:
         (result,), folder = score([prepare(specs, where, how)], scorer, SWEEP)

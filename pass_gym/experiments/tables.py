@@ -75,6 +75,7 @@ def _cells(report: "Report") -> Cells:
         "outage (%)": if_reported("outage", 100),
         "antennas on": lambda row: _number(row.n_active, ".2f"),
         "toggles": if_reported("toggles", 1),
+        "moved (m)": if_reported("moved_m", 1),
         "evaluations": lambda row: _number(row.evaluations, ",.0f"),
         "candidates": lambda row: _number(row.candidates, ",.0f"),
         "us/decision": if_reported("decision_seconds", 1e6),

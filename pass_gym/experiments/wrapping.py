@@ -145,8 +145,9 @@ class Fitted(Adapter):
         if self._resized[layout] is None:
             own, here = (f"{_describe(one.observation_space)} and {one.action_space}" for one in (self, env))
             raise ValueError(
-                f"its spaces, {own}, differ in shape or bounds from those here, {here}. Score it on the system that "
-                "it trained on, and behind the same wrappers, as in model.zip+stack4 or model.zip+module:wrapper"
+                f"its spaces, {own}, differ in shape or bounds from those here, {here}. Score it with the --env and "
+                "system that it trained on, and behind the same wrappers, as in model.zip+stack4 or "
+                "model.zip+module:wrapper"
             )
         return self._resized[layout]
 

@@ -19,15 +19,18 @@ from pass_gym.tasks.base import Task, Tuned
 from pass_gym.tasks.episode import Episode, mean_score
 from pass_gym.tasks.scores import Case, Run, Score, mean_of
 
+# A search's time grows with the square of the antennas, so beyond this it is tuned on fewer episodes.
+_QUICK_ANTENNAS = 6
+
 
 class PlacementTask(Task):
     name, about = "placement", "PassPlacement-v0, where antennas slide"
     env_id, settings_class, default_config = "PassPlacement-v0", Placement, DEFAULT_CONFIG
     needs_positions, example = True, "examples/placement.py"
     policies, solvers, tunable = tuple(RULES), ("switching",), ("search", "swarm", "follow")
-    companions = rivals = ("search", "centre")
+    companions = rivals = ("search", "follow", "centre")
     suite = "placement"
-    columns = {"outage": ".2f", "decision_seconds": ",.1f"}  # noqa: RUF012
+    columns = {"outage": ".2f", "moved_m": ".1f", "decision_seconds": ",.1f"}  # noqa: RUF012
 
     def check(self, config: Config, drops: Drops) -> None:
         super().check(config, drops)
@@ -36,15 +39,21 @@ class PlacementTask(Task):
     def remark(self, varied: Collection[str] = ()) -> str:
         return f" Antennas slide{self.changed_settings(varied)}. Scores are means over the frames."
 
+    def tuned(self, name: str, config: Config, stored: Tuned) -> dict[str, Any]:
+        slow = name != "follow" and (config.total_antennas > _QUICK_ANTENNAS or config.has_own_objective)
+        return stored[name] if name in stored else baselines.tune(name, self.env(config), 8 if slow else 32)
+
     def reference(self, name: str, problem: Problem, stored: Tuned) -> Run:
         if name == "switching":  # It is other hardware, and so does not count toward the best-known score.
             return Run(name, self._play_switching, name, {"is_policy": False})
         return super().reference(name, problem, stored)
 
     def score(self, env: Any, episode: Episode) -> Score:
-        spent = sum(info["evaluations"] for info in episode.infos)
+        spent, moved_m = (sum(info[key] for info in episode.infos) for key in ("evaluations", "moved_m"))
         score = mean_score(episode)
-        return score._replace(evaluations=score.evaluations + spent, candidates=math.nan, toggles=math.nan)
+        return score._replace(
+            evaluations=score.evaluations + spent, moved_m=moved_m, candidates=math.nan, toggles=math.nan
+        )
 
     def _play_switching(self, case: Case) -> Score:
         """The paper's system for the same users: 40 fixed antennas on each waveguide, switched anew in each frame."""

@@ -41,6 +41,8 @@ class Score(NamedTuple):
     """The value in the last slot, if the task reports it."""
     slot_values: str = ""
     """The value in each slot, or in evenly spaced ones of a long episode, with spaces between."""
+    moved_m: float = math.nan
+    """How far all antennas together slid in the episode."""
 
     def completed(self) -> "Score":
         """With a value, which a failure and a score of format version 1 lack: theirs is the EE."""

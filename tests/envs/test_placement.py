@@ -83,6 +83,15 @@ def test_antennas_stay_apart_inside_the_room_and_within_reach(align, reach_m, le
         assert info["moved_m"] == pytest.approx(moves_m.sum())
 
 
+@pytest.mark.parametrize("action", [-1, 1])
+def test_a_short_reach_still_leads_toward_the_target(action):
+    env = started(reach_m=0.01)
+    moves_m = action * (
+        [env.step(np.full(4, action))[-1] for _ in range(10)][-1]["antenna_x_m"] - [-7.5, -2.5, 2.5, 7.5]
+    )
+    assert moves_m[0] == pytest.approx(0.1) and moves_m.min() > 0.03
+
+
 def test_alignment_takes_the_best_eighth_for_each_antenna_in_turn():
     placed_m = [-4.0]
     for target_m in (1.0, 2.0, 6.0):
@@ -178,6 +187,8 @@ def test_a_channel_and_later_fading_are_refused():
         started().reset(options={"channel": np.ones((4, 4))})
     with pytest.raises(ValueError, match="rician_k_db"):
         started().reconfigure(rician_k_db=3)
+    with pytest.raises(ValueError, match="reach_m is a setting of the task"):
+        started().reconfigure(reach_m=3)
 
 
 def test_the_picture_has_the_antennas_where_they_slid(monkeypatch):

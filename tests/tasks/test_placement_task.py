@@ -28,6 +28,7 @@ def test_the_suite_is_only_best_known_and_switching_does_not_count():
     assert report["switching"].gap.mean < 0 <= report["search"].gap.mean
     assert all(words in report.table() for words in ("best-known", "vs centre", "vs search"))
     assert "toggles" not in report.table() and report["hold"].evaluations == 32 * 25
+    assert report["hold"].moved_m < 1 and report["centre"].moved_m == pytest.approx(20, abs=0.5)
 
 
 def test_switching_serves_the_same_users():
@@ -71,7 +72,8 @@ def test_a_sweep_over_the_motors_energy(cli):
     [
         ("train --env placement", "examples/placement.py"),
         ("benchmark --env placement --rician-k-db 3", "no model of rician_k_db"),
-        ("benchmark general --suite placement", "general"),
+        ("benchmark general --suite placement", "no pass-gym agent plays"),
+        ("benchmark --max-steps 3 --reach-m 1", "max-steps is for PassPlacement-v0"),
         ("benchmark swarm", "--env placement"),
     ],
 )

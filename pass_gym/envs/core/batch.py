@@ -40,6 +40,8 @@ class Batch(abc.ABC):
 
     option_names: tuple[str, ...] = ("users", "channel", "active")
     """What `reset` takes."""
+    settings: Any = None
+    """The task's own, if it has any."""
     threads = 1
     knowledge = EXACT_KNOWLEDGE
     """How far off its channels are, if they are estimates."""
@@ -113,6 +115,10 @@ class Batch(abc.ABC):
 
     def reconfigure(self, rows: Iterable[int], fields: Mapping[str, Any]) -> None:
         """Change Config fields for these rows' later episodes. If one row refuses, none changes."""
+        for name in fields.keys() & vars(self.settings or self.known.knowledge).keys():
+            raise _checks.UnexpectedKeyword(
+                f"{name} is a setting of the task, and not of the Config. Make a new environment"
+            )
         changes = [(self.changed(source, fields), group) for source, group in self._by_source(rows)]
         self.own_sources |= {row: source for source, group in changes for row in group.tolist()}
 

@@ -76,7 +76,7 @@ def draw(
         axes.tick_params(labelsize=8)
         for text in (axes.title, axes.xaxis.label, axes.yaxis.label):
             text.set_fontsize(9)
-    figure.suptitle(_text.for_plot(title, 110), fontsize=11)
+    figure.suptitle(_text.for_plot(title, 120), fontsize=11 if len(title) < 100 else 9)
     figure.legend(loc="lower center", ncols=7, frameon=False, fontsize=9)
 
 
@@ -96,7 +96,7 @@ def _draw_room(axes: Axes, config: Config, geometry: Geometry, active: Mask, hei
     )
     xs_m, ys_m, guides_m = geometry.x_m, geometry.y_m, config.waveguide_y_m
     axes.hlines(guides_m, -x_m, x_m, color="0.75", lw=1.5, label="waveguide")
-    axes.scatter(xs_m[~active], ys_m[~active], label="off", **_OFF)
+    axes.scatter(xs_m[~active], ys_m[~active], label=None if active.all() else "off", **_OFF)
     axes.scatter(xs_m[active], ys_m[active], s=50, c=_ON, zorder=5, label="on", **_MARK)
     feeds_m = np.full_like(guides_m, config.feed_x_m)
     axes.scatter(feeds_m, guides_m, marker="s", s=25, c="black", edgecolors="white", zorder=4, label="feed")

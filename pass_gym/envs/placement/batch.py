@@ -120,9 +120,9 @@ class PlacementBatch(Batch):
         return geometry_at(self.configs[row], self.antenna_x_m[row].copy())
 
     def describe(self, row: int) -> str:
-        x_m = self.antenna_x_m[row]
-        places = " ".join(f"{one_m:.3f}" for one_m in x_m) if len(x_m) <= 6 else f"{x_m.min():.3f} to {x_m.max():.3f}"
-        return f"antennas at x = {places} m, {self.moved_m[row]:.2f} m moved"
+        guides_m, few = self.antenna_x_m[row].reshape(self.config.n_waveguides, -1), self.config.total_antennas <= 8
+        places = (" ".join(map("{:.3f}".format, x_m)) if few else f"{x_m[0]:.3f} to {x_m[-1]:.3f}" for x_m in guides_m)
+        return f"{self.moved_m[row]:.2f} m moved to x = {'; '.join(places)} m"
 
     def result(self, row: int) -> Result:
         motor_w = self.settings.motor_w_per_m * self.moved_m[row]

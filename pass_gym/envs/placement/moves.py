@@ -76,12 +76,14 @@ def move(
         low_m = max(
             x_m[antenna - 1] + gap_m if antenna % n_antennas else -guides.half_length_m, from_m - guides.reach_m
         )
-        high_m = min(guides.half_length_m - n_after * gap_m, from_m + guides.reach_m)
+        wall_m = guides.half_length_m - n_after * gap_m
+        high_m = min(wall_m, from_m + guides.reach_m)
         # The very first antenna has no other to be in phase with.
         n_nudges = NUDGES if align and antenna else 1
-        # A nudge pushes the later antennas along, so leave room for theirs too.
-        room_m = align * (n_after + (n_nudges > 1)) * (NUDGES - 1) * nudge_m
-        first_m = min(max(min(targets_m[antenna] - n_nudges // 2 * nudge_m, high_m - room_m), low_m), high_m)
+        # A nudge pushes the later antennas along, so at the wall leave room for theirs too.
+        last_m = min(high_m, wall_m - align * n_after * (NUDGES - 1) * nudge_m)
+        first_m = min(targets_m[antenna] - n_nudges // 2 * nudge_m, last_m - (n_nudges - 1) * nudge_m)
+        first_m = min(max(first_m, low_m), high_m)
         x_m[antenna], best = first_m, -math.inf
         for nudge in range(n_nudges if n_nudges > 1 else 0):
             trial_m = first_m + nudge * nudge_m

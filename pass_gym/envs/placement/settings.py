@@ -21,7 +21,7 @@ class Placement:
     reach_m: float | None = None
     """The farthest that an antenna slides in one frame. None is no limit."""
     align: bool = True
-    """Whether each antenna is nudged to its best phase after a move."""
+    """Whether each antenna is nudged toward a better phase after a move."""
     max_steps: int = 32
     """Frames in an episode."""
 
