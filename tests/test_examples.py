@@ -75,7 +75,7 @@ def test_minari():
 
 
 def test_animation():
-    python(ROOT / "examples" / "record_animation.py", "--episodes", 1)
+    python(ROOT / "examples" / "record_animation.py", "--episodes", 2)
     with Image.open("agent.gif") as animation:
         assert animation.n_frames > 2
 

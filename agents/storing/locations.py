@@ -11,6 +11,18 @@ RUN_FORMAT = 3
 RUN, AGENT, CHECKPOINT = "run.json", "agent.safetensors", "checkpoint.safetensors"
 _FIELDS = ("command", "config", "training", "task", "settings", "drops", "probe", "test_drops", "versions")
 _SHIPPED = Path(__file__).parents[1] / "shipped"
+SUMMARIES = {
+    "general": "the paper's problem, over a wide range of settings. It holds a search",
+    "waveguides": "the paper's problem on 2 to 4 waveguides. It holds a search",
+    "paper": "the paper's problem at 20 dBm, learned from a solver's answers. No search",
+    "tight": "the paper's problem at -15 dBm, learned from a solver's answers. No search",
+    "general-tracking": "moving users at up to 3 m/s, with exact or poor estimates. It holds a search",
+    "tracking": "moving users at 1 m/s, with exact estimates. No search",
+    "tracking-noisy": "moving users at 1 m/s, with blockage, noise and delay. No search",
+    "prober": "a hidden channel at -10 dBm, learned from reward. No search; needs torch",
+    "prober-tight": "a hidden channel at -15 dBm, learned from reward. No search; needs torch",
+}
+"""A line on each shipped agent."""
 
 
 def shipped() -> dict[str, Path]:

@@ -44,18 +44,18 @@ class Training:
     """How to train. None stands for the value tuned for the algorithm and policy."""
 
     algo: Algo = "ppo"
-    """imitation learns from a solver's answers, and the others from reward alone."""
+    """ppo, maskable-ppo, dqn, group-pg, policy-iteration or branching, which learn from reward, or imitation."""
     policy: Policy = "shared"
-    """The shared-weight network, which serves any K and L, a plain MLP, or forecast, which branching trains."""
+    """The network: shared, which serves any K and L; mlp, a plain one; or forecast, which branching trains."""
     steps: int | None = None
     """Environment steps, or for imitation labelled states; rounded up to whole updates."""
     seed: int = 0
     """The same seed gives the same agent on the same machine."""
     init: str | None = None
-    """Start from this agent's network: a shipped name or a run's folder."""
+    """Start from this agent's network: a shipped name or a run's folder. None is a new network."""
     teacher: str | None = None
-    """The solver to imitate. The default is optimal, or else exhaustive or annealing, by size; on an estimate it is
-    robust. For tracking it is lookahead, and foresight is the other choice."""
+    """The solver to imitate. For tracking it is lookahead or foresight. The default is optimal, or where that does not
+    apply exhaustive or annealing; robust on an estimate; lookahead for tracking."""
     teacher_drops: int = 50_000
     """Imitation labels this many drops, and then goes through them again."""
     width: int | None = None
@@ -67,24 +67,25 @@ class Training:
     entropy: float | None = None
     """Weight of the entropy bonus in the policy-gradient methods."""
     users_range: tuple[int, int] | None = None
-    """Draw K from this range for each update."""
+    """Draw K from this range for each update. None is a fixed K."""
     antennas_range: tuple[int, int] | None = None
-    """Draw L from this range, evenly on a log scale."""
+    """Draw L from this range, evenly on a log scale. None is a fixed L."""
     waveguides_range: tuple[int, int] | None = None
-    """Draw M from this range."""
+    """Draw M from this range. None is a fixed M."""
     tx_power_range_dbm: tuple[float, float] | None = None
-    """Draw the power budget from this range."""
+    """Draw the power budget from this range. None is a fixed budget."""
     activation_power_range_dbm: tuple[float, float] | None = None
-    """Draw an antenna's power from this range."""
+    """Draw an antenna's power from this range. None is a fixed power."""
     min_rate_range_bps: tuple[float, float] | None = None
-    """Draw the minimum rate from this range: half the time one for all users, and otherwise one for each."""
+    """Draw the minimum rate from this range: half the time one for all users, and otherwise one for each. None is
+    a fixed rate."""
     speed_range_m_per_s: tuple[float, float] | None = None
-    """Draw moving users' speed from this range."""
+    """Draw moving users' speed from this range. None is a fixed speed."""
     impairments: float | None = None
     """For moving users, the chance in each draw of blockage, of noise from -20 to -5 dB, and of 1 to 4 slots' delay.
-    Half of the draws have all three or none."""
+    Half of the draws have all three or none. None is no such draws."""
     validation_drops: int | None = None
-    """Drops that pick the best agent: 500, or 32 episodes for tracking."""
+    """Drops that pick the best agent."""
     validations: int = 20
     """How many times to validate, though at most once an update."""
     device: str = "cpu"

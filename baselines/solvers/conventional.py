@@ -1,4 +1,4 @@
-"""The paper's "Conventional" scheme."""
+"""The paper's "Conventional" scheme: one fixed antenna at the feed point."""
 
 import numpy as np
 

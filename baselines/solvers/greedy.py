@@ -1,4 +1,4 @@
-"""Best toggle first."""
+"""The best toggle, again and again, until none helps."""
 
 import numpy as np
 

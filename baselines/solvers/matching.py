@@ -1,4 +1,7 @@
-"""The paper's Algorithm 1: labels take, move between and give up antenna positions."""
+"""The paper's Algorithm 1: a local search that switches or moves one antenna at a time.
+
+In the paper's words, labels take, move between and give up antenna positions.
+"""
 
 import dataclasses
 

@@ -1,4 +1,4 @@
-"""The paper's "Min power" scheme."""
+"""The paper's "Min power" scheme: matching's antennas, at the least power that meets the minimum rates."""
 
 import numpy as np
 

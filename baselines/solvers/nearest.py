@@ -1,4 +1,4 @@
-"""The paper's "Nearest" scheme."""
+"""The paper's "Nearest" scheme: each user's nearest antenna."""
 
 import numpy as np
 

@@ -1,4 +1,4 @@
-"""Random search."""
+"""The best of many small random sets of antennas."""
 
 import math
 

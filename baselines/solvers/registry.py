@@ -78,6 +78,12 @@ def strongest(config: Config, evaluations: int = annealing.EVALUATIONS) -> str:
     return "exhaustive" if 2**config.total_antennas - 1 <= evaluations else "annealing"
 
 
+def summary(name: str) -> str:
+    """The first line of the solver's module."""
+    line = (inspect.getdoc(inspect.getmodule(find(name))) or " ").splitlines()[0]
+    return line[0].lower() + line[1:].rstrip(".")
+
+
 def find(name: str) -> Solver:
     return _registered.get(_checks.choice("solver", name, names())) or BUILT_IN[name]
 

@@ -13,16 +13,22 @@ from pass_gym._version import __version__
 _USAGE = """\
 usage: pass-gym COMMAND [OPTIONS]
 
-Energy-efficient antenna activation in pinching-antenna systems.
+Reinforcement learning for pinching-antenna systems.
 
   train       Train an agent and compare it with the paper's schemes.
   benchmark   Score solvers, agents and your own policies on the same drops.
   sweep       Plot methods' scores against any parameter.
   solve       Find the best activation for the users or channels in a file.
   reproduce   Redraw the paper's figures and check its claims.
+  list        List the tasks, suites, methods and agents.
 
-pass-gym COMMAND --help lists a command's options."""
-_COMMANDS = ("train", "benchmark", "sweep", "solve", "reproduce")
+For example:
+  pass-gym train
+  pass-gym benchmark model.zip greedy --suite paper
+
+pass-gym COMMAND --help gives a command's examples and options."""
+_COMMANDS = {name: name for name in ("train", "benchmark", "sweep", "solve", "reproduce")} | {"list": "listing"}
+"""Each one's module."""
 _BAD_INPUT = 2
 
 
@@ -37,7 +43,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     _interrupts.advice = ""
     try:
         with _interrupts.watched(whole_program=argv is None):
-            command = importlib.import_module(f"pass_gym.cli.{_checks.choice('command', words[0], _COMMANDS)}")
+            command = importlib.import_module(f"{__name__}.{_COMMANDS[_checks.choice('command', words[0], _COMMANDS)]}")
             status = int(command.run(words[1:]))
             sys.stdout.flush()
         return status

@@ -6,13 +6,14 @@ from collections.abc import Sequence
 from typing import Any
 
 from pass_gym import _checks, tasks
+from pass_gym.agents.storing import locations
 from pass_gym.cli import parsing
 from pass_gym.cli.flags import Reproduce, Scoring
 from pass_gym.cli.progress import Bar, bar, note, on_interrupt, terminal_width
 from pass_gym.experiments import Suite, benchmarking
 from pass_gym.experiments.results import PER_DROP
 from pass_gym.experiments.scoring import Execution
-from pass_gym.experiments.suites import is_built_in
+from pass_gym.experiments.suites import is_built_in, suite_names
 from pass_gym.system import drop_functions
 from pass_gym.system.config import FIELDS, Config, as_config
 from pass_gym.system.drop_functions import DropFunction
@@ -27,6 +28,9 @@ def run(argv: Sequence[str]) -> int:
     with contextlib.redirect_stdout(sys.stderr), on_interrupt("Repeat the command to go on."), bar("scoring") as shown:
         shown.say("reading or drawing the drops")
         suite, how = suite_of(options, given), execution(options, given, "results/benchmark", shown)
+        for name in [] if options.suite else sorted({*options.methods} & {*suite_names()} & {*locations.shipped()}):
+            if name != suite.name:
+                note(f"{name} means the shipped agent here. For the suite of that name, add --suite {name}")
         report, folder = benchmarking.run(options.methods or None, suite, how)
     print(report.table(terminal_width()))
     note_failures(report.failures)

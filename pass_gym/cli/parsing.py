@@ -10,7 +10,8 @@ from typing import Any
 import tyro
 
 from pass_gym import _checks, tasks
-from pass_gym.cli.flags import COMMANDS, HIDDEN, options_of
+from pass_gym.cli import help_page
+from pass_gym.cli.flags import COMMANDS, HIDDEN, flag_of, options_of
 from pass_gym.cli.progress import note
 from pass_gym.experiments import user_code
 from pass_gym.files.reading import SUFFIXES
@@ -36,7 +37,10 @@ def parse(command: str, argv: Sequence[str]) -> tuple[Any, dict[str, Any]]:
     types = _fields(options_of(command))
     switches = [name for name in types if types[name] is bool]
     positional, flags = _split(argv, [name for name in types if name not in _POSITIONAL], switches)
-    if "config" in flags and len(flags["config"]) == 2 and "help" not in flags:
+    if "help" in flags:
+        print(help_page.text_of(command, {name: words[-1] for name, words in flags.items()}))
+        raise SystemExit(0)
+    if "config" in flags and len(flags["config"]) == 2:
         keys = {name: [key for key in _fields(options_of(name)) if key not in ("config", "file")] for name in COMMANDS}
         for name, value in read_settings(Path(flags["config"][1]), command, keys).items():
             if name == "methods":
@@ -85,10 +89,6 @@ def task_of(options: Any, given: dict[str, Any]) -> tasks.Task:
             f"{flag_of(name)} {f'does not go with --env {chosen.name}. It ' * ('env' in given)}is {choices}"
         )
     return chosen.of(settings)
-
-
-def flag_of(name: str) -> str:
-    return "--" + name.replace("_", "-")
 
 
 def _split(argv: Sequence[str], names: list[str], switches: list[str]) -> tuple[list[str], dict[str, list[str]]]:

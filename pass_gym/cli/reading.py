@@ -18,9 +18,10 @@ class ReadsFiles:
     """The flags that are arguments of `read_drops`. A docstring here is its help text."""
 
     variable: str | None = None
-    """The array or sheet to read, if the file has several: H, data.H, or H_re,H_im for two parts."""
+    """The array or sheet to read, if the file has several: H, data.H, or H_re,H_im for two parts. The default is the
+    only one that could be meant."""
     encoding: str | None = None
-    """A text file's encoding, if it is neither Unicode nor Windows-1252."""
+    """A text file's encoding. The default is Unicode, or else Windows-1252."""
     axes: str | None = None
     """The array's axes in their order, as in antennas,users,drops or users,drops,xy. Others are waveguides, and parts
     for real and imaginary parts. The default is drops, users, and then antennas or xy."""

@@ -14,6 +14,7 @@ from pass_gym.cli.solve_output import Record
 from pass_gym.system.drops import Drops
 
 JOURNAL_FORMAT = 1
+_ANSWERS_SINCE = "0.2.0"  # The oldest release whose answers still hold. An upgrade keeps its unfinished work.
 SAVE_EVERY_S = 5.0  # What a killed process can lose. A quicker solve writes nothing.
 
 
@@ -26,7 +27,8 @@ class Journal:
 
     def __init__(self, drops: Drops, plan: dict[str, Any]) -> None:
         texts = [None if each is None else each.tolist() for each in (drops.labels, drops.names)]
-        digest = hashlib.sha256(json.dumps([JOURNAL_FORMAT, _formats.versions(), plan, texts]).encode())
+        versions = _formats.versions() | {"pass-gym": _ANSWERS_SINCE}
+        digest = hashlib.sha256(json.dumps([JOURNAL_FORMAT, versions, plan, texts]).encode())
         for array in (drops.rows, drops.starts, drops.min_rates_bps):
             digest.update(b"" if array is None else array.tobytes())
         digest.update(drops.extra_bytes())

@@ -12,8 +12,9 @@ from pass_gym.cli import parsing
 from pass_gym.cli.benchmark import execution, note_failures, own_drops, refuse_file_options, suite_of
 from pass_gym.cli.flags import Sweep
 from pass_gym.cli.progress import bar, note, on_interrupt, terminal_width
-from pass_gym.experiments import points, sweeping
+from pass_gym.experiments import points, sweeping, tables
 from pass_gym.experiments.points import Points
+from pass_gym.experiments.results import COMPARISONS
 from pass_gym.experiments.suites import Suite, is_built_in
 from pass_gym.system.config import FIELDS
 from pass_gym.tasks import Task
@@ -33,6 +34,8 @@ def run(argv: Sequence[str]) -> int:
         where = sweeping.playable(functools.partial(_points, options, given, vary), options.methods or None, vary, how)
         result, folder = sweeping.run(options.methods or None, where, how, options.quantity)
     print(result.table(terminal_width()))
+    if options.quantity in COMPARISONS:
+        print("\n" + tables.as_text(*tables.of_comparison(result, options.quantity), terminal_width()))
     note_failures(result.failures)
     note(f"Saved the scores, their summary and the figure in {folder}")
     return int(bool(result.failures))

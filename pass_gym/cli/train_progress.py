@@ -24,7 +24,7 @@ class Status(abc.ABC):
 
     def report(self, done: int, total: int, value: float) -> None:
         name, scaled, unit = self._measure.name, value / self._measure.scale, self._measure.shown_unit
-        result, self._done, self._total = f"validation {name} {scaled:.5g} {unit}".rstrip(), done, total
+        result, self._done, self._total = f"validation {name} {scaled:.5g} {unit}".rstrip(), min(done, total), total
         is_new_result, self._result = result != self._result, result
         self.show(result, is_new_result)
 

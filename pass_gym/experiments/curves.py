@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from pass_gym import _checks, _formats, _output
+from pass_gym import _checks, _formats, _output, tasks
 from pass_gym.experiments import saving, tables
 from pass_gym.experiments.points import combinations, name_of
 from pass_gym.experiments.results import (
@@ -22,7 +22,7 @@ from pass_gym.experiments.results import (
     read_scores,
     rows_of,
 )
-from pass_gym.experiments.statistics import Estimate, estimate, paired
+from pass_gym.experiments.statistics import Estimate, estimate, paired, share
 from pass_gym.system.arrays import Floats
 from pass_gym.system.config import Measure, as_config
 from pass_gym.tasks import released
@@ -73,12 +73,22 @@ class Sweep(Results):
         """One field of the method's scores, shape `(*points, runs, drops)`. The default is the objective.
 
         The others are energy_efficiency, outage, n_active, sum_rate_bps, total_power_w, toggles, evaluations,
-        candidates, seconds and certified.
+        candidates, seconds and certified, and where a task reports them last_value and moved_m.
         """
         return self._shaped(self._by_point(method, field))
 
     def means(self, method: str, field: str = "value") -> Floats:
-        """The mean of `values` and the ends of its 95% interval, shape `(*points, 3)`."""
+        """The mean of `values` and the ends of its 95% interval, shape `(*points, 3)`.
+
+        `field` may also be "gap", which is 1 - the mean value / the mean of each drop's best value in this sweep, or
+        "lead", the paired difference from matching. For sliding antennas, that is from `centre`.
+        """
+        if field == "lead":
+            return self.difference(method, self._rival())
+        if field == "gap" and (method, field) not in self._means:
+            pairs = zip(self._by_point(method, "value"), self._optima, strict=True)
+            lowest = 0 if self.setup["points"][0]["runs"][method][0].get("is_policy", True) else -math.inf
+            self._means[method, field] = [share(best - one, best).within(lowest, 1) for one, best in pairs]
         if (method, field) not in self._means:
             highest = 1 if field in ("outage", "certified") else math.inf
             self._means[method, field] = [_known(one).within(0, highest) for one in self._by_point(method, field)]
@@ -88,6 +98,28 @@ class Sweep(Results):
         """The mean value of `method` minus that of `other` on the same drops, with its interval: `(*points, 3)`."""
         pairs = zip(self._by_point(method, "value"), self._by_point(other, "value"), strict=True)
         return self._shaped([estimate(0 * one) if method == other else paired(one, two) for one, two in pairs])
+
+    def comparison_name(self, field: str) -> str:
+        """What "gap" or "lead" compares with."""
+        if field == "lead":
+            return f"lead over {self._rival()}"
+        proofs = [np.vstack([field_of(runs, "certified") for runs in point.values()]) for point in self.scores]
+        return "gap to the " + ("optimum" if all(one.any(axis=0).all() for one in proofs) else "best known")
+
+    def _rival(self) -> str:
+        rival = tasks.stored_in(self.setup["points"][0]["suite"]).rivals[-1]
+        if rival not in self.methods:
+            raise ValueError(f"the lead is over {rival}, so add that to the sweep's methods")
+        return rival
+
+    @functools.cached_property
+    def _optima(self) -> list[Floats]:
+        """Each drop's best value at each point. Other hardware, such as the conventional antenna, does not count."""
+        optima = []
+        for point, scores in zip(self.setup["points"], self.scores, strict=True):
+            policies = [method for method, runs in point["runs"].items() if runs[0].get("is_policy", True)]
+            optima.append(np.vstack([field_of(scores[method], "value") for method in policies or scores]).max(axis=0))
+        return optima
 
     @property
     def failures(self) -> list[tuple[str, str, str]]:
@@ -108,7 +140,7 @@ class Sweep(Results):
         return tables.of_sweep(self)
 
     def figure(self, field: str = "value") -> "Figure":
-        """A Matplotlib figure of one field of the scores, with a line per method, sized for a journal's column."""
+        """A Matplotlib figure of one field of `means`, with a line per method, sized for a journal's column."""
         from pass_gym.experiments import sweep_figure  # Matplotlib is slow to import.
 
         return sweep_figure.draw(self, field)

@@ -16,7 +16,7 @@ from pass_gym import _checks, _interrupts, agents, tasks
 from pass_gym.agents.playing.bound import BoundAgent
 from pass_gym.agents.storing import locations
 from pass_gym.experiments import training_range, user_code
-from pass_gym.experiments.suites import Suite
+from pass_gym.experiments.suites import Suite, suite_names
 from pass_gym.experiments.wrapping import Fitted, Wrapped, is_sb3
 from pass_gym.system.config import Config
 from pass_gym.tasks.scores import Run
@@ -131,6 +131,8 @@ def _runs(spec: Any, context: _Context) -> list[Run]:
     if isinstance(spec, str) and len(path.parts) < 2 and not path.suffix:
         if owners := [f"--env {task.name}" for task in tasks.TASKS.values() if name in task.policies]:
             raise ValueError(f"unknown method {name!r} for {suite.task.about}. It belongs to {' or '.join(owners)}")
+        if name in suite_names():
+            raise ValueError(f"{name} is a suite, and no method. Give it as --suite {name}")
         try:
             _checks.choice("method", name, [*known, *locations.shipped()])
         except ValueError as error:
@@ -210,7 +212,7 @@ def _wrapped_run(name: str, method: Wrapped, context: _Context) -> Run:
 
 
 def _agent_run(name: str, agent: Any, samples: int, suite: Suite) -> Run:
-    with _checks_of(name):
+    with _checks_of(f"the agent {name}"):
         if suite.task.example:
             raise ValueError(
                 f"no pass-gym agent plays {suite.task.about}. {suite.task.example} trains a model that does"

@@ -1,72 +1,78 @@
 """A report's plots."""
 
+import warnings
 from typing import TYPE_CHECKING, Any
 
+import matplotlib
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator
+from matplotlib.transforms import Bbox
 
 from pass_gym import _text
+from pass_gym.experiments import tables
+from pass_gym.experiments.statistics import Estimate
 
 if TYPE_CHECKING:
     from pass_gym.experiments.report import Report
 
 # Gaps span five decades and include 0, so the scale is linear below this and logarithmic above.
 _LINEAR_BELOW_PERCENT = 0.01
-_MARKERS, _DASHES = "osD^vP*X", ("-", "--", ":", "-.")
+_DASHES = ("-", "--", ":", "-.")
+_LABEL_PT, _LONGEST_NAME = 9, 30
+# Where a point's label is tried, in points from it: beside it first, and then ever further above and below.
+_OFFSETS_PT = [(side * 6, step * up) for step in range(0, 130, 10) for side in (1, -1) for up in (1, -1)]
 
 
 def gap_distribution(report: "Report") -> Figure:
-    """For each method, the share of drops whose gap is at most a given size."""
-    figure, axes = _frame(report)
-    solvable, lines = report.optimum > 0, []
-    for index, row in enumerate(report.summaries):
-        gaps = np.sort(100 * (1 - report.values(row.method)[:, solvable] / report.optimum[solvable]).clip(0), axis=None)
-        shares = np.linspace(0, 100, len(gaps) + 1)
-        style: dict[str, Any] = {"color": f"C{index}", "linestyle": _DASHES[index // 10 % len(_DASHES)]}
-        lines += axes.plot([0, *gaps, 100], [*shares, shares[-1]], drawstyle="steps-post", **style)
-    axes.set_xscale("symlog", linthresh=_LINEAR_BELOW_PERCENT, linscale=0.5)
-    axes.xaxis.set_major_formatter("{x:g}")
-    axes.set(xlabel=f"gap to {_target(report)} on a drop (%)", ylabel="drops with at most this gap (%)", xlim=(0, 100))
-    return _with_legend(figure, lines, report)
+    """A row for each method, so that ties hide nothing: a dot for each drop, and a box around the middle half."""
+    names, solvable = [row.method for row in report.summaries], report.optimum > 0
+    figure, axes = _frame(report, "Each method's gaps", 1.4 + 0.3 * len(names))
+    rows = [100 * (1 - report.values(name)[:, solvable] / report.optimum[solvable]).ravel() for name in names]
+    for place, (gaps, summary) in enumerate(zip(rows, report.summaries, strict=True)):
+        axes.plot(gaps, place + np.linspace(-0.3, 0.3, len(gaps)), ".", markersize=3, alpha=0.35, color="C0", mew=0)
+        if not np.isnan(summary.exact):
+            beside: dict[str, Any] = {"transform": axes.get_yaxis_transform(), "va": "center", "size": _LABEL_PT}
+            axes.text(1.01, place, f"{summary.exact:.1%} exact", **beside)
+    box: dict[str, Any] = {"showfliers": False, "showcaps": False, "whis": (25, 75), "medianprops": {"color": "C3"}}
+    vertical = {"orientation": "horizontal"} if matplotlib.__version_info__ >= (3, 10) else {"vert": False}
+    axes.boxplot(rows, positions=range(len(names)), widths=0.7, **box, **vertical)
+    axes.set_yticks(range(len(names)), [_text.for_plot(name, _LONGEST_NAME) for name in names])
+    axes.invert_yaxis()
+    _gap_scale(axes.set_xscale, axes.xaxis, report)
+    axes.margins(x=0.03)
+    axes.set_xlabel(f"gap to {_target(report)} (%): a dot for each {report.task.unit}, with the quartiles and median")
+    return figure
 
 
 def gap_against_time(report: "Report") -> Figure:
-    figure, axes = _frame(report)
-    points = []
-    for index, row in enumerate(report.summaries):
-        mean, low, high = np.clip(row.gap.times(100), 0, None)
-        points.append(axes.errorbar(1000 * row.seconds, mean, [[mean - low], [high - mean]], **_point(index)))
-    _log_time(axes)
-    if "exact" in report.task.columns:
-        axes.set_yscale("symlog", linthresh=_LINEAR_BELOW_PERCENT, linscale=0.5)
-        axes.set_ylim(-_LINEAR_BELOW_PERCENT / 3, 120)
-    axes.yaxis.set_major_formatter("{x:g}")
+    figure, axes = _frame(report, "Gap against time")
+    _gap_scale(axes.set_yscale, axes.yaxis, report)
     axes.set(xlabel=f"time per {report.task.unit} (ms)", ylabel=f"mean gap to {_target(report)} (%)")
-    return _with_legend(figure, points, report)
+    return _with_points(figure, {row.method: (1000 * row.seconds, row.gap.times(100)) for row in report.summaries})
 
 
 def value_against_time(report: "Report") -> Figure:
     """Each policy's score against its time per decision, beside the slot that a decision must fit into."""
-    figure, axes = _frame(report)
-    points, scale = [], 1 / report.measure.scale
-    for index, row in enumerate(report.summaries):
+    figure, axes = _frame(report, "Score against time")
+    points, scale = {}, 1 / report.measure.scale
+    for row in report.summaries:
         # Episodes differ far more than policies do, so the bars are those of the paired difference from the best.
-        lead, low, high = report.difference(row.method, report.summaries[0].method).times(scale)
-        mean = row.value.mean * scale
-        points.append(axes.errorbar(1e6 * row.decision_seconds, mean, [[lead - low], [high - lead]], **_point(index)))
+        lead = report.difference(row.method, report.summaries[0].method)
+        score = Estimate(*(row.value.mean + end - lead.mean for end in lead))
+        points[row.method] = 1e6 * row.decision_seconds, score.times(scale)
     slot_us = 1e6 * report.task.settings.slot_s
     axes.axvline(slot_us, color="grey", linestyle=":")
     axes.annotate(" one slot", (slot_us, 0.02), xycoords=("data", "axes fraction"), color="grey")
     axes.set(xlabel="time per decision (µs)", ylabel=_text.for_plot(report.measure.label))
-    _log_time(axes)
-    return _with_legend(figure, points, report)
+    return _with_points(figure, points)
 
 
 def share_against_slot(report: "Report") -> Figure:
     """How near each policy is to the bound in each slot, and so what its trials cost and bring."""
-    figure, axes = _frame(report)
+    figure, axes = _frame(report, "Share of the bound in each slot")
     lines = []
     for index, row in enumerate(report.summaries):
         shares = 100 * report.slot_values(row.method) / (report.optimum.mean() or 1)
@@ -77,35 +83,59 @@ def share_against_slot(report: "Report") -> Figure:
         lines += axes.plot(np.linspace(1, n_slots, len(shares)), shares, color=f"C{index}", **style)
     axes.set(xlabel="slot", ylabel=f"share of {'the bound' if report.certified.all() else 'the best known'} (%)")
     axes.set_ylim(top=101)
-    return _with_legend(figure, lines, report)
+    # The space keeps a name with a leading underscore, which Matplotlib would hide.
+    labels = [" " + _text.for_plot(row.method, _LONGEST_NAME) for row in report.summaries]
+    figure.legend(lines, labels, loc="outside right upper", frameon=False, fontsize=_LABEL_PT)
+    return figure
 
 
-def _log_time(axes: Axes) -> None:
+def _gap_scale(set_scale: Any, axis: Any, report: "Report") -> None:
+    if "exact" in report.task.columns:
+        set_scale("symlog", linthresh=_LINEAR_BELOW_PERCENT, linscale=0.5)
+    axis.set_major_formatter("{x:g}")
+
+
+def _with_points(figure: Figure, points: dict[str, tuple[float, Estimate]]) -> Figure:
+    """Draw each method at its time, with its name at the nearest free place."""
+    (axes,), points = figure.axes, {name: (x, y) for name, (x, y) in points.items() if x > 0 and np.isfinite(y.mean)}
+    for x, (mean, low, high) in points.values():
+        axes.errorbar(x, mean, np.abs([[mean - low], [high - mean]]), fmt="o", color="C0", markersize=5, capsize=2)
     axes.set_xscale("log")
+    axes.margins(0.1, 0.06)
     axes.xaxis.set_major_formatter("{x:,g}")
     if np.ptp(np.log10(axes.get_xlim())) < 3:
         axes.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
         axes.xaxis.set_minor_formatter("")
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")  # The box drawn in its place says so.
+        FigureCanvasAgg(figure).draw()
+        taken = [Bbox([axes.transData.transform((x, y.mean))] * 2).padded(4) for x, y in points.values()]
+        for name, (x, y) in points.items():
+            taken.append(_label(axes, _text.for_plot(name, _LONGEST_NAME), (x, y.mean), taken))
+    return figure
 
 
-def _point(index: int) -> dict[str, Any]:
-    return {"color": f"C{index}", "marker": _MARKERS[index % len(_MARKERS)], "linestyle": "", "capsize": 3}
+def _label(axes: Axes, text: str, point: tuple[float, float], taken: list[Bbox]) -> Bbox:
+    """Returns the box that the label takes."""
+    label = axes.annotate(text, point, (0, 0), textcoords="offset points", va="center", size=_LABEL_PT, in_layout=False)
+    for offset_pt in _OFFSETS_PT:
+        label.set(position=offset_pt, horizontalalignment="left" if offset_pt[0] > 0 else "right")
+        box = label.get_window_extent().padded(0.5)
+        if not box.count_overlaps(taken) and all(axes.bbox.contains(*corner) for corner in box.corners()):
+            break
+    if offset_pt[1]:
+        line = {"arrowstyle": "-", "color": "0.6", "linewidth": 0.5, "shrinkA": 0}
+        axes.annotate("", point, offset_pt, textcoords="offset points", arrowprops=line, in_layout=False)
+    return box
 
 
 def _target(report: "Report") -> str:
     return "the optimum" if report.certified.all() else "the best known"
 
 
-def _frame(report: "Report") -> tuple[Figure, Axes]:
-    figure = Figure(figsize=(8, max(4.2, 0.22 * len(report.summaries))), layout="constrained")
-    axes = figure.subplots()
-    axes.set_title(_text.for_plot(f"{report.measure.name} on {report.setup['suite']['name']}"))
+def _frame(report: "Report", what: str, height_in: float = 4.6) -> tuple[Figure, Axes]:
+    figure, suite = Figure(figsize=(8, height_in), layout="constrained"), report.setup["suite"]
+    axes, count = figure.subplots(), f"{suite['drops']:,} {report.task.unit}{'s' * (suite['drops'] > 1)}"
+    axes.set_title(f"{what} ({report.measure.name}): {count} of {_text.for_plot(tables.title_of(suite), 40)}", size=11)
     axes.grid(alpha=0.3)
     return figure, axes
-
-
-def _with_legend(figure: Figure, handles: list[Any], report: "Report") -> Figure:
-    # The space keeps a name with a leading underscore, which Matplotlib would hide.
-    labels = [" " + _text.for_plot(row.method, 30) for row in report.summaries]
-    figure.legend(handles, labels, loc="outside right upper", frameon=False, fontsize=9)
-    return figure

@@ -16,6 +16,8 @@ from pass_gym.tasks.scores import NUMBERS, Score
 RESULTS, RESULTS_FORMAT = "results.json", 3
 SWEEP, SWEEP_FORMAT = "sweep.json", 2
 PER_DROP = "drops.csv"
+COMPARISONS = ("gap", "lead")
+"""What a sweep can draw besides the fields of a Score."""
 
 Runs = dict[str, list[dict[str, Any]]]
 """By method, each run's name and details."""

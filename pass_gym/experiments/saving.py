@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 from pass_gym import _output
 from pass_gym.experiments import tables
 from pass_gym.experiments.points import shown
-from pass_gym.experiments.results import PER_DROP, RESULTS, RESULTS_FORMAT, SWEEP, SWEEP_FORMAT, field_of
+from pass_gym.experiments.results import COMPARISONS, PER_DROP, RESULTS, RESULTS_FORMAT, SWEEP, SWEEP_FORMAT, field_of
 from pass_gym.experiments.statistics import Estimate, known_mean
 from pass_gym.system.config import Measure
 from pass_gym.tasks.scores import NUMBERS, Score
@@ -52,6 +52,13 @@ def write_sweep(sweep: "Sweep", folder: Path, field: str) -> None:
     _output.write_csv(folder / PER_DROP, [*sweep.vary, "method", "run", "drop", *Score._fields, *_MEASURE], rows)
     _output.write_csv(folder / "summary.csv", *_summary(sweep, points))
     _write_table(folder, *tables.of_sweep(sweep))
+    if field in COMPARISONS:
+        rows = (
+            [*point, method, *_blanked(mean)]
+            for method in sweep.methods
+            for point, mean in zip(points, sweep.means(method, field).reshape(-1, 3).tolist(), strict=True)
+        )
+        _output.write_csv(folder / f"{field}.csv", [*sweep.vary, "method", "mean", "low", "high"], rows)
     write_for_print(folder / "figure", sweep.figure(field))
     # This file comes last, and so marks the folder as finished.
     _output.write_json(folder / SWEEP, {"format_version": SWEEP_FORMAT, **sweep.setup})

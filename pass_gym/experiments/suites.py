@@ -12,6 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pass_gym import _checks, _formats, tasks
+from pass_gym.agents.storing import locations
 from pass_gym.experiments import user_code
 from pass_gym.system import drop_functions
 from pass_gym.system.channel import draw_positions
@@ -64,6 +65,8 @@ class Suite:
     def load(name: str) -> "Suite":
         """A suite that comes with the package. Positions are stored as whole millimetres, so that they are
         the same on every machine."""
+        if isinstance(name, str) and name in locations.shipped() and name not in suite_names():
+            raise ValueError(f"{name} is a shipped agent, and no suite. The suites are: {', '.join(suite_names())}")
         path = FOLDER / f"{_checks.choice('suite', name, suite_names())}.npz"
         with np.load(path, allow_pickle=False) as stored:
             card = released.completed(_formats.parse(path, str(stored["card"]), SUITE_FORMAT))
@@ -147,7 +150,8 @@ class Suite:
     def first(self, size: int | None) -> "Suite":
         """The first `size` drops, which the suite must have, or all of them for None."""
         if size is not None and _checks.whole("the number of drops", size, 1) > len(self):
-            raise ValueError(f"{self.name} has {len(self):,} drops to score, fewer than the {size:,} asked for")
+            name = "the suite " * bool(self.version) + self.name
+            raise ValueError(f"{name} has {len(self):,} drops to score, fewer than the {size:,} asked for")
         return self.part(0, size or len(self))
 
     def problem(self, index: int) -> Problem:

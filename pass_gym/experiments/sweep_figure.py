@@ -99,6 +99,9 @@ def draw(sweep: "Sweep", field: str) -> Figure:
             panel.text(place, 0.5, "not known", transform=panel.get_xaxis_transform(), ha="center", size=_TYPE_PT)
         if drawn in _COSTS and any((one[:, 0] > 0).any() for one in means):
             panel.set_yscale("log", nonpositive="mask")
+        if drawn == "gap" and np.nan_to_num(means).max() > 10:  # Gaps under 1% must stay apart beside a large one.
+            panel.set_yscale("symlog", linthresh=1)
+            panel.yaxis.set_major_formatter("{x:g}")
         panel.set_ylabel(_label(name, unit), fontsize=_TYPE_PT)
         panel.set_title(title, fontsize=_TYPE_PT)
         panel.tick_params(which="both", labelsize=_TYPE_PT, direction="in")
@@ -138,6 +141,11 @@ def _title(field: str, value: Any) -> str:
 def _quantity(sweep: "Sweep", field: str, in_panel: slice) -> tuple[str, tuple[str, str, float]]:
     """The field to draw at a panel's points, and its axis. Different objectives share only their EE."""
     measure, *others = dict.fromkeys(sweep.measures[in_panel])
+    if field == "gap":
+        return field, (sweep.comparison_name(field), "%", 0.01)
+    if field == "lead":
+        unit = " or ".join(dict.fromkeys(one.shown_unit or one.name for one in (measure, *others)))
+        return field, (sweep.comparison_name(field), unit, max(one.scale for one in (measure, *others)))
     if field in ("value", "last_value") and not others:
         return field, (measure.name + " in the last slot" * (field == "last_value"), measure.shown_unit, measure.scale)
     field = "energy_efficiency" if field == "value" else field

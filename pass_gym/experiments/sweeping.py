@@ -17,7 +17,7 @@ from pass_gym.experiments.benchmarking import given_suite, opened
 from pass_gym.experiments.curves import Sweep
 from pass_gym.experiments.methods import Methods, by_label, resolve
 from pass_gym.experiments.points import Points
-from pass_gym.experiments.results import SWEEP
+from pass_gym.experiments.results import COMPARISONS, SWEEP
 from pass_gym.experiments.scoring import Entry, Execution, Scorer
 from pass_gym.experiments.suites import Suite
 from pass_gym.experiments.unfinished import Unfinished
@@ -48,12 +48,13 @@ def sweep(
     jobs: int = 1,
     scheduler: str | None = None,
     report: Callable[[int, int], None] | None = None,
+    quantity: str = "value",
 ) -> Sweep:
     """Score methods at each value of a field, on the same drops wherever that field allows.
 
     Args:
-        methods: As `benchmark` takes them, except that none is added. None means the paper's schemes, or another
-            task's reference policies.
+        methods: As `benchmark` takes them, except that only `quantity` adds any. None means the paper's schemes,
+            or another task's reference policies.
         vary: One or two fields of the Config or of a task's settings, each with its values. The first is the figure's
             axis, and the second gives its panels. Without `env`, varying a task's setting chooses that task.
             `estimate_noise_db` chooses moving users if the methods can play them.
@@ -64,6 +65,8 @@ def sweep(
         n_drops: Drops behind each point. The default is all of a suite, or else 200, or fewer where they are slow.
         out: A folder for the scores, summary and figure. A call that was interrupted goes on there.
         env: The task, as `--env` names it.
+        quantity: What the figure in `out` shows, as `Sweep.means` names it. With "gap" the task's yardstick, such as
+            `optimal`, joins the methods, and with "lead" matching does.
         seed, reward, jobs, scheduler, report: As in `benchmark`.
 
     Returns:
@@ -80,7 +83,7 @@ def sweep(
         task = points.with_varied(released.chosen(env, settings, tracking), vary, preferred)
         return points_of(vary, config, task, found, n_drops)
 
-    return run(methods, playable(points_for, methods, vary, how), how)[0]
+    return run(methods, playable(points_for, methods, vary, how), how, quantity)[0]
 
 
 def playable(points_for: Callable[[Task | None], Points], specs: Any, vary: Any, how: Execution) -> Points:
@@ -127,20 +130,29 @@ class Prepared(NamedTuple):
     """For each point."""
 
 
-def prepare(specs: Iterable[Any] | Mapping[str, Any] | None, where: Points, how: Execution) -> Prepared:
+def prepare(
+    specs: Iterable[Any] | Mapping[str, Any] | None, where: Points, how: Execution, field: str = "value"
+) -> Prepared:
     """Load the methods for every point. One that cannot play some point is refused, with that point's name."""
     if specs is None:
         usual = [suite.task.main_methods(suite.config, suite.drops.has_positions) for suite in where.suites]
         specs = [name for name in usual[0] if all(name in names for names in usual)]
     if not (labelled := by_label(specs)):
         raise ValueError("a sweep needs at least one method")
-    methods = []
-    for point, suite in zip(points.combinations(where.vary), where.suites, strict=True):
+    methods, compared = [], [_compared_with(suite, field) for suite in where.suites]
+    for point, suite, other in zip(points.combinations(where.vary), where.suites, compared, strict=True):
+        joining = {other if len(set(compared)) == 1 else "yardstick": other} if other else {}
         try:
-            methods.append(resolve(labelled, suite, how.reward, how.env, alone=True))
+            methods.append(resolve({**labelled, **joining, **labelled}, suite, how.reward, how.env, alone=True))
         except ValueError as error:
             raise ValueError(f"at {points.name_of(point)}: {error}") from None
     return Prepared(where, methods)
+
+
+def _compared_with(suite: Suite, field: str) -> str:
+    """The method that a quantity needs, if any."""
+    task = suite.task
+    return {"gap": task.yardstick(suite.config) or task.rivals[0], "lead": task.rivals[-1]}.get(field, "")
 
 
 def score(sweeps: Sequence[Prepared], scorer: Scorer, last_file: str) -> tuple[list[Sweep], Unfinished]:
@@ -173,13 +185,13 @@ def run(
     """`sweep`, with the folder that it wrote. The figure there shows `field`."""
     if len(vary := where.vary) > 2:
         raise ValueError(f"a sweep varies one field along its axis and one across its panels, got {', '.join(vary)}")
-    _checks.choice("quantity", field, NUMBERS)
+    _checks.choice("quantity", field, (*COMPARISONS, *NUMBERS))
     if field in ALLOCATED and all(suite.config.has_own_objective for suite in where.suites):
         raise ValueError(f"your own objective gives only a score, so there is no {field} to draw")
     if field in ("toggles", "last_value", "moved_m") and field not in (task := where.suites[0].task).columns:
         raise ValueError(f"the task {task.name!r} does not report {field}. Draw n_active or evaluations instead")
     with how.started() as scorer:
-        (result,), folder = score([prepare(specs, where, how)], scorer, SWEEP)
+        (result,), folder = score([prepare(specs, where, how, field)], scorer, SWEEP)
         if folder.path is not None:
             saving.write_sweep(result, folder.path, field)
             folder.clear()

@@ -4,14 +4,14 @@ import collections
 import html
 import math
 import re
-from collections.abc import Callable
-from typing import TYPE_CHECKING
+from collections.abc import Callable, Collection
+from typing import TYPE_CHECKING, Any
 
 from pass_gym import _text, tasks
 from pass_gym.experiments import training_range
 from pass_gym.experiments.points import shown
 from pass_gym.experiments.statistics import Estimate
-from pass_gym.system.config import as_config
+from pass_gym.system.config import as_config, changes_of
 
 if TYPE_CHECKING:
     from pass_gym.experiments.curves import Sweep
@@ -92,13 +92,25 @@ def _cells(report: "Report") -> Cells:
 
 def _caption(report: "Report") -> str:
     suite, unproven = report.setup["suite"], int((~report.certified).sum())
-    name = f"{suite['name']} (version {suite['version']})" if suite["version"] else suite["name"]
     provable = report.task.yardstick(as_config(suite["config"])) is not None
     target = (
         f"the optimum, which is only best-known on {unproven} of them" if unproven and provable else report.task.bound
     )
     unit = report.task.unit + "s" * (suite["drops"] > 1)
-    return f"{name}: {suite['drops']:,} {unit}. Gaps are to {target}. Brackets are 95% intervals.{report.task.remark()}"
+    name = f"Suite {suite['name']} (version {suite['version']})" if suite["version"] else suite["name"]
+    caption = f"{name}: {suite['drops']:,} {unit}{_system_of(suite, ())}. Gaps are to {target}."
+    return f"{caption} Brackets are 95% intervals.{report.task.remark()}"
+
+
+def title_of(suite: dict[str, Any]) -> str:
+    """A built-in suite may share its name with an agent."""
+    return "the suite " * bool(suite["version"]) + str(suite["name"])
+
+
+def _system_of(suite: dict[str, Any], varied: Collection[str]) -> str:
+    """What a reader must know of the Config, unless a built-in suite fixes it."""
+    changes = changes_of(as_config(suite["config"]), tasks.stored_in(suite).default_config, varied)
+    return f", with {changes}" if changes and not suite["version"] else ""
 
 
 def of_sweep(sweep: "Sweep") -> tuple[Cells, str]:
@@ -123,7 +135,8 @@ def of_sweep(sweep: "Sweep") -> tuple[Cells, str]:
     suite = sweep.setup["points"][0]["suite"]
     unit = tasks.stored_in(suite).unit + "s" * (suite["drops"] > 1)
     what = "Means" if mixed else f"Mean {measures[0].label}"
-    caption = f"{what} on {suite['name']}, {suite['drops']:,} {unit} a point. Brackets are 95% intervals."
+    caption = f"{what} on {title_of(suite)}, {suite['drops']:,} {unit} a point{_system_of(suite, sweep.vary)}."
+    caption += " Brackets are 95% intervals."
     remarks = [tasks.stored_in(point["suite"]).remark(sweep.vary) for point in sweep.setup["points"]]
     # On an estimate, optimal never has a proof.
     optima = (score for point, _, run, _, score in sweep.rows() if run == "optimal" and not remarks[point])
@@ -131,6 +144,19 @@ def of_sweep(sweep: "Sweep") -> tuple[Cells, str]:
     caption += max(remarks)
     caption += f" optimal ran out of evaluations on {unproven:,} drop(s)." * bool(unproven)
     return [header, *rows], caption + training_range.note(point["runs"] for point in sweep.setup["points"])
+
+
+def of_comparison(sweep: "Sweep", field: str) -> tuple[Cells, str]:
+    """A sweep's gaps or leads, laid out as `of_sweep` does the objective."""
+    rows = [[*sweep.vary, *sweep.methods]]
+    means = [sweep.means(method, field).reshape(-1, 3) for method in sweep.methods]
+    for index, (point, measure) in enumerate(zip(sweep.points, sweep.measures, strict=True)):
+        factor, style = (
+            (100, "z.3f") if field == "gap" else (1 / measure.scale, "+z.4g" if measure.scale == 1 else "+z.1f")
+        )
+        rows.append([*map(shown, point.values()), *(_interval(Estimate(*own[index] * factor), style) for own in means)])
+    unit = "%" if field == "gap" else " or ".join(dict.fromkeys(one.shown_unit or one.name for one in sweep.measures))
+    return rows, f"Mean {sweep.comparison_name(field)} ({unit}), paired on the same drops."
 
 
 def as_text(table: Cells, note: str, width: int | None) -> str:

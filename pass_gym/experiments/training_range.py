@@ -77,7 +77,7 @@ def note(points: Iterable[Mapping[str, list[dict[str, Any]]]]) -> str:
         for field, one in run.get("outside_training", {}).items():
             found.setdefault(method, {}).setdefault((field, one["trained"]), {}).update(dict.fromkeys(one["here"]))
     return "".join(
-        f" {method} did not train on {', '.join(_clause(*key, list(here)) for key, here in fields.items())}."
+        f" The agent {method} did not train on {', '.join(_clause(*key, list(here)) for key, here in fields.items())}."
         for method, fields in found.items()
     )
 

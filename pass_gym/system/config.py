@@ -4,7 +4,7 @@ import copy
 import dataclasses
 import functools
 import re
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
@@ -117,7 +117,7 @@ class Config:
     feed_x_m: float = 0.0
     """Where the signal enters the waveguide."""
     antenna_x_m: Sequence[float] | None = None
-    """One position per antenna of a waveguide. None spaces them evenly from wall to wall."""
+    """One position per antenna of a waveguide. None is evenly spaced from wall to wall."""
     refractive_index: float = 1.4
     """Effective refractive index of the waveguide."""
     attenuation_db_per_m: float = 0.02
@@ -147,7 +147,7 @@ class Config:
     chain_power_w: float = 0.03
     """Power drawn by the radio chain of each waveguide that is on, after the first (assumed)."""
     rician_k_db: float | None = None
-    """Rician fading: each link's line-of-sight power over its scattered power. None is no fading, -300 is Rayleigh."""
+    """Rician fading: a link's line-of-sight power over its scattered power. -300 is Rayleigh. None is no fading."""
     phase_error_deg: float = 0.0
     """Each antenna's phase is off by a uniform angle within plus or minus this. 180 is an uncalibrated waveguide."""
 
@@ -257,6 +257,19 @@ def as_config(config: Config | Mapping[str, Any] | None, **changes: Any) -> Conf
     if config is None or isinstance(config, Mapping):
         return Config().replace(**{**(config or {}), **changes})
     raise ValueError(f"config must be a pass_gym.Config or a dict of its fields, got {config!r}")
+
+
+def changes_of(config: Config, default: Config | None = None, but: Collection[str] = ()) -> str:
+    """The fields that differ from a default's, as text such as "n_users=8, tx_power_dbm=-6"."""
+    return fields_text({name: value for name, value in vars(config).items() if name not in but}, default or Config())
+
+
+def fields_text(values: Mapping[str, Any], default: Any) -> str:
+    """Those of some fields that differ from the attributes of `default`."""
+    shown = {name: value for name, value in values.items() if value != getattr(default, name)}
+    shown |= {name: f"{value:g}" for name, value in shown.items() if isinstance(value, float)}
+    shown |= {name: f"{len(value)} values" for name, value in shown.items() if isinstance(value, tuple)}
+    return ", ".join(f"{name}={value}" for name, value in shown.items())
 
 
 def cached_by_config(compute: Callable[[Config], T]) -> Callable[[Config], T]:

@@ -3,7 +3,7 @@
 import dataclasses
 import functools
 import time
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from typing import Any, ClassVar, Self
 
 import gymnasium as gym
@@ -38,9 +38,14 @@ _ESTIMATED_DROPS = 300
 
 class ActivationTask(Task):
     name, about, env_id = "activation", "users who stand still", "PassActivation-v0"
+    summary = "toggle antennas for users who stand still, with the channel known. This is the paper's problem"
     seeded, rewards = False, ("ee", "gain")
     settings_class, settings_keep_optimum = Knowledge, True
     solvers = (*registry.RESERVED, _LONG_SEARCH)
+    summaries: ClassVar[Mapping[str, str]] = {
+        _LONG_SEARCH: "annealing with 300,000 evaluations, the yardstick where nothing can be proven",
+        TRUE_OPTIMUM: "the yardstick on the true channel, where other methods get an estimate",
+    }
     companions: ClassVar[tuple[str, ...]] = ("matching",)
     suite, unit, bound, drops_per_part = "paper", "drop", "the certified optimum", 100
     columns = {"exact": ".1f", "outage": ".1f"}  # noqa: RUF012
@@ -81,6 +86,9 @@ class ActivationTask(Task):
 
     def method_names(self) -> list[str]:
         return [*registry.names(), _LONG_SEARCH, TRUE_OPTIMUM, *self.policies]
+
+    def method_summary(self, name: str) -> str:
+        return super().method_summary(name) or registry.summary(name)
 
     def default_methods(self, config: Config, has_positions: bool) -> list[str]:
         return self._applicable(registry.BUILT_IN, config, has_positions)
@@ -147,7 +155,8 @@ class ActivationTask(Task):
 
     def play(self, policy: Any, case: Case, reward: str = "ee") -> Score:
         # The environment holds only what is known, so not even a wrapper's rewards or infos show the truth.
-        options = {"channel": self.known(case.problem, case.scene_seed).channel}
+        known = self.known(case.problem, case.scene_seed)
+        options = {"channel": known.channel, "users": known.points_m}
         env, started = self.env_for(policy, case.problem.config, reward), time.perf_counter()
         episode = play_episode(env, policy, 0, options)
         spent, seen = self.spent(env, episode)
@@ -175,6 +184,7 @@ class OneShotTask(ActivationTask):
     """For a policy whose wrappers hide its action space."""
 
     name, env_id = "one-shot", "PassOneShot-v0"
+    summary = "the same problem, with all antennas set in one action"
 
     def env_for(self, policy: Any, config: Config, reward: str) -> PassEnv:
         return make(self.env_id, config)

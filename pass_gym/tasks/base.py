@@ -11,7 +11,7 @@ import gymnasium as gym
 from pass_gym import _checks, baselines
 from pass_gym.envs.core.base import PassEnv, unwrap
 from pass_gym.envs.core.sources import DropsLike, config_or
-from pass_gym.system.config import Config
+from pass_gym.system.config import Config, fields_text
 from pass_gym.system.drops import Drops
 from pass_gym.system.problem import Problem
 from pass_gym.tasks.episode import Episode, mean_score, play_episode
@@ -38,6 +38,8 @@ class Task:
     about: ClassVar[str]
     """Completes "trained for ..."."""
     env_id: ClassVar[str]
+    summary: ClassVar[str] = ""
+    """Its line in `pass-gym list`."""
     settings_class: ClassVar[Any] = None
     """A frozen dataclass whose fields the environment takes as keywords. They become flags and can be swept."""
     default_config: ClassVar[Config | None] = None
@@ -57,10 +59,12 @@ class Task:
     """Reference policies, as `baselines.as_policy` names them."""
     solvers: ClassVar[tuple[str, ...]] = ()
     """Methods that are handed more than a policy sees. `reference` must know them."""
+    summaries: ClassVar[Mapping[str, str]] = {}
+    """A line on each of those methods."""
     companions: ClassVar[tuple[str, ...]] = ()
     """Methods that join every table with a policy of this task."""
     rivals: ClassVar[tuple[str, ...]] = ("matching",)
-    """The methods to beat. Tables give the paired difference from each."""
+    """The methods to beat. Tables give the paired difference from each, and a sweep's `lead` is over the last."""
     tunable: ClassVar[tuple[str, ...]] = ()
     """The policies whose options the benchmark fits to each setting, with `baselines.tune`."""
 
@@ -123,10 +127,8 @@ class Task:
 
     def changed_settings(self, varied: Collection[str]) -> str:
         """For `remark`: the settings that are neither `varied` nor at their defaults, in brackets."""
-        own = self.setting_values().items()
-        changed = {name: value for name, value in own if value != getattr(self.settings_class, name)}
-        shown = {name: f"{value:g}" if isinstance(value, float) else value for name, value in changed.items()}
-        text = ", ".join(f"{name}={value}" for name, value in shown.items() if name not in varied)
+        own = {name: value for name, value in self.setting_values().items() if name not in varied}
+        text = fields_text(own, self.settings_class)
         return f" ({text})" * bool(text)
 
     def env(self, config: Config, drops: DropsLike | None = None) -> PassEnv:
@@ -141,6 +143,9 @@ class Task:
     def method_names(self) -> list[str]:
         """Every name that `reference` takes."""
         return [*self.solvers, *self.policies]
+
+    def method_summary(self, name: str) -> str:
+        return self.summaries.get(name, "")
 
     def default_methods(self, config: Config, has_positions: bool) -> list[str]:
         """The benchmark's: all that can run on such drops in reasonable time."""

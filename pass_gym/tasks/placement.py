@@ -26,8 +26,17 @@ _QUICK_ANTENNAS = 6
 class PlacementTask(Task):
     name, about = "placement", "PassPlacement-v0, where antennas slide"
     env_id, settings_class, default_config = "PassPlacement-v0", Placement, DEFAULT_CONFIG
+    summary = "slide four antennas, with a continuous action and a price on each metre"
     needs_positions, example = True, "examples/placement.py"
     policies, solvers, tunable = tuple(RULES), ("switching",), ("search", "swarm", "follow")
+    summaries = {  # noqa: RUF012
+        "switching": "the paper's 40 fixed antennas with their best activation, for the same users",
+        "search": "a local search over the antennas' places. It ties swarm as the best rule",
+        "swarm": "particle swarm optimisation in each frame",
+        "follow": "gathers the antennas above the best user",
+        "centre": "gathers the antennas in the middle",
+        "hold": "keeps the antennas spread out",
+    }
     companions = rivals = ("search", "follow", "centre")
     suite = "placement"
     columns = {"outage": ".2f", "moved_m": ".1f", "decision_seconds": ",.1f"}  # noqa: RUF012

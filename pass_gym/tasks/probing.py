@@ -27,8 +27,17 @@ _TIGHT_BELOW_DBM = -12.5
 class ProbingTask(Task):
     name, about = "probing", "PassProbing-v0, where the channel is hidden"
     env_id, settings_class, default_config = "PassProbing-v0", Probing, DEFAULT_CONFIG
+    summary = "find a good activation by trial, from nothing but the users' reports"
     settings_keep_optimum = True
     policies, companions, rivals = tuple(RULES), ("matching", "filter"), ("filter", "matching")
+    summaries = {  # noqa: RUF012
+        "filter": "a particle filter over the users' places and the links' phases. The best rule",
+        "locate": "infers where the users are, and tries the likeliest antennas",
+        "scan": "measures a few antennas, solves on that estimate, and holds",
+        "matching": "the paper's moves, each tried in a slot and undone if it does not help",
+        "hold": "switches the middle antenna on, and holds",
+        "true-optimum": "the optimum that knows the channel, which is the bound",
+    }
     tunable = ("locate", "scan", "matching")  # `filter` weighs the slots left by itself, and would take minutes.
     suite, bound, drops_per_part = "probing", "the certified optimum that knows the channel, an upper bound", 25
     columns = {"last_value": "", **Task.columns}  # noqa: RUF012

@@ -1,6 +1,6 @@
 """The paper's problem, played from a shortlist of the best toggles. Only what a learner sees and does differs."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any, ClassVar
 
 from pass_gym.baselines.shortlist import rules  # noqa: F401  # It registers its policies.
@@ -17,7 +17,9 @@ from pass_gym.tasks.episode import Episode
 
 class ShortlistTask(ActivationTask):
     name, about, env_id = "shortlist", "the shortlist of users who stand still", "PassShortlist-v0"
+    summary = "the same problem as a choice among the ten best toggles. The easiest for a standard learner"
     policies = ("in-phase",)
+    summaries: ClassVar[Mapping[str, str]] = {"in-phase": "a one-line rule that prefers toggles with others in phase"}
     companions: ClassVar[tuple[str, ...]] = ("matching", "greedy")  # The observation gives greedy's answer away.
     _batch: type[ShortlistBatch] = ShortlistBatch
 
@@ -39,6 +41,10 @@ class ShortlistTask(ActivationTask):
 
 class DeepShortlistTask(ShortlistTask):
     name, about = "deep-shortlist", "the deep shortlist of users who stand still"
+    summary = "the shortlist, where each toggle also shows where a short search from it ends"
     policies = ("best-plan",)
+    summaries = {  # noqa: RUF012
+        "best-plan": "the first toggle of the best of those searches",
+    }
     companions = ("matching", "greedy", "best-plan")
     _batch = DeepShortlistBatch

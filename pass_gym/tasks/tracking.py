@@ -25,9 +25,19 @@ from pass_gym.tasks.scores import Case, Run, Score, mean_of
 class TrackingTask(Task):
     name, about = "tracking", "PassTracking-v0, where users move"
     env_id, settings_class = "PassTracking-v0", Tracking
+    summary = "keep a good activation while the users walk and each toggle costs energy"
     needs_positions = True
     policies = tunable = tuple(POLICIES)
     solvers = ("slot-optimum", "foresight")
+    summaries = {  # noqa: RUF012
+        "slot-optimum": "each slot's optimum with free switching, which is the bound",
+        "foresight": "planner's search on the true future, which no policy knows",
+        "planner": "a beam search over a forecast of the channel. The best rule",
+        "lookahead": "the toggle that gains most over the next few slots",
+        "hysteresis": "the best toggle, if it gains enough in this slot",
+        "matching": "the paper's matching, run again as the users move",
+        "hold": "never toggles",
+    }
     companions = ("matching",)
     suite, bound = "tracking", "each slot's optimum with free switching, an upper bound"
     columns = {"bits_per_joule": ".1f", **Task.columns}  # noqa: RUF012

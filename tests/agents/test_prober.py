@@ -90,7 +90,7 @@ def test_the_public_policy_trains_and_its_zip_plays_other_sizes():
     assert (PPO.load("mine.zip").policy.parameters_to_vector() != before).any()
     report = benchmark({"mine": "mine.zip"}, Suite.load("probing").first(2))
     assert not report.failures and report["mine"].n_active > 0 and report["mine"].candidates == 0
-    with pytest.raises(ValueError, match="PassProbing-v0"):
+    with pytest.raises(ValueError, match="ProbingLayout"):
         PPO(agents.ProberPolicy, gym.make("PassActivation-v0"))
 
 

@@ -114,7 +114,7 @@ def test_options_are_checked_and_tuning_can_start_from_their_defaults():
     for name, options, message in [
         ("optimal", {}, "probing policy"),
         ("locate", {"pairs": 2}, "locate option"),
-        ("hold", {"stop": 1}, "hold option"),
+        ("hold", {"stop": 1}, "hold takes no options"),
         ("locate", {"stop": 2}, "stop"),
         ("filter", {"draws": 1.5}, "draws"),
     ]:

@@ -197,7 +197,7 @@ def test_files_are_written_once_and_names_stay_text():
 
 def outcomes(report):
     return {
-        name: [[score._replace(seconds=0, toggles=0, last_value=0) for score in run] for run in runs]
+        name: [[score._replace(seconds=0, toggles=0, last_value=0, moved_m=0) for score in run] for run in runs]
         for name, runs in report.scores.items()
     }
 
@@ -409,11 +409,11 @@ def test_a_file_system_without_locks_still_takes_results(monkeypatch):
 def test_settings_outside_an_agents_training_are_found(name, fields, tracking, note):
     suite = Suite.random(Config(**fields), 1, None if tracking is None else Tracking(**tracking))
     found = training_range.note([{"it": [training_range.details(agents.load(name), suite)]}])
-    assert found == (note and f" it did not train on {note}.")
+    assert found == (note and f" The agent it did not train on {note}.")
 
 
 def test_the_note_on_training_is_shown_and_stored():
     assert set(training_range.RANGES) == {name for name in vars(agents.Training()) if "_range" in name}
     benchmark(["paper"], SMALL, out="out")
-    assert Report.load("out").table().endswith(" paper did not train on n_antennas=6 (only 16 to 100).")
+    assert Report.load("out").table().endswith(" The agent paper did not train on n_antennas=6 (only 16 to 100).")
     assert "did not train" in Path("out/table.tex").read_text()

@@ -236,4 +236,8 @@ def test_other_fields_need_to_fit_only_the_varied_values(vary, config, suite):
 
 def test_the_table_notes_the_points_outside_an_agents_training():
     sweep(["paper", "greedy"], {"n_antennas": [6, 8, 16]}, n_drops=2, out="out")
-    assert Sweep.load("out").table().endswith("intervals. paper did not train on n_antennas=6,8 (only 16 to 100).")
+    assert (
+        Sweep.load("out")
+        .table()
+        .endswith("intervals. The agent paper did not train on n_antennas=6,8 (only 16 to 100).")
+    )

@@ -45,8 +45,8 @@ class PassActivationEnv(PassEnv):
 
     ## Start
     A new drop with all antennas off. `reset(options=...)` takes `users`, (K, 2) positions in metres from
-    the room's centre, with heights as an optional third column, or
-    `channel`, complex (K, L); and `active`, an (L,) mask.
+    the room's centre, with heights as an optional third column; `channel`, complex (K, L), which is taken as it is,
+    also beside `users`; and `active`, an (L,) mask.
 
     ## End
     Truncated after `max_steps`. With `reward="gain"`, holding terminates the episode.

@@ -150,10 +150,8 @@ class Batch(abc.ABC):
         for name in options:
             _checks.choice("reset option", name, self.option_names)
         users, channel, active = (options.get(name) for name in ("users", "channel", "active"))
-        if users is not None and channel is not None:
-            raise ValueError("give the reset option 'users' or 'channel', not both")
-        given: Draw | None = None if channel is None else _always(Problem(config, channel))
-        if users is not None:
+        given: Draw | None = None if channel is None else _always(Problem(config, channel, users))
+        if users is not None and channel is None:
             at_users = functools.partial(Problem.from_positions, config, checked_positions(config, users, "users"))
             given = at_users if config.random_fields else _always(at_users())
         return given, None if active is None else _checks.mask("active", active, config.total_antennas)

@@ -1,0 +1,135 @@
+"""A command's --help: examples and the common flags first, and then the others in groups."""
+
+import ast
+import contextlib
+import dataclasses
+import functools
+import inspect
+import itertools
+import re
+import shutil
+import textwrap
+import typing
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
+
+from pass_gym import tasks
+from pass_gym.agents.training.options import RANGES, Training
+from pass_gym.cli.flags import COMMANDS, Scoring, Train, flag_of, own_defaults
+from pass_gym.cli.reading import READING_FIELDS
+from pass_gym.system.config import FIELDS, Config
+
+_INDENT, _WIDEST = 28, 120
+_TRAINING_GROUPS: dict[str, Sequence[str]] = {
+    "How to train": [name for name in vars(Training()) if name not in (*RANGES, "impairments")],
+    "Training over a range of settings": [*RANGES, "impairments"],
+}
+_GROUPS: dict[str, Sequence[str]] = {
+    "The room, waveguide, radio and power model": FIELDS,
+    "Reading a file of drops": READING_FIELDS,
+}
+
+
+class Flag(NamedTuple):
+    name: str
+    value: str
+    """What follows the flag, such as "N". A switch has nothing."""
+    about: str
+    default: Any
+
+
+def text_of(command: str, chosen: Mapping[str, str]) -> str:
+    """`chosen` are the other flags on the line. The defaults are those for its --env, --algo and --policy."""
+    kind, task = COMMANDS[command], tasks.TASKS.get(chosen.get("env", ""), tasks.TASKS[tasks.DEFAULT]).of(None)
+    flags = _flags_of(kind)
+    for name, default in _real_defaults(kind, task, chosen).items():
+        flags |= {name: flags[name]._replace(default=default)} if name in flags else {}
+    groups = {"Common options": [flags.pop(name) for name in kind.common]}
+    titled = (_TRAINING_GROUPS if kind is Train else {}) | _GROUPS
+    grouped = {title: [flags.pop(name) for name in names if name in flags] for title, names in titled.items()}
+    groups |= {"More options": list(flags.values()), **grouped}
+    for other in tasks.TASKS.values() if issubclass(kind, Train | Scoring) else []:
+        if other.settings_class and other.scored_as() == other.name and not (kind is Train and other.example):
+            groups[own_defaults(other)] = list(_flags_of(other.settings_class).values())
+    width = max(min(shutil.get_terminal_size().columns - 1, _WIDEST), 2 * _INDENT)
+    lines = [f"usage: pass-gym {command} {kind.usage}", "", *textwrap.wrap(_joined(kind.__doc__), width), ""]
+    lines += [f"  pass-gym {command} {example}".rstrip() for example in kind.examples]
+    for title, listed in groups.items():
+        entries = [line for flag in listed for line in _entry(flag, width)]
+        lines += ["", *textwrap.wrap(f"{title}:", width), *entries] if listed else []
+    return "\n".join([*lines, "", "-h, --help shows this page."])
+
+
+def _real_defaults(kind: type, task: tasks.Task, chosen: Mapping[str, str]) -> dict[str, Any]:
+    config = task.default_config or Config()
+    defaults = {name: value for name, value in vars(config).items() if value is not None}
+    if kind is Train:
+        defaults |= {"test_drops": task.main_drops(config), "jobs": "one for each seed, up to one per core"}
+        tuned = Training().resolved(False)
+        with contextlib.suppress(ValueError, KeyError, ImportError):  # Nothing can train such a combination.
+            tuned = Training(**dict[str, Any](_pick(chosen, "algo", "policy"))).resolved(task)
+        defaults |= _pick(vars(tuned), "steps", "width", "depth", "learning_rate", "entropy", "validation_drops")
+    return defaults
+
+
+def _pick(values: Mapping[str, Any], *names: str) -> dict[str, Any]:
+    return {name: values[name] for name in names if name in values}
+
+
+def _flags_of(kind: Any) -> dict[str, Flag]:
+    """A dataclass's fields, with those of the dataclasses among them."""
+    about = {name: text for base in kind.__mro__[::-1] for name, text in _docstrings(base).items()}
+    flags: dict[str, Flag] = {}
+    for field in dataclasses.fields(kind):
+        if dataclasses.is_dataclass(field.type):
+            flags |= _flags_of(field.type)
+        else:
+            flags[field.name] = Flag(field.name, _value_of(field), about.get(field.name, ""), field.default)
+    return flags
+
+
+@functools.cache
+def _docstrings(kind: type) -> dict[str, str]:
+    """The text under each field in the class's source."""
+    if not vars(kind).get("__annotations__"):
+        return {}
+    (definition,) = ast.parse(textwrap.dedent(inspect.getsource(kind))).body
+    return {
+        ast.unparse(field.target): _joined(ast.literal_eval(after.value))
+        for field, after in itertools.pairwise(typing.cast(ast.ClassDef, definition).body)
+        if isinstance(field, ast.AnnAssign) and isinstance(after, ast.Expr)
+    }
+
+
+def _value_of(field: dataclasses.Field[Any]) -> str:
+    named = [one.metavar for one in getattr(field.type, "__metadata__", []) if getattr(one, "metavar", None)]
+    if named or field.type is bool:
+        return "".join(named)
+    written = str(field.type)
+    word = "N" if re.search(r"\bint\b", written) else "X" if "float" in written else "NAME"
+    return "LOW HIGH" if field.name in RANGES else word + " ..." * bool(re.search("tuple|Sequence", written))
+
+
+def _entry(flag: Flag, width: int) -> list[str]:
+    """A default of None is put in words by the last sentence of the field's docstring."""
+    about, default = flag.about, flag.default
+    if default in (None, ()) and (said := re.search(r"\s*(?:None is|The default is) (.*)\.$", about)):
+        about, default = about[: said.start()], said[1]
+    elif isinstance(default, tuple) and default:
+        default = " ".join(default)
+    elif isinstance(default, bool):
+        default = "on" if default else "off"
+    elif isinstance(default, int | float):
+        default = f"{default:.10g}"
+    about += "" if default in (None, (), dataclasses.MISSING) else f" (default: {default})"
+    name = flag_of(flag.name)
+    words = f"{name} {flag.value}" if flag.value else f"{name}, --no-{name[2:]}"
+    head = f"  {flag.value if flag.name in ('methods', 'file') else words}"
+    body = textwrap.wrap(
+        about, width, initial_indent=" " * _INDENT, subsequent_indent=" " * _INDENT, break_on_hyphens=False
+    )
+    return [head + body[0][len(head) :], *body[1:]] if body and len(head) < _INDENT - 1 else [head, *body]
+
+
+def _joined(text: str | None) -> str:
+    return " ".join((text or "").split())

@@ -1,0 +1,48 @@
+import csv
+import itertools
+from pathlib import Path
+
+import numpy as np
+import pytest
+from support import TINY
+
+from pass_gym import Config, baselines
+from pass_gym.experiments import Suite, Sweep, benchmark, plots, sweep
+
+
+def mean_value(solver, budget_dbm):
+    suite = Suite.random(Config(**TINY, tx_power_dbm=budget_dbm), 6)
+    return np.mean([baselines.solve(solver, suite.problem(drop)).value for drop in range(6)])
+
+
+def test_a_sweeps_gap_is_to_the_optimum(cli):
+    line = (
+        "sweep best-single --n-users 2 --n-antennas 6 --n-drops 6 --vary tx_power_dbm=-10,20 --quantity gap --out out"
+    )
+    status, out, _ = cli(line)
+    expected = [1 - mean_value("best-single", dbm) / mean_value("exhaustive", dbm) for dbm in (-10, 20)]
+    with Path("out/gap.csv").open() as file:
+        assert [float(row["mean"]) for row in csv.DictReader(file)] == pytest.approx([*expected, 0, 0])
+    assert status == 0 and f"{100 * expected[0]:.3f}" in out and "n_users=2, n_antennas=6" in out
+    assert Sweep.load("out").figure("gap").axes[0].get_ylabel() == "gap to the optimum (%)"
+
+
+def test_a_lead_needs_matching_and_a_gap_says_what_it_is_to():
+    arguments = {"config": TINY, "n_drops": 3}
+    plain, led = (sweep(["nearest"], {"n_waveguides": [1, 2]}, quantity=one, **arguments) for one in ("value", "lead"))
+    leads = led.values("nearest").mean(axis=(1, 2)) - led.values("matching").mean(axis=(1, 2))
+    assert led.means("nearest", "lead")[:, 0] == pytest.approx(leads)
+    assert led.figure("lead").axes[0].get_ylabel() == "lead over matching (Mbit/J)"
+    assert "best known" in led.figure("gap").axes[0].get_ylabel()
+    with pytest.raises(ValueError, match="add that to the sweep's methods"):
+        plain.figure("lead")
+    assert sweep(["nearest"], {"n_waveguides": [1, 2]}, quantity="gap", **arguments).methods == ["nearest", "yardstick"]
+
+
+def test_tied_methods_keep_their_own_labels_and_rows():
+    report = benchmark({f"same {index}": "greedy" for index in range(8)}, "small", n_drops=3)
+    (axes,) = plots.gap_against_time(report).axes
+    labels = {text.get_text(): text.get_window_extent() for text in axes.texts if text.get_text()}
+    assert labels.keys() == report.scores.keys() and "the suite small" in axes.get_title()
+    assert not any(first.overlaps(second) for first, second in itertools.combinations(labels.values(), 2))
+    assert {text.get_text() for text in plots.gap_distribution(report).axes[0].get_yticklabels()} == labels.keys()
