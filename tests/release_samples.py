@@ -52,6 +52,12 @@ ENVS = {
     "shortlist-few": ("PassShortlist-v0", {**SMALL, "tx_power_dbm": -20}),
     "shortlist-deep": ("PassShortlist-v0", {"n_users": 3, "n_antennas": 14, "deep": True, "tx_power_dbm": -12}),
     "shortlist-waveguides": ("PassShortlist-v0", {**GUIDES, "deep": True, "objective": "max-min"}),
+    "activation-faded": ("PassActivation-v0", {**SMALL, "rician_k_db": 5, "phase_error_deg": 30}),
+    "shortlist-estimated": ("PassShortlist-v0", {**SMALL, "estimate_noise_db": -10, "position_error_m": 0.01}),
+    "probing": ("PassProbing-v0", {**SMALL, "max_steps": 9}),
+    "probing-noisy": ("PassProbing-v0", {**GUIDES, "max_steps": 9, "report_noise_db": 1}),
+    "placement": ("PassPlacement-v0", {"max_steps": 9}),
+    "placement-unaligned": ("PassPlacement-v0", {**GUIDES, "max_steps": 9, "align": False, "reach_m": 2}),
 }
 TRAINING = {"algo": "imitation", "width": 4, "steps": 3072, "validation_drops": 8, "validations": 3}
 POLICIES = {
@@ -62,6 +68,8 @@ POLICIES = {
     "activation-tdma": "greedy",
     "shortlist": "in-phase",
     "shortlist-deep": "best-plan",
+    "probing": "locate",
+    "placement": "follow",
 }
 # Each shipped agent's whole episodes, on the environment that it plays.
 SHIPPED = {
@@ -72,6 +80,8 @@ SHIPPED = {
     "general": ("PassShortlist-v0", {"deep": True, "tx_power_dbm": -15}),
     "waveguides": ("PassShortlist-v0", {"deep": True, "n_waveguides": 2, "n_antennas": 20}),
     "general-tracking": ("PassTracking-v0", {"max_steps": 30, **HARSH}),
+    "prober": ("PassProbing-v0", {"max_steps": 12}),
+    "prober-tight": ("PassProbing-v0", {"max_steps": 12, "tx_power_dbm": -15}),
 }
 SYSTEMS = {
     "paper": {"n_antennas": 12},
@@ -86,6 +96,7 @@ RUNS = {
     "unfinished-shortlist": ({"algo": "ppo", "steps": 4096}, {"env": "shortlist"}),
     "unfinished-deep": ({"algo": "policy-iteration"}, {"env": "deep-shortlist"}),
     "unfinished-forecast": ({"algo": "branching", "policy": "forecast", "validation_drops": 2}, {"env": "tracking"}),
+    "unfinished-probing": ({"algo": "ppo", "steps": 20_000, "validation_drops": 2}, {"env": "probing"}),
 }
 EXPERIMENTS = ["benchmark", "benchmark-tracking", "sweep", "sweep-tracking"]
 # The command whose answers the sample of `solve`'s journal holds.
@@ -98,6 +109,7 @@ def play(env, steps=12):
     single = getattr(env, "single_action_space", env.action_space)
     for _ in range(steps):
         action = rng.integers(single.n if single.shape == () else 2, size=env.action_space.shape)
+        action = rng.uniform(-1, 1, action.shape) if isinstance(single, gym.spaces.Box) else action
         obs, reward, terminated, truncated, info = env.step(action)
         rows.append({"obs": obs, "reward": reward, "terminated": terminated, "truncated": truncated, **info})
         if single is env.action_space and (terminated or truncated):
@@ -120,7 +132,8 @@ def parameters(function):
         listed = inspect.signature(function).parameters.values()
     except ValueError:
         return []
-    return [[one.name, one.kind.name, None if one.default is one.empty else repr(one.default)] for one in listed]
+    defaults = (None if one.default is one.empty else re.sub(r" at 0x\w+", "", repr(one.default)) for one in listed)
+    return [[one.name, one.kind.name, default] for one, default in zip(listed, defaults, strict=True)]
 
 
 def public_names():
@@ -229,6 +242,17 @@ def write(folder):
     agents.load(folder / "unfinished-shortlist").to_sb3().save(folder / "exported_shortlist.zip")
     agents.load(folder / "unfinished-forecast").to_sb3().save(folder / "exported_forecast.zip")
 
+    model = PPO(
+        agents.ProberPolicy,
+        started("probing", False)[0],
+        policy_kwargs={"features_extractor_kwargs": {"width": 4}},
+        seed=0,
+    )
+    model.save(folder / "prober_policy.zip")
+
+    modules = sorted(name for name in sys.modules if name.startswith("pass_gym"))
+    (folder / "modules.txt").write_text("\n".join(modules) + "\n")
+
     drops = Drops.from_array(np.array([Problem.random(config, seed).positions_m for seed in range(4)]))
     suite, agent = experiments.Suite.of(drops, config), agents.load(folder / "finished")
     objects = {
@@ -246,6 +270,7 @@ def write(folder):
         "tracking_suite": experiments.Suite.random(config, 2, Tracking(max_steps=9)),
         "tracking_report": experiment("benchmark-tracking"),
         "sweep": experiment("sweep-tracking"),
+        "placement_report": experiments.benchmark(["hold"], "placement", n_drops=1),
         "wrapped": experiments.Wrapped("model.zip", "stack4"),
         "shortlist_layout": started("shortlist-deep", False)[0].unwrapped.layout,
     }

@@ -1,14 +1,16 @@
+import importlib.metadata
 import os
 import re
 import shutil
 import subprocess
 import sys
-import sysconfig
+import tomllib
 import venv
 import zipfile
 from pathlib import Path
 
 import pytest
+from packaging.requirements import Requirement
 from support import ROOT, python
 
 PIP = ["-m", "pip", "--quiet", "--disable-pip-version-check"]
@@ -25,7 +27,32 @@ def source():
     return Path("source").resolve()
 
 
-def test_wheel_and_git_url_install_the_same_working_package(source):
+def requirements(lines):
+    return [Requirement(line) for line in lines if not line.startswith("#")]
+
+
+NO_TORCH = requirements((ROOT / "requirements-no-torch.txt").read_text().splitlines())
+
+
+def installed_with(wanted):
+    """The top-level files and folders of these packages, and of all that they need."""
+    found, waiting = {}, list(wanted)
+    while waiting:
+        package = importlib.metadata.distribution(waiting.pop().name)
+        if package.name not in found:
+            found[package.name] = {
+                package.locate_file(file.parts[0]) for file in package.files if file.parts[0] != ".."
+            }
+            waiting += [one for one in requirements(package.requires or []) if not one.marker or one.marker.evaluate()]
+    return set().union(*found.values())
+
+
+def test_the_list_without_torch_is_the_other_dependencies():
+    every = requirements(tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]["dependencies"])
+    assert [one for one in every if one.name not in ("torch", "stable-baselines3", "sb3-contrib")] == NO_TORCH
+
+
+def test_wheel_and_git_url_install_the_same_package_which_works_without_torch(source):
     python(
         *PIP, "wheel", *OFFLINE, "--wheel-dir", "dist", Path(shutil.copytree(source, "copy", symlinks=True)).resolve()
     )
@@ -38,10 +65,11 @@ def test_wheel_and_git_url_install_the_same_working_package(source):
     identity = ["-c", "user.name=test", "-c", "user.email=test@example.invalid", "-c", "commit.gpgsign=false"]
     for words in (["init"], ["add", "."], [*identity, "commit", "-m", "Sources"]):
         subprocess.run(["git", *words], cwd=source, check=True, capture_output=True)
-    # The new environment borrows the dependencies, but not the editable install, which needs a .pth file.
+    # The new environment gets links to what requirements-no-torch.txt would install, and to pip's own tools.
     venv.create("new")
     (site,) = Path("new").resolve().glob("lib/*/site-packages")
-    (site / "borrowed.pth").write_text(sysconfig.get_path("purelib"))
+    for path in installed_with([*NO_TORCH, *requirements(["pip", "setuptools"])]):
+        (site / path.name).symlink_to(path)
 
     def run(program, *words):
         return subprocess.run([f"new/bin/{program}", *words], check=True, capture_output=True, text=True).stdout
@@ -50,6 +78,8 @@ def test_wheel_and_git_url_install_the_same_working_package(source):
     assert all((site / name).is_file() for name in packed)
     assert run("python", "-c", "import pass_gym.agents as a; print(a.__file__)").startswith(str(site))
     assert "certified optimum" in run("pass-gym", "benchmark", "paper", "--n-drops", "3")
+    done = subprocess.run(["new/bin/pass-gym", "train"], capture_output=True, text=True)
+    assert done.returncode == 2 and "torch, which is not installed" in done.stderr
 
 
 def test_light_imports():
@@ -57,8 +87,9 @@ def test_light_imports():
 import sys, gymnasium, pass_gym
 from pass_gym import agents, baselines, cli
 gymnasium.make("PassActivation-v0").reset()
-for command in ["", "train", "benchmark", "solve", "reproduce"]:
+for command in ["", "train", "benchmark", "solve", "reproduce", "sweep", "list"]:
     assert cli.main([*command.split(), "--help"]) == 0
+assert cli.main(["list"]) == cli.main(["train", "--env", "probing", "--help"]) == 0
 print(sorted({"torch", "matplotlib"} & set(sys.modules)))
 """
     assert python("-c", code).endswith("[]\n")

@@ -21,7 +21,7 @@ def test_the_tutorial_goes_from_a_drop_to_a_sweep(monkeypatch):
     NotebookClient(notebook, timeout=900).execute()
     outputs = [output for cell in cells for output in cell.outputs]
     shown = [output.get("data", {}) for output in outputs]
-    assert sum("image/png" in data for data in shown) == 3  # Two episodes and the sweep.
+    assert sum("image/png" in data for data in shown) == 4  # Three episodes and the sweep.
     assert any("<table" in data.get("text/html", "") and "my policy" in data["text/html"] for data in shown)
     printed = "".join(output.get("text", "") for output in outputs)
     assert float(re.search(r"lead over matching: .* between (\S+) and", printed)[1]) > 0

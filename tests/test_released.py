@@ -14,7 +14,7 @@ import pytest
 import release_samples as samples
 from support import DATA
 
-from pass_gym import Config, Problem, Tracking, _formats, _released, agents, baselines, experiments
+from pass_gym import Config, Problem, Tracking, __version__, _formats, _released, agents, baselines, experiments
 from pass_gym.agents.storing import locations
 
 CONFIG = Config(**samples.SMALL, min_rate_bps=(5e6, 2e7))
@@ -142,6 +142,14 @@ def test_pickles_of_moving_users_and_the_shortlist():
     assert unpickled("wrapped").wrappers == ("stack4",)
 
 
+def test_a_report_on_sliding_antennas_and_a_zip_of_the_probers_network():
+    old = RELEASES["v3"].unpickled("placement_report")
+    assert old["hold"].moved_m > 0 and "vs centre" in old.table()
+    suite = experiments.Suite.random(samples.SMALL, 1, env="probing", settings={"max_steps": 2})
+    result = experiments.sweep([RELEASES["v3"].folder / "prober_policy.zip"], {"n_users": [2]}, suite=suite)
+    assert not result.failures
+
+
 @every_folder(samples.EXPERIMENTS)
 def test_results_open_and_unfinished_ones_go_on(release, name):
     stored = (experiments.Sweep if "sweep" in name else experiments.Report).load(release.folder / name)
@@ -174,7 +182,7 @@ def test_a_task_and_its_settings_are_read_from_every_format(folder):
 @every_folder(["unfinished-solve"])
 def test_an_unfinished_solve_goes_on(release, name, cli, monkeypatch):
     shutil.copytree(release.folder / name, ".", dirs_exist_ok=True)
-    monkeypatch.setattr(_formats, "versions", lambda: release.interface["versions"])
+    monkeypatch.setattr(_formats, "versions", lambda: release.interface["versions"] | {"pass-gym": __version__})
     status, _, errors = cli(samples.SOLVE)
     assert status == 0 and "holds 6 of 6 answers" in errors
 
@@ -182,7 +190,7 @@ def test_an_unfinished_solve_goes_on(release, name, cli, monkeypatch):
 @every_pickle("policy-")
 def test_pickled_reference_policies(release, name):
     action, _ = release.unpickled(f"policy-{name}").predict(release.arrays[f"{name}-single/first_obs"])
-    assert action == release.arrays[f"policy-{name}/action"]
+    np.testing.assert_allclose(action, release.arrays[f"policy-{name}/action"], atol=1e-6)
 
 
 @every_release
@@ -262,7 +270,7 @@ def test_shipped_agents_suites_and_solvers_stay(release):
 
 
 def test_every_module_path_still_imports():
-    for name in (RELEASES["v2"].folder / "modules.txt").read_text().split():
+    for name in " ".join(path.read_text() for path in DATA.glob("formats/v*/release/modules.txt")).split():
         assert importlib.import_module(name).__name__ == name
     for name in " ".join(_released.MOVED.values()).split():
         importlib.import_module(f"pass_gym.{name}")
