@@ -16,16 +16,17 @@ def in_256_colours(frame):
     return frame.quantize(palette=common, dither=Image.Dither.NONE)
 
 
-def main(out: Path = Path("agent.gif"), episodes: int = 3):
+def main(out: Path = Path("agent.gif"), episodes: int = 4):
     env = gym.make("pass_gym:PassActivation-v0", reward="gain", render_mode="rgb_array")
     agent, frames = agents.load("general"), []
     for seed in range(episodes):
         (obs, _), ended = env.reset(seed=seed), False
-        frames.append(env.render())
         while not ended:
             obs, _, terminated, truncated, _ = env.step(agent.predict(obs, deterministic=True)[0])
             frames.append(env.render())
             ended = terminated or truncated
+        # Viewers that do not play a GIF show its first frame, so it opens on an answer.
+        frames = frames if seed else frames[-1:]
     first, *rest = (in_256_colours(Image.fromarray(frame)) for frame in frames)
     with out.open("xb") as file:
         first.save(file, "GIF", save_all=True, append_images=rest, duration=700, loop=0)
