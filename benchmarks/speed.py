@@ -20,11 +20,16 @@ SHORTLIST = "pass_gym:PassShortlist-v0"
 ID, BATCH, REPEATS = "pass_gym:PassActivation-v0", 256, 7
 
 
+def random_actions(space, *shape):
+    rng = np.random.default_rng(0)
+    return rng.uniform(-1, 1, (*shape, *space.shape)) if space.shape else rng.integers(space.n, size=shape)
+
+
 def single(env_id, n_steps=20_000, **kwargs):
     """A function that takes random actions, resets included, and returns its number of steps."""
     env = gym.make(env_id, **kwargs)
     env.reset(seed=0)
-    actions = np.random.default_rng(0).integers(env.action_space.n, size=n_steps).tolist()
+    actions = random_actions(env.action_space, n_steps).tolist()
 
     def run():
         for action in actions:
@@ -39,7 +44,7 @@ def single(env_id, n_steps=20_000, **kwargs):
 def vector(env_id, size=BATCH, n_steps=820, **kwargs):
     envs = gym.make_vec(env_id, size, **kwargs)
     envs.reset(seed=0)
-    actions = np.random.default_rng(0).integers(envs.single_action_space.n, size=(n_steps, size))
+    actions = random_actions(envs.single_action_space, n_steps, size)
 
     def run():
         for action in actions:
@@ -109,7 +114,7 @@ def first_start(code):
             subprocess.run([sys.executable, "-c", code], env=settings, check=True, capture_output=True)
         return 1
 
-    return 1 / rates({"": run}, repeats=3)[""]
+    return 1 / rates({"": run}, repeats=1)[""]
 
 
 def share_of_ppo(policy_name):
@@ -146,6 +151,7 @@ if __name__ == "__main__":
             "PassShortlist-v0": single(SHORTLIST, 4000),
             "PassTracking-v0": single("PassTracking-v0", 4000),
             "PassProbing-v0": single("PassProbing-v0"),
+            "PassPlacement-v0": single("PassPlacement-v0", 1000),
             "256 CartPole-v1, native": vector("CartPole-v1"),
             "256 PassActivation-v0": vector(ID),
             "  256, K = 40": vector(ID, n_steps=82, n_users=40),
@@ -155,6 +161,7 @@ if __name__ == "__main__":
             "256 PassShortlist-v0": vector(SHORTLIST, n_steps=82),
             "256 PassTracking-v0": vector("PassTracking-v0", n_steps=201),
             "256 PassProbing-v0": vector("PassProbing-v0", n_steps=260),
+            "256 PassPlacement-v0": vector("PassPlacement-v0", n_steps=66),
             "copying 256 observations": copying(),
         }
     )
