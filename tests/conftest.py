@@ -20,6 +20,12 @@ def in_scratch_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
 
 
+@pytest.fixture(autouse=True)
+def compiling_quietly(monkeypatch):
+    """Whether a test meets the notice of a long compile would depend on the cache and the machine's load."""
+    monkeypatch.setattr("pass_gym.system.compiled.waiting._PATIENCE_S", float("inf"))
+
+
 @pytest.fixture
 def cli(capsys):
     """Runs a command line in this process, and returns its status, output and errors."""

@@ -81,13 +81,17 @@ def test_animation():
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
-def test_a_pages_code_runs_and_its_links_lead_somewhere(page):
-    text = page.read_text()
-    for target in re.findall(r"\]\((?!#|https:)([^)#]+)", text):
+def test_a_pages_links_lead_somewhere(page):
+    for target in re.findall(r"\]\((?!#|https:)([^)#]+)", page.read_text()):
         assert (page.parent / target).exists(), target
-    if blocks := re.findall(r"```python\n(.*?)```", text, re.S):
-        Path("page.py").write_text("\n".join(blocks))
-        python("page.py")
+
+
+def test_the_pages_code_runs():
+    for page in PAGES:
+        Path(f"page_{page.stem}.py").write_text("\n".join(re.findall(r"```python\n(.*?)```", page.read_text(), re.S)))
+    # Each page has its own names. They share a process, since loading torch takes longer than most of them.
+    code = "import glob, runpy; print(len([runpy.run_path(page) for page in sorted(glob.glob('page_*.py'))]))"
+    assert python("-c", code).split()[-1] == str(len(PAGES))
 
 
 @pytest.mark.parametrize(
