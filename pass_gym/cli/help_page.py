@@ -17,6 +17,7 @@ from pass_gym import tasks
 from pass_gym.agents.training.options import RANGES, Training
 from pass_gym.cli.flags import COMMANDS, Scoring, Train, flag_of, own_defaults
 from pass_gym.cli.reading import READING_FIELDS
+from pass_gym.experiments.suites import Suite, suite_names
 from pass_gym.system.config import FIELDS, Config
 
 _INDENT, _WIDEST = 28, 120
@@ -39,8 +40,9 @@ class Flag(NamedTuple):
 
 
 def text_of(command: str, chosen: Mapping[str, str]) -> str:
-    """`chosen` are the other flags on the line. The defaults are those for its --env, --algo and --policy."""
+    """`chosen` are the other flags on the line. The defaults are those for its task, --algo and --policy."""
     kind, task = COMMANDS[command], tasks.TASKS.get(chosen.get("env", ""), tasks.TASKS[tasks.DEFAULT]).of(None)
+    task = Suite.load(chosen["suite"]).task if chosen.get("suite") in suite_names() else task
     flags = _flags_of(kind)
     for name, default in _real_defaults(kind, task, chosen).items():
         flags |= {name: flags[name]._replace(default=default)} if name in flags else {}
@@ -57,7 +59,9 @@ def text_of(command: str, chosen: Mapping[str, str]) -> str:
     for title, listed in groups.items():
         entries = [line for flag in listed for line in _entry(flag, width)]
         lines += ["", *textwrap.wrap(f"{title}:", width), *entries] if listed else []
-    return "\n".join([*lines, "", "-h, --help shows this page."])
+    return "\n".join(
+        [*lines, "", "-h, --help shows this page, with the defaults for any --env, --algo and --policy beside it."]
+    )
 
 
 def _real_defaults(kind: type, task: tasks.Task, chosen: Mapping[str, str]) -> dict[str, Any]:

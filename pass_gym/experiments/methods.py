@@ -217,6 +217,11 @@ def _agent_run(name: str, agent: Any, samples: int, suite: Suite) -> Run:
             raise ValueError(
                 f"no pass-gym agent plays {suite.task.about}. {suite.task.example} trains a model that does"
             )
+        if suite.version and (own := tasks.TASKS[agent.task]).scored_as() != suite.task.name:
+            raise ValueError(
+                f"it was trained for {own.about}, and cannot play the suite {suite.name}. "
+                f"Score it in a table of its own, with --suite {own.suite}"
+            )
         player = suite.task.agent_play(agent, samples)
         for config in _configs(suite):
             agent.check_plays(config, suite.task)

@@ -32,8 +32,16 @@ def gap_distribution(report: "Report") -> Figure:
     figure, axes = _frame(report, "Each method's gaps", 1.4 + 0.3 * len(names))
     rows = [100 * (1 - report.values(name)[:, solvable] / report.optimum[solvable]).ravel() for name in names]
     for place, (gaps, summary) in enumerate(zip(rows, report.summaries, strict=True)):
-        axes.plot(gaps, place + np.linspace(-0.3, 0.3, len(gaps)), ".", markersize=3, alpha=0.35, color="C0", mew=0)
-        if not np.isnan(summary.exact):
+        axes.plot(
+            gaps,
+            place + np.linspace(-0.3, 0.3, len(gaps)),
+            ".",
+            markersize=4,
+            alpha=0.3 if len(gaps) > 100 else 0.8,
+            color="C0",
+            mew=0,
+        )
+        if len(gaps) and not np.isnan(summary.exact):
             beside: dict[str, Any] = {"transform": axes.get_yaxis_transform(), "va": "center", "size": _LABEL_PT}
             axes.text(1.01, place, f"{summary.exact:.1%} exact", **beside)
     box: dict[str, Any] = {"showfliers": False, "showcaps": False, "whis": (25, 75), "medianprops": {"color": "C3"}}
@@ -92,6 +100,7 @@ def share_against_slot(report: "Report") -> Figure:
 def _gap_scale(set_scale: Any, axis: Any, report: "Report") -> None:
     if "exact" in report.task.columns:
         set_scale("symlog", linthresh=_LINEAR_BELOW_PERCENT, linscale=0.5)
+        axis.set_data_interval(0, 100)  # A narrow range could lie between two ticks.
     axis.set_major_formatter("{x:g}")
 
 
@@ -136,6 +145,6 @@ def _target(report: "Report") -> str:
 def _frame(report: "Report", what: str, height_in: float = 4.6) -> tuple[Figure, Axes]:
     figure, suite = Figure(figsize=(8, height_in), layout="constrained"), report.setup["suite"]
     axes, count = figure.subplots(), f"{suite['drops']:,} {report.task.unit}{'s' * (suite['drops'] > 1)}"
-    axes.set_title(f"{what} ({report.measure.name}): {count} of {_text.for_plot(tables.title_of(suite), 40)}", size=11)
+    axes.set_title(f"{what} on {_text.for_plot(tables.title_of(suite), 40)} ({report.measure.name}, {count})", size=11)
     axes.grid(alpha=0.3)
     return figure, axes

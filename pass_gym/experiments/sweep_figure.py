@@ -96,10 +96,12 @@ def draw(sweep: "Sweep", field: str) -> Figure:
         means = [sweep.means(method, drawn).reshape(len(xs), -1, 3)[:, index] / scale for method in sweep.methods]
         handles = [_line(panel, places, one, number, len(means), joined) for number, one in enumerate(means)]
         for place in places[np.isnan(means)[..., 0].all(axis=0)]:  # Such as the EE under a user's own objective.
+            panel.update_datalim([(place, 0)], updatey=False)
             panel.text(place, 0.5, "not known", transform=panel.get_xaxis_transform(), ha="center", size=_TYPE_PT)
         if drawn in _COSTS and any((one[:, 0] > 0).any() for one in means):
             panel.set_yscale("log", nonpositive="mask")
-        if drawn == "gap" and np.nan_to_num(means).max() > 10:  # Gaps under 1% must stay apart beside a large one.
+        gaps = np.array(means)[..., 0] * (drawn == "gap")
+        if (gaps > 10).any() and ((gaps > 0) & (gaps < 3)).any():  # Small gaps must stay apart beside a large one.
             panel.set_yscale("symlog", linthresh=1)
             panel.yaxis.set_major_formatter("{x:g}")
         panel.set_ylabel(_label(name, unit), fontsize=_TYPE_PT)

@@ -7,6 +7,8 @@ import re
 from collections.abc import Callable, Collection
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
 from pass_gym import _text, tasks
 from pass_gym.experiments import training_range
 from pass_gym.experiments.points import shown
@@ -99,6 +101,7 @@ def _caption(report: "Report") -> str:
     unit = report.task.unit + "s" * (suite["drops"] > 1)
     name = f"Suite {suite['name']} (version {suite['version']})" if suite["version"] else suite["name"]
     caption = f"{name}: {suite['drops']:,} {unit}{_system_of(suite, ())}. Gaps are to {target}."
+    caption += " No method meets the minimum rates on any of them." * (not report.optimum.any())
     return f"{caption} Brackets are 95% intervals.{report.task.remark()}"
 
 
@@ -156,7 +159,8 @@ def of_comparison(sweep: "Sweep", field: str) -> tuple[Cells, str]:
         )
         rows.append([*map(shown, point.values()), *(_interval(Estimate(*own[index] * factor), style) for own in means)])
     unit = "%" if field == "gap" else " or ".join(dict.fromkeys(one.shown_unit or one.name for one in sweep.measures))
-    return rows, f"Mean {sweep.comparison_name(field)} ({unit}), paired on the same drops."
+    dashes = " There is no gap where every method is always in outage." * bool(np.isnan(means)[..., 0].any())
+    return rows, f"Mean {sweep.comparison_name(field)} ({unit}), paired on the same drops.{dashes}"
 
 
 def as_text(table: Cells, note: str, width: int | None) -> str:

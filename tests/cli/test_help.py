@@ -29,6 +29,7 @@ def test_help_shows_the_defaults_of_the_chosen_task_and_algorithm(cli):
         out = " ".join(cli(f"train {words} --help")[1].split())
         assert f"(default: {agents.Training(**options).resolved(tasks.named(task)).steps})" in out
         assert f"power budget. (default: {-10 if task == 'probing' else 20})" in out
+    assert "L. (default: 4)" in " ".join(cli("benchmark --suite placement --help")[1].split())
     assert cli("train --env placement --algo nothing --help")[0] == 0
 
 
@@ -50,6 +51,7 @@ def test_list_has_a_line_on_every_name(cli):
     [
         ("benchmark tight --n-drops 2", "tight means the shipped agent here"),
         ("benchmark tracking", "the agent tracking"),
+        ("benchmark paper --suite tracking", "with --suite paper"),
         ("benchmark probing", "probing is a suite"),
         ("benchmark --suite general", "general is a shipped agent"),
         ("benchmark --suite tight --n-drops 2000", "the suite tight has 1,000"),

@@ -39,6 +39,14 @@ def test_a_lead_needs_matching_and_a_gap_says_what_it_is_to():
     assert sweep(["nearest"], {"n_waveguides": [1, 2]}, quantity="gap", **arguments).methods == ["nearest", "yardstick"]
 
 
+@pytest.mark.filterwarnings("error")
+def test_a_system_that_is_never_feasible_says_so():
+    figure = sweep(["greedy"], {"tx_power_dbm": [-60, 0]}, config=TINY, n_drops=2, quantity="gap").figure("gap")
+    figure.savefig("figure.png")
+    assert figure.axes[0].get_xlim()[0] < -60
+    assert "No method meets" in benchmark(["greedy"], Suite.random(Config(**TINY, tx_power_dbm=-60), 2)).table()
+
+
 def test_tied_methods_keep_their_own_labels_and_rows():
     report = benchmark({f"same {index}": "greedy" for index in range(8)}, "small", n_drops=3)
     (axes,) = plots.gap_against_time(report).axes
