@@ -220,7 +220,7 @@ def _agent_run(name: str, agent: Any, samples: int, suite: Suite) -> Run:
         if suite.version and (own := tasks.TASKS[agent.task]).scored_as() != suite.task.name:
             raise ValueError(
                 f"it was trained for {own.about}, and cannot play the suite {suite.name}. "
-                f"Score it in a table of its own, with --suite {own.suite}"
+                f"Score it in a table of its own, with --suite {own.suite} or --env {own.scored_as()}"
             )
         player = suite.task.agent_play(agent, samples)
         for config in _configs(suite):

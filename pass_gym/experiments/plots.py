@@ -100,7 +100,8 @@ def share_against_slot(report: "Report") -> Figure:
 def _gap_scale(set_scale: Any, axis: Any, report: "Report") -> None:
     if "exact" in report.task.columns:
         set_scale("symlog", linthresh=_LINEAR_BELOW_PERCENT, linscale=0.5)
-        axis.set_data_interval(0, 100)  # A narrow range could lie between two ticks.
+        # A narrow range could lie between two ticks.
+        axis.axes.update_datalim([(0, 0), (100, 100)], updatex=axis.axis_name == "x", updatey=axis.axis_name == "y")
     axis.set_major_formatter("{x:g}")
 
 

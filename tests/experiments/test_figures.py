@@ -52,5 +52,6 @@ def test_tied_methods_keep_their_own_labels_and_rows():
     (axes,) = plots.gap_against_time(report).axes
     labels = {text.get_text(): text.get_window_extent() for text in axes.texts if text.get_text()}
     assert labels.keys() == report.scores.keys() and "the suite small" in axes.get_title()
+    assert axes.get_ylim()[0] <= 0 and axes.get_ylim()[1] >= 100
     assert not any(first.overlaps(second) for first, second in itertools.combinations(labels.values(), 2))
     assert {text.get_text() for text in plots.gap_distribution(report).axes[0].get_yticklabels()} == labels.keys()
