@@ -1,15 +1,16 @@
 """Each command's options. A docstring here is its help text, whose last sentence puts a default of None in words."""
 
 import dataclasses
+from collections.abc import Iterable, Mapping
 from typing import Annotated, Any, ClassVar, Literal
 
 import tyro
 
 from pass_gym.agents.training.options import Training
 from pass_gym.cli.reading import ReadsFiles
-from pass_gym.system.config import Config, changes_of
+from pass_gym.system.config import Config
 from pass_gym.system.knowledge import Knowledge
-from pass_gym.tasks import DEFAULT, TASKS, Task
+from pass_gym.tasks import DEFAULT, TASKS
 
 HIDDEN = Annotated[Any, tyro.conf.Suppress]
 """The type of a field that is no flag."""
@@ -213,10 +214,8 @@ def options_of(command: str, env: str | None = None) -> Any:
     return _derived(fields, (base,))
 
 
-def own_defaults(task: type[Task]) -> str:
-    """The title of a task's options."""
-    changed = changes_of(task.default_config or Config())
-    return f"With --env {task.name}, for {task.about}" + f". Its defaults are {changed}" * bool(changed)
+def pick(given: Mapping[str, Any], names: Iterable[str]) -> dict[str, Any]:
+    return {name: given[name] for name in names if name in given}
 
 
 def flag_of(name: str) -> str:

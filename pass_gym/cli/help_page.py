@@ -15,10 +15,10 @@ from typing import Any, NamedTuple
 
 from pass_gym import tasks
 from pass_gym.agents.training.options import RANGES, Training
-from pass_gym.cli.flags import COMMANDS, Scoring, Train, flag_of, own_defaults
+from pass_gym.cli.flags import COMMANDS, Scoring, Train, flag_of, pick
 from pass_gym.cli.reading import READING_FIELDS
 from pass_gym.experiments.suites import Suite, suite_names
-from pass_gym.system.config import FIELDS, Config
+from pass_gym.system.config import FIELDS, Config, changes_of
 
 _INDENT, _WIDEST = 28, 120
 _TRAINING_GROUPS: dict[str, Sequence[str]] = {
@@ -52,7 +52,7 @@ def text_of(command: str, chosen: Mapping[str, str]) -> str:
     groups |= {"More options": list(flags.values()), **grouped}
     for other in tasks.TASKS.values() if issubclass(kind, Train | Scoring) else []:
         if other.settings_class and other.scored_as() == other.name and not (kind is Train and other.example):
-            groups[own_defaults(other)] = list(_flags_of(other.settings_class).values())
+            groups[_title_of(other)] = list(_flags_of(other.settings_class).values())
     width = max(min(shutil.get_terminal_size().columns - 1, _WIDEST), 2 * _INDENT)
     lines = [f"usage: pass-gym {command} {kind.usage}", "", *textwrap.wrap(_joined(kind.__doc__), width), ""]
     lines += [f"  pass-gym {command} {example}".rstrip() for example in kind.examples]
@@ -71,13 +71,14 @@ def _real_defaults(kind: type, task: tasks.Task, chosen: Mapping[str, str]) -> d
         defaults |= {"test_drops": task.main_drops(config), "jobs": "one for each seed, up to one per core"}
         tuned = Training().resolved(False)
         with contextlib.suppress(ValueError, KeyError, ImportError):  # Nothing can train such a combination.
-            tuned = Training(**dict[str, Any](_pick(chosen, "algo", "policy"))).resolved(task)
-        defaults |= _pick(vars(tuned), "steps", "width", "depth", "learning_rate", "entropy", "validation_drops")
+            tuned = Training(**pick(chosen, ["algo", "policy"])).resolved(task)
+        defaults |= pick(vars(tuned), ["steps", "width", "depth", "learning_rate", "entropy", "validation_drops"])
     return defaults
 
 
-def _pick(values: Mapping[str, Any], *names: str) -> dict[str, Any]:
-    return {name: values[name] for name in names if name in values}
+def _title_of(task: type[tasks.Task]) -> str:
+    changed = changes_of(task.default_config or Config())
+    return f"With --env {task.name}, for {task.about}" + f". Its defaults are {changed}" * bool(changed)
 
 
 def _flags_of(kind: Any) -> dict[str, Flag]:

@@ -7,7 +7,7 @@ from collections.abc import Callable, Mapping, Sequence
 from pass_gym import _checks, tasks
 from pass_gym.agents.storing import locations
 from pass_gym.experiments.suites import Suite, suite_names
-from pass_gym.system.config import changes_of
+from pass_gym.system.config import changes_of, fields_text
 
 _HELP = """\
 usage: pass-gym list [tasks] [suites] [methods] [agents]
@@ -29,7 +29,8 @@ def _suites() -> Groups:
     groups: dict[str, dict[str, str]] = {f"Suites of the task {name}, for --suite": {} for name in tasks.TASKS}
     for suite in map(Suite.load, suite_names()):
         system = changes_of(suite.config, suite.task.default_config)
-        changes = ", ".join(filter(None, [system, suite.task.changed_settings(())[2:-1]]))
+        settings = fields_text(suite.task.setting_values(), suite.task.settings_class)
+        changes = ", ".join(filter(None, [system, settings]))
         line = f"{len(suite):,} {suite.task.unit}s with {changes or 'the defaults'}"
         groups[f"Suites of the task {suite.task.name}, for --suite"][suite.name] = line
     return dict(groups)

@@ -3,7 +3,7 @@
 import contextlib
 import dataclasses
 import sys
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -11,7 +11,7 @@ import tyro
 
 from pass_gym import _checks, tasks
 from pass_gym.cli import help_page
-from pass_gym.cli.flags import COMMANDS, HIDDEN, flag_of, options_of
+from pass_gym.cli.flags import COMMANDS, HIDDEN, flag_of, options_of, pick
 from pass_gym.cli.progress import note
 from pass_gym.experiments import user_code
 from pass_gym.files.reading import SUFFIXES
@@ -71,10 +71,6 @@ def objective(text: str) -> Any:
     # A lambda, a closure or a partial has no name of its own that would find it again.
     nameless = "<" in getattr(function, "__qualname__", "<")
     return OwnObjective.of(function, text.replace(".py:", ":") if nameless else None)
-
-
-def pick(given: dict[str, Any], names: Iterable[str]) -> dict[str, Any]:
-    return {name: given[name] for name in names if name in given}
 
 
 def task_of(options: Any, given: dict[str, Any]) -> tasks.Task:

@@ -83,16 +83,19 @@ class Sweep(Results):
         `field` may also be "gap", which is 1 - the mean value / the mean of each drop's best value in this sweep, or
         "lead", the paired difference from matching. For sliding antennas, that is from `centre`.
         """
+        if (method, field) not in self._means:
+            self._means[method, field] = self._estimates(method, field)
+        return self._shaped(self._means[method, field])
+
+    def _estimates(self, method: str, field: str) -> list[Estimate]:
         if field == "lead":
-            return self.difference(method, self._rival())
-        if field == "gap" and (method, field) not in self._means:
+            return [Estimate(*lead) for lead in self.difference(method, self._rival()).reshape(-1, 3)]
+        if field == "gap":
             pairs = zip(self._by_point(method, "value"), self._optima, strict=True)
             lowest = 0 if self.setup["points"][0]["runs"][method][0].get("is_policy", True) else -math.inf
-            self._means[method, field] = [share(best - one, best).within(lowest, 1) for one, best in pairs]
-        if (method, field) not in self._means:
-            highest = 1 if field in ("outage", "certified") else math.inf
-            self._means[method, field] = [_known(one).within(0, highest) for one in self._by_point(method, field)]
-        return self._shaped(self._means[method, field])
+            return [share(best - one, best).within(lowest, 1) for one, best in pairs]
+        highest = 1 if field in ("outage", "certified") else math.inf
+        return [_known(one).within(0, highest) for one in self._by_point(method, field)]
 
     def difference(self, method: str, other: str) -> Floats:
         """The mean value of `method` minus that of `other` on the same drops, with its interval: `(*points, 3)`."""

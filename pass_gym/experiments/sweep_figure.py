@@ -100,10 +100,9 @@ def draw(sweep: "Sweep", field: str) -> Figure:
             panel.text(place, 0.5, "not known", transform=panel.get_xaxis_transform(), ha="center", size=_TYPE_PT)
         if drawn in _COSTS and any((one[:, 0] > 0).any() for one in means):
             panel.set_yscale("log", nonpositive="mask")
-        heights = np.array(means)[..., 0] * (drawn == "gap")
-        if (heights > 10).any() and (
-            (heights > 0) & (heights < 3)
-        ).any():  # Small gaps must stay apart beside a large one.
+        heights = np.array(means)[..., 0]
+        # Small gaps must stay apart beside a large one.
+        if drawn == "gap" and (heights > 10).any() and ((heights > 0) & (heights < 3)).any():
             panel.set_yscale("symlog", linthresh=1)
             panel.yaxis.set_major_formatter("{x:g}")
         panel.set_ylabel(_label(name, unit), fontsize=_TYPE_PT)
