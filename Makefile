@@ -43,8 +43,8 @@ $(FLOORS)/installed: .ci/floors.py .venv/installed-dev
 	$(BIN)/python -m venv --clear --without-pip $(FLOORS)
 	{ pwd; $(BIN)/python $(SITE); } > "$$($(FLOORS)/bin/python $(SITE))/borrowed.pth"
 	$(BIN)/python .ci/floors.py > $(FLOORS)/requirements.txt
-	$(FLOORS)/bin/python -m pip install --quiet --no-compile --no-warn-conflicts \
-		--constraint constraints.txt --requirement $(FLOORS)/requirements.txt
+	grep ^torch constraints.txt >> $(FLOORS)/requirements.txt
+	$(FLOORS)/bin/python -m pip install --quiet --no-compile --no-warn-conflicts --requirement $(FLOORS)/requirements.txt
 	touch $@
 
 .venv/installed-docs: pyproject.toml constraints.txt | $(BIN)/python

@@ -7,6 +7,6 @@ project = tomllib.loads((Path(__file__).parents[1] / "pyproject.toml").read_text
 extras = [extra for name, extra in project["optional-dependencies"].items() if name not in ("dev", "docs")]
 for requirements in [project["dependencies"], *extras]:
     for requirement in requirements:
-        name, floor = requirement.split(">=")
+        name, floor = requirement.partition(",")[0].split(">=")
         if name != "torch":  # Another torch is a download of several GB.
             print(f"{name}=={floor}")

@@ -3,7 +3,7 @@
 import importlib
 from typing import Any
 
-_LIBRARIES = ("torch", "stable_baselines3", "sb3_contrib")
+from pass_gym import _libraries
 
 
 def with_torch(module: str) -> Any:
@@ -11,7 +11,4 @@ def with_torch(module: str) -> Any:
     try:
         return importlib.import_module(f"{__package__}.{module}")
     except ModuleNotFoundError as error:
-        if (error.name or "").partition(".")[0] not in _LIBRARIES:
-            raise
-        advice = "training, exporting and the probing agents need it: pip install sb3-contrib, which brings the rest"
-        raise ModuleNotFoundError(f"{error.name} is missing, and {advice}", name=error.name) from None
+        raise ModuleNotFoundError(_libraries.missing(error), name=error.name) from None

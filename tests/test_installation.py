@@ -1,3 +1,4 @@
+import ast
 import importlib.metadata
 import os
 import re
@@ -12,6 +13,8 @@ from pathlib import Path
 import pytest
 from packaging.requirements import Requirement
 from support import ROOT, python
+
+from pass_gym.system.compiled import cache
 
 PIP = ["-m", "pip", "--quiet", "--disable-pip-version-check"]
 OFFLINE = ["--no-deps", "--no-index", "--no-build-isolation"]
@@ -79,7 +82,7 @@ def test_wheel_and_git_url_install_the_same_package_which_works_without_torch(so
     assert run("python", "-c", "import pass_gym.agents as a; print(a.__file__)").startswith(str(site))
     assert "certified optimum" in run("pass-gym", "benchmark", "paper", "--n-drops", "3")
     done = subprocess.run(["new/bin/pass-gym", "train"], capture_output=True, text=True)
-    assert done.returncode == 2 and "torch, which is not installed" in done.stderr
+    assert done.returncode == 2 and "torch, which is not installed" in done.stderr and "pip install" in done.stderr
 
 
 def test_light_imports():
@@ -104,13 +107,16 @@ def test_kernels_are_cached_where_possible_and_run_regardless(source, writable):
     nowhere = str(source / "README.md" / "cache")
     env = os.environ | {"PYTHONPATH": str(source), "HOME": nowhere, "XDG_CACHE_HOME": nowhere, "NUMBA_CACHE_DIR": ""}
     code = """
-import pass_gym
+import logging, sys, pass_gym
 from pass_gym.system.channel import fill_channel
+pass_gym.system.compiled.waiting._PATIENCE_S = 0
+logging.basicConfig(stream=sys.stdout)
 pass_gym.Problem.random(pass_gym.Config(), 0)
 print(pass_gym.__file__, len(fill_channel.stats.cache_hits))
 """
-    for hits in (0, int(writable)):
-        assert python("-c", code, env=env).split() == [str(source / "pass_gym" / "__init__.py"), str(hits)]
+    first, second = (python("-c", code, env=env) for _ in range(2))
+    assert first.split()[-2:] == [str(source / "pass_gym" / "__init__.py"), "0"] and int(second.split()[-1]) == writable
+    assert ("caches the result" if writable else "no cache folder is writable") in first
 
 
 def in_copy(source, code):
@@ -130,8 +136,67 @@ def test_the_cache_follows_imported_constants_and_the_modules_name(source):
     code = "from pass_gym.baselines.probe import read; print(read(), len(read.stats.cache_misses))"
     assert [in_copy(source, code)[0] for _ in range(2)] == ["1 1\n", "1 0\n"]
     (source / "baselines/constant.py").write_text("VALUE = 22\n")
-    for variant in (code, code.replace("pass_gym.", ""), code):
-        assert in_copy(source, variant)[0] == "22 1\n"
+    variants = code, code.replace("pass_gym.", ""), code
+    assert [in_copy(source, variant)[0] for variant in variants] == ["22 1\n", "22 1\n", "22 0\n"]
+
+
+PROBE = """
+from typing import NamedTuple
+from pass_gym.system.compiled import kernel
+class Pair(NamedTuple):
+    first: int
+@kernel
+def read(pair):
+    return pair.first + len("# 1")
+"""
+READ = "from pass_gym.baselines import probe as p; print(p.read(p.Pair(1)), len(p.read.stats.cache_misses))"
+
+
+def cached_files(source):
+    return list((source / "baselines/__pycache__").glob("*.nb?"))
+
+
+def test_a_failed_write_never_leaves_old_code_in_use(source):
+    (source / "baselines/probe.py").write_text(PROBE)
+    assert in_copy(source, READ)[0] == "4 1\n"
+    (source / "baselines/probe.py").write_text(PROBE.replace("# 1", "# 22"))
+    full_disk = "import resource; resource.setrlimit(resource.RLIMIT_FSIZE, (4096, 4096)); "
+    assert [in_copy(source, code)[0] for code in (full_disk + READ, READ, READ)] == ["5 1\n", "5 1\n", "5 0\n"]
+    assert len(cached_files(source)) == 1
+
+
+def test_damaged_files_and_renamed_types_are_misses_and_comments_are_not(source):
+    (source / "baselines/probe.py").write_text(PROBE)
+    in_copy(source, READ)
+    (file,) = cached_files(source)
+    for damaged in (b"", file.read_bytes().replace(b"ELF", b"ELK")):
+        file.write_bytes(damaged)
+        assert in_copy(source, READ)[0] == "4 1\n"
+    with (source / "pass_gym/system/sums.py").open("a") as below:
+        below.write("\n# It's a comment.\n")
+    commented = PROBE.replace("(pair):", '(pair):  # Why.\n    """What,\n    at length."""\n')
+    (source / "baselines/probe.py").write_text(commented)
+    assert in_copy(source, READ)[0] == "4 0\n"
+    (source / "baselines/probe.py").write_text(PROBE.replace("Pair", "Couple"))
+    assert in_copy(source, READ.replace("Pair", "Couple"))[0] == "4 1\n"
+
+
+def test_the_cache_overlooks_nothing_but_comments_and_docstrings():
+    def statements(code):
+        tree = ast.parse(code)
+        for node in ast.walk(tree):
+            if isinstance(getattr(node, "body", None), list):
+                node.body = [
+                    one for one in node.body if not (type(one) is ast.Expr and type(one.value) is ast.Constant)
+                ]
+        return re.sub(r"\s", "", ast.unparse(tree))
+
+    # A body that is only a docstring would be empty without it.
+    empty_body = re.compile(rb"^( *)((?:def|class) .*:)$(?!\n\1 )", re.MULTILINE)
+    for folder in ("pass_gym/system", "pass_gym/envs", "baselines", "agents"):
+        for path in (ROOT / folder).rglob("*.py"):
+            kept = empty_body.sub(rb"\1\2 ...", cache._code_in(path))
+            assert statements(kept) == statements(path.read_bytes()), path
 
 
 def test_one_environment_compiles_only_what_it_needs_and_says_so(source):

@@ -7,7 +7,7 @@ import sys
 from collections.abc import Sequence
 from concurrent.futures import BrokenExecutor
 
-from pass_gym import _checks, _interrupts, _text
+from pass_gym import _checks, _interrupts, _libraries, _text
 from pass_gym._version import __version__
 
 _USAGE = """\
@@ -60,7 +60,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         status = 1 if type(error).__name__ == "ClusterError" else _BAD_INPUT  # Importing it would slow --help.
         return _fail(f"error: {error.filename}: {error.strerror}" if error.filename else f"error: {error}", status)
     except ModuleNotFoundError as error:
-        return _fail(f"error: this needs the package {str(error.name).partition('.')[0]}, which is not installed")
+        return _fail(f"error: {_libraries.missing(error)}")
     except ValueError as error:
         return _fail(f"error: {error}")
     except MemoryError as error:

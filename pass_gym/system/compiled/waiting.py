@@ -2,7 +2,6 @@
 
 import contextlib
 import gc
-import logging
 import signal
 import threading
 import time
@@ -11,9 +10,13 @@ from typing import Any
 
 from numba.core import event
 
+from pass_gym._text import warn
+
 # A shorter wait passes without a word.
 _PATIENCE_S = 2.0
 _LAYERS = {"system": "the model", "envs": "an environment", "baselines": "a baseline", "agents": "an agent"}
+_CACHED = "It does so once, and caches the result"
+_NOT_CACHED = "Every process must do so, since no cache folder is writable. Name one in NUMBA_CACHE_DIR"
 
 
 class _Passes(event.Listener):
@@ -22,7 +25,8 @@ class _Passes(event.Listener):
     silent_s = 0.0
     """The time spent compiling since the last message."""
 
-    def __init__(self, module: str, handler: Any) -> None:
+    def __init__(self, module: str, cached: bool, handler: Any) -> None:
+        self.outlook = _CACHED if cached else _NOT_CACHED
         self.module, self.handler, self.held, self.seen_at = module, handler, list[Any](), time.monotonic()
 
     def release(self) -> None:
@@ -34,8 +38,7 @@ class _Passes(event.Listener):
         _Passes.silent_s += self.seen_at - before
         if self.module and _Passes.silent_s > _PATIENCE_S:
             layer, _, part = self.module.removeprefix("pass_gym.").partition(".")
-            message = "pass-gym is compiling %s (%s). It does so once, and caches the result"
-            logging.getLogger("pass_gym").warning(message, _LAYERS.get(layer, layer), part)
+            warn(f"pass-gym is compiling {_LAYERS.get(layer, layer)} ({part}). {self.outlook}")
             self.module, _Passes.silent_s = "", 0.0
         self.release()
 
@@ -44,9 +47,9 @@ class _Passes(event.Listener):
 
 
 @contextlib.contextmanager
-def compiling(module: str) -> Iterator[None]:
+def compiling(module: str, cached: bool) -> Iterator[None]:
     """Surrounds the compiling of one of this module's kernels, or its loading from the cache."""
-    passes = _Passes(module, signal.getsignal(signal.SIGINT))
+    passes = _Passes(module, cached, signal.getsignal(signal.SIGINT))
     with contextlib.ExitStack() as stack:
         stack.callback(passes.release)
         if callable(passes.handler) and threading.current_thread() is threading.main_thread():
