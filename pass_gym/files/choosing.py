@@ -26,6 +26,9 @@ def choose(request: Request, content: Node) -> tuple[str, Array]:
     arrays = everything if request.variable is None else _named(request, content, everything, request.variable)
     name, array = next(iter(arrays.items())) if len(arrays) == 1 else _only_candidate(request, content, arrays)
     members = [member.strip("/ ").replace("/", ".") for member in name.split(",")]
+    if request.version > 3:  # Tables honour the units of positions.
+        as_given = [member for member in members if not header.is_position(member.rpartition(".")[2])]
+        header.refuse_scales(str(request.path), as_given)
     read = {name, *members, *(re.sub(r"[({][0-9]+[)}]|\.value$", "", member) for member in members)}
     read.update(fnmatch.filter(everything, members[0]) if "*" in name else ())
     if others := [other for other in everything if other not in read]:

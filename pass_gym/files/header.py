@@ -12,7 +12,7 @@ _BPS = {
     for prefix, scale in {"": 1, "k": 1e3, "m": 1e6, "g": 1e9}.items()
     for unit in ("bps", "bit/s", "bits/s", "b/s", "bit", "bits", "bitps")
 } | {"": 1}
-_OTHER_UNITS = r"ft|feet|inch|inches|in|yd|dm|um|px"
+_OTHER_UNITS = r"ft|feet|inch|inches|in|yd|dm|um|px|%"
 _UNIT = "|".join(sorted((unit for unit in (*_PER_METRE, *_BPS) if unit), key=len, reverse=True))
 _BRACKETED = re.compile(r"(.*?)[\s_]*[(\[{]\s*(?:in\s+)?([^()\[\]{}]*?)\s*[)\]}]", re.S | re.I)
 _SUFFIXED = re.compile(rf"(.+?)[\s_/,.-]+(?:in[\s_])?({_UNIT}|{_OTHER_UNITS}|[kmg]?bit_s)", re.S | re.I)
@@ -43,6 +43,15 @@ _LINK_PATTERNS = {
     "h": ["h|channel", f"(?:channel|complex)?{_GAIN}"],
     "rate": _PATTERNS["rate"][:1],
 }
+# What brackets may hold in the title of a linear amplitude, such as the h of Re(h). Anything else may be a scale.
+_NO_SCALE = re.compile(
+    rf"|{_GAIN}(_\w{{1,3}}|_?[(\[{{][a-z, ]*[)\]}}])?|lin(ear)?|complex|amplitude|unitless|v/v|[1-]", re.I
+)
+_SCALE = re.compile(
+    r"[(\[]\s*[x\u00d7*/]\s*\d|[x\u00d7*]\s*(1e|10\^)"  # (x1000), x1e-3
+    r"|[(\[](in )?\s*(1e[+-]?\d+|10\^.{1,6}|%|db[mw]?|[ckm]m|[mu\u03bc]v)\s*[)\]]",  # (1e-3), [dB]
+    re.I,
+)
 LINK_KEYS = ("drop", "user", "waveguide", "antenna")
 _MAX_TITLE_CHARACTERS = 100
 
@@ -103,6 +112,28 @@ def _split(title: str) -> tuple[str, str]:
     parts = _BRACKETED.fullmatch(title) or _SUFFIXED.fullmatch(title)
     stem, unit = parts.groups() if parts else (title, "")
     return re.sub(r"[\W_]+", "", stem.lower()), unit
+
+
+def refuse_scaled_gain(column: Column) -> None:
+    if not _NO_SCALE.fullmatch(column.unit):
+        raise ValueError(f"{column.title!r} has a unit or scale. Save the linear amplitude gains, under a plain title")
+
+
+def refuse_scales(where: str, titles: Sequence[Any]) -> None:
+    """For a matrix or a named array, whose numbers are taken as they are."""
+    for title in map(str, titles):
+        if _SCALE.search(unicodedata.normalize("NFKC", title[:_MAX_TITLE_CHARACTERS])):
+            raise ValueError(
+                f"{where}: {title[:40]!r} has a unit or scale. Save metres or linear gains, under a plain title"
+            )
+
+
+def is_position(title: str) -> bool:
+    return not _matches([title], _PATTERNS).keys().isdisjoint("xyz")
+
+
+def names_users(title: Any) -> bool:
+    return "user" in _matches([title], _LINK_PATTERNS)
 
 
 def units_per_metre(column: Column) -> float:

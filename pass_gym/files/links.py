@@ -16,8 +16,17 @@ def natural_key(name: str) -> str:
     return re.sub("[0-9]+", lambda digits: digits[0].zfill(20), name)
 
 
-def to_drops(source: str, values: dict[str, NDArray[Any]], labels: dict[str, list[str]], lines: NDArray[Any]) -> Drops:
-    """`values` has each role's column. A drop or user is an index into its `labels`, and h has two numbers a row."""
+def to_drops(
+    source: str,
+    values: dict[str, NDArray[Any]],
+    labels: dict[str, list[str]],
+    user_names: dict[str, str],
+    lines: NDArray[Any],
+) -> Drops:
+    """`values` has each role's column. A drop or user is an index into its `labels`, and h has two numbers a row.
+
+    `user_names` has each user's label as it was written.
+    """
     gains = values["h"].view(complex) if "h" in values else values["re"] + 1j * values["im"]
     if "h" in values and not gains.imag.any():
         raise ValueError(f"{source}: the channel is real, and it needs its phases. Give the columns re and im")
@@ -57,7 +66,7 @@ def to_drops(source: str, values: dict[str, NDArray[Any]], labels: dict[str, lis
         np.concatenate([[0], counts.cumsum()]),
         np.array(names["drop"], object),
         source,
-        names=np.array(names["user"], object)[users % n_users],
+        names=np.array([user_names.get(label, label) for label in names["user"]], object)[users % n_users],
         min_rates_bps=None if rates_bps is None else rates_bps[:, 0],
         n_waveguides=n_waveguides if "waveguide" in values else None,
         _warned={"guides"},  # Named columns leave no doubt about which axis is which.

@@ -121,7 +121,7 @@ def _from_archive(request: Request, archive: zipfile.ZipFile) -> tuple[Drops, st
 
     with workbook.opened(request.path, request.variable) as (source, rows):
         if text_matrix.is_matrix(rows(), bool(request.axes)) and request.version > 1:
-            return arrays.to_drops(source, text_matrix.read(source, workbook.trimmed(rows())), request)
+            return arrays.to_drops(source, text_matrix.read(source, workbook.trimmed(rows()), request.version), request)
         request.refuse_axes(source)
         return text_table.to_drops(source, rows(), request.version, ragged=True)
 
@@ -137,7 +137,7 @@ def _from_text(request: Request, text: str) -> tuple[Drops, str]:
         with _as_damaged(path, "a JSON"):
             return _from_content(request, json_text.read(path, text))
     if text_matrix.is_matrix(text_matrix.rows_of(path, text), bool(request.axes)):
-        return _from_content(request, text_matrix.read(str(path), text_matrix.rows_of(path, text)))
+        return _from_content(request, text_matrix.read(str(path), text_matrix.rows_of(path, text), request.version))
     request.refuse_variable()
     request.refuse_axes(str(path))
     return text_table.to_drops(str(path), delimited.rows_of(path, text), request.version)

@@ -8,12 +8,13 @@ from typing import Any
 from pass_gym.files.axes import Names, parse_axes
 from pass_gym.files.variables import root_of
 
-VERSION = 3
+VERSION = 4
 """The rules of reading. A `Drops.origin` records them, so that a run resumes on the drops that it began with.
 
 1: text and sheets have no heights, and only a column called `drop` numbers their drops.
 2: x and y among named arrays have no units and no other column than the drop. pandas' index means nothing, and
    NaN can name a drop.
+3: a unit or scale in the title of a channel's or a matrix's column means nothing, and pandas' index can repeat names.
 """
 
 

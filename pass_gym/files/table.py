@@ -58,7 +58,7 @@ def to_drops(source: str, header_row: Row, rows: Iterator[Row], version: int) ->
     used = {column.place for column in columns.values()}
     index = [place for place, title in enumerate(titles[: min(used)]) if _INDEX_TITLE.fullmatch(str(title).strip())]
     if index and "drop" not in columns and version > 2:
-        rows, levels = _with_index(source, list(rows), index, "x" in columns)
+        rows, levels = _with_index(source, list(rows), index, "x" in columns, version)
         columns |= {"drop": Column(-1, "drop (pandas' index)")} if levels else {}
         used.update(levels)
     if ignored := [
@@ -71,7 +71,9 @@ def to_drops(source: str, header_row: Row, rows: Iterator[Row], version: int) ->
     return _collect(source, rows, columns, version), f"Its columns are {read}"
 
 
-def _with_index(source: str, rows: list[Row], index: list[int], per_user: bool) -> tuple[Iterator[Row], list[int]]:
+def _with_index(
+    source: str, rows: list[Row], index: list[int], per_user: bool, version: int
+) -> tuple[Iterator[Row], list[int]]:
     """The rows with their drop as a last cell, and the outer levels of pandas' index that it was taken from."""
     counts = {place: collections.Counter(nonblank([str(cells[place]) for _, cells in rows])) for place in index}
     index = [place for place in index if counts[place]]
@@ -79,7 +81,7 @@ def _with_index(source: str, rows: list[Row], index: list[int], per_user: bool) 
     levels = [place for place in repeating if place != index[-1]]
     for place in repeating if per_user and not levels else ():
         label, count = counts[place].most_common(1)[0]
-        if count > 1 and label.strip().isdecimal():
+        if count > 1 and (version > 3 or label.strip().isdecimal()):
             line = [line for line, cells in rows if str(cells[place]) == label][1]
             raise ValueError(
                 f"{source}, line {line}: the index in column {place + 1} repeats, as after pandas.concat, so there may "
@@ -112,6 +114,9 @@ def _columns(where: str, titles: list[Any], first_row: list[Any], version: int) 
                 raise ValueError(f"only one of {x.title!r} and {other.title!r} has a unit. Give both theirs")
         if "rate" in columns:
             header.bps_per_unit(columns["rate"])
+        for role in ("re", "im", "h"):
+            if role in columns and version > 3:
+                header.refuse_scaled_gain(columns[role])
     except ValueError as error:
         raise ValueError(f"{where}: {error}") from None
     return columns
@@ -125,6 +130,7 @@ def _collect(source: str, rows: Iterable[Row], columns: dict[str, Column], versi
     reader, lines, names = NumberReader(), array.array("q"), list[str]()
     read = {role: array.array("d") for role in columns if role != "name"}
     labels = {role: dict[str, int]() for role in ("drop", "user") if role in columns}
+    user_names: dict[str, str] = {}
     for line, cells in rows:
         try:
             for role, numbers in read.items():
@@ -138,6 +144,8 @@ def _collect(source: str, rows: Iterable[Row], columns: dict[str, Column], versi
                     label = _label(unicodedata.normalize("NFKC", str(cell)) if version > 2 else cell)
                     if label not in labels[role] and _NO_LABEL.fullmatch(label) and (version > 2 or not label):
                         raise ValueError(f"is missing: it is {label!r}" if label else "is missing")
+                    if role == "user" and label not in user_names:
+                        user_names[label] = _name(cell, label)
                     numbers.append(labels[role].setdefault(label, len(labels[role])))
                 elif role == "h":
                     raise ValueError("is not a complex number" if nonblank([cell]) else "is missing")
@@ -161,7 +169,7 @@ def _collect(source: str, rows: Iterable[Row], columns: dict[str, Column], versi
     if "rate" in values:
         values["rate"] = _rates_bps(source, values["rate"], columns["rate"], line_of)
     if "x" not in columns:
-        return links.to_drops(source, values, {role: list(each) for role, each in labels.items()}, line_of)
+        return links.to_drops(source, values, {role: list(each) for role, each in labels.items()}, user_names, line_of)
     if names:
         values["name"] = np.array(names, object)
     return _positions(source, columns, values, list(labels.get("drop", "0")), line_of)
@@ -213,6 +221,12 @@ def _label(cell: Any) -> str:
         value = float(text.replace(",", "."))
         return str(int(value)) if value.is_integer() else text
     return text.lstrip("0") or "0" if text.isdecimal() else text
+
+
+def _name(cell: Any, label: str) -> str:
+    """A user's name as it was written, unless that is a whole number which a program wrote as a fraction."""
+    text = str(cell).strip()[: limits.MAX_NAME_CHARACTERS]
+    return label if label.isdecimal() and not text.isdecimal() else text
 
 
 def _rates_bps(source: str, values: Any, column: Column, lines: Any) -> Any:

@@ -52,7 +52,7 @@ def rows_of(source: object, text: str) -> Iterator[Row]:
             yield count, [cell.strip('"') for cell in COMPLEX_GAP.sub(r"\1", line).split()]
 
 
-def read(source: str, rows: Iterable[Row]) -> Array:
+def read(source: str, rows: Iterable[Row], version: int) -> Array:
     """The matrix, without titles above it and without a first column that names or numbers its rows."""
     values, labels, titles = array.array("d"), list[Any](), list[Any]()
     width, complex_columns = 0, set[int]()
@@ -61,8 +61,10 @@ def read(source: str, rows: Iterable[Row]) -> Array:
     is_channel = any(is_complex(cell) for _, cells in top for cell in cells)
     for line, cells in itertools.chain(top, rows):
         numbers = [cell if type(cell) in (int, float) else complex_number(str(cell)) for cell in cells]
-        if not width and (_is_title(cells) or text_table.is_pandas_header(f"{source}, line {line}", cells, is_channel)):
-            warn(f"{source}, line {line}: ignoring this as a title or header")
+        if not width and _is_header(where := f"{source}, line {line}", cells, is_channel):
+            if version > 3:
+                header.refuse_scales(where, cells)
+            warn(f"{where}: ignoring this as a title or header")
             titles = cells
             continue
         width = width or len(cells)
@@ -95,6 +97,14 @@ def read(source: str, rows: Iterable[Row]) -> Array:
     if first:
         warn(f"{source}: ignoring the first column, which names the rows")
     return variables.in_memory(matrix[:, first:] if complex_columns else matrix[:, first:].real)
+
+
+def _is_header(where: str, cells: list[Any], is_channel: bool) -> bool:
+    """A title, or pandas' numbers for the columns. A pivot has the name of its users before those."""
+    texts = [str(cell) for cell in cells[1:]]
+    numbered = any(texts == [str(first + column) for column in range(len(texts))] for first in (0, 1))
+    is_pivot = is_channel and numbered and header.names_users(cells[0])
+    return is_pivot or _is_title(cells) or text_table.is_pandas_header(where, cells, is_channel)
 
 
 def _is_title(cells: list[Any]) -> bool:

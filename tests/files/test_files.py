@@ -1,5 +1,6 @@
 import json
 import pickle
+import re
 import zipfile
 from pathlib import Path
 
@@ -11,7 +12,7 @@ from scipy import io
 from support import DATA
 
 from pass_gym import read_drops
-from pass_gym.files import limits, table
+from pass_gym.files import limits, reading, table
 
 USERS = [[1.5, 2.0], [-6.25, 0.5]]
 CLEAN = "name,x,y\nZoë,1.5,2\nBo,-6.25,0.5\n"
@@ -387,3 +388,55 @@ def test_other_limits(monkeypatch):
             read_drops(path)
     with pytest.raises(ValueError, match="line 4: the limit is 2 drops"):
         read("drop,x,y\n1,0,0\n2,0,0\n3,0,0\n")
+
+
+LINKS = [[0.21e-3 + 0.03e-3j, 0.24e-3 + 0.09e-3j], [-0.11e-3 + 0.2e-3j, 0.05e-3 + 0.17e-3j]]
+
+
+def test_a_pivot_of_users_by_antennas():
+    text = (DATA / "inputs" / "pivot.csv").read_text()
+    for form in (text, text.replace("user,0,1", "UE,1,2")):
+        np.testing.assert_allclose(read(form).rows, LINKS)
+    with pytest.raises(ValueError, match="'antenna' is not a number"):  # Its rows are no users.
+        read(text.replace("user", "antenna"))
+
+
+def test_an_index_that_repeats_names_is_refused():
+    with pytest.raises(ValueError, match=r"line 4: the index in column 1 repeats"):
+        read_drops(DATA / "inputs" / "named_index.csv")
+
+
+@pytest.mark.parametrize("scale", [" (x1e-3)", " [mV]", " (1e-3)", " (\u00d710^-3)", " (dB)", " (%)"])
+def test_a_scale_in_a_title_is_refused_in_every_form(scale):
+    text = (DATA / "inputs" / "scaled_links.csv").read_text().replace(" (x1e-3)", scale)
+    real, imaginary = f"re{scale}", f"im{scale}"
+    columns = {"user": [0, 0, 1, 1], "antenna": [0, 1, 0, 1], real: [1.0, 2, 3, 4], imaginary: [1.0, 1, 1, 2]}
+    save_json("links.json", columns)
+    np.savez("parts.npz", **{real: np.eye(3), imaginary: np.eye(3)})
+    Path("parts.csv").write_text(f"{real},{imaginary}\n1,2\n3,4\n5,6\n", encoding="utf-8")
+    for attempt in [
+        lambda: read(text),
+        lambda: read(f"user,antenna,h{scale}\n0,0,1+2j\n0,1,2+1j\n"),
+        lambda: read(f"left{scale},right{scale}\n1+2j,2+1j\n"),
+        lambda: read_drops("links.json"),
+        lambda: read_drops("parts.npz"),
+        lambda: read_drops("parts.csv", axes="antennas,parts"),
+    ]:
+        with pytest.raises(ValueError, match=f"{re.escape(scale)}' has a unit or scale"):
+            attempt()
+
+
+@pytest.mark.parametrize("titles", ["Re(h),Im(h)", "re (linear),im (linear)", "Re{H_kl},Im{H_kl}"])
+def test_brackets_without_a_scale_are_read(titles):
+    assert read(f"user,antenna,{titles}\n0,0,1,2\n0,1,3,4\n").rows.tolist() == [[1 + 2j, 3 + 4j]]
+
+
+def test_a_stored_run_keeps_the_reading_that_it_began_with():
+    origin = {"path": DATA / "inputs" / "scaled_links.csv", "axes": None, "reader_version": 3}
+    np.testing.assert_allclose(reading.read_again(origin).rows, 1000 * np.array(LINKS))
+
+
+@pytest.mark.parametrize("names", [["001", "002"], ["u\u00b2", "\ufb01x"], ["1.50", "A"]])
+def test_a_table_of_links_keeps_its_users_names(names):
+    rows = "".join(f"{name},{antenna},1,2\n" for name in names for antenna in range(2))
+    assert sorted(read(f"user,antenna,re,im\n{rows}").user_names(0)) == sorted(names)
