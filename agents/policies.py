@@ -128,7 +128,7 @@ class AgentPolicy(_AroundNetwork, ActorCriticPolicy):
 
 
 class ProberExtractor(_Outputs):
-    """A new network for PassProbing-v0."""
+    """A new network for PassProbing-v1."""
 
     def __init__(self, observation_space: spaces.Box, width: int = 32, depth: int = 1) -> None:
         layout = ProbingLayout.of(getattr(observation_space, "high", None))
@@ -139,7 +139,7 @@ class ProberExtractor(_Outputs):
 
 
 class ProberPolicy(ActorCriticPolicy):
-    """The network of the `prober` agents, for PPO and A2C on PassProbing-v0. It needs raw observations."""
+    """The network of the `prober` agents, for PPO and A2C on PassProbing-v1. It needs raw observations."""
 
     serves_any_size = True
 

@@ -39,16 +39,19 @@ def climb(
     candidates: Candidates,
     episodes: int,
     seed: int,
+    tried: dict[str, float],
     reach: int = 1,
 ) -> Options:
     """Step one option at a time by up to `reach` candidates, until no step raises the mean value of some episodes."""
     batch = env.make_batch(episodes)
     played = env.as_row(batch, 0, env.np_random, seed, True)  # `env` may still play an earlier Config.
 
-    @functools.cache
     def score(values: tuple[Any, ...]) -> float:
-        batch.reset(batch.everyone, [rng_for(Purpose.TUNING, seed)] * episodes)
-        return float(mean_values(batch, make_policy(played, dict(zip(start, values, strict=True)))).mean())
+        options = dict(zip(start, values, strict=True))
+        if str(options) not in tried:
+            batch.reset(batch.everyone, [rng_for(Purpose.TUNING, seed)] * episodes)
+            tried[str(options)] = float(mean_values(batch, make_policy(played, options)).mean())
+        return tried[str(options)]
 
     best, before = tuple(start.values()), None
     while best != before:

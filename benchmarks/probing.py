@@ -1,4 +1,4 @@
-"""PassProbing-v0 beyond its two tables.
+"""PassProbing-v1 beyond its two tables.
 
     python benchmarks/probing.py learner mlp --steps 1000000    # or recurrent
     python benchmarks/probing.py elsewhere
@@ -42,7 +42,7 @@ def values_on(suite, policy):
 def learner(kind: tyro.conf.Positional[Literal["mlp", "recurrent"]], steps: int, suite: str = "probing"):
     """Stable-Baselines3's PPO with every default, or sb3-contrib's RecurrentPPO."""
     drops = Suite.load(suite)
-    env = PassVecEnv("PassProbing-v0", 8 if kind == "mlp" else 64, config=drops.config)
+    env = PassVecEnv("PassProbing-v1", 8 if kind == "mlp" else 64, config=drops.config)
     if kind == "mlp":
         model = PPO("MlpPolicy", env, seed=0)
     else:  # With its defaults, it takes under 50 steps a second.

@@ -150,7 +150,7 @@ if __name__ == "__main__":
             "  L = 400": single(ID, n_antennas=400),
             "PassShortlist-v0": single(SHORTLIST, 4000),
             "PassTracking-v0": single("PassTracking-v0", 4000),
-            "PassProbing-v0": single("PassProbing-v0"),
+            "PassProbing-v1": single("PassProbing-v1"),
             "PassPlacement-v0": single("PassPlacement-v0", 1000),
             "256 CartPole-v1, native": vector("CartPole-v1"),
             "256 PassActivation-v0": vector(ID),
@@ -160,7 +160,7 @@ if __name__ == "__main__":
             "  2,560, threads=2": vector(ID, 10 * BATCH, 82, threads=2),
             "256 PassShortlist-v0": vector(SHORTLIST, n_steps=82),
             "256 PassTracking-v0": vector("PassTracking-v0", n_steps=201),
-            "256 PassProbing-v0": vector("PassProbing-v0", n_steps=260),
+            "256 PassProbing-v1": vector("PassProbing-v1", n_steps=260),
             "256 PassPlacement-v0": vector("PassPlacement-v0", n_steps=66),
             "copying 256 observations": copying(),
         }

@@ -15,7 +15,7 @@ from pass_gym.envs.tracking.batch import TrackingBatch
 
 ROOT = Path(__file__).parents[1]
 DATA = ROOT / "tests" / "data"
-SWITCHING_IDS = ["PassActivation-v0", "PassOneShot-v0", "PassTracking-v0", "PassShortlist-v0", "PassProbing-v0"]
+SWITCHING_IDS = ["PassActivation-v0", "PassOneShot-v0", "PassTracking-v0", "PassShortlist-v0", "PassProbing-v1"]
 IDS = [*SWITCHING_IDS, "PassPlacement-v0"]
 TINY = {"n_users": 2, "n_antennas": 6}
 

@@ -240,6 +240,30 @@ def test_runs_resume(release, name):
     assert after[-1, 0] == agents.load("run").history[-1]["steps"] >= steps
 
 
+@pytest.mark.parametrize("version", ["v3", "v4"])
+def test_a_run_on_ones_own_drops_keeps_its_split(version, cli):
+    shutil.copytree(DATA / "formats" / version / "own-drops", ".", dirs_exist_ok=True)
+    test, flags = list(map(str, json.loads(Path("test.json").read_text()))), "--n-antennas 6"
+    for line, table in [
+        ("train --resume run --drops users.npy", "run/benchmark"),
+        (f"benchmark run --suite users.npy --split test {flags} --out scored", "scored"),
+        (f"train --init run --drops users.npy --algo imitation --steps 100 {flags} --out more", "more/benchmark"),
+    ]:
+        assert cli(line)[0] == 0 and experiments.Report.load(table).drop_labels == test
+    advice = "--split test-0.3," if version == "v3" else "--split test,"
+    assert f"on 36 of these drops. Score it with {advice}" in cli(f"benchmark more --suite users.npy {flags}")[2]
+
+
+def test_unfinished_work_on_placement_goes_on_although_it_has_gained_a_setting():
+    for name in ("benchmark", "sweep"):
+        shutil.copytree(DATA / "formats" / "v3" / f"unfinished-{name}-placement", name)
+    kept_s = [json.loads(Path(name, "parts/0-0.json").read_text())[0][7] for name in ("benchmark", "sweep")]
+    report = experiments.benchmark(["hold"], "placement", n_drops=1, out="benchmark")
+    arguments = {"settings": {"max_steps": 2}, "env": "placement", "n_drops": 2, "out": "sweep"}
+    sweep = experiments.sweep(["hold"], {"reach_m": [1, 2]}, **arguments)
+    assert [one.values("hold", "seconds").flat[0] for one in (report, sweep)] == kept_s
+
+
 @every_release
 def test_a_stable_baselines_zip(release):
     from stable_baselines3 import PPO

@@ -170,7 +170,7 @@ class Agent:
         if len({(config.n_users, config.n_antennas, config.n_waveguides) for config in configs}) > 1:
             raise ValueError("all problems of a batch must have the same n_users, n_antennas and n_waveguides")
         for config in configs:
-            self.check_plays(config, _ACTIVATION)
+            self.check_plays(config, _ACTIVATION, "It plays whole episodes, so score it with the benchmark")
         noise = np.zeros(samples)
         noise[1:] = network.architecture.temperature
         size, solutions = max(1, _LINKS_PER_BATCH // (config.n_users * config.total_antennas * samples)), []
@@ -184,11 +184,12 @@ class Agent:
         """Raise ValueError if the agent cannot act on observations of this layout."""
         self._compiled.check_fits(layout)
 
-    def check_plays(self, config: Config, task: tasks.Task | None = None) -> None:
-        """Raise ValueError if the agent cannot play this system, or the drops of this task."""
+    def check_plays(self, config: Config, task: tasks.Task | None = None, advice: str | None = None) -> None:
+        """Raise ValueError if the agent cannot play this system, or with `advice` if it is for another task."""
         own = self._compiled.task
         if task is not None and task.scored_as() != own.scored_as():
-            raise ValueError(f"this agent was trained for {own.about}, and can play nothing else. Add --env {own.name}")
+            advice = advice or f"Add --env {own.name}"
+            raise ValueError(f"this agent was trained for {own.about}, and can play nothing else. {advice}")
         self._compiled.check_plays(config)
 
     def to_sb3(self, env: Any = None, **settings: Any) -> Any:

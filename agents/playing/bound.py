@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from pass_gym.envs.core.base import unwrap
 from pass_gym.envs.core.following import Follower, LiveConfigs
+from pass_gym.envs.core.wrappers import check_units
 
 if TYPE_CHECKING:
     from pass_gym.agents.playing.agent import Agent
@@ -20,6 +21,7 @@ class BoundAgent(Follower):
 
     def __init__(self, agent: "Agent", env: Any) -> None:
         single = unwrap(env)
+        check_units(env, single)
         if not isinstance(single.action_space, gym.spaces.Discrete):
             raise ValueError("an agent toggles one antenna at a step. For a whole activation, use its solve")
         agent.compiled.checked(single.layout.blank(1))  # It refuses now what it could not read later.

@@ -1,15 +1,31 @@
 """Where agents' files lie, and a run's record."""
 
+import json
 import re
 from pathlib import Path
 from typing import Any
 
-from pass_gym import _formats, _output
+import safetensors
+
+from pass_gym import _formats, _output, tasks
+from pass_gym.agents.playing.base import Architecture
+from pass_gym.system.drops import EARLIER_SPLIT
 from pass_gym.tasks import released
 
-RUN_FORMAT = 3
+RUN_FORMAT = 4
 RUN, AGENT, CHECKPOINT = "run.json", "agent.safetensors", "checkpoint.safetensors"
-_FIELDS = ("command", "config", "training", "task", "settings", "drops", "probe", "test_drops", "versions")
+_FIELDS = (
+    "command",
+    "config",
+    "training",
+    "task",
+    "settings",
+    "drops",
+    "test_split",
+    "probe",
+    "test_drops",
+    "versions",
+)
 _SHIPPED = Path(__file__).parents[1] / "shipped"
 SUMMARIES = {
     "general": "the paper's problem, over a wide range of settings. It holds a search",
@@ -30,6 +46,17 @@ def shipped() -> dict[str, Path]:
     return {path.stem: path for path in sorted(_SHIPPED.glob("*.safetensors"))}
 
 
+def shipped_for(task: str) -> list[str]:
+    """The names of those that play this task's suites."""
+    found = []
+    for name, path in shipped().items():
+        with safetensors.safe_open(path, "np") as file:
+            architecture = Architecture.of(json.loads(file.metadata()["pass_gym"])["architecture"])
+        if tasks.TASKS[architecture.task].scored_as() == task:
+            found.append(name)
+    return found
+
+
 def seed_folders(folder: Path) -> list[Path]:
     """The runs that `--seeds` put inside a folder."""
     runs = [path for path in folder.glob("seed-*") if path.name[5:].isdecimal() and path.is_dir()]
@@ -47,6 +74,8 @@ def read_record(folder: Path) -> dict[str, Any]:
             # Version 1 kept the size of the final table only as part of the command.
             sizes = re.findall(r" --test[-_]drops[ =](\d+)", record["command"] or "")
             record |= {"probe": [], "test_drops": int(sizes[-1]) if sizes else None}
+        if record["format_version"] < 4:
+            record["test_split"] = "test" + EARLIER_SPLIT
         record = released.completed(record, record.get("env"))
         return {field: record[field] for field in _FIELDS}
 

@@ -32,11 +32,16 @@ NOISE_DB, DELAY_SLOTS = (-20.0, -5.0), (1, 4)
 class Curriculum:
     """Hands out environments over the training drops and, apart from them, the validation drops."""
 
-    def __init__(self, config: Config, task: Task, drops: OwnDrops, training: Training) -> None:
+    def __init__(
+        self, config: Config, task: Task, drops: OwnDrops, training: Training, test_split: str = "test"
+    ) -> None:
         self.config, self.task, self.drops, self.training = config, task, drops, training
+        self.test_split = test_split
+        """The part of the drops that it leaves unseen."""
         self.learner, self.recipe = learner_for(training.algo, task.name), recipe_for(task)
         self._parts = {
-            part: drops.split(part) if isinstance(drops, Drops) else drops for part in ("train", "validation")
+            part: drops.split(test_split.replace("test", part)) if isinstance(drops, Drops) else drops
+            for part in ("train", "validation")
         }
         self._sizes = {
             field: getattr(training, name) for name, field in _SIZE_RANGES.items() if getattr(training, name)
@@ -138,5 +143,6 @@ class Curriculum:
 
     def seen_keys(self) -> NDArray[np.uint64]:
         """The keys of the user's drops that training or validation looks at."""
-        keys = [part.keys() for part in self._parts.values() if isinstance(part, Drops)]
+        parts = [part for part in self._parts.values() if isinstance(part, Drops)]
+        keys = [part.keys(exact) for part in parts for exact in {False, self.test_split != "test"}]
         return np.unique(np.concatenate([np.zeros(0, np.uint64), *keys]))

@@ -51,13 +51,15 @@ def checked(
         # A weight of 0 asks for no entropy bonus, which every algorithm honours.
         if name in given and getattr(training, name) and name not in learner.options:
             raise ValueError(f"{name} has no effect with the algo {training.algo!r} on {task.name!r}; leave it out")
+    test_split = "test"
     if training.init is not None:
-        training = dataclasses.replace(training, **_kept_from_init(config, training, task, given))
+        earlier = load(training.init)
+        training = dataclasses.replace(training, **_kept_from_init(earlier, config, training, task, given))
+        test_split = drops.test_split_for(earlier.trained_on) if isinstance(drops, Drops) else test_split
     registry.kind(training.policy, task.name)
     # The default teacher must suit every setting that is drawn.
-    curriculum = Curriculum(
-        config, task, drops, training.resolved(task, Curriculum(config, task, drops, training).largest())
-    )
+    resolved = training.resolved(task, Curriculum(config, task, drops, training).largest())
+    curriculum = Curriculum(config, task, drops, resolved, test_split)
     own = curriculum.source("validation").drops
     if isinstance(own, Drops) and (training.validation_drops or 0) > len(own):
         raise ValueError(
@@ -78,8 +80,9 @@ def checked(
     return curriculum
 
 
-def _kept_from_init(config: Config, training: Training, task: tasks.Task, given: Collection[str]) -> dict[str, Any]:
-    earlier = load(str(training.init))
+def _kept_from_init(
+    earlier: Agent, config: Config, training: Training, task: tasks.Task, given: Collection[str]
+) -> dict[str, Any]:
     earlier.check_plays(config, task)
     if earlier.task != task.name:
         raise ValueError(f"{training.init} takes the observations of the env {earlier.task!r}, so train it on that")
@@ -123,6 +126,7 @@ def _record(curriculum: Curriculum) -> dict[str, Any]:
         "training": dataclasses.asdict(curriculum.training),
         **curriculum.task.record(),
         "drops": _describe(curriculum.drops),
+        "test_split": curriculum.test_split,
         "probe": _probe(curriculum),
         "versions": _formats.versions(),
     }
@@ -151,7 +155,8 @@ def reopened(
         )
     if objective is not None and not (config.has_own_objective and callable(objective)):
         raise ValueError(f"{folder} trained for {config.objective}, and cannot go on with the objective {objective!r}")
-    curriculum = Curriculum(config if objective is None else config.replace(objective=objective), task, drops, training)
+    config = config if objective is None else config.replace(objective=objective)
+    curriculum = Curriculum(config, task, drops, training, record["test_split"])
     if not np.allclose(_probe(curriculum), record["probe"], rtol=1e-6, atol=0):
         raise ValueError(
             f"{curriculum.config.objective} gives other scores than when {folder} began. Start a new run with --init"

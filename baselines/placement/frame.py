@@ -18,7 +18,7 @@ from pass_gym.system.config import Config
 class Frame:
     def __init__(self, config: Config, settings: Placement, seen: dict[str, Any], rng: np.random.Generator) -> None:
         scale_m, rates_bps = np.append(room_m(config) / 2, config.height_m), config.min_rates_bps
-        if np.ptp(rates_bps):  # The observation has put the users in another order.
+        if np.ptp(rates_bps):  # The observation may list the users in another order.
             config = config.replace(min_rate_bps=seen["min_rate"].astype(float) * rates_bps.max())
         self.config, self.settings, self.rng, self.evaluations = config, settings, rng, 0
         self.users_m = np.column_stack([seen["user_x"], seen["user_y"], seen["user_z"]]) * scale_m

@@ -84,10 +84,10 @@ def _policy(env: PassPlacementEnv, name: str, seed: int, options: Options) -> Re
 
 
 @tuning_for.register
-def _tune(env: PassPlacementEnv, name: str, episodes: int, seed: int) -> Options:
+def _tune(env: PassPlacementEnv, name: str, episodes: int, seed: int, tried: dict[str, float]) -> Options:
     start = {option: value for option, value in defaults_of(_rule(name)).items() if option in _TUNED}
     if not env.settings.move_energy_j_per_m or env.config.measure.unit == "bit/s":  # Then no search weighs the motors.
         start = {option: value for option, value in start.items() if option not in ("payback", "homing")}
     # `follow` is quick, and has more than one peak, so it tries all of an option's values.
     reach = 10 if name == "follow" else 1
-    return climb(env, lambda played, own: _policy(played, name, seed, own), start, _TUNED, episodes, seed, reach)
+    return climb(env, lambda played, own: _policy(played, name, seed, own), start, _TUNED, episodes, seed, tried, reach)

@@ -20,7 +20,7 @@ _SURE = 1.5
 
 
 @tuning_for.register
-def tune(env: PassProbingEnv, name: str, episodes: int, seed: int) -> dict[str, Any]:
+def tune(env: PassProbingEnv, name: str, episodes: int, seed: int, tried: dict[str, float]) -> dict[str, Any]:
     """Try every option's two neighbouring candidates at once, on new drops in each round.
 
     Each drop is played three times, and each option takes its three values in a random order of its own. So the other

@@ -47,7 +47,7 @@ _WHILE_TUNING = {"planner": {"width": 4, "period": 2, "candidates": 8}}
 
 
 @tuning_for.register
-def tune(single: PassTrackingEnv, name: str, episodes: int, seed: int) -> dict[str, Any]:
+def tune(single: PassTrackingEnv, name: str, episodes: int, seed: int, tried: dict[str, float]) -> dict[str, Any]:
     candidates = dict(_CANDIDATES[_checks.choice("tracking policy", name, POLICIES)])
     if candidates and single.settings.blockage:
         candidates |= _WITH_BLOCKAGE
@@ -60,7 +60,7 @@ def tune(single: PassTrackingEnv, name: str, episodes: int, seed: int) -> dict[s
     start = {option: first for option, (_, first) in candidates.items()}
     values = {option: listed for option, (listed, _) in candidates.items()}
     reach = 1 if name in ("matching", "planner") else 2  # The cheap policies look past a neighbour that is no better.
-    return climb(single, make_policy, start, values, episodes, seed, reach)
+    return climb(single, make_policy, start, values, episodes, seed, tried, reach)
 
 
 def first_options(name: str) -> dict[str, Any]:

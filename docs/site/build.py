@@ -56,12 +56,14 @@ def environment_pages() -> Pages:
     for spec in gym.registry.values():
         if str(spec.entry_point).startswith("pass_gym."):
             env = gym.envs.registration.load_env_creator(str(spec.entry_point))
+            page = env.__module__.replace(".", "/") + ".py"
+            if page in pages:  # The newest version is registered first, and its page serves the others.
+                continue
+            env = next(kind for kind in env.__mro__ if "## Actions" in (kind.__doc__ or ""))
             text = re.sub(r"(?m)(^>>> .*\n?(.+\n?)*)", lambda code: fenced(code[0], "pycon"), inspect.getdoc(env) or "")
             make = fenced(f'env = gymnasium.make("pass_gym:{spec.id}")', "python")
             methods = f"Its methods are under {{py:class}}`pass_gym.envs.{env.__name__}`."
-            pages[env.__module__.replace(".", "/") + ".py"] = (
-                f"({env.__name__})=\n# {spec.id}\n{make}\n{text}\n\n{methods}"
-            )
+            pages[page] = f"({env.__name__})=\n# {spec.id}\n{make}\n{text}\n\n{methods}"
     return pages
 
 

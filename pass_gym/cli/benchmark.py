@@ -11,13 +11,14 @@ from pass_gym.cli import parsing
 from pass_gym.cli.flags import Reproduce, Scoring
 from pass_gym.cli.progress import Bar, bar, note, on_interrupt, terminal_width
 from pass_gym.experiments import Suite, benchmarking
+from pass_gym.experiments.methods import stored_agents
 from pass_gym.experiments.results import PER_DROP
 from pass_gym.experiments.scoring import Execution
 from pass_gym.experiments.suites import is_built_in, suite_names
 from pass_gym.system import drop_functions
 from pass_gym.system.config import FIELDS, Config, as_config
 from pass_gym.system.drop_functions import DropFunction
-from pass_gym.system.drops import Drops
+from pass_gym.system.drops import EARLIER_SPLIT, Drops
 
 _FAILURES_SHOWN = 3
 
@@ -63,10 +64,22 @@ def own_drops(options: Scoring) -> Drops | DropFunction:
     """What --suite names, if that is no built-in suite."""
     drops = options.read_or_import(str(options.suite))
     if isinstance(drops, Drops):
-        return drops.split(options.split)
+        return drops.split(_split_for(options, drops))
     if options.split != "all":
         raise ValueError(f"{options.suite} draws new drops for every purpose, so leave out --split")
     return drops
+
+
+def _split_for(options: Scoring, drops: Drops) -> str:
+    """Agents from release 0.3 or earlier keep their split. Other models do not show which they had."""
+    if options.split == "all" or options.split.endswith(EARLIER_SPLIT):
+        return options.split
+    if any(drops.test_split_for(agent.trained_on) != "test" for agent in stored_agents(options.methods)):
+        note(f"An agent here has the split of release 0.3, so this is --split {options.split}{EARLIER_SPLIT}")
+        return options.split + EARLIER_SPLIT
+    if any(".zip" in method for method in options.methods):
+        note(f"A model that trained with release 0.3 or earlier needs --split {options.split}{EARLIER_SPLIT}")
+    return options.split
 
 
 def config_for(

@@ -104,8 +104,9 @@ class Scoring(_Methods, _Parallel, ReadsFiles, _Common):
     another task's own suite, or random drops if you change the system."""
     n_drops: int | None = None
     """Use only this many drops. The default is all of a suite, or 100 to 1,000 random ones."""
-    split: Literal["all", "train", "validation", "test"] = "all"
-    """The part of a file to use: all, train, validation or test. An agent that trained on the file needs test."""
+    split: str = "all"
+    """The part of a file to use: all, train, validation or test. What trained on the file needs test, or test-0.3 if it
+    is your own model from release 0.3 or earlier."""
     seed: int = 0
     """For the methods that draw random numbers."""
     out: Annotated[str | None, tyro.conf.arg(metavar="FOLDER")] = None

@@ -47,6 +47,8 @@ def parse(command: str, argv: Sequence[str]) -> tuple[Any, dict[str, Any]]:
                 positional = positional or _words(name, value, False)[1:]
             else:
                 flags.setdefault(name, _words(name, value, name in switches))
+    for name in flags.keys() & {name for name in types if types[name] in (int | None, float | None)}:
+        flags[name] = ["None" if word.lower() == "none" else word for word in flags[name]]
     markers = (tyro.conf.OmitArgPrefixes, tyro.conf.AvoidSubcommands)
     words = [*positional, *(word for flag in flags.values() for word in flag)]
     kind = options_of(command, flags.get("env", [""])[-1])

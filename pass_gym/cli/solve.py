@@ -170,7 +170,7 @@ def _solver(spec: str, seed: int) -> _Solver:
     if spec not in baselines.names() and (name in locations.shipped() or Path(name).exists()):
         agent = agents.load(name)
         return lambda problem: agent.solve(problem, samples, seed)
-    _checks.choice("solver", spec, [*baselines.names(), *locations.shipped()])
+    _checks.choice("solver", spec, [*baselines.names(), *locations.shipped_for(ActivationTask.name)])
     return lambda problem: baselines.solve(spec, problem, seed)
 
 

@@ -157,7 +157,7 @@ def _compare(folder: Path, config: Config, drops: OwnDrops, options: Train) -> R
     task = tasks.stored_in(record)
     size = record["test_drops"] or task.main_drops(config)
     if isinstance(drops, Drops):
-        suite = Suite.of(drops.split("test"), config, env=task).part(0, size)
+        suite = Suite.of(drops.split(record["test_split"]), config, env=task).part(0, size)
     else:
         suite = Suite.of(drops, config, env=task, n_drops=size) if drops else Suite.random(config, size, env=task)
     others = task.main_methods(config, suite.drops.has_positions)

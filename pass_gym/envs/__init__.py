@@ -9,7 +9,7 @@ from pass_gym.envs.core.vector import PassVectorEnv
 from pass_gym.envs.core.wrappers import DictObservation
 from pass_gym.envs.placement.env import PassPlacementEnv
 from pass_gym.envs.placement.layout import PlacementLayout
-from pass_gym.envs.probing.env import PassProbingEnv
+from pass_gym.envs.probing.env import PassProbingEnv, PassProbingV1Env
 from pass_gym.envs.probing.layout import ProbingLayout
 from pass_gym.envs.shortlist.env import PassShortlistEnv
 from pass_gym.envs.tracking.env import PassTrackingEnv
@@ -24,6 +24,7 @@ __all__ = [
     "PassOneShotEnv",
     "PassPlacementEnv",
     "PassProbingEnv",
+    "PassProbingV1Env",
     "PassShortlistEnv",
     "PassTrackingEnv",
     "PassVecEnv",

@@ -14,14 +14,22 @@ from pass_gym.experiments.results import RESULTS
 from pass_gym.experiments.scoring import Entry, Execution
 from pass_gym.experiments.suites import Suite, is_built_in
 from pass_gym.files import read_drops
-from pass_gym.system.config import Config
+from pass_gym.system.config import Config, as_config
 from pass_gym.system.drop_functions import DropFunction
 from pass_gym.system.drops import Drops
+from pass_gym.tasks import Task, released
+
+
+class _Unnamed(str):
+    """The default suite, as opposed to the same name given by the caller."""
+
+
+_PAPER = _Unnamed("paper")
 
 
 def benchmark(
     methods: Iterable[Any] | Mapping[str, Any] | None = None,
-    suite: str | os.PathLike[str] | Suite | Drops | np.ndarray | DropFunction = "paper",
+    suite: str | os.PathLike[str] | Suite | Drops | np.ndarray | DropFunction = _PAPER,
     *,
     out: str | os.PathLike[str] | None = None,
     seed: int = 0,
@@ -42,7 +50,8 @@ def benchmark(
             `Wrapped` policy, or a function as `baselines.register` takes. In a dict, a list of those is pooled as
             seeds of one method. None means every solver that applies.
         suite: A built-in suite's name, a Suite, or your own drops: a file, an array, a Drops, or a function as the
-            environments take it, or its "module:name".
+            environments take it, or its "module:name". Left out, it is the task's own suite. If `config` or another
+            task's `settings` change that, it is random test drops.
         out: A folder for the results. A call that was interrupted goes on there from where it stopped.
         seed: For the methods that draw random numbers.
         reward: That of the environment which objects with `predict` play. With "gain", holding ends the episode.
@@ -51,18 +60,28 @@ def benchmark(
         report: Called with the parts done and the parts in all.
         env: The task, as `--env` names it, for drops that bring none. On a suite of the paper's problem, it is the
             form that objects with `predict` play if their spaces do not say: they have none, or wrappers changed them.
-        config: The system, for your own drops.
-        settings: The task's settings, as an object or a dict, such as {"position_error_m": 0.01}.
+        config: The system, for your own or random drops.
+        settings: The task's settings, as an object or a dict, such as {"position_error_m": 0.01}. A dict changes
+            only the fields that it names.
         n_drops: How many drops to take, as in `Suite.of`.
 
     Returns:
         Every score, and each method's summary.
     """
-    if isinstance(found := opened(suite), Suite):
+    if suite is _PAPER:
+        suite = _default_suite(released.chosen(env, settings), config, settings, n_drops)
+    elif isinstance(found := opened(suite), Suite):
         suite = given_suite(found, config, settings).first(n_drops)
     else:
         suite = Suite.of(found, config, env=env, settings=settings, n_drops=n_drops)
     return run(methods, suite, Execution(out, seed, reward, env, jobs, scheduler, report))[0]
+
+
+def _default_suite(task: Task, config: Any, settings: Any, n_drops: int | None) -> Suite:
+    if task.suite and config is None and (not settings or task.suite == _PAPER):
+        return given_suite(Suite.load(task.suite), None, settings or None).first(n_drops)
+    config = as_config(task.config_or_default(config, {}))
+    return Suite.random(config, task.default_drops(config) if n_drops is None else n_drops, env=task)
 
 
 def opened(suite: Any) -> Suite | Drops | DropFunction:

@@ -19,6 +19,7 @@ from pass_gym.experiments import training_range, user_code
 from pass_gym.experiments.suites import Suite, suite_names
 from pass_gym.experiments.wrapping import Fitted, Wrapped, is_sb3
 from pass_gym.system.config import Config
+from pass_gym.system.drops import Drops
 from pass_gym.tasks.scores import Run
 
 Methods = dict[str, list[Run]]
@@ -29,19 +30,28 @@ class _Context(NamedTuple):
     reward: str
     task: tasks.Task
     """What a policy plays if its own spaces do not say."""
+    drops: Drops
+    """The suite's, with any users that a sweep has left out."""
 
 
 def resolve(
-    specs: Iterable[Any] | Mapping[str, Any] | None, suite: Suite, reward: str, env: str | None, alone: bool = False
+    specs: Iterable[Any] | Mapping[str, Any] | None,
+    suite: Suite,
+    reward: str,
+    env: str | None,
+    alone: bool = False,
+    whole_drops: Drops | None = None,
 ) -> Methods:
     """The methods by label. A method that cannot play the suite is refused.
 
-    Unless they are to stand `alone`, the yardstick and their tasks' companions join them.
+    Unless they are to stand `alone`, the yardstick and their tasks' companions join them. `whole_drops` are those of
+    which the suite has only the first users.
     """
     if _checks.choice("reward", reward, ("ee", "gain")) not in suite.task.rewards:
         raise ValueError(f"the reward {reward!r} does not exist in {suite.task.about}")
     choices = {task.name: task for task in tasks.sharing_suites(suite.task)}
-    context = _Context(suite, reward, choices[_checks.choice("env for these drops", env or suite.task.name, choices)])
+    asked = choices[_checks.choice("env for these drops", env or suite.task.name, choices)]
+    context = _Context(suite, reward, asked, whole_drops or suite.drops)
     if specs is None:
         specs = suite.task.default_methods(suite.config, suite.drops.has_positions)
         shipped = (*suite.task.shipped_agents(suite.config), suite.name)
@@ -98,6 +108,16 @@ def split_samples(spec: str) -> tuple[str, int]:
     return parts[1], _checks.whole(f"the samples in {spec}", int(parts[2]), 1, 4096)
 
 
+def stored_agents(specs: Iterable[str]) -> Iterator[agents.Agent]:
+    """The agents in the runs and files that a command's methods name."""
+    for spec in by_label(specs).values():
+        for part in spec if isinstance(spec, list) else [spec]:
+            path = Path(split_samples(part)[0])
+            for run in locations.seed_folders(path) or [path]:
+                with contextlib.suppress(ValueError, OSError):  # `resolve` says what is wrong with it.
+                    yield agents.load(run)
+
+
 def _runs(spec: Any, context: _Context) -> list[Run]:
     suite = context.suite
     if isinstance(spec, Wrapped):
@@ -120,21 +140,23 @@ def _runs(spec: Any, context: _Context) -> list[Run]:
     if path.suffix == ".zip" and not path.is_dir():
         return [_wrapped_run(name, Wrapped(path), context)]
     if isinstance(spec, str) and name in locations.shipped():
-        return [_agent_run(name, agents.load(name), samples, suite)]
+        return [_agent_run(name, agents.load(name), samples, context)]
     if path.exists():
         _refuse_other_archives(path)
         return [
-            _agent_run(str(run), agents.load(run), samples, suite) for run in locations.seed_folders(path) or [path]
+            _agent_run(str(run), agents.load(run), samples, context) for run in locations.seed_folders(path) or [path]
         ]
     if user_code.is_name(name):
         return [_object_run(name, user_code.find(name, instantiate=True), context)]
     if isinstance(spec, str) and len(path.parts) < 2 and not path.suffix:
-        if owners := [f"--env {task.name}" for task in tasks.TASKS.values() if name in task.policies]:
+        others = (tasks.named(other) for other in dict.fromkeys(task.scored_as() for task in tasks.TASKS.values()))
+        having = [task for task in others if any(name in one.method_names() for one in tasks.sharing_suites(task))]
+        if owners := [f"--env {task.name}" for task in having]:
             raise ValueError(f"unknown method {name!r} for {suite.task.about}. It belongs to {' or '.join(owners)}")
         if name in suite_names():
             raise ValueError(f"{name} is a suite, and no method. Give it as --suite {name}")
         try:
-            _checks.choice("method", name, [*known, *locations.shipped()])
+            _checks.choice("method", name, [*known, *locations.shipped_for(suite.task.name)])
         except ValueError as error:
             raise ValueError(f"{error}; or give an existing run folder, a zip file or module:name") from None
     raise FileNotFoundError(f"no run or agent at {path}")
@@ -162,16 +184,16 @@ def _refuse_other_archives(path: Path) -> None:
 def _object_run(name: str, method: Any, context: _Context) -> Run:
     method = method.agent if isinstance(method, BoundAgent) else method
     if isinstance(method, agents.Agent) and getattr(method.predict, "__func__", None) is agents.Agent.predict:
-        return _agent_run(name, method, 1, context.suite)
+        return _agent_run(name, method, 1, context)
     if callable(getattr(method, "predict", None)):
         return _wrapped_run(name, Wrapped(method), context)
-    details = _agent_details(name, method, context.suite)
+    details = _agent_details(name, method, context)
     with _checks_of(name):
         return Run(name, context.suite.task.function_play(method), None, details)
 
 
 def _wrapped_run(name: str, method: Wrapped, context: _Context) -> Run:
-    (suite, reward, _), policy, wrappers, model, identity = context, method.policy, method.wrappers, None, None
+    (suite, reward, *_), policy, wrappers, model, identity = context, method.policy, method.wrappers, None, None
     if isinstance(policy, str) and user_code.is_name(policy):
         policy = user_code.find(policy, instantiate=True)
     if isinstance(policy, str | os.PathLike):
@@ -192,7 +214,7 @@ def _wrapped_run(name: str, method: Wrapped, context: _Context) -> Run:
         # A model drags its environment along, and its policy alone predicts the same.
         is_stock = policy.predict.__module__.startswith(("stable_baselines3.", "sb3_contrib."))
         policy = policy.policy if is_stock else policy
-    details = _agent_details(name, policy, suite)
+    details = _agent_details(name, policy, context)
     with _checks_of(name):
         if not callable(getattr(policy, "predict", None)):
             raise ValueError("it has no predict method")
@@ -208,33 +230,36 @@ def _wrapped_run(name: str, method: Wrapped, context: _Context) -> Run:
         task = own[0] if own else next(fitting, context.task)
         for config in configs:  # Refuses once, instead of on every drop.
             fitted.fit(task.env_for(fitted, config, reward))
-    return Run(name, functools.partial(task.play, fitted, reward=reward), identity, details | {"env": task.name})
+    details |= {"env": task.name} | ({"may_lack_statistics": True} if fitted.may_lack_statistics else {})
+    return Run(name, functools.partial(task.play, fitted, reward=reward), identity, details)
 
 
-def _agent_run(name: str, agent: Any, samples: int, suite: Suite) -> Run:
+def _agent_run(name: str, agent: Any, samples: int, context: _Context) -> Run:
+    suite, own = context.suite, tasks.TASKS[agent.task]
+    advice = None
+    if suite.version:
+        advice = f"Score it apart from the suite {suite.name}, with --suite {own.suite} or --env {own.scored_as()}"
+    if suite.task.example:
+        advice = f"{suite.task.example} trains a model for this task, since no pass-gym agent plays it"
     with _checks_of(f"the agent {name}"):
-        if suite.task.example:
-            raise ValueError(
-                f"no pass-gym agent plays {suite.task.about}. {suite.task.example} trains a model that does"
-            )
-        if suite.version and (own := tasks.TASKS[agent.task]).scored_as() != suite.task.name:
-            raise ValueError(
-                f"it was trained for {own.about}, and cannot play the suite {suite.name}. "
-                f"Score it in a table of its own, with --suite {own.suite} or --env {own.scored_as()}"
-            )
-        player = suite.task.agent_play(agent, samples)
         for config in _configs(suite):
-            agent.check_plays(config, suite.task)
+            agent.check_plays(config, suite.task, advice)
+        player = suite.task.agent_play(agent, samples)
     identity = f"{agent.digest()}@{samples}" if type(agent) is agents.Agent else None
-    return Run(name, player, identity, _agent_details(name, agent, suite))
+    return Run(name, player, identity, _agent_details(name, agent, context))
 
 
-def _agent_details(name: str, method: Any, suite: Suite) -> dict[str, Any]:
+def _agent_details(name: str, method: Any, context: _Context) -> dict[str, Any]:
     """How an agent was trained. A method that is an agent or holds one is refused drops which that agent has seen."""
     for held in (method, getattr(method, "__self__", None), *getattr(method, "__dict__", {}).values()):
-        keys = held.trained_on if isinstance(held, agents.Agent) else ()
-        if len(keys) and (seen := int(np.isin(suite.drops.keys(), keys).sum())):
-            raise ValueError(f"{name} was trained or validated on {seen} of these drops. Score it with --split test")
+        if isinstance(held, agents.Agent) and len(held.trained_on):
+            for drops in dict.fromkeys([context.drops, context.suite.drops]):
+                if seen := int(drops.among(held.trained_on).sum()):
+                    part = drops.test_split_for(held.trained_on)
+                    raise ValueError(
+                        f"{name} was trained or validated on {seen} of these drops. "
+                        f'Score it with --split {part}, or drops.split("{part}")'
+                    )
     if not isinstance(method, agents.Agent):
         return {}
     teachers = [stage["training"]["teacher"] or "reward" for stage in method.history]
@@ -244,7 +269,7 @@ def _agent_details(name: str, method: Any, suite: Suite) -> dict[str, Any]:
         "training_steps": sum(stage["steps"] for stage in method.history),
         "training_seconds": sum(stage["seconds"] for stage in method.history),
         "commands": [stage["command"] for stage in method.history],
-        **training_range.details(method, suite),
+        **training_range.details(method, context.suite),
     }
 
 

@@ -2,24 +2,26 @@
 
 import copy
 import functools
-from collections.abc import Iterator
 from typing import Any
 
-import numpy as np
-from gymnasium.spaces import Box
-from gymnasium.wrappers import NormalizeObservation
+from gymnasium.wrappers import NormalizeObservation, vector
 from gymnasium.wrappers.utils import RunningMeanStd
 
 GYMNASIUM_ADVICE = (
-    'After training, pickle env.get_wrapper_attr("obs_rms") into a file, and give that in the place of '
-    "NormalizeObservation, as in model.zip+obs_rms.pkl"
+    "After training, pickle the obs_rms of the NormalizeObservation into a file, and give that in its place, "
+    "as in model.zip+obs_rms.pkl"
 )
 SB3_ADVICE = "Give the statistics that VecNormalize.save wrote after training, as in model.zip+vecnormalize.pkl"
 
 
 def from_gymnasium(statistics: Any) -> Any:
-    """A function that applies a frozen copy of a NormalizeObservation or its `obs_rms`. None for anything else."""
-    if type(statistics) is NormalizeObservation:
+    """A function that applies a frozen copy of a NormalizeObservation, single or vector, or of its `obs_rms`.
+
+    None for anything else.
+    """
+    if statistics is vector.NormalizeObservation:  # The benchmark's environment is a single one.
+        return NormalizeObservation
+    if type(statistics) in (NormalizeObservation, vector.NormalizeObservation):
         return functools.partial(_frozen, copy.deepcopy(statistics.obs_rms), epsilon=statistics.epsilon)
     return functools.partial(_frozen, copy.deepcopy(statistics)) if isinstance(statistics, RunningMeanStd) else None
 
@@ -39,30 +41,17 @@ def from_sb3(normaliser: Any) -> Any:
     return functools.partial(_rebuilt, type(normaliser), copy.deepcopy(state))
 
 
-def _rebuilt(normaliser_class: Any, state: dict[str, Any], vector: Any) -> Any:
-    _check_shape(state["observation_space"].shape, vector)
+def _rebuilt(normaliser_class: Any, state: dict[str, Any], venv: Any) -> Any:
+    _check_shape(state["observation_space"].shape, venv)
     normaliser = normaliser_class.__new__(normaliser_class)
     normaliser.__setstate__(dict(state))
-    normaliser.set_venv(vector)
+    normaliser.set_venv(venv)
     return normaliser
 
 
 def _check_shape(shape: Any, env: Any) -> None:
     if shape != env.observation_space.shape:
         raise ValueError(f"its statistics are for observations of shape {shape}, not {env.observation_space.shape}")
-
-
-def is_unbounded(space: Any) -> bool:
-    """Whether it is a Box with no bounds on most entries. No environment here has one, but NormalizeObservation has."""
-    return isinstance(space, Box) and bool(np.mean(~space.bounded_below & ~space.bounded_above) > 0.9)
-
-
-def layers(env: Any) -> Iterator[Any]:
-    """Every wrapper from the outermost inward, through a Stable-Baselines3 vector environment too."""
-    while env is not None:
-        yield env
-        own = vars(env)
-        env = own.get("venv", own.get("env", own.get("envs", [None])[0]))
 
 
 def check_gymnasium(normaliser: Any) -> None:

@@ -9,9 +9,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pass_gym import _checks, tasks
+from pass_gym._text import warn
 from pass_gym.experiments.suites import Suite, posing
 from pass_gym.system import drop_functions
-from pass_gym.system.config import FIELDS, MAX_USERS, Config, OwnObjective
+from pass_gym.system.config import FIELDS, MAX_USERS, Config, OwnObjective, changes_of
 from pass_gym.system.drop_functions import DropFunction
 from pass_gym.system.drops import CHANNEL_FIELDS, Drops
 from pass_gym.tasks import Task
@@ -25,6 +26,8 @@ class Points(NamedTuple):
     """Each field's values, as the Config or the task's settings hold them."""
     suites: list[Suite]
     """One for each point, with the last field changing fastest."""
+    whole_drops: Drops | None = None
+    """Those of which the points have only the first users."""
 
 
 def combinations(vary: Mapping[str, list[Any]]) -> list[dict[str, Any]]:
@@ -81,12 +84,23 @@ def on_suite(vary: Any, suite: Suite, preferred: Task | None = None) -> Points:
     drops = suite.drops
     vary, systems = _systems(vary, suite.config, with_varied(suite.task, checked(vary), preferred))
     _refuse_fixed(vary, drops, suite.name)
+    _warn_of_other_task(suite, systems[0][1], vary)
     suites = []
     for config, task in systems:
         point = Suite.of(_first_users(drops, config.n_users) if "n_users" in vary else drops, config, env=task)
         seeds = point.scene_seeds if suite.scene_seeds is None else suite.scene_seeds
         suites.append(dataclasses.replace(point, name=suite.name, version=suite.version, scene_seeds=seeds))
-    return Points(vary, suites)
+    return Points(vary, suites, drops if "n_users" in vary else None)
+
+
+def _warn_of_other_task(suite: Suite, task: Task, vary: Mapping[str, Any]) -> None:
+    """A varied setting can choose a task whose usual system is not the suite's."""
+    changes = changes_of(suite.config, task.default_config, vary)
+    if task.name != suite.task.name and task.default_config and changes:
+        warn(
+            f"This sweep is on {task.about}, and {suite.name} gives it {changes}. "
+            f"For that task's usual system, take the suite {task.suite}"
+        )
 
 
 def _refuse_fixed(vary: Mapping[str, Any], drops: Drops, name: str) -> None:

@@ -5,11 +5,10 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from gymnasium.spaces import Box
 from stable_baselines3.common.save_util import load_from_zip_file
 
 from pass_gym import _interrupts, agents
-from pass_gym.envs.shortlist.env import made_for
-from pass_gym.experiments.normalisers import is_unbounded
 
 
 def load_zip(path: Path) -> tuple[Any, dict[str, Any]]:
@@ -54,31 +53,29 @@ def resized(policy: Any, keywords: dict[str, Any], env: Any) -> Any:
 
 
 def saw_normalised(model: dict[str, Any]) -> bool | None:
-    """Whether the model trained on observations that VecNormalize had changed. None if its attributes do not tell.
+    """Whether the model trained on observations that VecNormalize had changed. None where nothing proves either.
 
-    A model stores the last observation that it saw. Under VecNormalize it also stores the raw one, but so does every
-    off-policy model. So the one that it saw is tested too: if it was not normalised, it lies inside the space, and the
-    entries that never vary equal the raw ones.
+    `_last_obs` is the last one that it saw, unless it has been given another environment since. `_last_original_obs`
+    is a raw one. It is kept under VecNormalize, whatever that normalises, and by every off-policy model.
     """
     raw, seen, space = model.get("_last_original_obs"), model.get("_last_obs"), model["observation_space"]
     if raw is None:  # Without any steps it has learned in another way, as by behaviour cloning.
         return False if model.get("num_timesteps") else None
-    if "buffer_size" in model and is_unbounded(space):  # NormalizeObservation leaves no entry intact either.
+    if seen is None or isinstance(seen, dict) != isinstance(raw, dict):
         return None
-    if seen is None:  # Loading a model with an environment forgets the last one.
-        return True
-    if made_for(space):  # The shortlist has no such entries, but flags that are 0 or 1.
-        parts = [(seen[key], space[key]) for key in seen] if isinstance(seen, dict) else [(seen, space)]
-        return not (all(_inside(*part) for part in parts) and any((values == 1).any() for values, _ in parts))
-    if isinstance(seen, dict):
-        fixed = all(np.array_equal(seen[key], raw.get(key)) for key in ("n_users", "n_antennas") if key in seen)
-        intact = fixed and all(_inside(seen[key], space[key]) for key in seen)
-        return None if intact else True  # VecNormalize may have changed only some other keys.
-    # Wrappers can stack frames before the newest one, and append entries that vary.
-    size = min(np.size(seen[0]), np.size(raw[0]))
-    seen_end, raw_end = (np.reshape(obs, (len(obs), -1))[:, -size:] for obs in (seen, raw))
-    return not (_inside(seen, space) and ((seen_end == raw_end) & (raw_end != 0)).any())
+    parts = [(raw.get(key), seen[key], space[key]) for key in seen] if isinstance(seen, dict) else [(raw, seen, space)]
+    found = {_normalised(*part) for part in parts if part[0] is not None and isinstance(part[2], Box)}
+    return True if True in found else False if found == {False} else None
 
 
-def _inside(batch: Any, space: Any) -> bool:
-    return bool(np.all((space.low <= batch) & (batch <= space.high)))
+def _normalised(raw: Any, seen: Any, space: Box) -> bool | None:
+    """Normalising leaves no entry as it was, and keeps the space's bounds while the entries leave them."""
+    # A stack of frames has the newest last, and zeros before an episode's start.
+    size = min(raw[0].size, seen[0].size)
+    raw_end, seen_end, low, high = (
+        np.reshape(one, (-1, np.size(one[0])))[:, -size:] for one in (raw, seen, space.low[None], space.high[None])
+    )
+    if ((raw_end == seen_end) & (raw_end != 0)).any():
+        return False
+    raw_outside, seen_outside = ((end != 0) & ((end < low) | (end > high)) for end in (raw_end, seen_end))
+    return True if (seen_outside & ~raw_outside).any() else None

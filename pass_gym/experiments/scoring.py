@@ -7,6 +7,7 @@ import math
 import os
 import pickle
 import sys
+import time
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any, NamedTuple
 
@@ -20,6 +21,7 @@ from pass_gym.system.seeds import Purpose, rng_for
 from pass_gym.tasks.scores import ALLOCATED, Case, Play, Progress, Run, Score
 
 _LONGEST_ERROR = 300
+_TUNING_TURN_S = 5.0
 # With more users than this, proving an optimum can take seconds, so parts shrink to keep progress visible and saved.
 _FEW_USERS, _SHRINK = 8, 20
 
@@ -107,14 +109,18 @@ class Scorer:
         ]
 
     def _tune(self, entries: Sequence[Entry], folder: Unfinished) -> None:
-        found = {number: folder.options(number) for number, entry in enumerate(entries) if entry.run.tune}
-        missing = [(number, entries[number].run.tune) for number in found if found[number] is None]
-        names = dict.fromkeys(entries[number].run.name for number, _ in missing)
-        self.how.say(f"tuning {', '.join(names)}" if missing else "")
-        for done, (number, options) in enumerate(self.spread(_tuned, missing), 1):
-            folder.write_options(number, options)
-            found[number] = options
-            self.how.say(f"tuned {done} of {len(missing)} reference policies")
+        """Workers tune in short turns, so that the candidates which they have tried are kept and shown."""
+        found = {number: folder.note(f"options-{number}") for number, entry in enumerate(entries) if entry.run.tune}
+        tried = {number: folder.note(f"tried-{number}") or {} for number in found}
+        while missing := [number for number in found if found[number] is None]:
+            turns = [(number, entries[number].run.tune, tried[number]) for number in missing]
+            phase = f"tuning {', '.join(dict.fromkeys(entries[number].run.name for number in missing))}"
+            self.how.say(f"{phase}, {sum(map(len, tried.values()))} candidates tried")
+            for number, options, scores in self.spread(_tuning_turn, turns):
+                found[number], tried[number] = options, scores
+                folder.write_note(f"tried-{number}", scores)
+                folder.write_note(f"options-{number}", options)
+                self.how.say(f"{phase}, {sum(map(len, tried.values()))} candidates tried")
         for number, options in found.items():
             entries[number].run.details["options"] = options
 
@@ -130,8 +136,31 @@ class Scorer:
             return player
 
 
-def _tuned(number: int, tune: Callable[[], dict[str, Any]]) -> tuple[int, dict[str, Any]]:
-    return number, tune()
+class _TurnOver(Exception):
+    pass
+
+
+class _Turn(dict[str, float]):
+    """Candidates' scores. The first to arrive after the turn's time ends it."""
+
+    def __init__(self, tried: dict[str, float]) -> None:
+        super().__init__(tried)
+        self._ends_at = time.monotonic() + _TUNING_TURN_S
+
+    def __setitem__(self, candidate: str, score: float) -> None:
+        super().__setitem__(candidate, score)
+        if time.monotonic() >= self._ends_at:
+            raise _TurnOver
+
+
+def _tuning_turn(
+    number: int, tune: Any, tried: dict[str, float]
+) -> tuple[int, dict[str, Any] | None, dict[str, float]]:
+    """The options, or None if tuning has yet to end, and all that it has tried."""
+    turn, options = _Turn(tried), None
+    with contextlib.suppress(_TurnOver):
+        options = tune(turn)
+    return number, options, dict(turn)
 
 
 def _may_change(entry: Entry) -> bool:

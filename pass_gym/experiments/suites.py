@@ -59,7 +59,9 @@ class Suite:
 
     def __post_init__(self) -> None:
         if self.scene_seeds is None and (self.task.seeded or self.task.settings or self.config.random_fields):
-            object.__setattr__(self, "scene_seeds", rng_for(Purpose.TEST, index=1).integers(2**32, size=len(self)))
+            places = np.arange(len(self)) if self.drops.places is None else self.drops.places
+            seeds = rng_for(Purpose.TEST, index=1).integers(2**32, size=places.max(initial=0) + 1)
+            object.__setattr__(self, "scene_seeds", seeds[places])
 
     @staticmethod
     def load(name: str) -> "Suite":
@@ -162,10 +164,13 @@ class Suite:
         return self.drops.problem(index, self.config, rng_for(Purpose.FADING, seed))
 
     def under(self, settings: Any) -> "Suite":
-        """The same drops and optima under other settings of the task, if those leave the optima as they are."""
+        """The same drops and optima under other settings of the task, if those leave the optima as they are.
+
+        A dict changes only the fields that it names.
+        """
         if not self.task.settings_keep_optimum:
             raise ValueError(f"the suite {self.name} brings its own settings, so leave out any others")
-        task = self.task.of(settings)
+        task = self.task.of({**self.task.setting_values(), **settings} if isinstance(settings, Mapping) else settings)
         return dataclasses.replace(self, _task=task, tuned=self.tuned if task == self.task else {})
 
     def part(self, start: int, stop: int) -> "Suite":

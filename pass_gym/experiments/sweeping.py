@@ -143,7 +143,8 @@ def prepare(
     for point, suite, other in zip(points.combinations(where.vary), where.suites, compared, strict=True):
         joining = {other if len(set(compared)) == 1 else "yardstick": other} if other else {}
         try:
-            methods.append(resolve({**labelled, **joining, **labelled}, suite, how.reward, how.env, alone=True))
+            all_specs = {**labelled, **joining, **labelled}
+            methods.append(resolve(all_specs, suite, how.reward, how.env, alone=True, whole_drops=where.whole_drops))
         except ValueError as error:
             raise ValueError(f"at {points.name_of(point)}: {error}") from None
     return Prepared(where, methods)

@@ -40,7 +40,11 @@ def value_style(largest: float) -> str:
 
 def of_report(report: "Report") -> tuple[Cells, str]:
     """The cells and the caption."""
-    return _cells(report), _caption(report) + training_range.note([report.setup["runs"]])
+    return _cells(report), _caption(report) + _notes([report.setup["runs"]])
+
+
+def _notes(points: list[Any]) -> str:
+    return training_range.note(points) + training_range.statistics_note(points)
 
 
 def _cells(report: "Report") -> Cells:
@@ -100,7 +104,8 @@ def _caption(report: "Report") -> str:
     )
     unit = report.task.unit + "s" * (suite["drops"] > 1)
     name = f"Suite {suite['name']} (version {suite['version']})" if suite["version"] else suite["name"]
-    caption = f"{name}: {suite['drops']:,} {unit}{_system_of(suite, ())}. Gaps are to {target}."
+    system = "" if suite["version"] else _system_of(suite, ())  # A built-in suite's name says it.
+    caption = f"{name}: {suite['drops']:,} {unit}{system}. Gaps are to {target}."
     caption += " No method meets the minimum rates on any of them." * (not report.optimum.any())
     return f"{caption} Brackets are 95% intervals.{report.task.remark()}"
 
@@ -111,9 +116,9 @@ def title_of(suite: dict[str, Any]) -> str:
 
 
 def _system_of(suite: dict[str, Any], varied: Collection[str]) -> str:
-    """What a reader must know of the Config, unless a built-in suite fixes it."""
+    """How the Config differs from the task's default."""
     changes = changes_of(as_config(suite["config"]), tasks.stored_in(suite).default_config, varied)
-    return f", with {changes}" if changes and not suite["version"] else ""
+    return f", with {changes}" if changes else ""
 
 
 def of_sweep(sweep: "Sweep") -> tuple[Cells, str]:
@@ -146,7 +151,7 @@ def of_sweep(sweep: "Sweep") -> tuple[Cells, str]:
     unproven = sum(not (score.certified or score.error) for score in optima)
     caption += max(remarks)
     caption += f" optimal ran out of evaluations on {unproven:,} drop(s)." * bool(unproven)
-    return [header, *rows], caption + training_range.note(point["runs"] for point in sweep.setup["points"])
+    return [header, *rows], caption + _notes([point["runs"] for point in sweep.setup["points"]])
 
 
 def of_comparison(sweep: "Sweep", field: str) -> tuple[Cells, str]:

@@ -82,6 +82,14 @@ def note(points: Iterable[Mapping[str, list[dict[str, Any]]]]) -> str:
     )
 
 
+def statistics_note(points: Iterable[Mapping[str, list[dict[str, Any]]]]) -> str:
+    """A sentence on the methods that may have trained on normalised observations, and were given raw ones."""
+    runs = ((method, run) for point in points for method, own in point.items() for run in own)
+    if methods := ", ".join(dict.fromkeys(method for method, run in runs if run.get("may_lack_statistics"))):
+        return f" For {methods}, training under VecNormalize cannot be ruled out, and no statistics were applied."
+    return ""
+
+
 def _clause(field: str, trained: str, here: list[str]) -> str:
     listed = here if len(here) <= _VALUES_SHOWN else [*here[: _VALUES_SHOWN - 2], "...", here[-1]]
     return f"{field}={','.join(listed)} (only {trained})"

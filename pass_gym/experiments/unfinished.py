@@ -7,7 +7,7 @@ import shutil
 from pathlib import Path
 from typing import Any
 
-from pass_gym import _formats, _output
+from pass_gym import _formats, _output, tasks
 from pass_gym.system.config import Config
 from pass_gym.tasks import released
 from pass_gym.tasks.scores import Score
@@ -30,9 +30,10 @@ def _earlier_plan(folder: Path, plan: Plan, last_file: str) -> Plan | None:
     with _formats.damage_in(path):
         if (version := earlier.pop("format_version")) < PLAN_FORMAT:
             earlier["versions"] = earlier["versions"] | {"plan format": version}
-        if "suite" in earlier:  # Config may have gained fields since.
-            config = json.loads(json.dumps(vars(Config()))) | earlier["suite"]["config"]
-            earlier["suite"] = released.completed(earlier["suite"]) | {"config": config}
+        if "suite" in earlier:  # Config and the task's settings may have gained fields since.
+            suite = released.completed(earlier["suite"])
+            suite |= {"config": vars(Config()) | suite["config"], **tasks.stored_in(suite).record()}
+            earlier["suite"] = json.loads(json.dumps(suite))
         if earlier == plan:
             return earlier
         # A release can add to the default methods, and tune or identify them in another way.
@@ -104,16 +105,16 @@ class Unfinished:
                     path.unlink()
             self._write_plan(self.path)
 
-    def options(self, run: int) -> dict[str, Any] | None:
-        """The tuned options that were kept for a run."""
+    def note(self, name: str) -> dict[str, Any] | None:
+        """What `write_note` kept, such as a run's tuned options."""
         with contextlib.suppress(OSError, ValueError, TypeError):
             if self.path is not None and not self.inherited:
-                return dict(json.loads((self.path / _PARTS / f"options-{run}.json").read_bytes()))
+                return dict(json.loads((self.path / _PARTS / f"{name}.json").read_bytes()))
         return None
 
-    def write_options(self, run: int, options: dict[str, Any]) -> None:
-        if not self.inherited:
-            self._write_part(f"options-{run}", options)
+    def write_note(self, name: str, content: dict[str, Any] | None) -> None:
+        if content is not None and not self.inherited:
+            self._write_part(name, content)
 
     def write(self, run: int, start: int, scores: list[Score]) -> None:
         self._write_part(f"{run}-{start}", scores)

@@ -1,5 +1,7 @@
 """Playing a policy behind the wrappers that it trained under."""
 
+import contextlib
+import functools
 import os
 import pickle
 import re
@@ -12,7 +14,7 @@ import gymnasium as gym
 import numpy as np
 
 from pass_gym import _checks, _interrupts
-from pass_gym.envs import DictObservation
+from pass_gym.envs.core.wrappers import DictObservation, NotRaw, layers
 from pass_gym.experiments import normalisers, user_code
 from pass_gym.tasks.episode import Adapter, sees_every_toggle
 
@@ -72,22 +74,23 @@ class Fitted(Adapter):
 
     def __init__(self, policy: Any, wrappers: Sequence[Any], model: dict[str, Any] | None) -> None:
         self.policy, self.wrappers = policy, [_load_wrapper(wrapper) for wrapper in wrappers]
-        self.observation_space = getattr(policy, "observation_space", None)
-        self.action_space = getattr(policy, "action_space", None)
+        self.observation_space, self.action_space = _space_of(policy, "observation"), _space_of(policy, "action")
         self._policy_kwargs = None if model is None else model["policy_kwargs"]
+        self.sees_every_toggle, self._resized = sees_every_toggle(policy), dict[Any, Any]()
         self._trained_normalised: bool | None = None  # Under VecNormalize. None if that is not known.
-        self.sees_every_toggle = sees_every_toggle(policy)
-        self._resized: dict[Any, Any] = {}
-        if model is not None:
+        self._is_sb3 = model is not None or is_sb3(policy, "policies", "BasePolicy")
+        self.may_lack_statistics = False
+        """Whether `fit` applied none to a Stable-Baselines3 policy that may have trained with some."""
+        if self._is_sb3:
             from pass_gym.experiments import sb3_models
 
-            self._trained_normalised = sb3_models.saw_normalised(model)
+            self._trained_normalised = None if model is None else sb3_models.saw_normalised(model)
             self.sees_every_toggle = sb3_models.has_grid(getattr(policy, "policy", policy))
-            if self.sees_every_toggle and self._trained_normalised is None:
-                self._trained_normalised = False  # An exported agent takes raw observations.
+            if self.sees_every_toggle:  # That network takes only raw observations.
+                self._trained_normalised = False
 
     def matches(self, env: Any) -> bool:
-        """Whether the policy has spaces, and they are those of this environment behind the wrappers."""
+        """Whether the policy's spaces are those of this environment behind the wrappers."""
         try:
             return self._has_spaces_of(self._wrapped(env))
         except Exception as error:  # A wrapper or statistics for another environment.
@@ -95,15 +98,14 @@ class Fitted(Adapter):
             return False
 
     def _has_spaces_of(self, env: Any) -> bool:
-        return bool(self.observation_space == env.observation_space and self.action_space in (None, env.action_space))
+        return self.observation_space in (None, env.observation_space) and self.action_space in (None, env.action_space)
 
     def _wrapped(self, env: Any) -> Any:
         layout, space = env.unwrapped.layout, self.observation_space
         if isinstance(space, gym.spaces.Dict) and (space.keys() <= layout.fields.keys() or not self.wrappers):
-            env = env if DictObservation in self.wrappers else DictObservation(env)
-        for wrapper in self.wrappers:
-            env = _wrap(wrapper, env)
-        return env
+            with contextlib.suppress(NotRaw):  # One of the wrappers applies it already.
+                return functools.reduce(_wrap, self.wrappers, DictObservation(env))
+        return functools.reduce(_wrap, self.wrappers, env)
 
     def fit(self, env: Any) -> tuple[Any, Any]:
         layout, env = env.unwrapped.layout, self._wrapped(env)
@@ -112,48 +114,52 @@ class Fitted(Adapter):
 
     def _check_normalisers(self, env: Any) -> None:
         """Freeze every VecNormalize, and refuse statistics that cannot be those of the policy's training."""
-        normalised = False
-        for layer in normalisers.layers(env):
+        under_sb3 = under_gymnasium = False
+        for layer in layers(env):
             if isinstance(layer, gym.wrappers.NormalizeObservation):
                 normalisers.check_gymnasium(layer)
+                under_gymnasium = True
             elif is_sb3(layer, "vec_env", "VecNormalize"):
                 normalisers.check_sb3(layer)
-                layer.training, normalised = False, normalised or layer.norm_obs
-        if self._policy_kwargs is not None or is_sb3(self.policy, "policies", "BasePolicy"):
-            own, here = (normalisers.is_unbounded(one.observation_space) for one in (self, env))
-            if own and not here:
-                raise ValueError(
-                    "it trained on unbounded observations, so give the wrapper that made them. If that was "
-                    f"NormalizeObservation, it needs its statistics. {normalisers.GYMNASIUM_ADVICE}"
-                )
-            if here and not own:
-                raise ValueError("it did not train on unbounded observations, such as NormalizeObservation gives")
-        if self._trained_normalised and not normalised:
+                layer.training, under_sb3 = False, under_sb3 or layer.norm_obs
+        if self._trained_normalised and not under_sb3:
             advice = normalisers.SB3_ADVICE
             raise ValueError(f"it trained under VecNormalize, and would misread raw observations. {advice}")
-        if normalised and self._trained_normalised is False:
+        if under_sb3 and self._trained_normalised is False:
             raise ValueError("it did not train on observations from VecNormalize, so leave out the statistics")
+        unknown = self._is_sb3 and self._trained_normalised is None
+        self.may_lack_statistics = unknown and not (under_sb3 or under_gymnasium)
 
     def _policy_for(self, env: Any, layout: Any) -> Any:
-        """Stable-Baselines3 checks only an observation's shape, and would play on whatever has the right one."""
-        if self._policy_kwargs is None or self._has_spaces_of(env):
+        """A policy checks at most an observation's shape, and would play on whatever has the right one."""
+        if self._has_spaces_of(env):
             return self.policy
-        from pass_gym.experiments import sb3_models
+        if self._policy_kwargs is not None and layout not in self._resized:
+            from pass_gym.experiments import sb3_models
 
-        if layout not in self._resized:
             self._resized[layout] = sb3_models.resized(self.policy, self._policy_kwargs, env)
-        if self._resized[layout] is None:
-            own, here = (f"{_describe(one.observation_space)} and {one.action_space}" for one in (self, env))
-            raise ValueError(
-                f"its spaces, {own}, differ in shape or bounds from those here, {here}. Score it with the --env and "
-                "system that it trained on, and behind the same wrappers, as in model.zip+stack4 or "
-                "model.zip+module:wrapper"
+        if self._resized.get(layout) is not None:
+            return self._resized[layout]
+        own, here = (f"{_describe(one.observation_space)} and {one.action_space}" for one in (self, env))
+        message = (
+            f"its spaces, {own}, differ in shape or bounds from those here, {here}. Score it with the --env and "
+            "system that it trained on, and behind the same wrappers, as in model.zip+stack4 or "
+            "model.zip+module:wrapper"
+        )
+        if isinstance(self.observation_space, gym.spaces.Box) and np.isinf(self.observation_space.high).all():
+            message += (
+                f". Its observations are unbounded, as under NormalizeObservation. {normalisers.GYMNASIUM_ADVICE}"
             )
-        return self._resized[layout]
+        raise ValueError(message)
+
+
+def _space_of(policy: Any, kind: str) -> Any:
+    space = getattr(policy, f"{kind}_space", None)
+    return space if isinstance(space, gym.Space) else None
 
 
 def _describe(space: Any) -> str:
-    return f"{type(space).__name__}{space.shape or ''}"
+    return "any observation" if space is None else f"{type(space).__name__}{space.shape or ''}"
 
 
 def _as_vector(env: Any) -> Any:
@@ -162,7 +168,7 @@ def _as_vector(env: Any) -> Any:
     return env if isinstance(env, VecEnv) else DummyVecEnv([lambda: env])
 
 
-def _wrap(wrapper: Any, env: Any) -> Any:
+def _wrap(env: Any, wrapper: Any) -> Any:
     """A wrapper that asks for `num_envs` is Stable-Baselines3's, and gets a vector environment."""
     try:
         return wrapper(env)

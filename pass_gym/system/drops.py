@@ -17,7 +17,9 @@ from pass_gym.system.plausibility import warn_of_channel
 from pass_gym.system.problem import Problem
 
 MAX_DROPS = 1_000_000
-SPLITS = ("train", "validation", "test", "all")
+EARLIER_SPLIT = "-0.3"
+"""After a part's name, this gives the part that releases up to 0.3 made, from every bit of a drop."""
+SPLITS = ("train", "validation", "test", "all", "train-0.3", "validation-0.3", "test-0.3")
 CHANNEL_FIELDS = (
     "length_m",
     "width_m",
@@ -60,6 +62,8 @@ class Drops:
     """How many waveguides share a channel's columns, if the file says so. Otherwise the Config does."""
     _warned: set[str] = dataclasses.field(default_factory=set, repr=False)
     """The warnings given so far. Splits share this set, so that not every environment repeats them."""
+    places: NDArray[np.int64] | None = None
+    """Each drop's index among those that it was taken from, which picks its seed in a suite."""
 
     def __post_init__(self) -> None:
         if self.over_noise and self.has_positions:
@@ -224,32 +228,52 @@ class Drops:
         rows = np.arange(starts[-1]) + np.repeat(self.starts[chosen] - starts[:-1], counts)
         per_row = {name: getattr(self, name) for name in ("rows", "names", "min_rates_bps", "lines", "heights_m")}
         kept = {name: None if values is None else values[rows] for name, values in per_row.items()}
+        places = (np.arange(len(self)) if self.places is None else self.places)[chosen]
+        kept["places"] = places if len(np.unique(places)) == len(places) else None  # Copies get seeds of their own.
         return dataclasses.replace(self, starts=starts, labels=self.labels[chosen], **kept)  # type: ignore[arg-type]
 
-    def keys(self) -> NDArray[np.uint64]:
-        """A hash of each drop's (x, y) or channel, whatever the order of its users and their heights."""
+    def keys(self, exact: bool = False) -> NDArray[np.uint64]:
+        """A hash of each drop's (x, y) or channel, whatever the order of its users and their heights.
+
+        Unless it is to be `exact`, it is of the numbers in single precision, and so survives saving them again.
+        """
+        with np.errstate(over="ignore"):
+            rounded = self.rows if exact else self.rows.astype(np.float32 if self.has_positions else np.complex64)
+        rows = rounded.astype(self.rows.dtype) + 0.0  # The sum makes -0.0 the same as 0.0.
         digests = (
-            hashlib.blake2b(b"".join(sorted(row.tobytes() for row in self.rows[start:end] + 0.0)), digest_size=8)
+            hashlib.blake2b(b"".join(sorted(row.tobytes() for row in rows[start:end])), digest_size=8)
             for start, end in zip(self.starts[:-1], self.starts[1:], strict=True)
         )
         return np.frombuffer(b"".join(digest.digest() for digest in digests), dtype="<u8")
 
+    def among(self, keys: NDArray[np.uint64]) -> NDArray[np.bool_]:
+        """Whether each drop has one of these keys, such as an agent's `trained_on`."""
+        return np.asarray(np.isin(self.keys(), keys) | np.isin(self.keys(exact=True), keys))
+
+    def test_split_for(self, trained_on: NDArray[np.uint64]) -> str:
+        """The name of the test part for an agent. One that knows these drops by exact keys had the earlier split."""
+        earlier = len(trained_on) and np.isin(np.setdiff1d(self.keys(exact=True), self.keys()), trained_on).any()
+        return "test" + EARLIER_SPLIT if earlier else "test"
+
     def split(self, part: str) -> "Drops":
         """The `train` (80%), `validation` (10%) or `test` (10%) part, or `all`.
 
-        The parts follow from the drops' contents, so neither reordering nor repeating drops mixes them.
+        The parts follow from the drops' `keys`, so neither reordering, repeating nor saving drops again mixes them.
+        `test-0.3` and its like are the parts of releases up to 0.3, for what was trained with those.
         """
         if _checks.choice("split", part, SPLITS) == "all":
             return self
-        distinct, rank = np.unique(self.keys(), return_inverse=True)
+        earlier = part.endswith(EARLIER_SPLIT)
+        distinct, rank = np.unique(self.keys(exact=earlier), return_inverse=True)
         if len(distinct) < 3:
             raise ValueError(
                 f"{self.source} has {len(distinct)} different drops, and keeping training, validation and test "
                 "drops apart takes at least 3. An environment uses them all with split='all'"
             )
-        tenth = max(1, len(distinct) // 10)
-        parts = np.minimum(rank // tenth, 2)
-        return self.take(np.flatnonzero(parts == ("test", "validation", "train").index(part)))
+        parts = np.minimum(rank // max(1, len(distinct) // 10), 2)
+        wanted = ("test", "validation", "train").index(part.removesuffix(EARLIER_SPLIT))
+        drops = self.take(np.flatnonzero(parts == wanted))
+        return dataclasses.replace(drops, places=None) if earlier else drops
 
 
 def check_size(source: str, shape: Sequence[int], remark: str = "") -> tuple[int, int, int]:

@@ -182,9 +182,14 @@ class Task:
         tune = functools.partial(self.tuned, name, problem.config, stored) if name in self.tunable else None
         return Run(name, functools.partial(self.play_reference, name), name, tune=tune)
 
-    def tuned(self, name: str, config: Config, stored: Tuned) -> dict[str, Any]:
-        """A reference policy's options: those `stored`, or else tuned now."""
-        return stored[name] if name in stored else baselines.tune(name, self.env(config))
+    def tuned(self, name: str, config: Config, stored: Tuned, tried: dict[str, float] | None = None) -> dict[str, Any]:
+        """A reference policy's options: those `stored`, or else tuned now. `tried` is as in `baselines.tune`."""
+        if name in stored:
+            return stored[name]
+        return baselines.tune(name, self.env(config), self.tuning_episodes(name, config), 0, tried)
+
+    def tuning_episodes(self, name: str, config: Config) -> int:
+        return 32
 
     def play_reference(self, name: str, case: Case, options: dict[str, Any] | None = None) -> Score:
         seed = int(case.rng.integers(2**63))

@@ -10,7 +10,7 @@ import numpy as np
 from pass_gym import baselines
 from pass_gym.baselines.placement.policies import RULES
 from pass_gym.baselines.solvers import registry
-from pass_gym.envs.placement.moves import start_of
+from pass_gym.envs.placement.batch import check_playable
 from pass_gym.envs.placement.settings import DEFAULT_CONFIG, Placement
 from pass_gym.system.config import Config
 from pass_gym.system.drops import Drops
@@ -43,14 +43,14 @@ class PlacementTask(Task):
 
     def check(self, config: Config, drops: Drops) -> None:
         super().check(config, drops)
-        start_of(config)
+        check_playable(config, self.settings, drops)
 
     def remark(self, varied: Collection[str] = ()) -> str:
         return f" Antennas slide{self.changed_settings(varied)}. Scores are means over the frames."
 
-    def tuned(self, name: str, config: Config, stored: Tuned) -> dict[str, Any]:
+    def tuning_episodes(self, name: str, config: Config) -> int:
         slow = name != "follow" and (config.total_antennas > _QUICK_ANTENNAS or config.has_own_objective)
-        return stored[name] if name in stored else baselines.tune(name, self.env(config), 8 if slow else 32)
+        return 8 if slow else super().tuning_episodes(name, config)
 
     def reference(self, name: str, problem: Problem, stored: Tuned) -> Run:
         if name == "switching":  # It is other hardware, and so does not count toward the best-known score.

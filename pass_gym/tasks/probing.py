@@ -25,8 +25,8 @@ _TIGHT_BELOW_DBM = -12.5
 
 
 class ProbingTask(Task):
-    name, about = "probing", "PassProbing-v0, where the channel is hidden"
-    env_id, settings_class, default_config = "PassProbing-v0", Probing, DEFAULT_CONFIG
+    name, about = "probing", "PassProbing-v1, where the channel is hidden"
+    env_id, settings_class, default_config = "PassProbing-v1", Probing, DEFAULT_CONFIG
     summary = "find a good activation by trial, from nothing but the users' reports"
     settings_keep_optimum = True
     policies, companions, rivals = tuple(RULES), ("matching", "filter"), ("filter", "matching")

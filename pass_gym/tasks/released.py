@@ -33,7 +33,9 @@ def completed(record: dict[str, Any], name: str | None = None) -> dict[str, Any]
 
 
 def shortened(record: dict[str, Any]) -> dict[str, Any]:
-    """The record as release 0.2 wrote it, if that says as much. So hashes of it stay the same."""
+    """The record as the oldest release wrote it that could say as much. So hashes of it stay the same."""
+    if record["settings"] and record["settings"].get("sort_users"):
+        record = record | {"settings": {name: one for name, one in record["settings"].items() if name != "sort_users"}}
     unset = [name for name in FADING_FIELDS if record["config"][name] == getattr(Config, name)]
     record = record | {"config": {name: value for name, value in record["config"].items() if name not in unset}}
     old = {key: value for key, value in record.items() if key not in ("task", "settings")}

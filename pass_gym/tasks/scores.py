@@ -68,8 +68,8 @@ class Run:
     identity: str | None = None
     """Changes whenever the behaviour could; None for users' code, where that cannot be known."""
     details: dict[str, Any] = dataclasses.field(default_factory=dict)
-    tune: Callable[[], dict[str, Any]] | None = None
-    """Finds the options of `play`, as JSON values. That can be slow, so it runs on the workers and is kept."""
+    tune: Callable[[dict[str, float]], dict[str, Any]] | None = None
+    """Finds the options of `play`, as JSON values, given `baselines.tune`'s `tried`. It runs on the workers."""
 
 
 def described_runs(methods: dict[str, list[Run]]) -> dict[str, list[dict[str, Any]]]:

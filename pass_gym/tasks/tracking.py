@@ -58,9 +58,9 @@ class TrackingTask(Task):
     def yardstick(self, config: Config) -> str:
         return "slot-optimum"
 
-    def tuned(self, name: str, config: Config, stored: Tuned) -> dict[str, Any]:
+    def tuned(self, name: str, config: Config, stored: Tuned, tried: dict[str, float] | None = None) -> dict[str, Any]:
         """The package's options for these settings go first, because the suites' files hold only some of them."""
-        return stored_options(name, config, self.settings) or super().tuned(name, config, stored)
+        return stored_options(name, config, self.settings) or super().tuned(name, config, stored, tried)
 
     def reference(self, name: str, problem: Problem, stored: Tuned) -> Run:
         if name in self.solvers:

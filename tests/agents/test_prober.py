@@ -14,7 +14,7 @@ from pass_gym.envs.probing.batch import ProbingBatch
 from pass_gym.envs.probing.settings import DEFAULT_CONFIG
 from pass_gym.experiments import Suite, benchmark
 
-ID = "PassProbing-v0"
+ID = "PassProbing-v1"
 
 
 def mean_value(policy, config, max_steps=64):
@@ -95,7 +95,7 @@ def test_the_public_policy_trains_and_its_zip_plays_other_sizes():
 
 
 def test_agents_of_other_tasks_and_probers_refuse_each_others_work():
-    with pytest.raises(ValueError, match="PassProbing-v0"):
+    with pytest.raises(ValueError, match="PassProbing-v1"):
         agents.load("prober").solve(Problem.random(DEFAULT_CONFIG, 0))
     for agent, suite in [("prober", "paper"), ("paper", "probing")]:
         with pytest.raises(ValueError, match="was trained for"):

@@ -15,7 +15,7 @@ import torch
 from support import TINY, start_command, wait_for
 from tensorboard.backend.event_processing.event_accumulator import EventAccumulator
 
-from pass_gym import Config, Problem, Tracking, agents, baselines, read_drops, tasks
+from pass_gym import Config, Drops, Problem, Tracking, agents, baselines, read_drops, tasks
 from pass_gym.agents import Training
 from pass_gym.agents.storing import locations
 from pass_gym.agents.training import memory
@@ -320,6 +320,24 @@ def test_a_users_drops_stay_apart(cli):
     assert cli("benchmark run --suite channels.npy --split test")[0] == 0
     with pytest.raises(ValueError, match="these drops differ"):
         agents.resume("run", drops=read_drops("channels.npy").split("train"))
+    assert "validated on 36" in cli("sweep run --suite channels.npy --vary n_users=1")[2]
+    assert cli("sweep run --suite channels.npy --vary n_users=1 --split test")[0] == 0
+    np.save("single.npy", np.load("channels.npy").astype(np.complex64)[::-1, ::-1])
+    assert "validated on 36" in cli("benchmark run --suite single.npy")[2]
+    assert cli("benchmark run --suite single.npy --split test")[0] == 0
+
+
+@pytest.mark.parametrize("kind", [float, complex])
+def test_drops_that_are_saved_again_keep_their_split(kind):
+    numbers = np.random.default_rng(0).normal(size=(300, 3, 2 if kind is float else 20))
+    in_text = np.char.mod("%.15g", numbers).astype(float)
+    in_single_text = numbers.astype(np.float32).astype(str).astype(float)
+    assert (in_text != numbers).any()
+    parts = [
+        Drops.from_array(saved.view(kind)).split("test").labels.tolist()
+        for saved in (numbers, in_text, in_single_text, numbers.astype(np.float32).astype(float))
+    ]
+    assert len(parts[0]) == 30 and parts == parts[:1] * 4
 
 
 def test_tracking_from_the_command_line(cli):

@@ -14,7 +14,7 @@ from pass_gym.envs.probing.batch import ProbingBatch
 from pass_gym.envs.probing.settings import DEFAULT_CONFIG
 from pass_gym.system.channel import unit_amplitude
 
-ID = "PassProbing-v0"
+ID = "PassProbing-v1"
 PROBLEMS = [Problem.random(DEFAULT_CONFIG, seed) for seed in range(100)]
 
 

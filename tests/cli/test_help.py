@@ -2,6 +2,7 @@
 
 import re
 import shlex
+from pathlib import Path
 
 import pytest
 
@@ -59,3 +60,22 @@ def test_list_has_a_line_on_every_name(cli):
 )
 def test_messages_say_whether_a_name_is_an_agent_or_a_suite(line, words, cli):
     assert words in cli(line)[2]
+
+
+def test_advice_fits_the_command_and_the_task(cli):
+    Path("users.csv").write_text("x,y\n1,2\n")
+    errors = cli("solve users.csv --solver prober")[2]
+    assert "the benchmark" in errors and "--env" not in errors
+    for line, own, foreign in [
+        ("benchmark probr", "general", "prober"),
+        ("benchmark generl --suite probing", "prober", "general"),
+        ("solve users.csv --solver trackin", "general", "tracking"),
+    ]:
+        errors = cli(line)[2]
+        assert own in errors and foreign not in errors
+
+
+def test_none_turns_a_default_off_in_any_case(cli):
+    Path("off.toml").write_text('rician_k_db = "none"')
+    for words in ("--rician-k-db none", "--rician-k-db None", "--config off.toml"):
+        assert parsing.parse("benchmark", ["--env", "probing", *words.split()])[1]["rician_k_db"] is None

@@ -52,7 +52,7 @@ def same(first, second):
 
 
 def test_it_is_the_list_of_ids(env_id):
-    assert {name for name in gym.registry if name.startswith("Pass")} == {*IDS, env_id}
+    assert {name for name in gym.registry if name.startswith("Pass")} == {*IDS, env_id, "PassProbing-v0"}
 
 
 def test_both_checkers_pass_silently(env_id):
@@ -124,6 +124,7 @@ def test_sb3_vec_env_equals_dummy_vec_env(env_id):
         timed_out |= {info["TimeLimit.truncated"] for info in ours[3] if "terminal_observation" in info}
     assert timed_out == {
         "PassOneShot-v0": {False},
+        "PassProbing-v1": {False},
         "PassActivation-v0": {False, True},
         "PassShortlist-v0": {False, True},
     }.get(env_id, {True})
@@ -236,7 +237,7 @@ def test_rendering(env_id):
 def test_dict_observation_holds_the_same_values(env_id):
     named, flat = DictObservation(gym.make(env_id)), gym.make(env_id)
     obs = named.reset(seed=0)[0]
-    special = {"PassShortlist-v0": ("versus_now", (10,)), "PassProbing-v0": ("amplitude_change", (4, 40))}
+    special = {"PassShortlist-v0": ("versus_now", (10,)), "PassProbing-v1": ("amplitude_change", (4, 40))}
     special["PassPlacement-v0"] = "user_x", (4,)
     name, shape = special.get(env_id, ("channel_re", (4, 40)))
     assert obs in named.observation_space and obs[name].shape == shape

@@ -8,7 +8,7 @@ from scipy import stats
 from pass_gym import Config, Problem
 from pass_gym.envs import ProbingLayout
 
-ID = "PassProbing-v0"
+ID = "PassProbing-v1"
 DEFAULT = Config(tx_power_dbm=-10, rician_k_db=10, phase_error_deg=180)
 UNIT = 299_792_458 / 28e9 / (4 * np.pi * 3)
 
@@ -83,7 +83,7 @@ def test_the_observation_is_the_log_of_the_history_and_the_reward_the_slots_valu
             for name, value in expected.items():
                 np.testing.assert_allclose(seen[name], value, atol=2e-6, err_msg=name)
             assert reward == pytest.approx(expected["value"]) and info["value"] == pytest.approx(reward * 1e9)
-            assert (terminated, truncated) == (False, slot == 30)
+            assert (terminated, truncated) == (slot == 30, False)
 
 
 @pytest.mark.parametrize("kwargs", [{}, {"report_noise_db": 2}, {"n_waveguides": 2}, {"objective": "sum-rate"}])
@@ -165,3 +165,16 @@ def test_pictures_show_what_was_tried():
 def test_bad_settings_are_named(bad):
     with pytest.raises(ValueError, match=next(iter(bad))):
         gym.make(ID, **bad)
+
+
+@pytest.mark.filterwarnings("ignore:.*out of date")
+@pytest.mark.parametrize("make", [gym.make, gym.make_vec])
+def test_the_two_versions_differ_only_in_how_an_episode_ends(make):
+    old, new = (make(f"PassProbing-v{version}", max_steps=5, report_noise_db=1) for version in (0, 1))
+    assert (old.observation_space, old.action_space) == (new.observation_space, new.action_space)
+    np.testing.assert_equal(old.reset(seed=0), new.reset(seed=0))
+    for slot in range(1, 6):
+        action = np.full(new.action_space.shape, 3 * slot)
+        obs, reward, terminated, truncated, info = old.step(action)
+        np.testing.assert_equal(new.step(action), (obs, reward, truncated, terminated, info))
+        assert not terminated and truncated == (slot == 5)

@@ -1,22 +1,29 @@
 """Stable-Baselines3 models score in the benchmark as they play in the library's own loop."""
 
 import pickle
+import types
 from pathlib import Path
 
 import gymnasium as gym
 import numpy as np
 import pytest
 import torch
-from gymnasium.wrappers import NormalizeObservation, TimeAwareObservation
+from gymnasium.wrappers import (
+    FilterObservation,
+    FlattenObservation,
+    NormalizeObservation,
+    TimeAwareObservation,
+    TransformObservation,
+)
 from sb3_contrib import ARS, MaskablePPO
 from sb3_contrib.common.wrappers import TimeFeatureWrapper
-from stable_baselines3 import DQN, PPO, SAC
+from stable_baselines3 import DQN, PPO, SAC, TD3
 from stable_baselines3.common.vec_env import DummyVecEnv, VecFrameStack, VecNormalize
 from support import TINY
 
-from pass_gym import Config, Tracking, agents
+from pass_gym import Config, Tracking, agents, baselines
 from pass_gym.envs import DictObservation
-from pass_gym.experiments import Suite, Wrapped, benchmark
+from pass_gym.experiments import Suite, Wrapped, benchmark, sweep
 
 SMALL = Suite.random(Config(**TINY), 8)
 
@@ -27,7 +34,7 @@ def vector(env_id="PassActivation-v0", wrapper=lambda env: env, **fields):
 
 def trained(algorithm, policy, env):
     """A model whose actions vary with what it sees, which a few steps of training alone would not give."""
-    sizes = {DQN: {"buffer_size": 200}, SAC: {"buffer_size": 200}, ARS: {"n_delta": 1, "zero_policy": False}}
+    sizes = {one: {"buffer_size": 200} for one in (DQN, SAC, TD3)} | {ARS: {"n_delta": 1, "zero_policy": False}}
     sizes = sizes.get(algorithm, {"n_steps": 16})
     sizes |= {"batch_size": 16, "n_epochs": 1} if "n_steps" in sizes else {}
     model = algorithm(policy, env, seed=0, **sizes).learn(16)
@@ -263,3 +270,100 @@ def test_other_intact_files_are_named_and_their_objects_play():
     Path("model.zip").write_bytes(Path("model.zip").read_bytes()[:-100])
     with pytest.raises(ValueError, match="damaged"):
         benchmark(["model.zip"], ODD)
+
+
+SLIDING = Suite.random(TINY, 2, env="placement", settings={"max_steps": 3})
+CAPTION = "no statistics were applied"
+
+
+def sliding(wrapper=lambda env: env):
+    return vector("PassPlacement-v0", wrapper, max_steps=3)
+
+
+def scored(method):
+    """The mean value, and whether the caption doubts it."""
+    result = sweep({"mine": method}, {"n_users": [2]}, suite=SLIDING)
+    assert not result.failures
+    return result.values("mine").mean(), CAPTION in result.table()
+
+
+def slid(model, env):
+    rewards = []
+    for drop in range(len(SLIDING)):
+        env.seed(int(SLIDING.scene_seeds[drop]))
+        env.set_options({"users": SLIDING.problem(drop).positions_m})
+        obs = env.reset()
+        for _ in range(3):
+            obs, _, _, infos = env.step(model.predict(obs, deterministic=True)[0])
+            rewards.append(infos[0]["value"])
+    return pytest.approx(np.mean(rewards))
+
+
+def rescaled(env):
+    return gym.wrappers.RescaleAction(env, np.float32(0), np.float32(1))
+
+
+def few_fields(env):
+    return FlattenObservation(FilterObservation(DictObservation(env), ["user_x", "user_y"]))
+
+
+def unbounded(env):
+    return TransformObservation(env, lambda obs: obs[:4], gym.spaces.Box(-np.inf, np.inf, (4,)))
+
+
+def test_the_spaces_of_anything_that_has_them_are_checked():
+    model = trained(PPO, "MlpPolicy", env := sliding(rescaled))
+    own = types.SimpleNamespace(predict=model.predict, action_space=model.action_space)
+    for policy in (model.policy, own):
+        with pytest.raises(ValueError, match="differ in shape or bounds"):
+            scored(policy)
+        assert scored(Wrapped(policy, rescaled)) == (slid(model, env), policy is not own)
+
+
+@pytest.mark.parametrize("algorithm", [SAC, TD3])
+def test_a_model_that_was_given_an_environment_again_is_scored(algorithm):
+    model = trained(algorithm, "MlpPolicy", env := sliding())
+    assert scored("model.zip") == (expected := slid(model, env), False)
+    model.set_env(env)
+    assert scored(model) == scored(algorithm.load("model.zip", env=env)) == (expected, True)
+
+
+@pytest.mark.parametrize("algorithm", [PPO, SAC])
+def test_where_nothing_proves_normalised_training_the_caption_says_so(algorithm):
+    for wrapper, outer in [(few_fields, lambda env: VecNormalize(env, norm_obs=False)), (unbounded, VecNormalize)]:
+        model = trained(algorithm, "MlpPolicy", env := outer(sliding(wrapper)))
+        env.training, is_proven = False, algorithm is SAC and not env.norm_obs  # Its two last observations are equal.
+        assert scored(Wrapped("model.zip", wrapper)) == (slid(model, env.venv), not is_proven)
+    assert scored(Wrapped("model.zip", unbounded, env)) == (slid(model, env), False)
+
+
+def test_one_function_may_name_the_fields_and_filter_them():
+    def chosen(env):
+        return FilterObservation(DictObservation(env), ["user_x", "antenna_x"])
+
+    model = trained(PPO, "MultiInputPolicy", env := sliding(chosen))
+    assert scored(Wrapped("model.zip", chosen)) == (slid(model, env), False)
+
+
+def test_the_vector_form_of_gymnasiums_normaliser_gives_its_statistics():
+    envs = gym.wrappers.vector.NormalizeObservation(gym.make_vec("PassPlacement-v0", 8, **TINY))
+    envs.reset(seed=0)
+    model = trained(PPO, "MlpPolicy", env := sliding(NormalizeObservation))
+    env.envs[0].obs_rms, env.envs[0].update_running_mean = envs.obs_rms, False
+    assert scored(Wrapped("model.zip", envs)) == (slid(model, env), False)
+
+
+@pytest.mark.parametrize("form", [lambda env: env, lambda env: DummyVecEnv([lambda: env]), gym.wrappers.ClipAction])
+def test_a_bound_policy_refuses_other_units(form, caplog):
+    def halved(env):
+        return gym.wrappers.RescaleObservation(env, np.float32(0), np.float32(0.5))
+
+    for wrapper, what in [(rescaled, "actions"), (halved, "observations")]:
+        with pytest.raises(ValueError, match=f"Rescale.* changes the {what}"):
+            baselines.as_policy("search", form(wrapper(gym.make("PassPlacement-v0"))))
+    with pytest.raises(ValueError, match="changes the observations"):
+        agents.load("paper").as_policy(halved(gym.make("PassActivation-v0")))
+    baselines.as_policy("search", form(env := gym.make("PassPlacement-v0")))
+    assert not caplog.text
+    baselines.as_policy("search", form(gym.wrappers.TransformAction(env, np.negative, env.action_space)))
+    assert "knows nothing of TransformAction" in caplog.text

@@ -213,3 +213,28 @@ def test_refusals(command, message, cli, tmp_path):
     np.save("channel.npy", Problem.random(Config(), 0).channel)
     status, _, errors = cli(command)
     assert status != 0 and message in errors and [path.name for path in tmp_path.iterdir()] == ["channel.npy"]
+
+
+@pytest.mark.parametrize(
+    ("env", "method", "own", "more"),
+    [("activation", "greedy", DISPLACED, NOISY), ("probing", "hold", {"report_noise_db": 3}, {"max_steps": 4})],
+)
+def test_settings_change_only_the_fields_that_they_name(env, method, own, more):
+    suite, both = (Suite.random({"n_antennas": 6}, 3, env=env, settings=settings) for settings in (own, own | more))
+    changed, expected = (sweep([method], {"n_users": [4]}, suite=one, settings=more) for one in (suite, both))
+    assert changed.setup["points"] == expected.setup["points"] and suite.under(more).task == both.task
+
+
+def test_a_drop_keeps_its_fading_and_errors_in_any_part(cli):
+    np.save("users.npy", np.random.default_rng(0).uniform(-4, 4, (30, 2, 2)))
+    flags = "--n-antennas 8 --rician-k-db 0 --estimate-noise-db -5"
+    for split in ("all", "test"):
+        assert cli(f"benchmark greedy --suite users.npy --split {split} --out {split} {flags}")[0] == 0
+    whole, part = Report.load("all"), Report.load("test")
+    solved = json.loads(cli(f"solve users.npy --solver greedy --json {flags}")[1])["solutions"]
+    places = list(map(int, part.drop_labels))
+    assert part.values("greedy")[0].tolist() == whole.values("greedy")[0, places].tolist()
+    assert part.values("greedy")[0].tolist() == [solved[place]["value"] for place in places]
+    paper = Suite.load("paper")
+    assert paper.part(5, 8).under(NOISY).scene_seeds.tolist() == paper.under(NOISY).scene_seeds[5:8].tolist()
+    assert len(set(Suite.of(paper.drops.take([0, 0]), settings=NOISY).scene_seeds)) == 2

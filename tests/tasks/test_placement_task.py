@@ -1,3 +1,4 @@
+import copy
 from pathlib import Path
 
 import gymnasium as gym
@@ -6,8 +7,11 @@ import pytest
 import stable_baselines3
 from support import play
 
-from pass_gym import Config, Placement, Problem, baselines
-from pass_gym.experiments import Report, Suite, Sweep, benchmark
+from pass_gym import Config, Placement, Problem, baselines, tasks
+from pass_gym.baselines.reference import mean_values
+from pass_gym.experiments import Report, Suite, Sweep, benchmark, benchmarking, scoring
+
+SHORT, TUNE = {"max_steps": 3}, baselines.tune
 
 
 @pytest.fixture(autouse=True)
@@ -75,8 +79,88 @@ def test_a_sweep_over_the_motors_energy(cli):
         ("benchmark general --suite placement", "no pass-gym agent plays"),
         ("benchmark --max-steps 3 --reach-m 1", "max-steps is for PassPlacement-v0"),
         ("benchmark swarm", "--env placement"),
+        ("benchmark greedy --env placement", "belongs to --env activation"),
     ],
 )
 def test_refusals(cli, line, message):
     status, _, errors = cli(line)
     assert status == 2 and message in errors and not list(Path().iterdir())
+
+
+def secrecy(channel, system):
+    """User 0 is served, and user 1 listens in."""
+    snr = abs(channel[:, 0]) ** 2 * system.tx_power_w / system.noise_power_w
+    return max(np.log2((1 + snr[0]) / (1 + snr[1])), 0)
+
+
+def test_sorted_users_are_refused_only_where_the_objective_tells_them_apart(cli):
+    for make in [
+        lambda: gym.make("PassPlacement-v0", objective=secrecy),
+        lambda: gym.make("PassPlacement-v0").unwrapped.reconfigure(objective=secrecy),
+        lambda: gym.make("PassPlacement-v0", objective=lambda channel, system: abs(channel[-1, 0])),
+        lambda: Suite.random({"objective": secrecy}, 1, env="placement"),
+    ]:
+        with pytest.raises(ValueError, match=r"tells users apart.*sort_users=False"):
+            make()
+    line = "sweep hold --env placement --objective test_placement_task:secrecy --vary max_steps=2 --n-drops 1"
+    assert "--no-sort-users" in cli(line)[2] and "sort_users=False" in cli(f"{line} --no-sort-users")[1]
+    rng = np.random.default_rng(0)
+    for alike in [lambda h, system: (abs(h[:, 0]) / system.min_rates_bps).min(), lambda h, system: rng.random()]:
+        assert gym.make("PassPlacement-v0", objective=alike, min_rate_bps=[1, 2, 3, 4]).unwrapped.settings.sort_users
+
+
+def test_unsorted_users_show_who_is_who_and_search_finds_the_served_one():
+    env, users = gym.make("PassPlacement-v0", n_users=2, objective=secrecy, sort_users=False), [[-7, 4.0], [6, 0.5]]
+    policy, starts, actions = baselines.as_policy("search", env), [], []
+    for order in (users, users[::-1]):
+        obs, _ = env.reset(seed=0, options={"users": order})
+        np.testing.assert_allclose(env.unwrapped.layout.split(obs)["user_x"] * 10, np.array(order)[:, 0], rtol=1e-6)
+        starts.append(copy.deepcopy(env))
+        actions.append(policy.predict(obs)[0])
+    (own, swapped), (swapped_too, own_too) = ([copy.deepcopy(one).step(to)[1] for to in actions] for one in starts)
+    assert own > swapped + 2 and own_too > swapped_too + 2
+
+
+def test_without_a_suite_python_takes_the_drops_that_the_command_takes(cli):
+    for number, (flags, arguments) in enumerate(
+        [
+            ("--env placement", {"env": "placement"}),
+            ("--env placement --max-steps 2", {"settings": Placement(max_steps=2)}),
+            (
+                "--env probing --n-users 2 --max-steps 3",
+                {"env": "probing", "config": {"n_users": 2}, "settings": SHORT},
+            ),
+            ("--n-users 2", {"config": {"n_users": 2}}),
+        ]
+    ):
+        method = "hold" if "--env" in flags else "greedy"
+        assert cli(f"benchmark {method} {flags} --n-drops 1 --out {number}")[0] == 0
+        assert benchmark([method], n_drops=1, **arguments).setup["suite"] == Report.load(str(number)).setup["suite"]
+    with pytest.raises(ValueError, match="leave out config"):
+        benchmark(["greedy"], "paper", config={"n_users": 2})
+
+
+def test_a_sweep_says_when_a_suite_gives_another_task_its_system(cli, caplog):
+    _, out, _ = cli("sweep hold --suite paper --vary reach_m=1 --n-drops 1")
+    assert "with n_antennas=40" in out and "paper gives it n_antennas=40" in caplog.text
+
+
+def test_stopped_tuning_goes_on_from_the_candidates_that_it_tried(monkeypatch):
+    def counted(*arguments):
+        played.append(arguments)
+        return mean_values(*arguments)
+
+    def stop(phase):
+        if "3 candidates" in phase:
+            raise KeyboardInterrupt
+
+    monkeypatch.setattr(baselines, "tune", TUNE)
+    monkeypatch.setattr(scoring, "_TUNING_TURN_S", 0)
+    monkeypatch.setattr("pass_gym.baselines.options.mean_values", counted)
+    monkeypatch.setattr(tasks.TASKS["placement"], "companions", ())
+    suite, played = Suite.random(None, 1, env="placement", settings=SHORT), []
+    expected, n_candidates = baselines.tune("follow", suite.task.env(suite.config)), len(played)
+    with pytest.raises(KeyboardInterrupt):
+        benchmarking.run(["follow"], suite, scoring.Execution(out="out", say=stop))
+    assert benchmark(["follow"], suite, out="out").setup["runs"]["follow"][0]["options"] == expected
+    assert len(played) == 2 * n_candidates > 6

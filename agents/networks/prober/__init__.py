@@ -1,1 +1,1 @@
-"""The network for PassProbing-v0. It exists only in torch."""
+"""The network for PassProbing-v1. It exists only in torch."""

@@ -1,4 +1,4 @@
-"""A network from PassProbing-v0's log to one logit per action, and the critic that trains it."""
+"""A network from PassProbing-v1's log to one logit per action, and the critic that trains it."""
 
 from typing import NamedTuple
 

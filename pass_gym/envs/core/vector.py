@@ -232,7 +232,7 @@ def make(env_id: str, **kwargs: Any) -> PassVectorEnv:
     return PassVectorEnv(gym.make(env_id, **kwargs), **own)
 
 
-def register(env_id: str, kind: type[PassEnv]) -> Callable[..., PassVectorEnv]:
-    """Give Gymnasium an environment and its vector form. The class's module must keep the result as `make_vec`."""
-    gym.register(env_id, f"{kind.__module__}:{kind.__name__}", vector_entry_point=f"{kind.__module__}:make_vec")
+def register(env_id: str, kind: type[PassEnv], name: str = "make_vec") -> Callable[..., PassVectorEnv]:
+    """Give Gymnasium an environment and its vector form. The class's module must keep the result as `name`."""
+    gym.register(env_id, f"{kind.__module__}:{kind.__name__}", vector_entry_point=f"{kind.__module__}:{name}")
     return functools.partial(make, env_id)

@@ -1,13 +1,26 @@
-"""Wrappers."""
+"""Our wrapper, and what a policy must know of the wrappers around its environment."""
 
+from collections.abc import Iterator
 from typing import Any
 
 import gymnasium as gym
 import numpy as np
 from gymnasium import spaces
 
-from pass_gym.envs.core.base import unwrap
+from pass_gym._text import warn
+from pass_gym.envs.core.base import PassEnv, unwrap
 from pass_gym.system.arrays import Observations
+
+_TRANSFORMS = (
+    gym.ActionWrapper,
+    gym.ObservationWrapper,
+    gym.vector.VectorActionWrapper,
+    gym.vector.VectorObservationWrapper,
+)
+
+
+class NotRaw(ValueError):
+    """DictObservation met an observation that another wrapper has changed."""
 
 
 class DictObservation(gym.ObservationWrapper[Any, Any, Observations], gym.utils.RecordConstructorArgs):
@@ -18,7 +31,7 @@ class DictObservation(gym.ObservationWrapper[Any, Any, Observations], gym.utils.
         gym.ObservationWrapper.__init__(self, env)
         self._layout = unwrap(env).layout
         if env.observation_space != self._layout.space():
-            raise ValueError("DictObservation needs the raw observation, so apply it before other wrappers")
+            raise NotRaw("DictObservation needs the raw observation, so apply it before other wrappers")
         self.observation_space = spaces.Dict(
             [
                 (name, spaces.Box(field.low, field.high, field.shape, np.float32))
@@ -28,3 +41,33 @@ class DictObservation(gym.ObservationWrapper[Any, Any, Observations], gym.utils.
 
     def observation(self, observation: Observations) -> dict[str, Observations]:
         return self._layout.split(observation)
+
+
+def layers(env: Any) -> Iterator[Any]:
+    """Every wrapper from the outermost inward, through a vector of environments in this process too."""
+    while env is not None:
+        yield env
+        own = vars(env)
+        env = own.get("venv", own.get("env", own.get("envs", [None])[0]))
+
+
+def check_units(env: Any, single: PassEnv) -> None:
+    """Refuse wrappers that give other units to the actions or observations of `single`, which they hold."""
+    names = [type(layer).__name__ for layer in layers(env)]
+    for name, layer in reversed(list(zip(names, layers(env), strict=True))):
+        actions = getattr(layer, "single_action_space", layer.action_space)
+        seen = getattr(layer, "single_observation_space", layer.observation_space)
+        # ClipAction only drops the bounds. An observation of another shape is refused when the policy gets it.
+        clipped = "ClipAction" in names and isinstance(actions, spaces.Box) and np.isinf(actions.high).all()
+        readable = (seen.shape or ())[-1:] == single.observation_space.shape
+        for what, changed in [
+            ("actions", actions != single.action_space and not clipped),
+            ("observations", readable and seen != single.observation_space),
+        ]:
+            if changed:
+                raise ValueError(
+                    f"{name} changes the {what}, and this policy knows only the environment's own. "
+                    "Make it for the environment without that wrapper, and play it there"
+                )
+        if isinstance(layer, _TRANSFORMS) and readable and name != "ClipAction":
+            warn(f"This policy knows nothing of {name}, and takes actions and observations for the environment's own")

@@ -18,11 +18,14 @@ from pass_gym.system.allocation import allocate
 from pass_gym.system.arrays import Floats, Ints, Mask, Records
 from pass_gym.system.channel import Geometry, fill_channel, geometry_at, room_m
 from pass_gym.system.compiled import lean
+from pass_gym.system.config import Config
 from pass_gym.system.drops import Drops
 from pass_gym.system.problem import Problem
 from pass_gym.system.result import Result
+from pass_gym.system.seeds import Purpose, rng_for
 
 _NO_POSITIONS = "sliding antennas need the users' positions, and these drops hold only channels"
+_TRIAL_DROPS = 16
 
 
 class Slides(NamedTuple):
@@ -43,9 +46,7 @@ class PlacementBatch(Batch):
     option_names = ("users",)
 
     def __init__(self, size: int, source: Source, settings: Placement) -> None:
-        start_of(source.config)
-        if isinstance(source.drops, Drops) and not source.drops.has_positions:
-            raise ValueError(_NO_POSITIONS)
+        check_playable(source.config, settings, source.drops)
         super().__init__(size, source, settings.max_steps)
         self.settings, self.guides = settings, Guides.zeros(size)
         self.frames_m = np.zeros((size, self.max_steps + 1, self.config.n_users, 3))
@@ -61,11 +62,11 @@ class PlacementBatch(Batch):
 
     def changed(self, source: Source, fields: Mapping[str, Any]) -> Source:
         source = super().changed(source, fields)
-        start_of(source.config)
+        check_playable(source.config, self.settings, source.drops)
         return source
 
     def load(self, rows: int | slice, problem: Problem) -> None:
-        if problem.points_m is None:
+        if problem.points_m is None:  # A drops function shows only now what it gives.
             raise ValueError(_NO_POSITIONS)
         super().load(rows, problem)
 
@@ -100,9 +101,11 @@ class PlacementBatch(Batch):
             "user_offset": offsets_m / half_width_m * n_guides,
             "min_rate": rates_bps / np.maximum(rates_bps.max(axis=1, keepdims=True), 1e-300),
         }
-        fields, order = self.layout.split(self.obs), (np.arange(len(rows))[:, None], offsets_m.argsort(kind="stable"))
+        fields, order = self.layout.split(self.obs), np.arange(self.config.n_users)
+        if self.settings.sort_users:
+            order = offsets_m.argsort(kind="stable")
         for name, values in per_user.items():
-            fields[name][rows] = values[order].clip(-1, 1)
+            fields[name][rows] = values[np.arange(len(rows))[:, None], order].clip(-1, 1)
         fields["antenna_x"][rows] = self.antenna_x_m[rows] / guides["half_length_m"]
 
     def step(self, rows: Ints, actions: NDArray[Any]) -> None:
@@ -127,6 +130,34 @@ class PlacementBatch(Batch):
     def result(self, row: int) -> Result:
         motor_w = self.settings.motor_w_per_m * self.moved_m[row]
         return allocate(self.configs[row], self.channel[row], self.active[row], extra_w=motor_w)
+
+
+def check_playable(config: Config, settings: Placement, drops: Any) -> None:
+    """Raise ValueError if antennas cannot slide in this system, or no policy could see what it is scored on."""
+    start_of(config)
+    if isinstance(drops, Drops) and not drops.has_positions:
+        raise ValueError(_NO_POSITIONS)
+    if settings.sort_users and config.has_own_objective and _tells_users_apart(config):
+        raise ValueError(
+            f"the objective {config.objective} tells users apart, and a sorted observation does not. "
+            "Give sort_users=False, or --no-sort-users"
+        )
+
+
+def _tells_users_apart(config: Config) -> bool:
+    """Whether a score changes when users trade places, each with its minimum rate."""
+    rng, users = rng_for(Purpose.TUNING), np.arange(config.n_users)
+    all_on = np.ones(config.total_antennas, np.bool_)
+    for _ in range(_TRIAL_DROPS):
+        channel = Problem.random(config, rng).channel
+        first, again, *reordered = (
+            allocate(config.replace(min_rate_bps=config.min_rates_bps[order]), channel[order], all_on).value
+            for order in (users, users, np.roll(users, 1), rng.permutation(users))
+        )
+        # An objective that draws random numbers differs even from itself, and one with a solver inside rounds.
+        if first == again and not np.allclose(reordered, first, rtol=1e-3, atol=0):
+            return True
+    return False
 
 
 @lean

@@ -25,7 +25,7 @@ class PassPlacementEnv(PassEnv):
 
     ## Observation
     One float32 `Box` of 5K + ML + 3 entries, in this order. It shows the users of the frame about to be played,
-    the nearest to a waveguide first. `env.unwrapped.layout.split(obs)` names the fields.
+    with `sort_users` the nearest to a waveguide first. `env.unwrapped.layout.split(obs)` names the fields.
 
     | field | shape | bounds | meaning |
     |---|---|---|---|
@@ -62,6 +62,7 @@ class PassPlacementEnv(PassEnv):
     - `relocation_chance=0.25`, for each user and frame.
     - `reach_m=None`: the farthest that an antenna slides in a frame, its nudge included.
     - `align=True`.
+    - `sort_users=True`. An objective that tells users apart needs False, and is otherwise refused.
 
     >>> env = PassPlacementEnv(align=False)
     >>> obs, info = env.reset(seed=0)

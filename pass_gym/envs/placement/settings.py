@@ -24,14 +24,18 @@ class Placement:
     """Whether each antenna is nudged toward a better phase after a move."""
     max_steps: int = 32
     """Frames in an episode."""
+    sort_users: bool = True
+    """Whether the observation lists the users nearest to a waveguide first. Turn it off for an objective that tells
+    users apart."""
 
     def __post_init__(self) -> None:
         ranges = {"move_energy_j_per_m": (0.0, 1e6), "frame_s": (1e-12, 1e9), "relocation_chance": (0.0, 1.0)}
         for name, (low, high) in (ranges | ({} if self.reach_m is None else {"reach_m": (0.0, 1e6)})).items():
             object.__setattr__(self, name, _checks.number(name, getattr(self, name), low, high))
         object.__setattr__(self, "max_steps", _checks.whole("max_steps", self.max_steps, 1, 10_000))
-        if not isinstance(self.align, bool):
-            raise ValueError(f"align must be True or False, got {self.align!r}")
+        for name in ("align", "sort_users"):
+            if not isinstance(getattr(self, name), bool):
+                raise ValueError(f"{name} must be True or False, got {getattr(self, name)!r}")
 
     @property
     def motor_w_per_m(self) -> float:

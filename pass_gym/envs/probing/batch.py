@@ -1,4 +1,4 @@
-"""The dynamics of PassProbing-v0, for many episodes at once."""
+"""The dynamics of PassProbing-v1, for many episodes at once."""
 
 import functools
 import math
@@ -33,13 +33,18 @@ class Logs(NamedTuple):
     earlier: Records
     then: Mask
     offsets: Records
+    terminates: bool
 
 
 class ProbingBatch(Batch):
     """Episodes in which each action toggles one antenna or holds, and the observation is a log of the reports."""
 
-    def __init__(self, size: int, source: Source, settings: Probing) -> None:
+    terminates = False
+    """Whether the last slot terminates an episode, and does not truncate it."""
+
+    def __init__(self, size: int, source: Source, settings: Probing, terminates: bool = False) -> None:
         super().__init__(size, source, settings.max_steps)
+        self.terminates = terminates
         n_slots, (n_users, n_antennas) = (self.max_steps + 1) * (settings.report_noise_db > 0), self.channel.shape[1:]
         self.settings, self._errors = settings, np.ones((size, n_slots, n_users))
         self.reported = Status.zeros(size) if n_slots else self.status
@@ -55,7 +60,7 @@ class ProbingBatch(Batch):
 
     @functools.cached_property
     def _logs(self) -> Logs:
-        return Logs(self.reported, self._errors, self._earlier, self._then, self.layout.offsets)
+        return Logs(self.reported, self._errors, self._earlier, self._then, self.layout.offsets, self.terminates)
 
     def make_layout(self) -> Any:
         return ProbingLayout.for_config(self.config)
@@ -99,7 +104,8 @@ def _step(episodes: Episodes, rows: Ints, allocations: Records, actions: Ints, l
         if toggled != NONE:
             toggle(state, toggled)
             record_score(status, score_now(state), state.allocation)
-        end_step(status, status.value / state.system.reward_unit, False, episodes.max_steps)
+        terminated = logs.terminates and status.steps + 1 >= episodes.max_steps
+        end_step(status, status.value / state.system.reward_unit, terminated, episodes.max_steps)
         pass_slot(len(state.active), logs.offsets[0], episodes.obs[row])
         _report(episodes, row, allocations, toggled, logs)
 

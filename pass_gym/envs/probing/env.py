@@ -1,4 +1,4 @@
-"""PassProbing-v0."""
+"""PassProbing-v1, and the -v0 before it."""
 
 import functools
 from collections.abc import Mapping
@@ -56,7 +56,8 @@ class PassProbingEnv(PassEnv):
     As in `PassActivationEnv`, with the same reset options.
 
     ## End
-    Truncated after `max_steps` slots. The observation shows the time left, so no value should be added after them.
+    `PassProbing-v1` terminates after `max_steps` slots. The observation shows the time left, so no value should be
+    added after them. `PassProbing-v0`, which is this class, truncates instead, and differs in nothing else.
 
     ## Info
     The keys of `PassActivationEnv`. Like the reward, they come from the true gains.
@@ -76,6 +77,8 @@ class PassProbingEnv(PassEnv):
     (array([20]),)
     """
 
+    _terminates = False
+
     def __init__(
         self,
         config: Config | Mapping[str, Any] | None = None,
@@ -87,12 +90,20 @@ class PassProbingEnv(PassEnv):
     ) -> None:
         self.settings: Probing = take_settings(Probing, fields)
         source = make_source(config, fields, drops, split, DEFAULT_CONFIG)
-        super().__init__(functools.partial(ProbingBatch, source=source, settings=self.settings), render_mode)
+        make_batch = functools.partial(ProbingBatch, source=source, settings=self.settings, terminates=self._terminates)
+        super().__init__(make_batch, render_mode)
 
     @property
     def problem(self) -> Problem:
         """Refused, since no policy knows the channel. `true_problem` has it, for a critic or a bound."""
-        raise ValueError("PassProbing-v0 hides the channel from policies. For a critic or a bound, use true_problem")
+        raise ValueError("probing hides the channel from policies. For a critic or a bound, use true_problem")
 
 
+class PassProbingV1Env(PassProbingEnv):
+    """`PassProbing-v1`: a `PassProbingEnv` whose last slot terminates the episode."""
+
+    _terminates = True
+
+
+make_vec_v1 = register("PassProbing-v1", PassProbingV1Env, "make_vec_v1")
 make_vec = register("PassProbing-v0", PassProbingEnv)

@@ -1,4 +1,4 @@
-"""Where each field of PassProbing-v0's observation lies."""
+"""Where each field of PassProbing-v1's observation lies."""
 
 import dataclasses
 
@@ -42,7 +42,7 @@ class Offsets(Record):
 
 @dataclasses.dataclass(frozen=True)
 class ProbingLayout(SizedLayout, Layout):
-    """The named parts of PassProbing-v0's observation. `ProbingLayout.of(obs).split(obs)` serves any K and L."""
+    """The named parts of PassProbing-v1's observation. `ProbingLayout.of(obs).split(obs)` serves any K and L."""
 
     offsets_record = Offsets
 

@@ -1,4 +1,4 @@
-"""Writing PassProbing-v0's observation. Nothing here is given the channel: only the sums of the active antennas."""
+"""Writing PassProbing-v1's observation. Nothing here is given the channel: only the sums of the active antennas."""
 
 import math
 from typing import NamedTuple

@@ -1,13 +1,13 @@
-"""PassProbing-v0 as the benchmark lends it to a policy's wrappers."""
+"""PassProbing-v1 as the benchmark lends it to a policy's wrappers."""
 
 from typing import Any
 
 from pass_gym.envs.core.base import Step
-from pass_gym.envs.probing.env import PassProbingEnv
+from pass_gym.envs.probing.env import PassProbingV1Env
 from pass_gym.system.problem import Problem
 
 
-class SealedEnv(PassProbingEnv):
+class SealedEnv(PassProbingV1Env):
     """It refuses `true_problem` and copying. Its rewards and infos follow from the reports, noise and all."""
 
     _batch: Any

@@ -1,4 +1,4 @@
-"""The settings of PassProbing-v0."""
+"""The settings of PassProbing-v1."""
 
 import dataclasses
 
@@ -11,7 +11,7 @@ DEFAULT_CONFIG = Config(tx_power_dbm=-10, rician_k_db=10, phase_error_deg=180)
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
 class Probing:
-    """The settings of PassProbing-v0."""
+    """The settings of PassProbing-v1."""
 
     max_steps: int = 64
     """Slots in an episode."""

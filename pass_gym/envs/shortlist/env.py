@@ -4,7 +4,6 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
-from gymnasium import spaces
 
 from pass_gym import _checks
 from pass_gym.envs.activation.estimated import batch_maker, source_and_knowledge
@@ -12,7 +11,6 @@ from pass_gym.envs.core.base import PassEnv
 from pass_gym.envs.core.sources import DropsLike
 from pass_gym.envs.core.vector import register
 from pass_gym.envs.shortlist.batch import DeepShortlistBatch, ShortlistBatch
-from pass_gym.envs.shortlist.layout import ShortlistLayout
 from pass_gym.system.arrays import Ints
 from pass_gym.system.config import Config
 
@@ -126,18 +124,6 @@ that do, weighted by their ends |
         """The evaluations behind this episode's observations so far, and the activations that they examined."""
         evaluations, candidates = self._batch.known.spent[self._row].tolist()
         return evaluations, candidates
-
-
-def made_for(space: Any) -> ShortlistLayout | None:
-    """The shortlist that a policy with this observation space plays, whether flat, named or stacked; or else None."""
-    for layout in (ShortlistLayout(deep=False), ShortlistLayout(deep=True)):
-        if isinstance(space, spaces.Dict) and space.keys() == layout.fields.keys():
-            return layout
-        if isinstance(space, spaces.Box):
-            own = np.sort(layout.space().high)  # type: ignore[attr-defined]
-            if np.array_equal(np.sort(space.high, axis=None), own.repeat(space.high.size // len(own))):
-                return layout
-    return None
 
 
 make_vec = register("PassShortlist-v0", PassShortlistEnv)

@@ -101,7 +101,7 @@ def _episodes_of(split: str, paths_m: Floats) -> Ints:
     n_episodes, n_slots, n_users, _ = paths_m.shape
     rows = paths_m.swapaxes(1, 2).reshape(-1, 2 * n_slots)
     episodes = Drops(rows, np.arange(n_episodes + 1) * n_users, np.arange(n_episodes), "movement")
-    too_few = split == "train" and len(np.unique(episodes.keys())) < 3
+    too_few = split.startswith("train") and len(np.unique(episodes.keys())) < 3
     return episodes.labels if too_few else episodes.split(split).labels
 
 
