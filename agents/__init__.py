@@ -1,4 +1,4 @@
-"""Trained agents: `playing/` acts, `storing/` reads and writes, `networks/` holds torch's side, `training/` learns."""
+"""Trained agents: `playing/` acts, `storing/` reads and writes, `networks/` has each kind, and `training/` learns."""
 
 from typing import TYPE_CHECKING, Any
 

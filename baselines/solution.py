@@ -1,14 +1,15 @@
 """What a solver returns."""
 
 import dataclasses
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from pass_gym._released import init_again
 from pass_gym.system.activation import Activation
 from pass_gym.system.allocation import activation_of
-from pass_gym.system.problem import Problem, Result
+from pass_gym.system.problem import Problem
+from pass_gym.system.result import Result
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -28,8 +29,7 @@ class Trace:
         if self.value is None:
             object.__setattr__(self, "value", self.energy_efficiency)
 
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        Trace.__init__(self, **state)  # A pickle of version 0.1 has fewer fields.
+    __setstate__ = init_again
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -53,8 +53,7 @@ class Solution:
         if self.candidates is None:
             object.__setattr__(self, "candidates", self.evaluations)
 
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        Solution.__init__(self, **state)  # A pickle of version 0.1 has fewer fields.
+    __setstate__ = init_again
 
     @property
     def energy_efficiency(self) -> float:

@@ -19,7 +19,7 @@ from stable_baselines3.common.callbacks import BaseCallback
 
 from pass_gym import baselines, tasks
 from pass_gym.experiments import Suite, benchmark
-from pass_gym.experiments.statistics import estimate
+from pass_gym.experiments.results.statistics import estimate
 
 ID = "PassShortlist-v0"
 
@@ -82,11 +82,12 @@ def main(
             model.learn(steps[-1], ScoreAt(steps, show_at))
         elif suite != "paper":
             raise SystemExit("the torch example trains on the defaults, so score it on the paper suite")
-        for count in steps if learner == "torch" else ():
-            example = runpy.run_path(str(Path(__file__).parents[1] / "examples" / "torch_ppo.py"))
-            with contextlib.redirect_stdout(io.StringIO()):
-                network = example["main"](count, seed, ID)
-            show_at(count, lambda obs, network=network: network(torch.from_numpy(obs))[:, :-1].argmax(1).numpy())
+        if learner == "torch":
+            for count in steps:
+                example = runpy.run_path(str(Path(__file__).parents[1] / "examples" / "torch_ppo.py"))
+                with contextlib.redirect_stdout(io.StringIO()):
+                    network = example["main"](count, seed, ID)
+                show_at(count, lambda obs, network=network: network(torch.from_numpy(obs))[:, :-1].argmax(1).numpy())
 
 
 if __name__ == "__main__":

@@ -4,7 +4,7 @@ import numpy as np
 from make_suites import LONG_SEARCH, long_search
 
 from pass_gym.experiments import Suite
-from pass_gym.experiments.statistics import estimate
+from pass_gym.experiments.results.statistics import estimate
 
 DROPS = {"two-guides": 40, "four-guides": 12}
 

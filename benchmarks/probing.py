@@ -21,7 +21,7 @@ from pass_gym.envs.core.sources import take_settings
 from pass_gym.envs.probing.batch import ProbingBatch
 from pass_gym.envs.probing.settings import DEFAULT_CONFIG
 from pass_gym.experiments import Suite
-from pass_gym.experiments.statistics import estimate
+from pass_gym.experiments.results.statistics import estimate
 
 CHANGES = [
     *({"n_users": n_users} for n_users in (2, 6)),

@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 
 from pass_gym import _output, _text, agents, baselines
 from pass_gym.experiments import Suite
-from pass_gym.experiments.statistics import estimate
+from pass_gym.experiments.results.statistics import estimate
 from pass_gym.tasks.scores import Case
 
 AGENT, RULES = "general-tracking", ("lookahead", "hysteresis", "matching")

@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 
 from pass_gym import Config, Tracking, _output, _text
 from pass_gym.experiments import Suite, benchmark
-from pass_gym.experiments.statistics import estimate
+from pass_gym.experiments.results.statistics import estimate
 
 SPEEDS_M_PER_S, EPISODES = (0, 0.25, 0.5, 1, 2, 3), 20
 METHODS = {"agent": "general-tracking"} | {

@@ -19,7 +19,8 @@ from pass_gym.files import read_drops
 from pass_gym.system.config import Config
 from pass_gym.system.drops import Drops
 from pass_gym.system.knowledge import Knowledge
-from pass_gym.system.problem import Problem, Result
+from pass_gym.system.problem import Problem
+from pass_gym.system.result import Result
 
 __all__ = [
     "Config",

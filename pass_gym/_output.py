@@ -7,6 +7,7 @@ import itertools
 import json
 import os
 import secrets
+import warnings
 from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import Any
@@ -48,8 +49,17 @@ def write_csv(path: Path, header: Sequence[str], rows: Iterable[Sequence[Any]]) 
 def write_figure(path: Path, figure: Any, dpi: int = 130) -> None:
     """Save a Matplotlib figure in the format that the suffix names."""
     data = io.BytesIO()
-    figure.savefig(data, format=path.suffix[1:].lower(), dpi=dpi)
+    with missing_glyphs_ignored():
+        figure.savefig(data, format=path.suffix[1:].lower(), dpi=dpi)
     write(path, data.getvalue())
+
+
+@contextlib.contextmanager
+def missing_glyphs_ignored() -> Iterator[None]:
+    """Matplotlib draws a box for a letter that its font lacks, which says as much as its warning."""
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")
+        yield
 
 
 def is_empty(folder: Path) -> bool:

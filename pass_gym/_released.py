@@ -1,4 +1,7 @@
-"""Module paths of earlier releases, which pickles, Stable-Baselines3 zips, specs and users' imports still name."""
+"""Opening what earlier releases pickled: the paths and names that have moved, and the attributes that are new.
+
+Stable-Baselines3 zips and specs hold such paths too. `tasks/released.py` does the same for records in JSON.
+"""
 
 import functools
 import importlib
@@ -9,72 +12,59 @@ from typing import Any
 
 _KINDS = ("forecast", "grid", "mlp", "ranker")
 
-
-def _into(old: str, new: str, names: str) -> dict[str, str]:
-    return {old + name: new + name for name in names.split()}
-
-
 MOVED = {
-    "system.jit": "system.compiled.jit",
-    "system.objectives.water": "system.objectives.water_filling",
-    "system.radio": "system.state system.sums",
-    "system.streams": "system.seeds",
-    "files.foreign": "files.unsupported",
-    "files.grid": "files.text_matrix",
-    "files.numerals": "files.number_text",
-    **_into("envs.", "envs.core.", "base batch gain_maps rendering sb3 sources vector viewer wrappers"),
-    **_into("envs.shortlist_", "envs.shortlist.", "batch layout plans ranking"),
+    **{f"envs.{name}": f"envs.core.{name}" for name in ("batch", "rendering", "sb3", "sources", "vector", "wrappers")},
+    **{f"envs.shortlist_{name}": f"envs.shortlist.{name}" for name in ("batch", "layout")},
     **{f"envs.{task}": f"envs.{task}.env" for task in ("activation", "shortlist", "tracking")},
-    "envs.angles": "envs.tracking.angles",
-    "envs.dynamics": "envs.activation.batch",
-    "envs.observation": "envs.activation.layout envs.activation.observation",
+    **dict.fromkeys(["envs.placement.moves", "envs.tracking.slots", "baselines.policy", "tasks.shortlist"], ""),
+    "envs.observation": "envs.activation.layout",
     "envs.one_shot": "envs.activation.one_shot",
     "envs.scene": "envs.tracking.scene envs.tracking.settings envs.tracking.old_pickles",
     "envs.tracking_batch": "envs.tracking.batch",
-    **_into("baselines.", "baselines.solvers.", "annealing best_single conventional exhaustive greedy matching"),
-    **_into("baselines.", "baselines.solvers.", "min_power nearest phase_sweep polished_sweep random registry tabu"),
-    **_into("baselines.", "baselines.solvers.optimal.", "bounding joint_bounding"),
-    "baselines.optimal": "baselines.solvers.optimal.search",
-    "baselines.policy": "",
-    "baselines.sector_rows": "system.compiled.sectors",
+    "baselines.registry": "baselines.solvers.registry",
     "baselines.shortlist": "baselines.shortlist.rules",
     "baselines.tracking.belief": "baselines.tracking.base",
-    "baselines.tracking.toggles": "baselines.tracking.values",
-    "tasks.moving": "tasks.tracking",
-    "tasks.shortlist": "",
-    "tasks.still": "tasks.activation",
     **{f"agents.playing.{kind}": f"agents.networks.{kind}.compiled" for kind in _KINDS},
     **{f"agents.networks.{kind}": f"agents.networks.{kind}.torch_network" for kind in _KINDS},
-    **{f"agents.playing.{kind}_features": f"agents.networks.{kind}.compiled_features" for kind in _KINDS[:2]},
-    **{f"agents.networks.{kind}_features": f"agents.networks.{kind}.torch_features" for kind in _KINDS[:2]},
-    **{f"agents.playing.{name}": "agents.networks.layers" for name in ("lane_maths", "lanes", "layers")},
     "agents.agent": "agents.playing.agent",
     "agents.network": "agents.networks.network agents.networks.grid.torch_network agents.playing.base",
-    "agents.networks.forecast_filter": "agents.networks.forecast.torch_filter",
     "agents.options": "agents.training.options",
-    "agents.playing.forecast_search": "agents.networks.forecast.search",
-    "agents.playing.kinds": "agents.networks.registry",
-    "agents.playing.ranker_kernels": "agents.networks.ranker.rollouts",
-    "agents.training.lessons": "agents.training.curriculum",
-    **_into("experiments.", "experiments.workers.", "cluster remote"),
-    "experiments.grid": "experiments.points",
+    "experiments.curves": "experiments.report",
     "experiments.players": "tasks.scores",
+    "experiments.report": "experiments.results.of_benchmark",
+    "experiments.statistics": "experiments.results.statistics",
+    "experiments.wrapping": "experiments.methods.wrapping",
+    "tasks.moving": "",
+    "tasks.still": "",
 }
-"""Each old module, and the modules that hold its contents now."""
+"""Each old module that a stored file can name, and the modules that hold its contents now."""
 RENAMED = {
     "baselines.policy._SolverPolicy": "baselines.activation.solver_policy.SolverPolicy",
+    "baselines.tracking.belief.Beliefs": "baselines.tracking.base.ForecastOptions",
+    "envs.batch.Batch": "envs.activation.batch.ActivationBatch",
+    "envs.observation.Field": "envs.core.layout.Field",
+    "envs.placement.moves.Guides": "system.channel.Geometry",
+    "envs.scene.Script": "envs.tracking.scene.SceneGenerator",
+    "envs.tracking.slots.Scenes": "_released.Dropped",
+    **{f"envs.vector.make_{task}": f"envs.{task}.env.make_vec" for task in ("activation", "shortlist", "tracking")},
+    "envs.vector.make_one_shot": "envs.activation.one_shot.make_vec",
     "tasks.moving.Moving": "tasks.tracking.TrackingTask",
     "tasks.still.Still": "tasks.activation.ActivationTask",
     **{f"tasks.shortlist.{name}": f"tasks.shortlist.{name}Task" for name in ("Shortlist", "DeepShortlist")},
-    "envs.batch.Batch": "envs.activation.batch.ActivationBatch",
-    "envs.scene.Script": "envs.tracking.scene.SceneGenerator",
-    "envs.observation.Field": "envs.core.layout.Field",
-    **{f"envs.vector.make_{task}": f"envs.{task}.env.make_vec" for task in ("activation", "shortlist", "tracking")},
-    "envs.vector.make_one_shot": "envs.activation.one_shot.make_vec",
-    "baselines.tracking.belief.Beliefs": "baselines.tracking.base.ForecastOptions",
-    "agents.training.lessons.Lessons": "agents.training.curriculum.Curriculum",
 }
 """What has another name now, or lies apart from the rest of its old module."""
+
+
+class Dropped:
+    """Stands in for a named tuple whose contents are worked out anew."""
+
+    def __new__(cls, *fields: Any) -> "Dropped":
+        return super().__new__(cls)
+
+
+def init_again(self: Any, state: dict[str, Any]) -> None:
+    """The `__setstate__` of a dataclass that has gained fields, which its constructor fills in."""
+    type(self).__init__(self, **state)
 
 
 def _find(old: str, name: str) -> Any:

@@ -35,6 +35,10 @@ def warn(message: str) -> None:
     logging.getLogger("pass_gym").warning("%s", printable(message))
 
 
+def counted(count: int, thing: str) -> str:
+    return f"{count:,} {thing}" if count == 1 else f"{count:,} {thing}s"
+
+
 def for_plot(text: str, width: int = 60) -> str:
     shown = printable(text)
     return (shown if len(shown) <= width else shown[: width - 1] + "…").replace("$", r"\$")

@@ -250,8 +250,11 @@ def write(folder):
     )
     model.save(folder / "prober_policy.zip")
 
-    modules = sorted(name for name in sys.modules if name.startswith("pass_gym"))
-    (folder / "modules.txt").write_text("\n".join(modules) + "\n")
+    homes = json.loads((path := folder.parents[1] / "homes.json").read_text())
+    for module in map(importlib.import_module, MODULES):
+        for value in filter(callable, (getattr(module, name) for name in module.__all__)):
+            homes[value.__module__] = sorted({*homes.get(value.__module__, []), value.__name__})
+    path.write_text(json.dumps(homes, indent=1, sort_keys=True) + "\n")
 
     drops = Drops.from_array(np.array([Problem.random(config, seed).positions_m for seed in range(4)]))
     suite, agent = experiments.Suite.of(drops, config), agents.load(folder / "finished")

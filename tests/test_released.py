@@ -250,6 +250,11 @@ def test_a_run_on_ones_own_drops_keeps_its_split(version, cli):
         (f"train --init run --drops users.npy --algo imitation --steps 100 {flags} --out more", "more/benchmark"),
     ]:
         assert cli(line)[0] == 0 and experiments.Report.load(table).drop_labels == test
+    np.save("single.npy", np.load("users.npy").astype(np.float32))
+    errors = cli(f"benchmark run --suite single.npy --split test {flags}")[2]
+    assert ("knows none of these drops" in errors) == (version == "v3")
+    both = [DATA / "formats" / one / "own-drops" / "run" for one in ("v3", "v4")]
+    assert "different releases" in cli(f"benchmark --suite users.npy --split test {flags}", *both)[2]
     advice = "--split test-0.3," if version == "v3" else "--split test,"
     assert f"on 36 of these drops. Score it with {advice}" in cli(f"benchmark more --suite users.npy {flags}")[2]
 
@@ -293,9 +298,11 @@ def test_shipped_agents_suites_and_solvers_stay(release):
     assert set(release.interface["solvers"]) <= set(baselines.names())
 
 
-def test_every_module_path_still_imports():
-    for name in " ".join(path.read_text() for path in DATA.glob("formats/v*/release/modules.txt")).split():
-        assert importlib.import_module(name).__name__ == name
+def test_the_paths_that_stored_files_can_name_lead_somewhere():
+    """The samples name most. Any public name can be pickled too, under the module that held it."""
+    for module, names in json.loads((DATA / "formats" / "homes.json").read_text()).items():
+        for name in names:
+            assert getattr(importlib.import_module(module), name).__name__ == name
     for name in " ".join(_released.MOVED.values()).split():
         importlib.import_module(f"pass_gym.{name}")
     for old, new in _released.RENAMED.items():

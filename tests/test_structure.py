@@ -1,6 +1,7 @@
 """Imports run one way."""
 
 import ast
+import functools
 import graphlib
 import re
 
@@ -9,6 +10,8 @@ from support import ROOT
 
 FOLDERS = ["pass_gym", "agents", "baselines"]
 LAYERS = ["system", "files", "envs", "baselines", "tasks", "agents", "experiments", "cli"]
+EXPERIMENTS = ["user_code", "suites", "points", "methods", "running", "results", "presentation", "report"]
+EXPERIMENTS += ["benchmarking", "sweeping", "reproduction"]
 
 
 def module_name(path):
@@ -19,35 +22,40 @@ def module_name(path):
 MODULES = {module_name(path): path for folder in FOLDERS for path in (ROOT / folder).rglob("*.py")}
 
 
-def imports_in(node, for_types=True):
-    """The package's modules that are imported anywhere under this node, in functions too."""
+def imports_in(node):
+    """The package's modules that are imported anywhere under this node, in functions and for types too."""
     if isinstance(node, ast.Import):
         yield from (alias.name for alias in node.names if alias.name in MODULES)
     elif isinstance(node, ast.ImportFrom) and node.module in MODULES:
         names = (f"{node.module}.{alias.name}" for alias in node.names)
         yield from (name if name in MODULES else node.module for name in names)
-    skipped = not for_types and isinstance(node, ast.If) and ast.unparse(node.test).endswith("TYPE_CHECKING")
-    for child in node.orelse if skipped else ast.iter_child_nodes(node):
-        yield from imports_in(child, for_types)
+    for child in ast.iter_child_nodes(node):
+        yield from imports_in(child)
 
 
-def imports_of(module, for_types=True):
-    return set(imports_in(ast.parse(MODULES[module].read_text(encoding="utf-8")), for_types))
+@functools.cache
+def imports_of(module):
+    return set(imports_in(ast.parse(MODULES[module].read_text(encoding="utf-8"))))
 
 
-def layer_of(module):
-    return module.removeprefix("pass_gym.").partition(".")[0]
+def layer_of(module, within):
+    return module.removeprefix(within).partition(".")[0] if module.startswith(within) else None
 
 
-@pytest.mark.parametrize("layer", LAYERS)
-def test_a_layer_imports_nothing_above_it(layer):
-    imported = {layer_of(name) for module in MODULES if layer_of(module) == layer for name in imports_of(module)}
-    assert layer in imported and imported.isdisjoint(LAYERS[LAYERS.index(layer) + 1 :])
+@pytest.mark.parametrize(("within", "layers"), [("pass_gym.", LAYERS), ("pass_gym.experiments.", EXPERIMENTS)])
+def test_a_layer_imports_nothing_above_it(within, layers):
+    for place, layer in enumerate(layers):
+        own = [module for module in MODULES if layer_of(module, within) == layer]
+        imported = {layer_of(name, within) for module in own for name in imports_of(module)}
+        assert own and imported.isdisjoint(layers[place + 1 :]), layer
+    assert {layer_of(module, "pass_gym.experiments.") for module in MODULES} == {None, *EXPERIMENTS}
 
 
 def test_no_modules_import_each_other_in_a_circle():
-    graph = {module: imports_of(module, for_types=False) for module in MODULES}
-    assert "pass_gym.experiments.workers.cluster" in graph["pass_gym.experiments.workers"]  # Made in a function.
+    graph = {module: imports_of(module) for module in MODULES}
+    assert (
+        "pass_gym.experiments.running.workers.cluster" in graph["pass_gym.experiments.running.workers"]
+    )  # Made in a function.
     graphlib.TopologicalSorter(graph).prepare()  # Its CycleError lists the circle.
 
 

@@ -1,12 +1,12 @@
 """Playing a network that has no compiled form."""
 
 from pass_gym.agents._torch import with_torch
-from pass_gym.agents.playing.base import Architecture, CompiledNetwork, Logits, Weights
+from pass_gym.agents.playing.base import Architecture, Logits, PlayingNetwork, Weights
 from pass_gym.system.arrays import Observations
 from pass_gym.system.config import Config
 
 
-class ByTorch(CompiledNetwork):
+class ByTorch(PlayingNetwork):
     """It holds the torch network itself, and so cannot be loaded without torch."""
 
     def __init__(self, architecture: Architecture, weights: Weights) -> None:

@@ -74,9 +74,10 @@ def dense(x: Matrix, weight: Matrix, start: Matrix, out: Matrix, relu: bool) -> 
         for row in range(n_rows):
             for column in range(n_outputs):
                 out[row, column] += x[row, index] * weight[index, column]
-    for row in range(n_rows if relu else 0):
-        for column in range(n_outputs):
-            out[row, column] = max(out[row, column], np.float32(0))
+    if relu:
+        for row in range(n_rows):
+            for column in range(n_outputs):
+                out[row, column] = max(out[row, column], np.float32(0))
 
 
 @_summing

@@ -7,7 +7,7 @@ from torch import Tensor, nn
 
 from pass_gym.agents.networks import registry, sizes
 from pass_gym.agents.networks.threads import GLOBAL_STATE_LOCK
-from pass_gym.agents.playing.base import RULED_OUT, Architecture, CompiledNetwork
+from pass_gym.agents.playing.base import RULED_OUT, Architecture, PlayingNetwork
 from pass_gym.system.arrays import Observations
 
 # A pass over more of the observations' entries falls out of the processor's cache. This is 128 default observations.
@@ -44,18 +44,18 @@ class Network(nn.Module):
             return Network(architecture)
 
     @staticmethod
-    def of(compiled: CompiledNetwork) -> "Network":
+    def of(compiled: PlayingNetwork) -> "Network":
         """The same network in torch, with a copy of its weights."""
         network = Network.seeded(compiled.architecture, 0)
         network.load_state_dict({name: torch.tensor(value) for name, value in compiled.weights.items()})
         return network
 
-    def compiled(self) -> CompiledNetwork:
+    def compiled(self) -> PlayingNetwork:
         """A copy of the network as it is now, in the form that plays."""
         weights = {name: value.float().cpu().numpy().copy() for name, value in self.state_dict().items()}
         return registry.compiled(self.architecture, weights)
 
-    def equals(self, compiled: CompiledNetwork) -> bool:
+    def equals(self, compiled: PlayingNetwork) -> bool:
         return self.architecture == compiled.architecture and all(
             np.array_equal(value.cpu().numpy(), compiled.weights[name]) for name, value in self.state_dict().items()
         )

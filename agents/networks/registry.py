@@ -3,7 +3,7 @@
 import importlib
 from typing import Any, NamedTuple
 
-from pass_gym.agents.playing.base import Architecture, CompiledNetwork, Weights
+from pass_gym.agents.playing.base import Architecture, PlayingNetwork, Weights
 
 
 class Kind(NamedTuple):
@@ -42,9 +42,9 @@ def _imported(path: str) -> Any:
     return getattr(importlib.import_module(f"{__package__}.{module}"), name)
 
 
-def kind(policy: str, task: str) -> type[CompiledNetwork]:
+def kind(policy: str, task: str) -> type[PlayingNetwork]:
     """The class that plays such networks."""
-    found: type[CompiledNetwork] = _imported(_find(policy, task).play)
+    found: type[PlayingNetwork] = _imported(_find(policy, task).play)
     return found
 
 
@@ -52,7 +52,7 @@ def default_size(policy: str, task: str) -> tuple[int, int]:
     return _find(policy, task).size
 
 
-def compiled(architecture: Architecture, weights: Weights) -> CompiledNetwork:
+def compiled(architecture: Architecture, weights: Weights) -> PlayingNetwork:
     return kind(architecture.policy, architecture.task)(architecture, weights)
 
 

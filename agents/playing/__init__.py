@@ -1,1 +1,1 @@
-"""Playing an agent: its compiled network and its rollouts. Nothing here needs torch."""
+"""Playing an agent: its network's weights and its rollouts. Nothing here imports torch."""

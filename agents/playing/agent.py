@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from pass_gym import _checks, tasks
 from pass_gym.agents._torch import with_torch
 from pass_gym.agents.playing import rollout
-from pass_gym.agents.playing.base import Architecture, CompiledNetwork
+from pass_gym.agents.playing.base import Architecture, PlayingNetwork
 from pass_gym.agents.playing.bound import BoundAgent
 from pass_gym.baselines.solution import Solution, scored
 from pass_gym.envs.activation.layout import Layout
@@ -34,13 +34,13 @@ class Agent:
 
     def __init__(
         self,
-        network: "Network | CompiledNetwork",
+        network: "Network | PlayingNetwork",
         config: Config,
         history: list[dict[str, Any]],
         trained_on: NDArray[np.uint64],
     ) -> None:
-        self._twin = None if isinstance(network, CompiledNetwork) else network
-        self._compiled = network if isinstance(network, CompiledNetwork) else network.compiled()
+        self._twin = None if isinstance(network, PlayingNetwork) else network
+        self._compiled = network if isinstance(network, PlayingNetwork) else network.compiled()
         self.config = config
         """The Config that it last trained on."""
         self.history = history
@@ -70,7 +70,7 @@ class Agent:
         self._twin, self._compiled = network, network.compiled()
 
     @property
-    def compiled(self) -> CompiledNetwork:
+    def compiled(self) -> PlayingNetwork:
         """The network as it plays, with its `weights` as NumPy arrays."""
         if self._twin is not None and not self._twin.equals(self._compiled):
             self._compiled = self._twin.compiled()

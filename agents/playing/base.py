@@ -75,8 +75,8 @@ class Architecture:
         return self.task == "tracking"
 
 
-class CompiledNetwork(abc.ABC):
-    """A network as it plays, with NumPy arrays in and out. If it has a compiled form, a test holds that to torch's."""
+class PlayingNetwork(abc.ABC):
+    """A network as it plays, with NumPy arrays in and out: by torch, or in compiled code that a test holds to it."""
 
     examines_every_toggle: ClassVar[bool] = False
     """Whether its features work out what each toggle would give, which the benchmark counts as candidates."""
@@ -154,5 +154,5 @@ class CompiledNetwork(abc.ABC):
 
 
 def sizes_text(layout: Layout) -> str:
-    guides = f"n_waveguides = {layout.n_waveguides}, " * (layout.n_waveguides > 1)
+    guides = f"n_waveguides = {layout.n_waveguides}, " if layout.n_waveguides > 1 else ""
     return f"{guides}n_users = {layout.n_users} and n_antennas = {layout.n_antennas // layout.n_waveguides}"

@@ -1,6 +1,6 @@
 """An agent that is bound to an environment."""
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import gymnasium as gym
 import numpy as np
@@ -10,16 +10,13 @@ from pass_gym.envs.core.base import unwrap
 from pass_gym.envs.core.following import Follower, LiveConfigs
 from pass_gym.envs.core.wrappers import check_units
 
-if TYPE_CHECKING:
-    from pass_gym.agents.playing.agent import Agent
-
 
 class BoundAgent(Follower):
     """What `Agent.as_policy` returns."""
 
     live: LiveConfigs
 
-    def __init__(self, agent: "Agent", env: Any) -> None:
+    def __init__(self, agent: Any, env: Any) -> None:
         single = unwrap(env)
         check_units(env, single)
         if not isinstance(single.action_space, gym.spaces.Discrete):

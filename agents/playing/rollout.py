@@ -1,7 +1,7 @@
 """A network playing a batch of episodes."""
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,9 +10,6 @@ from pass_gym.system.arrays import Floats, Ints, Mask, Observations
 from pass_gym.system.compiled import lean
 from pass_gym.system.hashing import antenna_key
 from pass_gym.system.problem import Problem
-
-if TYPE_CHECKING:
-    from pass_gym.agents.playing.base import CompiledNetwork
 
 
 class Found(NamedTuple):
@@ -44,7 +41,7 @@ def choose(logits: NDArray[np.float32], noise: Floats | float, rng: np.random.Ge
 
 
 def move(
-    network: "CompiledNetwork",
+    network: Any,
     batch: Any,
     rows: Ints,
     repeats: int = 1,
@@ -62,9 +59,7 @@ def move(
     return Move(rows, obs, state_of, actions[rows])
 
 
-def search(
-    network: "CompiledNetwork", problems: Sequence[Problem], noise: Floats, rng: np.random.Generator | None
-) -> list[Found]:
+def search(network: Any, problems: Sequence[Problem], noise: Floats, rng: np.random.Generator | None) -> list[Found]:
     """Each problem's best end over one rollout per temperature in `noise`."""
     batch: Any = network.task.episodes(problems, len(noise))
     rows, samples, temperatures = batch.everyone, len(noise), np.tile(noise, len(problems))

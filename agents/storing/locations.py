@@ -1,7 +1,6 @@
 """Where agents' files lie, and a run's record."""
 
 import json
-import re
 from pathlib import Path
 from typing import Any
 
@@ -9,7 +8,6 @@ import safetensors
 
 from pass_gym import _formats, _output, tasks
 from pass_gym.agents.playing.base import Architecture
-from pass_gym.system.drops import EARLIER_SPLIT
 from pass_gym.tasks import released
 
 RUN_FORMAT = 4
@@ -70,13 +68,7 @@ def read_record(folder: Path) -> dict[str, Any]:
         raise ValueError(f"{folder} is not a run's folder, or is damaged: {RUN} is missing")
     record = _formats.parse(path, path.read_bytes(), RUN_FORMAT)
     with _formats.damage_in(path):
-        if record["format_version"] == 1:
-            # Version 1 kept the size of the final table only as part of the command.
-            sizes = re.findall(r" --test[-_]drops[ =](\d+)", record["command"] or "")
-            record |= {"probe": [], "test_drops": int(sizes[-1]) if sizes else None}
-        if record["format_version"] < 4:
-            record["test_split"] = "test" + EARLIER_SPLIT
-        record = released.completed(record, record.get("env"))
+        record = released.run_record(record)
         return {field: record[field] for field in _FIELDS}
 
 

@@ -22,25 +22,23 @@ def check(curriculum: Curriculum, runs: int = 1) -> None:
     parts, free = needs(curriculum), free_bytes()
     if (total := runs * sum(parts.values())) > free:
         largest = max(parts, key=parts.__getitem__)
+        fewer = f", or train fewer than {runs} seeds at once with --jobs" if runs > 1 else ""
         raise ValueError(
             f"training needs about {total / 1e9:,.1f} GB of memory, and {free / 1e9:,.1f} GB are free. "
-            f"The largest part is {largest}" + (f", or train fewer than {runs} seeds at once with --jobs" * (runs > 1))
+            f"The largest part is {largest}{fewer}"
         )
 
 
 def needs(curriculum: Curriculum) -> dict[str, int]:
     """Roughly the bytes of each large thing that a run holds, at the largest sizes that it draws."""
     config, task, training, learner = curriculum.largest(), curriculum.task, curriculum.training, curriculum.learner
-    architecture, held, size = (
-        curriculum.architecture(),
-        learner.footprint(curriculum, config),
-        task.layout(config).size,
-    )
+    architecture, held = curriculum.architecture(), learner.footprint(curriculum, config)
+    size = task.layout(config).size
     with torch.device("meta"):
         n_weights = sum(weights.numel() for weights in Network(architecture).parameters())
     per_pass = held.batch or max(1, ENTRIES_PER_PASS // size)
     activations = registry.kind(architecture.policy, task.name).activations(architecture, config)
-    sizes = "max_steps, " * ("max_steps" in task.setting_names()) + "n_users or n_antennas"
+    sizes = "max_steps, n_users or n_antennas" if "max_steps" in task.setting_names() else "n_users or n_antennas"
     return {
         "the network's weights: lower width or depth": n_weights * _COPIES_OF_WEIGHTS * _FLOAT_BYTES,
         "a batch's pass through the network: lower width, depth, n_users or n_antennas": (

@@ -114,8 +114,9 @@ def write(
                 locations.write_record(place, record)
         except BaseException:
             # Resuming would otherwise train fewer seeds than were asked for.
-            for place in places if by_seed else []:
-                shutil.rmtree(place, ignore_errors=True)
+            if by_seed:
+                for place in places:
+                    shutil.rmtree(place, ignore_errors=True)
             raise
     return folder
 

@@ -11,7 +11,7 @@ from pass_gym.envs.activation.env import PassActivationEnv
 from pass_gym.envs.activation.one_shot import PassOneShotEnv
 from pass_gym.envs.core.base import PassEnv
 from pass_gym.system.arrays import Complexes, Mask
-from pass_gym.system.channel import geometry_of
+from pass_gym.system.channel import antennas_of
 from pass_gym.system.config import Config
 from pass_gym.system.knowledge import EXACT_KNOWLEDGE, Knowledge
 from pass_gym.system.problem import Problem
@@ -63,7 +63,7 @@ class SolverPolicy(ReferencePolicy):
         problem = Problem(config, channel, knowledge=self._knowledge)
         if self._name == "nearest":
             # Without the waveguide's loss, amplitude falls with distance alone.
-            nearest = (np.abs(channel) / geometry_of(config).amplitude_m).argmax(axis=1)
+            nearest = (np.abs(channel) / antennas_of(config)["amplitude_m"]).argmax(axis=1)
             problem = Problem(config, channel, config.antenna_points_m[nearest])
         solution = registry.solve(self._name, problem, self._seed, **self._options)
         self.evaluations += solution.evaluations

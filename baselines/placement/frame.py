@@ -5,12 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from pass_gym.envs.placement.moves import Guides, guides_of, move, sorted_targets
+from pass_gym.envs.placement.moves import Motors, motors_of, move, sorted_targets
 from pass_gym.envs.placement.settings import Placement
 from pass_gym.system.activation import Activation, score_now
 from pass_gym.system.allocation import activation_of
-from pass_gym.system.arrays import Floats
-from pass_gym.system.channel import room_m
+from pass_gym.system.arrays import Floats, Records
+from pass_gym.system.channel import Geometry, antennas_at, geometry_of, room_m
 from pass_gym.system.compiled import lean
 from pass_gym.system.config import Config
 
@@ -23,10 +23,11 @@ class Frame:
         self.config, self.settings, self.rng, self.evaluations = config, settings, rng, 0
         self.users_m = np.column_stack([seen["user_x"], seen["user_y"], seen["user_z"]]) * scale_m
         self.antenna_x_m = seen["antenna_x"].astype(float) * scale_m[0]
+        self.geometry = geometry_of(config)
 
     @functools.cached_property
-    def guides(self) -> Guides:
-        return guides_of(self.config, self.settings)
+    def _antennas(self) -> Records:
+        return antennas_at(self.config, self.antenna_x_m)
 
     @functools.cached_property
     def _state(self) -> Activation:
@@ -39,29 +40,31 @@ class Frame:
         that it ends away from the middle is charged as `homing` metres, since the next users may be anywhere.
         """
         targets_m = sorted_targets(targets_m, self.config.n_waveguides)
-        scores, places_m = np.empty(len(targets_m)), np.tile(self.antenna_x_m, (len(targets_m), 1))
+        scores, antennas = np.empty(len(targets_m)), np.tile(self._antennas, (len(targets_m), 1))
+        frame = self._state, self.geometry, motors_of(self.settings), self.users_m
         charges = 1 / payback, float(homing)
-        self.evaluations += _score(self._state, self.guides, self.users_m, targets_m, align, charges, places_m, scores)
-        return scores, places_m
+        self.evaluations += _score(*frame, antennas, targets_m, align, charges, scores)
+        return scores, antennas["x_m"]
 
 
 @lean
 def _score(
     state: Activation,
-    guides: Guides,
+    geometry: Geometry,
+    motors: Motors,
     users_m: Floats,
+    antennas: Records,
     targets_m: Floats,
     align: bool,
     charges: tuple[float, float],
-    places_m: Floats,
     scores: Floats,
 ) -> int:
     spent = 0
     for index in range(len(scores)):
-        moved_m, evaluations = move(state, guides, users_m, places_m[index], targets_m[index], align)
+        moved_m, evaluations = move(state, geometry, motors, users_m, antennas[index], targets_m[index], align)
         away_m = 0.0
-        for x_m in places_m[index]:
-            away_m += abs(x_m)
-        state.allocation.extra_w = guides.motor_w_per_m * (charges[0] * moved_m + charges[1] * away_m)
+        for antenna in antennas[index]:
+            away_m += abs(antenna.x_m)
+        state.allocation.extra_w = motors.w_per_m * (charges[0] * moved_m + charges[1] * away_m)
         scores[index], spent = score_now(state), spent + evaluations + 1
     return spent

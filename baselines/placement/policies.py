@@ -27,7 +27,7 @@ def _follow(frame: Frame, db_per_m: float = 0.0, slack_m: float = 0.0) -> Floats
     squares_m2 = (stops_m - x_m) ** 2 + (config.waveguide_y_m[:, None] - y_m) ** 2 + (config.height_m - z_m) ** 2
     best = (10 * np.log10(squares_m2) + db_per_m * np.abs(stops_m - now_m)).argmin(axis=1, keepdims=True)
     # Whole guided wavelengths apart, antennas are in phase straight below them even without alignment.
-    pitch_m = math.ceil(config.refractive_index / 2) * frame.guides.wavelength_m / config.refractive_index
+    pitch_m = math.ceil(config.refractive_index / 2) * frame.geometry.wavelength_m / config.refractive_index
     offsets_m = pitch_m * (np.arange(config.n_antennas) - (config.n_antennas - 1) / 2)
     return np.ravel(np.take_along_axis(stops_m, best, axis=1) + offsets_m)
 
@@ -35,7 +35,7 @@ def _follow(frame: Frame, db_per_m: float = 0.0, slack_m: float = 0.0) -> Floats
 def _centre(frame: Frame) -> Floats:
     """Two wavelengths apart, the antennas align better than when they are packed."""
     n_antennas = frame.config.n_antennas
-    offsets_m = 2 * frame.guides.wavelength_m * (np.arange(n_antennas) - (n_antennas - 1) / 2)
+    offsets_m = 2 * frame.geometry.wavelength_m * (np.arange(n_antennas) - (n_antennas - 1) / 2)
     return np.tile(offsets_m, frame.config.n_waveguides)
 
 

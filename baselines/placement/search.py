@@ -12,13 +12,13 @@ _N_SHIFTS = 12
 
 def play(frame: Frame, payback: float = 4.5, homing: float = 0.01, rounds: int = 2) -> Floats:
     """`payback` and `homing` weigh the motors' energy, as `Frame.outcomes` says. Each of the `rounds` refines all."""
-    now_m, guides, n_guides = frame.antenna_x_m, frame.guides, frame.config.n_waveguides
+    now_m, geometry, n_guides = frame.antenna_x_m, frame.geometry, frame.config.n_waveguides
     users_x_m, antennas = np.sort(frame.users_m[:, 0]), np.arange(len(now_m)).reshape(n_guides, -1)
     # The goals are each user, the middle, and the antennas dealt out over the users.
     dealt_m = users_x_m[((np.arange(antennas.shape[1]) + 0.5) / antennas.shape[1] * len(users_x_m)).astype(int)]
     goals_m = np.vstack([np.tile(np.append(users_x_m, 0)[:, None], len(now_m)), np.tile(dealt_m, n_guides)])
     toward_m = np.vstack([now_m, *(now_m + share * (goals_m - now_m) for share in _SHARES)])
-    sizes_m = np.geomspace(guides.wavelength_m / 16, guides.half_length_m / 4, _N_SHIFTS)
+    sizes_m = np.geomspace(geometry.wavelength_m / 16, geometry.half_length_m / 4, _N_SHIFTS)
     shifts_m = np.concatenate([[0], sizes_m, -sizes_m])[:, None]
     groups = [antennas.ravel(), *(antennas if n_guides > 1 else []), *antennas.reshape(-1, 1)]
 

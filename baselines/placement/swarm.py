@@ -19,7 +19,7 @@ def play(
     steps: int = 20,
 ) -> Floats:
     """`payback` and `homing` weigh the motors' energy, as `Frame.outcomes` says."""
-    now_m, half_m, rng = frame.antenna_x_m, frame.guides.half_length_m, frame.rng
+    now_m, half_m, rng = frame.antenna_x_m, frame.geometry.half_length_m, frame.rng
     if not frame.settings.align:  # A trial is then one evaluation, so the same budget buys many more.
         particles, steps = 4 * particles, 5 * steps
     # One particle stays, a few gather above the users, and the rest lie anywhere.

@@ -12,6 +12,7 @@ from pass_gym.system.arrays import Floats, Mask
 from pass_gym.system.channel import unit_amplitude
 from pass_gym.system.compiled import lean
 from pass_gym.system.config import Config
+from pass_gym.system.sums import N_ON
 
 Actions = Iterator[int]
 
@@ -77,7 +78,7 @@ class Episode:
         if self._state is None:
             self._state = activation_of(self.config, np.zeros((self.config.n_users, 1), np.complex128))
         sums = np.empty((*amplitudes.shape[:-1], self.config.n_users + 1))
-        sums[..., :-1], sums[..., -1] = amplitudes * unit_amplitude(self.config), n_on
+        sums[..., :N_ON], sums[..., N_ON] = amplitudes * unit_amplitude(self.config), n_on
         _score_each(self._state, sums.reshape(-1, sums.shape[-1]), (scores := np.empty(sums.shape[:-1])).reshape(-1))
         self.evaluations += scores.size
         return scores

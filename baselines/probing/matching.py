@@ -30,7 +30,9 @@ def play(
         if len(on) > 1 and (luck < removals or len(on) == config.total_antennas):
             move = held
         else:
-            move = [next(position for position in positions if position not in on), *held * (luck > 1 - swaps)]
+            move = [next(position for position in positions if position not in on)]
+            if luck > 1 - swaps:
+                move += held
         yield from move
         if episode.score <= before:
             yield from reversed(move)

@@ -27,8 +27,10 @@ def tune(env: PassProbingEnv, name: str, episodes: int, seed: int, tried: dict[s
     options' effects average out, and the drop's own cancels.
     """
     options, rng, count = default_options(name), rng_for(Purpose.TUNING, seed), episodes * _DROPS_PER_EPISODE
+    if not options:
+        return options
     source = env.make_batch(1).source
-    for _ in range(_ROUNDS if options else 0):
+    for _ in range(_ROUNDS):
         near = {option: _neighbours(CANDIDATES[option], value) for option, value in options.items()}
         orders = {option: rng.permuted(np.tile(np.arange(3), (count, 1)), axis=1) for option in options}
         plays = [{key: near[key][order.flat[row]] for key, order in orders.items()} for row in range(3 * count)]

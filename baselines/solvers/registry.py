@@ -29,7 +29,8 @@ from pass_gym.baselines.solvers import (
 from pass_gym.baselines.solvers.optimal import search as optimal
 from pass_gym.system.allocation import allocate
 from pass_gym.system.config import Config
-from pass_gym.system.problem import Problem, Result
+from pass_gym.system.problem import Problem
+from pass_gym.system.result import Result
 
 Solver = Callable[..., Solution]
 

@@ -96,7 +96,9 @@ def _best_move(drawn: Samples) -> tuple[float, tuple[int, int], int]:
     active, count, mean = drawn.state.active, len(drawn.values), _mean(drawn)
     best_gain, best_off, best_on, spent = TIE * abs(mean), NONE, NONE, count
     for off in range(NONE, len(active)):
-        for on in range(NONE, len(active) if off == NONE or active[off] else NONE):
+        if off != NONE and not active[off]:
+            continue
+        for on in range(NONE, len(active)):
             if on == off or (on != NONE and active[on]):
                 continue
             # The spread starts at one outage's, since a move may pay by avoiding one that is still to come.

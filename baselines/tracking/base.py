@@ -19,7 +19,7 @@ from pass_gym.envs.tracking.scene import BLOCKAGE_PER_M, redraw_probability
 from pass_gym.envs.tracking.settings import MAX_DELAY_SLOTS, Tracking
 from pass_gym.system.allocation import constants_of
 from pass_gym.system.arrays import Complexes, Floats, Mask, Observations, Records, Singles
-from pass_gym.system.channel import cos_sin, geometry_of
+from pass_gym.system.channel import antennas_of, cos_sin
 from pass_gym.system.compiled import kernel, lean
 from pass_gym.system.config import Config
 
@@ -119,8 +119,9 @@ class TrackingPolicy(ReferencePolicy):
         future = np.empty((n_slots, *scorer.hazards.shape), np.complex128)
         _extrapolate(belief.memory, scorer.systems, first, future)
         # A blockage goes unseen for the estimate's age, and may then take more than one toggle to mend.
-        chance = self._options.caution * redraw_probability(settings, belief.age_slots + 0.5) * settings.blockage
-        _fill_hazards(belief.memory, scorer.systems, geometry_of(config).amplitude_m, chance, scorer.hazards)
+        redrawn = redraw_probability(settings, belief.age_slots + 0.5) if settings.blockage else 0.0
+        chance = self._options.caution * redrawn
+        _fill_hazards(belief.memory, scorer.systems, antennas_of(config)["amplitude_m"], chance, scorer.hazards)
         return future, scorer
 
     def slots_left(self, belief: Belief) -> int:
@@ -170,4 +171,4 @@ def _fill_hazards(flat: Singles, systems: Records, amplitude_m: Floats, chance: 
                 hazard = 1.0
             elif chance > 0:
                 hazard = min(chance * (1 - math.exp(-BLOCKAGE_PER_M * amplitude_m[antenna] / amplitude)), 0.5)
-            hazards[user, antenna] = max(hazard * (system.users[user].min_rate_bps > 0), NO_HAZARD)
+            hazards[user, antenna] = max(hazard, NO_HAZARD) if system.users[user].min_rate_bps > 0 else NO_HAZARD

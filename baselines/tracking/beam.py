@@ -114,14 +114,16 @@ def _list_moves(beam: _Beam, size: int, slot: _Slot, scorer: Scorer, options: Se
         level = min((missing - weight * best_held) / later_weight, missing / (weight + later_weight))
         toggle_values(scorer, later, beam.active[parent], antennas, 0.0, peeks)
         for index, antenna in enumerate(antennas):
-            promising[n_promising], peeks[n_promising] = antenna, peeks[index]
-            n_promising += peeks[index] > level or not level > 0
+            if peeks[index] > level or not level > 0:
+                promising[n_promising], peeks[n_promising] = antenna, peeks[index]
+                n_promising += 1
         toggle_values(scorer, now, beam.active[parent], promising[:n_promising], options.switch_w, values)
         for index in range(n_promising):
             moves.parent[count], moves.action[count] = parent, promising[index]
             moves.earned[count] = beam.earned[parent] + weight * values[index]
             moves.rank[count] = moves.earned[count] + later_weight * peeks[index]
-            count += moves.rank[count] > cutoff
+            if moves.rank[count] > cutoff:
+                count += 1
         evaluations += n_promising
     return count, evaluations
 

@@ -162,7 +162,8 @@ def _follow(memory: Memory, row: int, phase: Floats, amplitude: Floats, options:
         n_seen[antenna], means[antenna], memory.measured[row, antenna] = count, mean, amplitude[antenna]
         steps[antenna], peak = memory.step[row, antenna], max(peak, mean)
         errors[antenna] = _wrapped(phase[antenna] - phases[antenna] - steps[antenna]) if count > 1 else 0.0
-        squares, n_known = squares + steps[antenna] ** 2 * (count > 1), n_known + (count > 1)
+        if count > 1:
+            squares, n_known = squares + steps[antenna] ** 2, n_known + 1
 
     # Fit 1 / amplitude^2, which is proportional to d^2, by its relative error. Then fit (c0 + c1 x) / d.
     for antenna in range(len(x)):
@@ -170,7 +171,7 @@ def _follow(memory: Memory, row: int, phase: Floats, amplitude: Floats, options:
     c0, c1, c2 = _parabola(x, weight)
     for antenna in range(len(x)):
         nearness[antenna] = 1 / math.sqrt(max(c0 + x[antenna] * (c1 + x[antenna] * c2), 0.5))
-        weight[antenna] = nearness[antenna] * (n_seen[antenna] > 1)
+        weight[antenna] = nearness[antenna] if n_seen[antenna] > 1 else 0.0
     step0, step1 = _line(x, weight, steps)
     error0, error1 = _line(x, weight, errors)
 

@@ -70,7 +70,9 @@ def first_options(name: str) -> dict[str, Any]:
 
 def stored_options(name: str, config: Config, settings: Tracking) -> dict[str, Any] | None:
     """The options that come with the package for this very setting, if any do."""
-    for entry in json.loads(TUNED.read_bytes()) if config == Config() else []:
+    if config != Config():
+        return None
+    for entry in json.loads(TUNED.read_bytes()):
         if dataclasses.replace(Tracking(), **entry["tracking"]) == settings and name in entry["options"]:
             return dict(entry["options"][name])
     return None

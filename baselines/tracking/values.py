@@ -13,7 +13,7 @@ from pass_gym.system.compiled import constructor, inlined, lean
 from pass_gym.system.config import Config
 from pass_gym.system.objectives import EXACT
 from pass_gym.system.state import new_allocations
-from pass_gym.system.sums import add_up, circuit_w, count_on_guide, new_sums
+from pass_gym.system.sums import N_ON, add_up, circuit_w, count_on_guide, new_sums
 
 # Above 0, so that switching an antenna off can divide by its hazard.
 NO_HAZARD = 1e-12
@@ -116,7 +116,7 @@ def _score_in_lanes(state: Activation, block: lanes.Lanes, antennas: Ints, out: 
     n_users, n_on, block.count = len(channel), count_on_guide(sums, 0), 0
     for lane, antenna in enumerate(antennas):
         sign = -1.0 if active[antenna] else 1.0
-        trial[0, n_users] = max(n_on + sign, 1.0)
+        trial[0, N_ON] = max(n_on + sign, 1.0)
         for user in range(n_users):
             total, link = sums[0, user], channel[user, antenna]
             trial[0, user] = complex(total.real + sign * link.real, total.imag + sign * link.imag)

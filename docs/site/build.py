@@ -20,7 +20,7 @@ from pathlib import Path
 import gymnasium as gym
 from sphinx.cmd.build import build_main
 
-from pass_gym import cli
+from pass_gym import cli, experiments
 
 ROOT = Path(__file__).resolve().parents[2]
 MODULES = ("pass_gym", "pass_gym.envs", "pass_gym.baselines", "pass_gym.agents", "pass_gym.experiments")
@@ -78,7 +78,8 @@ def reference_pages() -> Pages:
         for public in module.__all__:
             value = getattr(module, public)
             if inspect.isclass(value):
-                inherited = "\n   :inherited-members: Env" * issubclass(value, gym.Env)
+                has_parts_elsewhere = issubclass(value, gym.Env | experiments.Report | experiments.Sweep)
+                inherited = "\n   :inherited-members: Env" if has_parts_elsewhere else ""
                 lines.append(f".. autoclass:: {public}{inherited}")
             elif callable(value):
                 lines.append(f".. autofunction:: {public}")

@@ -11,9 +11,9 @@ from pass_gym.cli import parsing
 from pass_gym.cli.flags import Reproduce, Scoring
 from pass_gym.cli.progress import Bar, bar, note, on_interrupt, terminal_width
 from pass_gym.experiments import Suite, benchmarking
-from pass_gym.experiments.methods import stored_agents
-from pass_gym.experiments.results import PER_DROP
-from pass_gym.experiments.scoring import Execution
+from pass_gym.experiments.methods.resolving import stored_agents
+from pass_gym.experiments.results.scores import PER_DROP
+from pass_gym.experiments.running.scoring import Execution
 from pass_gym.experiments.suites import is_built_in, suite_names
 from pass_gym.system import drop_functions
 from pass_gym.system.config import FIELDS, Config, as_config
@@ -29,8 +29,8 @@ def run(argv: Sequence[str]) -> int:
     with contextlib.redirect_stdout(sys.stderr), on_interrupt("Repeat the command to go on."), bar("scoring") as shown:
         shown.say("reading or drawing the drops")
         suite, how = suite_of(options, given), execution(options, given, "results/benchmark", shown)
-        for name in [] if options.suite else sorted({*options.methods} & {*suite_names()} & {*locations.shipped()}):
-            if name != suite.name:
+        for name in sorted({*options.methods} & {*suite_names()} & {*locations.shipped()}):
+            if name != suite.name and not options.suite:
                 note(f"{name} means the shipped agent here. For the suite of that name, add --suite {name}")
         report, folder = benchmarking.run(options.methods or None, suite, how)
     print(report.table(terminal_width()))
@@ -51,7 +51,8 @@ def note_failures(failures: Sequence[tuple[str, str, str]], listed: bool = True)
     for name, messages in by_run.items():
         for message in messages[:_FAILURES_SHOWN]:
             note(message)
-        note(f"{name} failed on {len(messages)} drop(s), which count as outages" + f". {PER_DROP} lists them" * listed)
+        where = f". {PER_DROP} lists them" if listed else ""
+        note(f"{name} failed on {len(messages)} drop(s), which count as outages{where}")
 
 
 def refuse_file_options(options: Scoring) -> None:
@@ -74,7 +75,15 @@ def _split_for(options: Scoring, drops: Drops) -> str:
     """Agents from release 0.3 or earlier keep their split. Other models do not show which they had."""
     if options.split == "all" or options.split.endswith(EARLIER_SPLIT):
         return options.split
-    if any(drops.test_split_for(agent.trained_on) != "test" for agent in stored_agents(options.methods)):
+    trained = [agent.trained_on for agent in stored_agents(options.methods) if len(agent.trained_on)]
+    parts = {drops.test_split_for(keys) for keys in trained if drops.among(keys).any()}
+    if len(parts) > 1:
+        raise ValueError("these agents trained under the splits of different releases, so no drops are unseen by all")
+    if not all(drops.among(keys).any() for keys in trained):
+        note(
+            "An agent here knows none of these drops. If they are its own, saved again, this part may hold some it saw"
+        )
+    if parts - {"test"}:
         note(f"An agent here has the split of release 0.3, so this is --split {options.split}{EARLIER_SPLIT}")
         return options.split + EARLIER_SPLIT
     if any(".zip" in method for method in options.methods):

@@ -23,19 +23,17 @@ class _Unchecked:
         pass
 
 
-@dataclasses.dataclass(frozen=True, kw_only=True)
-class SystemFlags(_Unchecked, Config):
-    """The room, waveguide, radio and power model."""
+def _derived(fields: list[Any], *bases: type) -> Any:
+    return dataclasses.make_dataclass(bases[-1].__name__, fields, bases=bases, frozen=True, kw_only=True)
 
 
-@dataclasses.dataclass(frozen=True, kw_only=True)
-class TrainingFlags(_Unchecked, Training):
-    """How to train. None stands for the value tuned for the algorithm and policy."""
+class SystemFlags(_Unchecked, Config): ...
 
 
-@dataclasses.dataclass(frozen=True, kw_only=True)
-class KnowledgeFlags(_Unchecked, Knowledge):
-    """Errors to put on the file before solvers see it. Their answers are scored on the file as it is."""
+class TrainingFlags(_Unchecked, Training): ...
+
+
+class KnowledgeFlags(_Unchecked, Knowledge): ...
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
@@ -209,10 +207,10 @@ def options_of(command: str, env: str | None = None) -> Any:
     for task in sorted(TASKS.values(), key=lambda task: task.name != env):
         if set(names := task.setting_names()) - taken:
             hidden = [(name, HIDDEN, None) for name in names if name in taken]
-            group = _derived(hidden, (_Unchecked, task.settings_class))
+            group = _derived(hidden, _Unchecked, task.settings_class)
             fields.append((task.name.replace("-", "_"), group, dataclasses.field(default_factory=group)))
             taken.update(names)
-    return _derived(fields, (base,))
+    return _derived(fields, base)
 
 
 def pick(given: Mapping[str, Any], names: Iterable[str]) -> dict[str, Any]:
@@ -221,7 +219,3 @@ def pick(given: Mapping[str, Any], names: Iterable[str]) -> dict[str, Any]:
 
 def flag_of(name: str) -> str:
     return "--" + name.replace("_", "-")
-
-
-def _derived(fields: list[Any], bases: tuple[type, ...]) -> Any:
-    return dataclasses.make_dataclass(bases[-1].__name__, fields, bases=bases, frozen=True, kw_only=True)

@@ -14,6 +14,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 from pass_gym import tasks
+from pass_gym.agents.training.learners import algorithms_for
 from pass_gym.agents.training.options import RANGES, Training
 from pass_gym.cli.flags import COMMANDS, Scoring, Train, flag_of, pick
 from pass_gym.cli.reading import READING_FIELDS
@@ -50,8 +51,9 @@ def text_of(command: str, chosen: Mapping[str, str]) -> str:
     titled = (_TRAINING_GROUPS if kind is Train else {}) | _GROUPS
     grouped = {title: [flags.pop(name) for name in names if name in flags] for title, names in titled.items()}
     groups |= {"More options": list(flags.values()), **grouped}
-    for other in tasks.TASKS.values() if issubclass(kind, Train | Scoring) else []:
-        if other.settings_class and other.scored_as() == other.name and not (kind is Train and other.example):
+    for other in tasks.TASKS.values():
+        applies = issubclass(kind, Scoring) or (kind is Train and algorithms_for(other.name))
+        if applies and other.settings_class and other.scored_as() == other.name:
             groups[_title_of(other)] = list(_flags_of(other.settings_class).values())
     width = max(min(shutil.get_terminal_size().columns - 1, _WIDEST), 2 * _INDENT)
     lines = [f"usage: pass-gym {command} {kind.usage}", "", *textwrap.wrap(_joined(kind.__doc__), width), ""]
@@ -78,7 +80,7 @@ def _real_defaults(kind: type, task: tasks.Task, chosen: Mapping[str, str]) -> d
 
 def _title_of(task: type[tasks.Task]) -> str:
     changed = changes_of(task.default_config or Config())
-    return f"With --env {task.name}, for {task.about}" + f". Its defaults are {changed}" * bool(changed)
+    return f"With --env {task.name}, for {task.about}" + (f". Its defaults are {changed}" if changed else "")
 
 
 def _flags_of(kind: Any) -> dict[str, Flag]:
@@ -112,7 +114,9 @@ def _value_of(field: dataclasses.Field[Any]) -> str:
         return "".join(named)
     written = str(field.type)
     word = "N" if re.search(r"\bint\b", written) else "X" if "float" in written else "NAME"
-    return "LOW HIGH" if field.name in RANGES else word + " ..." * bool(re.search("tuple|Sequence", written))
+    if field.name in RANGES:
+        return "LOW HIGH"
+    return f"{word} ..." if re.search("tuple|Sequence", written) else word
 
 
 def _entry(flag: Flag, width: int) -> list[str]:

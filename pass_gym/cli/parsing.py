@@ -83,9 +83,8 @@ def task_of(options: Any, given: dict[str, Any]) -> tasks.Task:
         having = [task for task in having if settings.keys() <= set(task.setting_names())] or having
         owners = dict.fromkeys(tasks.TASKS[task.scored_as()] for task in having)
         choices = ", or ".join(f"for {task.about}, so add --env {task.name}" for task in owners)
-        raise ValueError(
-            f"{flag_of(name)} {f'does not go with --env {chosen.name}. It ' * ('env' in given)}is {choices}"
-        )
+        clash = f"does not go with --env {chosen.name}. It " if "env" in given else ""
+        raise ValueError(f"{flag_of(name)} {clash}is {choices}")
     return chosen.of(settings)
 
 

@@ -8,7 +8,6 @@ import os
 import secrets
 import sys
 import tempfile
-import warnings
 from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
@@ -25,7 +24,7 @@ from pass_gym.cli import parsing, solve_output
 from pass_gym.cli.flags import Solve
 from pass_gym.cli.progress import bar, on_interrupt
 from pass_gym.cli.solve_journal import Journal
-from pass_gym.experiments.methods import split_samples
+from pass_gym.experiments.methods.resolving import split_samples
 from pass_gym.experiments.suites import Suite, posing
 from pass_gym.system.arrays import Mask
 from pass_gym.system.config import FIELDS
@@ -61,7 +60,7 @@ def run(argv: Sequence[str]) -> int:
     try:
         with on_interrupt("Repeat the command to go on."):
             to_draw = _solve_all(suite, list(solvers), solve, journal, plot is not None)
-        with on_interrupt(f"Repeat the command{' with --overwrite' * bool(out or plot)} to go on."):
+        with on_interrupt(f"Repeat the command{' with --overwrite' if out or plot else ''} to go on."):
             whole = solve_output.document(drops.source, config, journal.records)
 
             def write(path: Path) -> None:
@@ -85,7 +84,7 @@ def run(argv: Sequence[str]) -> int:
         raise
     if failures:
         kept = f". The answers are kept in {journal.path}: repeat the command with another name, or --overwrite"
-        raise OSError("; ".join(failures) + kept * bool(journal.n_saved))
+        raise OSError("; ".join(failures) + (kept if journal.n_saved else ""))
     journal.remove()
     return 0
 
@@ -193,9 +192,7 @@ def _draw(path: Path, suite: Suite, solutions: list[Solution], records: list[Any
     for index, panel in enumerate(figure.subfigures(len(solutions), squeeze=False)[:, 0]):
         solution, title = solutions[index], solve_output.title(records[index], config, len(drops) > 1)
         viewer.draw(panel, *_radiating(problem, solution), solution.result, title, drops.user_names(0))
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing")  # The box drawn in its place says so.
-        _output.write_figure(path, figure)
+    _output.write_figure(path, figure)
 
 
 def _radiating(problem: Problem, solution: Solution) -> tuple[Problem, Mask]:

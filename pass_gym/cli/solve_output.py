@@ -17,7 +17,8 @@ from pass_gym.baselines.solution import Solution
 from pass_gym.system.allocation import access_of
 from pass_gym.system.config import Config
 from pass_gym.system.knowledge import KNOWLEDGE_FIELDS
-from pass_gym.system.problem import Problem, Result
+from pass_gym.system.problem import Problem
+from pass_gym.system.result import Result
 
 ANSWER_FORMAT = 2
 Record = dict[str, Any]
@@ -144,7 +145,8 @@ def _on_estimate(one: Record) -> bool:
 
 
 def title(one: Record, config: Config, with_drop: bool = False) -> str:
-    start = f"drop {one['drop']}, " * with_drop + one["solver"] + " on an estimate" * _on_estimate(one)
+    solver = f"{one['solver']} on an estimate" if _on_estimate(one) else one["solver"]
+    start = f"drop {one['drop']}, {solver}" if with_drop else solver
     if not one["feasible"]:
         verdict = "no activation is feasible (certified)" if one["certified"] else "no feasible activation found"
         return f"{start}: {verdict}"
@@ -185,10 +187,10 @@ def _describe(one: Record, config: Config) -> str:
     if not one["feasible"]:
         return "\n".join([*lines, _shortfall(one["required_power_w"], config.tx_power_dbm)])
     mw = {key.removesuffix("_power_w"): f"{1000 * one[key]:.4g}" for key in one if key.endswith("_power_w")}
-    chains = f"{mw['chain']} radio chains + " * (config.n_waveguides > 1)
+    chains = f"{mw['chain']} radio chains + " if config.n_waveguides > 1 else ""
     lines.append(
         f"power: {mw['total']} mW = {mw['static']} static + {mw['activation']} activation + {chains}{mw['amplifier']} "
-        f"amplifier ({mw['transmit']} transmitted{' on average' * _in_turns(config)})"
+        f"amplifier ({mw['transmit']} transmitted{' on average' if _in_turns(config) else ''})"
     )
     if config.measure.key != "energy_efficiency":
         lines.append(f"EE: {_decimals(one['energy_efficiency'] / 1e6)} Mbit/J")
@@ -202,7 +204,8 @@ def _antenna_lines(one: Record, config: Config) -> Iterator[str]:
         listed = ", ".join(str(one["active"][place]) for place in on) or "none"
         if on and one["active_x_m"]:
             listed += " at x = " + ", ".join(f"{one['active_x_m'][place]:.2f}" for place in on) + " m"
-        yield f"waveguide {guide}, " * (config.n_waveguides > 1) + f"antennas on (from 0): {listed}"
+        line = f"antennas on (from 0): {listed}"
+        yield f"waveguide {guide}, {line}" if config.n_waveguides > 1 else line
 
 
 def _shortfall(needed_w: float | None, budget_dbm: float) -> str:
@@ -217,7 +220,7 @@ def _shortfall(needed_w: float | None, budget_dbm: float) -> str:
 def _user_table(users: list[Record], config: Config) -> str:
     places = ({"beam": "beam"} if config.n_waveguides > 1 else {}) | {"sic_position": "SIC position"}
     places = {} if access_of(config).ORTHOGONAL else places
-    share = "share of budget" + " in own slot" * _in_turns(config)
+    share = "share of budget in own slot" if _in_turns(config) else "share of budget"
     rows = [["user", *places.values(), share, "rate (Mbit/s)", "minimum"]]
     for user in users:
         rates = [_decimals(user[key] / 1e6) for key in ("rate_bps", "min_rate_bps")]

@@ -12,9 +12,10 @@ from pass_gym.cli import parsing
 from pass_gym.cli.benchmark import execution, note_failures, own_drops, refuse_file_options, suite_of
 from pass_gym.cli.flags import Sweep
 from pass_gym.cli.progress import bar, note, on_interrupt, terminal_width
-from pass_gym.experiments import points, sweeping, tables
+from pass_gym.experiments import points, sweeping
 from pass_gym.experiments.points import Points
-from pass_gym.experiments.results import COMPARISONS
+from pass_gym.experiments.presentation import markup, tables
+from pass_gym.experiments.results.of_sweep import COMPARISONS
 from pass_gym.experiments.suites import Suite, is_built_in
 from pass_gym.system.config import FIELDS
 from pass_gym.tasks import Task
@@ -35,7 +36,7 @@ def run(argv: Sequence[str]) -> int:
         result, folder = sweeping.run(options.methods or None, where, how, options.quantity)
     print(result.table(terminal_width()))
     if options.quantity in COMPARISONS:
-        print("\n" + tables.as_text(*tables.of_comparison(result, options.quantity), terminal_width()))
+        print("\n" + markup.as_text(*tables.of_comparison(result, options.quantity), terminal_width()))
     note_failures(result.failures)
     note(f"Saved the scores, their summary and the figure in {folder}")
     return int(bool(result.failures))
@@ -62,9 +63,8 @@ def _varied(specs: Sequence[str]) -> dict[str, list[Any]]:
     for spec in specs or [""]:
         field, _, words = spec.partition("=")
         if not field or not words:
-            raise ValueError(
-                f"give a field and its values, as in --vary tx_power_dbm=-10,0,10{f', got {spec!r}' * bool(spec)}"
-            )
+            got = f", got {spec!r}" if spec else ""
+            raise ValueError(f"give a field and its values, as in --vary tx_power_dbm=-10,0,10{got}")
         field = _checks.choice("field", field.replace("-", "_"), (*FIELDS, *tasks.setting_names()))
         if field in vary:
             raise ValueError(f"{field} is varied twice")

@@ -20,9 +20,9 @@ from pass_gym.cli.flags import Train
 from pass_gym.cli.progress import bar, note, on_interrupt, terminal_width
 from pass_gym.cli.reading import READING_FIELDS
 from pass_gym.experiments import Report, Suite, benchmark, user_code
-from pass_gym.experiments.results import RESULTS
-from pass_gym.experiments.unfinished import PLAN
-from pass_gym.experiments.workers import workers
+from pass_gym.experiments.results.of_benchmark import RESULTS
+from pass_gym.experiments.running.unfinished import PLAN
+from pass_gym.experiments.running.workers import workers
 from pass_gym.system.config import FIELDS, Config, OwnObjective, as_config
 from pass_gym.system.drops import MAX_DROPS, Drops
 

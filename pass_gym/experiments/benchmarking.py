@@ -8,10 +8,10 @@ from typing import Any, cast
 import numpy as np
 
 from pass_gym.experiments import user_code
-from pass_gym.experiments.methods import resolve
+from pass_gym.experiments.methods.resolving import resolve
 from pass_gym.experiments.report import Report
-from pass_gym.experiments.results import RESULTS
-from pass_gym.experiments.scoring import Entry, Execution
+from pass_gym.experiments.results.of_benchmark import RESULTS
+from pass_gym.experiments.running.scoring import Entry, Execution
 from pass_gym.experiments.suites import Suite, is_built_in
 from pass_gym.files import read_drops
 from pass_gym.system.config import Config, as_config

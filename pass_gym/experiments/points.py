@@ -104,11 +104,13 @@ def _warn_of_other_task(suite: Suite, task: Task, vary: Mapping[str, Any]) -> No
 
 
 def _refuse_fixed(vary: Mapping[str, Any], drops: Drops, name: str) -> None:
-    fixed = [] if drops.has_positions else [*CHANNEL_FIELDS, "n_antennas", "n_waveguides"]
-    fixed += ["noise_dbm_per_hz"] * drops.over_noise
-    for field in vary.keys() & {*fixed, *["min_rate_bps"] * (drops.min_rates_bps is not None)}:
-        holds = {"min_rate_bps": "minimum rates", "noise_dbm_per_hz": "SNRs"}.get(field, "channels")
-        raise ValueError(f"{name} holds its own {holds}, so {field} cannot vary")
+    fixed = {} if drops.has_positions else dict.fromkeys([*CHANNEL_FIELDS, "n_antennas", "n_waveguides"], "channels")
+    if drops.over_noise:
+        fixed["noise_dbm_per_hz"] = "SNRs"
+    if drops.min_rates_bps is not None:
+        fixed["min_rate_bps"] = "minimum rates"
+    if clashes := [field for field in vary if field in fixed]:
+        raise ValueError(f"{name} holds its own {fixed[clashes[0]]}, so {clashes[0]} cannot vary")
 
 
 def checked(vary: Any) -> dict[str, list[Any]]:

@@ -37,6 +37,11 @@ def is_built_in(name: str) -> bool:
     return name in suite_names() or not (Path(name).suffix or Path(name).exists() or user_code.is_name(name))
 
 
+def title_of(name: str, version: int | None) -> str:
+    """A built-in suite may share its name with an agent."""
+    return f"the suite {name}" if version else name
+
+
 @dataclasses.dataclass(frozen=True, eq=False)
 class Suite:
     """Drops with their Config and task. Get one from `load`, `of` or `random`."""
@@ -142,17 +147,15 @@ class Suite:
     @functools.cached_property
     def stored_options(self) -> Mapping[str, dict[str, Any]]:
         """The tuned options of this suite, over those of a built-in one with the same settings."""
-        same = (
-            one
-            for one in map(Suite.load, suite_names() if self.task.policies else [])
-            if (one.config, one.task) == (self.config, self.task)
-        )
+        if not self.task.policies:
+            return self.tuned
+        same = (one for one in map(Suite.load, suite_names()) if (one.config, one.task) == (self.config, self.task))
         return {name: options for one in (*same, self) for name, options in one.tuned.items()}
 
     def first(self, size: int | None) -> "Suite":
         """The first `size` drops, which the suite must have, or all of them for None."""
         if size is not None and _checks.whole("the number of drops", size, 1) > len(self):
-            name = "the suite " * bool(self.version) + self.name
+            name = title_of(self.name, self.version)
             raise ValueError(f"{name} has {len(self):,} drops to score, fewer than the {size:,} asked for")
         return self.part(0, size or len(self))
 

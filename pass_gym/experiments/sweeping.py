@@ -12,15 +12,16 @@ import numpy as np
 
 from pass_gym import _checks, tasks
 from pass_gym._text import warn
-from pass_gym.experiments import points, saving
+from pass_gym.experiments import points
 from pass_gym.experiments.benchmarking import given_suite, opened
-from pass_gym.experiments.curves import Sweep
-from pass_gym.experiments.methods import Methods, by_label, resolve
+from pass_gym.experiments.methods.resolving import Methods, by_label, resolve
 from pass_gym.experiments.points import Points
-from pass_gym.experiments.results import COMPARISONS, SWEEP
-from pass_gym.experiments.scoring import Entry, Execution, Scorer
+from pass_gym.experiments.presentation import saving
+from pass_gym.experiments.report import Sweep
+from pass_gym.experiments.results.of_sweep import COMPARISONS, SWEEP
+from pass_gym.experiments.running.scoring import Entry, Execution, Scorer
+from pass_gym.experiments.running.unfinished import Unfinished
 from pass_gym.experiments.suites import Suite
-from pass_gym.experiments.unfinished import Unfinished
 from pass_gym.system import drop_functions
 from pass_gym.system.config import Config, as_config
 from pass_gym.system.drop_functions import DropFunction

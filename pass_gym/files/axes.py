@@ -105,11 +105,12 @@ def _fitted(shape: tuple[int, ...], given: Names) -> Names:
     names = tuple(name for name in given if name != "drops") if len(given) > len(shape) else given
     readings = {}
     ones = [axis for axis, size in enumerate(shape) if size == 1]
-    for singletons in itertools.combinations(ones, len(shape) - len(names)) if len(shape) >= len(names) else ():
-        left = list(names)
-        reading = tuple(SINGLETON if axis in singletons else left.pop(0) for axis in range(len(shape)))
-        if all(size in _SIZES.get(name, (size,)) for size, name in zip(shape, reading, strict=True)):
-            readings[tuple(name for size, name in zip(shape, reading, strict=True) if size != 1)] = reading
+    if len(shape) >= len(names):
+        for singletons in itertools.combinations(ones, len(shape) - len(names)):
+            left = list(names)
+            reading = tuple(SINGLETON if axis in singletons else left.pop(0) for axis in range(len(shape)))
+            if all(size in _SIZES.get(name, (size,)) for size, name in zip(shape, reading, strict=True)):
+                readings[tuple(name for size, name in zip(shape, reading, strict=True) if size != 1)] = reading
     if len(readings) == 1:
         return readings.popitem()[1]
     start = f"has shape {shape}, which --axes {','.join(given)}"

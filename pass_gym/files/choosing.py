@@ -41,7 +41,9 @@ def choose(request: Request, content: Node) -> tuple[str, Array]:
 def _refuse_unknown_indices(request: Request, arrays: dict[str, Array], name: str, others: list[str]) -> None:
     """A vector beside columns that number its entries together is a table, and not one user's channel."""
     shape, indices = squeezed(arrays[name].shape) if name in arrays else (), {}
-    for other in others if len(shape) == 1 else ():
+    if len(shape) != 1:
+        return
+    for other in others:
         if arrays[other].kind == "real" and not arrays[other].drops and squeezed(arrays[other].shape) == shape:
             column = np.ravel(arrays[other].load())
             if (column == np.rint(column)).all() and len(np.unique(column)) < len(column):
@@ -165,9 +167,10 @@ def _with_columns(
         titles = {name.rpartition(".")[2]: name for name in members}
     # A lone number, such as height, is a setting. A matrix of links arises only from a struct array of tables.
     has_rows = bool(shape) or arrays[members[0]].shape == (1,)
-    for name in struct if has_rows and (is_xy or len(shape) < 2 + ("." in members[0])) else ():
-        if name not in members and squeezed(arrays[name].shape) == shape:
-            titles.setdefault(name.rpartition(".")[2], name)
+    if has_rows and (is_xy or len(shape) < (3 if "." in members[0] else 2)):
+        for name in struct:
+            if name not in members and squeezed(arrays[name].shape) == shape:
+                titles.setdefault(name.rpartition(".")[2], name)
     found = (header.position_columns if is_xy else header.link_columns)(list(titles)) or {}
     extra = [list(titles)[column.place] for role in found if role not in roles for column in found[role]]
     if version < 3:

@@ -96,7 +96,7 @@ def _matches(cells: Sequence[Any], patterns: dict[str, list[str]]) -> dict[str, 
             continue
         title = unicodedata.normalize("NFKC", cell).strip(" \t\n#%\"'")
         word, unit = _split(title)
-        for role, choices in patterns.items() if word[:1].isalpha() else ():
+        for role, choices in patterns.items():
             if ranks := [rank for rank, pattern in enumerate(choices) if re.fullmatch(pattern, word)]:
                 ranked.setdefault(role, []).append((ranks[0], Column(index, title, unit)))
     return {role: [column for rank, column in found if rank == min(found)[0]] for role, found in ranked.items()}

@@ -97,9 +97,10 @@ def _value_key(keys: tuple[str, ...]) -> tuple[str, str]:
 
 def _cell(value: Any) -> Any:
     """pandas writes a complex number as an object of its parts."""
-    for real, imag in variables.PART_FIELDS if isinstance(value, dict) and len(value) == 2 else ():
-        if isinstance(value.get(real), int | float) and isinstance(value.get(imag), int | float):
-            return f"{value[real]}{value[imag]:+}j"
+    if isinstance(value, dict) and len(value) == 2:
+        for real, imag in variables.PART_FIELDS:
+            if isinstance(value.get(real), int | float) and isinstance(value.get(imag), int | float):
+                return f"{value[real]}{value[imag]:+}j"
     return value
 
 

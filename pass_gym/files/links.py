@@ -52,7 +52,7 @@ def to_drops(
     if (repeated := np.diff(places[order]) == 0).any():
         row = order[repeated.argmax() + 1]
         absent = " or ".join(role for role in LINK_KEYS if role not in values)
-        advice = f". Is a column for the {absent} missing?" * bool(absent and repeated.mean() > 0.4)
+        advice = f". Is a column for the {absent} missing?" if absent and repeated.mean() > 0.4 else ""
         raise ValueError(f"{source}, line {lines[row]}: the link of {link(places[row])} is repeated{advice}")
     if len(places) < len(users) * width:
         place = int(np.append(places[order] != np.arange(len(places)), True).argmax())

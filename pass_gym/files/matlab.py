@@ -156,6 +156,6 @@ class _ElementChecker:
             inner = size * (len(self._element()) // max(name_bytes, 1))
         if kind in (_CHAR, _STRUCT, _OBJECT):  # SciPy makes room for these even if nothing is stored.
             self._counter.unpack(8 * size)
-            self._counter.count(depth, size * (kind != _CHAR and not inner))
+            self._counter.count(depth, 0 if kind == _CHAR or inner else size)
         for _item in range(inner):
             self.matrix(depth + 1)

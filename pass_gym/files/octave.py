@@ -74,7 +74,7 @@ class _Parser:
         for held in re.findall(r"^[#%] length: ([0-9]+)\s*\Z", body, re.M):
             for _ in range(int(held)):
                 self.variable(depth + 1)
-        return Array((), kind + ". Save full(...) of it" * bool(re.search("sparse|diagonal", kind)))
+        return Array((), f"{kind}. Save full(...) of it" if re.search("sparse|diagonal", kind) else kind)
 
     def _number(self, keyword: str) -> int:
         found = _KEYWORD.match(self._text, self.at)

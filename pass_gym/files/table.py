@@ -35,7 +35,7 @@ def nonblank(cells: list[Any]) -> list[Any]:
 
 def listed(names: Sequence[str], separator: str = ", ") -> str:
     more = len(names) - _MAX_LISTED
-    return separator.join([*names[:_MAX_LISTED], *[f"and {more:,} more"] * (more > 0)])
+    return separator.join([*names[:_MAX_LISTED], f"and {more:,} more"] if more > 0 else names)
 
 
 def from_columns(source: str, columns: dict[str, list[Any]], version: int) -> tuple[Drops, str]:
@@ -79,9 +79,9 @@ def _with_index(
     index = [place for place in index if counts[place]]
     repeating = [place for place in index if len(counts[place]) < len(rows)]
     levels = [place for place in repeating if place != index[-1]]
-    for place in repeating if per_user and not levels else ():
+    for place in repeating:
         label, count = counts[place].most_common(1)[0]
-        if count > 1 and (version > 3 or label.strip().isdecimal()):
+        if per_user and not levels and count > 1 and (version > 3 or label.strip().isdecimal()):
             line = [line for line, cells in rows if str(cells[place]) == label][1]
             raise ValueError(
                 f"{source}, line {line}: the index in column {place + 1} repeats, as after pandas.concat, so there may "
@@ -203,8 +203,10 @@ def _warn_of_wrong_drop_column(drops: Drops, column: Column | None) -> None:
     """Warn of signs that the column which numbers the drops was missed, or that another was taken for it."""
     if column and len(drops) == len(drops.rows) > 1 and not header.is_called_drop(column):
         warn(f"{drops.source}: each {column.title} is read as a drop of one user. If they are one drop, call it 'name'")
-    for index in range(len(drops)) if drops.names is not None else ():
-        names = [name for name in drops.names[drops.starts[index] : drops.starts[index + 1]] if name]  # type: ignore[index]
+    if drops.names is None:
+        return
+    for index in range(len(drops)):
+        names = [name for name in drops.names[drops.starts[index] : drops.starts[index + 1]] if name]
         if len(set(names)) < len(names):
             within = f"{column.title} {drops.labels[index]}" if column else "the one drop"
             warn(

@@ -83,11 +83,11 @@ def read(source: str, rows: Iterable[Row], version: int) -> Array:
         raise ValueError(f"{source} holds no numbers")
     matrix = np.frombuffer(values, complex).reshape(-1, width)
     first = int(width > 1 and 0 not in complex_columns and _is_index(labels, titles, bool(complex_columns)))
-    for line, cell, value in [] if first else labels:
-        if value is None:
+    for line, cell, value in labels:
+        if value is None and not first:
             raise ValueError(f"{source}, line {line}: {str(cell)[:40]!r} is not a number")
-    for column in range(first, width) if complex_columns else ():
-        if column not in complex_columns and matrix[:, column].any():
+    for column in range(first, width):
+        if complex_columns and column not in complex_columns and matrix[:, column].any():
             raise ValueError(
                 f"{source}: column {column + 1} is real, so it may not be part of the channel. Delete it or write "
                 "its numbers as 1+0i. Save several drops as one array, in a .mat or .npy file"

@@ -79,7 +79,7 @@ def _find_header(source: str, rows: list[Row], version: int) -> tuple[Row, int]:
             if (indexed or cells[0] != "") and version > 1:
                 index += is_pandas_header(f"{source}, line {line}", cells, False)
             return (line, [titles.get(place, "") for place in range(len(cells))]), index
-        shown = ", ".join(repr(str(cell)[:20] + "..." * (len(str(cell)) > 20)) for cell in values[:6])
+        shown = ", ".join(repr(text if len(text) <= 20 else text[:20] + "...") for text in map(str, values[:6]))
         raise ValueError(
             f"{source}, line {line}: this is neither a header with x and y nor just two numbers: {shown}. "
             + _ASK_FOR_HEADER

@@ -125,12 +125,15 @@ def climb(state: Activation, swaps: bool) -> tuple[float, int]:
             if score > above(best):
                 best, first = score, antenna
         evaluations += n_antennas
-        for off in range(n_antennas if swaps and first == NONE else 0):
-            for on in range(n_antennas if active[off] else 0):
-                if not active[on]:
-                    score, evaluations = score_move(state, off, on, above(best)), evaluations + 1
-                    if score > above(best):
-                        best, first, second = score, on, off
+        if swaps and first == NONE:
+            for off in range(n_antennas):
+                if not active[off]:
+                    continue
+                for on in range(n_antennas):
+                    if not active[on]:
+                        score, evaluations = score_move(state, off, on, above(best)), evaluations + 1
+                        if score > above(best):
+                            best, first, second = score, on, off
         if first == NONE:
             return best, evaluations
         toggle(state, first)

@@ -2,13 +2,13 @@
 
 import functools
 import math
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from pass_gym import _checks
-from pass_gym.system.arrays import Complexes, Floats, Mask
-from pass_gym.system.compiled import inlined, jitable, kernel, lean
+from pass_gym.system.arrays import Complexes, Floats, Mask, Records
+from pass_gym.system.compiled import Record, inlined, jitable, kernel, lean
 from pass_gym.system.config import Config, cached_by_config
 
 SPEED_OF_LIGHT_M_PER_S = 299_792_458.0
@@ -19,36 +19,59 @@ _SINE = tuple((-1) ** n / math.factorial(2 * n + 1) for n in reversed(range(11))
 _COSINE = tuple((-1) ** n / math.factorial(2 * n) for n in reversed(range(11)))
 
 
-class Geometry(NamedTuple):
-    """What a link's channel depends on besides the user. Each array has one entry per antenna."""
+class Geometry(Record):
+    """The room, the waveguides and the carrier: all that a link depends on besides its two ends."""
 
-    x_m: Floats
-    y_m: Floats
-    amplitude_m: Floats
-    """A link's amplitude times its length through the air."""
-    guided_cycles: Floats
-    """The phase that the signal gathers inside the waveguide."""
+    half_length_m: float
+    half_width_m: float
     height_m: float
+    feed_x_m: float
+    attenuation_db_per_m: float
+    refractive_index: float
     wavelength_m: float
+
+
+class Antenna(Record):
+    """Where an antenna is, and what its waveguide does to the signal on the way there. `place` keeps them in step."""
+
+    x_m: float
+    y_m: float
+    amplitude_m: float
+    """A link's amplitude times its length through the air."""
+    guided_cycles: float
 
 
 @cached_by_config
 def geometry_of(config: Config) -> Geometry:
-    return geometry_at(config, config.antenna_points_m[:, 0].copy())
+    """It is shared, so never change it."""
+    geometry = Geometry.new()
+    for name in ("height_m", "feed_x_m", "attenuation_db_per_m", "refractive_index"):
+        setattr(geometry, name, getattr(config, name))
+    geometry.half_length_m, geometry.half_width_m = room_m(config) / 2
+    geometry.wavelength_m = SPEED_OF_LIGHT_M_PER_S / config.carrier_hz
+    return geometry
 
 
-def geometry_at(config: Config, x_m: Floats) -> Geometry:
-    """With the antennas at these (M L,) places on their waveguides."""
-    wavelength_m, y_m = SPEED_OF_LIGHT_M_PER_S / config.carrier_hz, config.waveguide_y_m.repeat(config.n_antennas)
-    along = guided(np.abs(x_m - config.feed_x_m), config.attenuation_db_per_m, config.refractive_index, wavelength_m)
-    return Geometry(x_m, y_m, *along, config.height_m, wavelength_m)
+@cached_by_config
+def antennas_of(config: Config) -> Records:
+    """The Config's own, which are shared too."""
+    return antennas_at(config, config.antenna_points_m[:, 0])
+
+
+def antennas_at(config: Config, x_m: Floats) -> Records:
+    """The M L antennas at these places on their waveguides."""
+    antennas = Antenna.zeros(len(x_m))
+    antennas["y_m"] = config.waveguide_y_m.repeat(config.n_antennas)
+    place(geometry_of(config), antennas, x_m)
+    return antennas
 
 
 @jitable
-def guided(guided_m: Any, attenuation_db_per_m: float, refractive_index: float, wavelength_m: float) -> tuple[Any, Any]:
-    """Geometry's `amplitude_m` and `guided_cycles` at this distance from the feed."""
-    amplitude_m = 10 ** (-attenuation_db_per_m * guided_m / 20) * wavelength_m / (4 * np.pi)
-    return amplitude_m, guided_m * refractive_index / wavelength_m
+def place(geometry: Geometry, antenna: Any, x_m: Any) -> None:
+    """Slide an Antenna along its waveguide to `x_m`. Python may pass arrays of both."""
+    guided_m, wavelength_m = np.abs(x_m - geometry.feed_x_m), geometry.wavelength_m
+    antenna["x_m"], antenna["guided_cycles"] = x_m, guided_m * geometry.refractive_index / wavelength_m
+    antenna["amplitude_m"] = 10 ** (-geometry.attenuation_db_per_m * guided_m / 20) * wavelength_m / (4 * np.pi)
 
 
 @functools.partial(kernel, fastmath={"contract"})
@@ -67,38 +90,37 @@ def cos_sin(cycles: float) -> tuple[float, float]:
 
 
 @inlined
-def link(amplitude_m: float, guided_cycles: float, air_m: float, wavelength_m: float) -> complex:
-    """g = sqrt(10^(-kappa s / 10)) * lambda / (4 pi d) * exp(-2 pi j (n_eff s + d) / lambda).
+def link(geometry: Geometry, antenna: Antenna, x_m: float, y_m: float, z_m: float) -> complex:
+    """The channel from the feed through an antenna to a point. Every task's channel comes from here.
 
-    s is the path inside the waveguide and d the path through the air.
+    g = sqrt(10^(-kappa s / 10)) * lambda / (4 pi d) * exp(-2 pi j (n_eff s + d) / lambda), where s is the path inside
+    the waveguide and d the path through the air.
     """
-    cosine, sine = cos_sin(guided_cycles + air_m * (1 / wavelength_m))
-    amplitude = amplitude_m / air_m
+    along_m, across_m, below_m = x_m - antenna.x_m, y_m - antenna.y_m, geometry.height_m - z_m
+    air_m = math.sqrt(along_m * along_m + (across_m * across_m + below_m * below_m))
+    cosine, sine = cos_sin(antenna.guided_cycles + air_m * (1 / geometry.wavelength_m))
+    amplitude = antenna.amplitude_m / air_m
     return complex(amplitude * cosine, -amplitude * sine)
 
 
-@inlined
-def length_of(along_m: float, across_m: float, below_m: float) -> float:
-    return math.sqrt(along_m * along_m + (across_m * across_m + below_m * below_m))
-
-
 @lean
-def fill_channel(geometry: Geometry, positions_m: Floats, out: Complexes) -> None:
-    antenna_x_m, antenna_y_m, amplitude_m, guided_cycles, height_m, wavelength_m = geometry
-    for user in range(len(positions_m)):
-        x_m, y_m = positions_m[user, 0], positions_m[user, 1]
-        below_m = height_m - (positions_m[user, 2] if positions_m.shape[1] > 2 else 0.0)
-        for antenna in range(len(antenna_x_m)):
-            air_m = length_of(x_m - antenna_x_m[antenna], y_m - antenna_y_m[antenna], below_m)
-            out[user, antenna] = link(amplitude_m[antenna], guided_cycles[antenna], air_m, wavelength_m)
+def fill_channel(geometry: Geometry, antennas: Records, points_m: Floats, out: Complexes) -> None:
+    for user in range(len(points_m)):
+        x_m, y_m, z_m = points_m[user, 0], points_m[user, 1], points_m[user, 2] if points_m.shape[1] > 2 else 0.0
+        for antenna in range(len(antennas)):
+            out[user, antenna] = link(geometry, antennas[antenna], x_m, y_m, z_m)
 
 
-def channel_at(config: Config, positions_m: Floats) -> Complexes:
-    """The channel, shape (..., M L), at any positions of shape (..., 2), or (..., 3) with heights."""
+def channel_at(config: Config, positions_m: Floats, antennas: Records | None = None) -> Complexes:
+    """The channel, shape (..., M L), at any positions of shape (..., 2), or (..., 3) with heights.
+
+    `antennas` take the place of the Config's.
+    """
     points_m = np.array(positions_m, dtype=np.float64, order="C").reshape(-1, positions_m.shape[-1])
-    out = np.empty((len(points_m), config.total_antennas), dtype=np.complex128)
-    fill_channel(geometry_of(config), points_m, out)
-    return out.reshape(*positions_m.shape[:-1], config.total_antennas)
+    antennas = antennas_of(config) if antennas is None else antennas
+    out = np.empty((len(points_m), len(antennas)), dtype=np.complex128)
+    fill_channel(geometry_of(config), antennas, points_m, out)
+    return out.reshape(*positions_m.shape[:-1], len(antennas))
 
 
 def unit_amplitude(config: Config, height_m: float = 0.0) -> float:

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from pass_gym import _checks
-from pass_gym._text import warn
+from pass_gym._text import counted, warn
 from pass_gym.system.channel import outside_room, outside_room_message
 from pass_gym.system.config import FADING_FIELDS, MAX_ANTENNAS, MAX_USERS, Config, as_config
 from pass_gym.system.plausibility import warn_of_channel
@@ -111,18 +111,20 @@ class Drops:
     def summary(self) -> str:
         """Such as "a channel, 5 drops of 3 users and 8 antennas"."""
         counts = np.diff(self.starts)
-        users = f"{counts.min()} to " * int(counts.min() < counts.max()) + _counted(counts.max(), "user")
-        sizes = f"{_counted(len(self), 'drop')} of {users}"
+        users = counted(counts.max(), "user")
+        users = f"{counts.min()} to {users}" if counts.min() < counts.max() else users
+        sizes = f"{counted(len(self), 'drop')} of {users}"
         if self.has_positions:
-            return f"positions{' with heights' * (self.heights_m is not None)}, {sizes}"
-        scale = " over the noise amplitude" * self.over_noise
-        antennas = _counted(self.rows.shape[1] // (self.n_waveguides or 1), "antenna")
-        guides = f" on each of {_counted(self.n_waveguides, 'waveguide')}" if self.n_waveguides else ""
+            return f"positions, {sizes}" if self.heights_m is None else f"positions with heights, {sizes}"
+        scale = " over the noise amplitude" if self.over_noise else ""
+        antennas = counted(self.rows.shape[1] // (self.n_waveguides or 1), "antenna")
+        guides = f" on each of {counted(self.n_waveguides, 'waveguide')}" if self.n_waveguides else ""
         return f"a channel{scale}, {sizes} and {antennas}{guides}"
 
     def extra_bytes(self) -> bytes:
         """What a hash must cover besides rows, starts and rates. Empty for plain drops, whose stored hashes hold."""
-        return (b"" if self.heights_m is None else self.heights_m.tobytes()) + b"over noise" * self.over_noise
+        heights = b"" if self.heights_m is None else self.heights_m.tobytes()
+        return heights + b"over noise" if self.over_noise else heights
 
     def span(self, index: int) -> slice:
         """The rows of one drop."""
@@ -287,7 +289,3 @@ def check_size(source: str, shape: Sequence[int], remark: str = "") -> tuple[int
         remark = remark or f"Its shape {tuple(shape)} is read as drops,users,antennas"
         raise ValueError(f"{source}: {error}. {remark}") from None
     return n_drops, n_users, n_columns
-
-
-def _counted(count: int, thing: str) -> str:
-    return f"{count:,} {thing}{'s' * int(count != 1)}"

@@ -11,8 +11,6 @@ from pass_gym.system.fading import faded
 from pass_gym.system.knowledge import EXACT_KNOWLEDGE, Knowledge
 from pass_gym.system.result import Result
 
-__all__ = ["Problem", "Result"]  # Pickles of version 0.1 look for Result here.
-
 
 class Problem:
     """A Config and a complex (K, M L) channel: modelled, measured or ray-traced.

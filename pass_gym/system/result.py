@@ -1,10 +1,11 @@
 """An activation's power allocation and what it scores."""
 
 import dataclasses
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
+
+from pass_gym._released import init_again
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -42,5 +43,4 @@ class Result:
             object.__setattr__(self, "beams", np.ones((1, 1), np.complex128))
             object.__setattr__(self, "beam_of", np.zeros(len(self.alpha), np.int64))
 
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        Result.__init__(self, **state)  # A pickle of version 0.1 has fewer fields.
+    __setstate__ = init_again

@@ -1,7 +1,7 @@
 """An activation's running sums, from which its gains follow. A toggle updates them with K additions.
 
-`sums` is complex (M, K + 1). Row m has each user's channel summed over waveguide m's active antennas, and then the
-number of those antennas. `channel` is complex (K, M L), and `active` a mask (M L,).
+`sums` is complex (M, K + 1). Row m has each user's channel summed over waveguide m's active antennas, and then, in
+column N_ON, the number of those antennas. `channel` is complex (K, M L), and `active` a mask (M L,).
 """
 
 import math
@@ -11,6 +11,9 @@ import numpy as np
 from pass_gym.system.arrays import Complexes, Mask
 from pass_gym.system.compiled import inlined, jitable, lean
 from pass_gym.system.state import Constants
+
+N_ON = -1
+"""The column that counts a waveguide's active antennas. It lies with the sums so that one array describes a trial."""
 
 
 @jitable
@@ -22,10 +25,9 @@ def new_sums(system: Constants) -> Complexes:
 @inlined
 def add_antenna(channel: Complexes, sums: Complexes, antenna: int, sign: float) -> None:
     """Add one antenna's links, or with a `sign` of -1 take them away."""
-    n_users = channel.shape[0]
     guide = antenna * sums.shape[0] // channel.shape[1] if sums.shape[0] > 1 else 0
-    sums[guide, n_users] = n_on = sums[guide, n_users].real + sign
-    for user in range(n_users):
+    sums[guide, N_ON] = n_on = count_on_guide(sums, guide) + sign
+    for user in range(len(channel)):
         total, link = sums[guide, user], channel[user, antenna]
         sums[guide, user] = complex(total.real + sign * link.real, total.imag + sign * link.imag) if n_on else 0j
 
@@ -43,7 +45,7 @@ def add_up(channel: Complexes, active: Mask, sums: Complexes) -> None:
 
 @inlined
 def count_on_guide(sums: Complexes, guide: int) -> float:
-    return sums[guide, sums.shape[1] - 1].real
+    return sums[guide, N_ON].real
 
 
 @inlined
@@ -69,7 +71,7 @@ def effective_channel(sums: Complexes) -> Complexes:
     """H, shape (K, M): each waveguide's sum over the root of its antennas that are on, or 0 if it is off."""
     channel = np.empty((sums.shape[1] - 1, sums.shape[0]), np.complex128)
     for guide in range(sums.shape[0]):
-        scale = 1 / math.sqrt(max(sums[guide, -1].real, 1.0))
+        scale = 1 / math.sqrt(max(sums[guide, N_ON].real, 1.0))
         for user in range(len(channel)):
             channel[user, guide] = sums[guide, user] * scale
     return channel

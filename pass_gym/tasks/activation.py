@@ -68,7 +68,7 @@ class ActivationTask(Task):
 
     def remark(self, varied: Collection[str] = ()) -> str:
         text = f" Methods decide on an estimate{self.changed_settings(varied)}, and are scored on the true channel."
-        return text * bool(self.knowledge)
+        return text if self.knowledge else ""
 
     def known(self, problem: Problem, scene_seed: int) -> Problem:
         """What methods are given of a suite's drop."""
@@ -97,10 +97,11 @@ class ActivationTask(Task):
         return self._applicable([*_PAPER_SCHEMES, "robust"], config, has_positions)
 
     def _applicable(self, names: Iterable[str], config: Config, has_positions: bool) -> list[str]:
-        left_out = [] if has_positions else list(registry.NEED_POSITIONS)
-        left_out += ["exhaustive"] * (config.total_antennas > _QUICK_EXHAUSTIVE_ANTENNAS)
-        left_out += ["nearest"] * (self.knowledge.position_error_m is None) if self.knowledge else ["robust"]
-        return [name for name in names if name not in left_out and registry.applies(name, config)]
+        usable = dict.fromkeys(registry.NEED_POSITIONS, has_positions)
+        usable |= {"exhaustive": config.total_antennas <= _QUICK_EXHAUSTIVE_ANTENNAS, "robust": bool(self.knowledge)}
+        if self.knowledge and self.knowledge.position_error_m is None:  # Such an estimate has no positions.
+            usable["nearest"] = False
+        return [name for name in names if usable.get(name, True) and registry.applies(name, config)]
 
     def shipped_agents(self, config: Config) -> list[str]:
         return ["general" if config.n_waveguides == 1 else "waveguides"]

@@ -52,7 +52,7 @@ class Task:
     """Whether a drop's optimum is the same under all settings, so that a built-in suite can take any."""
     rewards: ClassVar[tuple[str, ...]] = ("ee",)
     example: ClassVar[str | None] = None
-    """The script that `train` points to, if it has no learner for this task."""
+    """A script that trains a model for this task, to which messages can point."""
 
     # Its methods
     policies: ClassVar[tuple[str, ...]] = ()
@@ -129,7 +129,7 @@ class Task:
         """For `remark`: the settings that are neither `varied` nor at their defaults, in brackets."""
         own = {name: value for name, value in self.setting_values().items() if name not in varied}
         text = fields_text(own, self.settings_class)
-        return f" ({text})" * bool(text)
+        return f" ({text})" if text else ""
 
     def env(self, config: Config, drops: DropsLike | None = None) -> PassEnv:
         """The environment, over all of `drops`."""

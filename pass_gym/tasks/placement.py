@@ -43,7 +43,7 @@ class PlacementTask(Task):
 
     def check(self, config: Config, drops: Drops) -> None:
         super().check(config, drops)
-        check_playable(config, self.settings, drops)
+        check_playable(config, self.settings)
 
     def remark(self, varied: Collection[str] = ()) -> str:
         return f" Antennas slide{self.changed_settings(varied)}. Scores are means over the frames."
@@ -68,10 +68,8 @@ class PlacementTask(Task):
         """The paper's system for the same users: 40 fixed antennas on each waveguide, switched anew in each frame."""
         batch: Any = self.env(case.problem.config).make_batch(1)
         batch.reset(batch.everyone, [np.random.default_rng(case.scene_seed)], self.reset_options(case))
-        config, started = (
-            case.problem.config.replace(n_antennas=Config.n_antennas, antenna_x_m=None),
-            time.perf_counter(),
-        )
+        config = case.problem.config.replace(n_antennas=Config.n_antennas, antenna_x_m=None)
+        started = time.perf_counter()
         problems = [Problem.from_positions(config, users_m) for users_m in batch.frames_m[0, :-1]]
         solutions = [baselines.solve(registry.strongest(config), problem, case.rng) for problem in problems]
         return mean_of(solutions, time.perf_counter() - started)._replace(certified=False, candidates=math.nan)

@@ -1,9 +1,15 @@
-"""Releases 0.1 and 0.2 named a task by `tracking`: its settings if users move, and otherwise None."""
+"""Records in JSON and arguments as earlier releases had them. `_released.py` does the same for pickles.
 
+Releases 0.1 and 0.2 named a task by `tracking`: its settings if users move, and otherwise None.
+"""
+
+import json
+import re
 from typing import Any
 
 from pass_gym import tasks
 from pass_gym.system.config import FADING_FIELDS, Config
+from pass_gym.system.drops import EARLIER_SPLIT
 from pass_gym.tasks.base import Task
 from pass_gym.tasks.tracking import TrackingTask
 
@@ -30,6 +36,24 @@ def completed(record: dict[str, Any], name: str | None = None) -> dict[str, Any]
         return record | {"tracking": record["settings"] if record["task"] == TrackingTask.name else None}
     settings = record.get("tracking")
     return record | {"task": name or (TrackingTask.name if settings else tasks.DEFAULT), "settings": settings}
+
+
+def with_later_fields(suite: dict[str, Any]) -> dict[str, Any]:
+    """A suite's record, with the defaults of the fields that Config and the task's settings have gained since."""
+    suite = completed(suite)
+    return dict(
+        json.loads(json.dumps(suite | {"config": vars(Config()) | suite["config"]} | tasks.stored_in(suite).record()))
+    )
+
+
+def run_record(record: dict[str, Any]) -> dict[str, Any]:
+    """A run's record with the fields of the newest format."""
+    if record["format_version"] == 1:  # It kept the size of the final table only as part of the command.
+        sizes = re.findall(r" --test[-_]drops[ =](\d+)", record["command"] or "")
+        record = record | {"probe": [], "test_drops": int(sizes[-1]) if sizes else None}
+    if record["format_version"] < 4:
+        record = record | {"test_split": "test" + EARLIER_SPLIT}
+    return completed(record, record.get("env"))
 
 
 def shortened(record: dict[str, Any]) -> dict[str, Any]:

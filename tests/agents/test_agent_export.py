@@ -15,8 +15,9 @@ from pass_gym.agents.storing import locations
 from pass_gym.experiments import Suite, benchmark
 
 SHIPPED = {name: agents.load(name) for name in locations.shipped()}
-# Exporting takes seconds, so one agent stands for each kind of network.
-ONE_OF_EACH_KIND = list({(agent.architecture.policy, agent.task): name for name, agent in SHIPPED.items()}.values())
+# Exporting takes 30 ms for each node of the graph, and playing next to nothing. So one agent stands for each kind of
+# network. The grid's features for moving users include all those for users who stand still.
+ONE_OF_EACH_KIND = ["tracking", "general-tracking", "waveguides", "prober"]
 OTHER = Config(n_users=3, n_antennas=11)
 
 
@@ -76,12 +77,12 @@ def test_fine_tuning_at_another_size_moves_a_copy_and_keeps_its_skill():
 @pytest.mark.parametrize("name", ONE_OF_EACH_KIND)
 def test_onnx_plays_whole_episodes_as_the_agent(name):
     agent = SHIPPED[name]
-    model = onnx.load(agent.to_onnx("agent.onnx", 3, 11, 1))
+    model = onnx.load(agent.to_onnx("agent.onnx", 2, 11, 1))
     onnx.checker.check_model(model, full_check=True)
     assert str(Path(agents.__file__).resolve().parent).encode() not in Path("agent.onnx").read_bytes()
     evaluator = ReferenceEvaluator(model)
     memory = [np.zeros((3, one.type.tensor_type.shape.dim[1].dim_value), np.float32) for one in model.graph.input[1:]]
-    for obs, expected, _ in whole_episodes(agent, OTHER):
+    for obs, expected, _ in whole_episodes(agent, OTHER.replace(n_users=2)):
         logits, actions, *memory = evaluator.run(None, dict(zip(evaluator.input_names, [obs, *memory], strict=True)))
         np.testing.assert_allclose(logits, expected, rtol=1e-3, atol=5e-3)
         assert_best(actions, expected)

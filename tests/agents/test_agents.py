@@ -137,7 +137,12 @@ except ModuleNotFoundError as error:
     print(error)
 """,
     )
-    assert "[0, 0, 0, 2]" in out and "torch is missing" in out and "Traceback" not in out and not Path("runs").exists()
+    assert (
+        "[0, 0, 0, 2]" in out
+        and out.count("pip install sb3-contrib") == 2
+        and "Traceback" not in out
+        and not Path("runs").exists()
+    )
 
 
 def plain_rollout(agent, problem):

@@ -9,7 +9,7 @@ import pytest
 
 from pass_gym import Config, _formats, agents, baselines, tasks
 from pass_gym.agents import Training
-from pass_gym.agents.training import curve, options
+from pass_gym.agents.training import curve, learners, options
 from pass_gym.agents.training.learners import all_actions, group, imitation, policy_iteration, sb3, tracking_imitation
 from pass_gym.agents.training.recipes import recipe_for
 from pass_gym.baselines.solvers import annealing, registry
@@ -28,7 +28,7 @@ SYSTEMS = [
     for n_waveguides in (1, 2)
     if access == "noma" or objective is not weakest_gain  # Config refuses that pair.
 ]
-TRAINED = [task for task in tasks.TASKS.values() if not task.example]
+TRAINED = [task for task in tasks.TASKS.values() if learners.algorithms_for(task.name)]
 
 
 @pytest.fixture(autouse=True)
@@ -36,7 +36,9 @@ def short_rounds(monkeypatch):
     """A run takes milliseconds: rounds and searches are tiny, and nothing is tuned or drawn."""
     monkeypatch.setattr(curve.Curve, "finish", lambda *_: None)
     monkeypatch.setattr(_formats, "versions", functools.cache(_formats.versions))
-    monkeypatch.setattr(baselines, "tune", lambda name, env, **_: first_options(name) if "Tracking" in str(env) else {})
+    monkeypatch.setattr(
+        baselines, "tune", lambda name, env, *_, **__: first_options(name) if "Tracking" in str(env) else {}
+    )
     monkeypatch.setitem(registry.BUILT_IN, "annealing", lambda problem, rng, **_: annealing.solve(problem, rng, 20))
     for owner, sizes in [
         *((type(recipe_for(task.of(None))), {"rollout_shape": (2, 2)}) for task in TRAINED),

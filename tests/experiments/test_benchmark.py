@@ -16,8 +16,10 @@ from support import DATA, TINY, python, start_command, wait_for
 
 from pass_gym import Config, Tracking, agents, baselines
 from pass_gym.envs.shortlist.layout import ShortlistLayout
-from pass_gym.experiments import Report, Suite, Wrapped, benchmark, training_range
-from pass_gym.experiments.statistics import estimate, share
+from pass_gym.experiments import Report, Suite, Wrapped, benchmark
+from pass_gym.experiments.methods import training_range
+from pass_gym.experiments.presentation import tables
+from pass_gym.experiments.results.statistics import estimate, share
 from pass_gym.tasks.scores import Case
 
 DIGESTS = {
@@ -408,7 +410,7 @@ def test_a_file_system_without_locks_still_takes_results(monkeypatch):
 )
 def test_settings_outside_an_agents_training_are_found(name, fields, tracking, note):
     suite = Suite.random(Config(**fields), 1, None if tracking is None else Tracking(**tracking))
-    found = training_range.note([{"it": [training_range.details(agents.load(name), suite)]}])
+    found = tables._notes([{"it": [training_range.details(agents.load(name), suite)]}])
     assert found == (note and f" The agent it did not train on {note}.")
 
 

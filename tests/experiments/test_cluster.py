@@ -18,7 +18,7 @@ from support import TINY, wait_for
 
 from pass_gym import Config, agents
 from pass_gym.experiments import Report, Suite, benchmark
-from pass_gym.experiments.workers import ClusterError, cluster, local, remote, workers
+from pass_gym.experiments.running.workers import ClusterError, cluster, local, remote, workers
 
 posix_only = pytest.mark.skipif(os.name != "posix", reason="sends POSIX signals")
 LINE = "benchmark greedy --n-users 2 --n-antennas 6 --n-drops 300"
@@ -225,7 +225,7 @@ def test_a_local_task_is_queued_before_its_workers_can_be_killed():
 
 SLEEPERS = """
 import pathlib, sys, time
-from pass_gym.experiments.workers import workers
+from pass_gym.experiments.running.workers import workers
 
 def sleep(name):
     pathlib.Path(name).touch()

@@ -7,7 +7,8 @@ import pytest
 from support import TINY
 
 from pass_gym import Config, baselines
-from pass_gym.experiments import Suite, Sweep, benchmark, plots, sweep
+from pass_gym.experiments import Suite, Sweep, benchmark, sweep
+from pass_gym.experiments.presentation import plots
 
 
 def mean_value(solver, budget_dbm):

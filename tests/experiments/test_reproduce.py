@@ -10,7 +10,7 @@ from stable_baselines3 import PPO
 from pass_gym import Config, Problem, baselines
 from pass_gym.experiments import reproduce, sweeping
 from pass_gym.experiments.reproduction import claims, data, running
-from pass_gym.experiments.scoring import Execution
+from pass_gym.experiments.running.scoring import Execution
 
 
 def means_in(path):

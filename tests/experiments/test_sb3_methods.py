@@ -337,6 +337,14 @@ def test_where_nothing_proves_normalised_training_the_caption_says_so(algorithm)
     assert scored(Wrapped("model.zip", unbounded, env)) == (slid(model, env), False)
 
 
+@pytest.mark.parametrize("algorithm", [PPO, DQN])
+def test_entries_that_were_clipped_to_their_raw_value_prove_nothing(algorithm):
+    env = VecNormalize(vector(n_antennas=7), clip_obs=1)
+    model, env.training = trained(algorithm, "MlpPolicy", env), False
+    model._last_obs[0, 0] = model._last_original_obs[0, 0] = 1
+    assert_scores(model, played(model, env, ODD), ODD)
+
+
 def test_one_function_may_name_the_fields_and_filter_them():
     def chosen(env):
         return FilterObservation(DictObservation(env), ["user_x", "antenna_x"])
@@ -365,5 +373,6 @@ def test_a_bound_policy_refuses_other_units(form, caplog):
         agents.load("paper").as_policy(halved(gym.make("PassActivation-v0")))
     baselines.as_policy("search", form(env := gym.make("PassPlacement-v0")))
     assert not caplog.text
+    baselines.as_policy("search", form(gym.wrappers.DtypeObservation(env, np.float64)))
     baselines.as_policy("search", form(gym.wrappers.TransformAction(env, np.negative, env.action_space)))
     assert "knows nothing of TransformAction" in caplog.text

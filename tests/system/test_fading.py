@@ -10,7 +10,7 @@ from scipy import stats
 from pass_gym import Config, Problem, baselines
 from pass_gym.envs.core.gain_maps import follows_model
 from pass_gym.experiments import Suite, benchmark, sweep
-from pass_gym.system.channel import geometry_of
+from pass_gym.system.channel import antennas_of
 
 FADING = {"rician_k_db": 3, "phase_error_deg": 40}
 USERS = np.array([[1.0, 2.0], [-6.5, 0.3], [4.0, -4.0], [9.0, 1.0]])
@@ -48,7 +48,7 @@ def test_the_seed_draws_the_fading_and_a_given_channel_gets_none():
     assert (env.unwrapped.problem.channel == first).all()
     env.reset(seed=5)
     assert (env.unwrapped.problem.channel == Problem.random(config, 5).channel).all()
-    assert not follows_model(env.unwrapped.problem, geometry_of(env.unwrapped.problem.config))
+    assert not follows_model(env.unwrapped.problem, antennas_of(env.unwrapped.problem.config))
 
 
 def test_a_curriculum_turns_fading_on_and_off():
@@ -56,7 +56,7 @@ def test_a_curriculum_turns_fading_on_and_off():
     for rician_k_db in (None, 0, None):
         envs.reconfigure(rician_k_db=rician_k_db)
         envs.reset(seed=0)
-        assert [follows_model(problem, geometry_of(problem.config)) for problem in envs.get_attr("problem")] == [
+        assert [follows_model(problem, antennas_of(problem.config)) for problem in envs.get_attr("problem")] == [
             rician_k_db is None
         ] * 2
 

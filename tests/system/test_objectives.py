@@ -16,11 +16,12 @@ from pass_gym.system.access import set_stream
 from pass_gym.system.activation import new_activation, score_now
 from pass_gym.system.allocation import constants_of
 from pass_gym.system.compiled import lean
+from pass_gym.system.config import ACCESS_SCHEMES, MEASURES
 from pass_gym.system.objectives import address_of_score, energy_efficiency
 from pass_gym.system.state import new_allocation
 
-OBJECTIVES = ["energy-efficiency", "sum-rate", "max-min"]
-KINDS = [{"objective": objective, "access": access} for objective in OBJECTIVES for access in ("noma", "tdma")]
+OBJECTIVES = list(MEASURES)
+KINDS = [{"objective": objective, "access": access} for objective in OBJECTIVES for access in ACCESS_SCHEMES]
 every_kind = pytest.mark.parametrize("kind", KINDS, ids=lambda kind: " ".join(kind.values()))
 
 
@@ -48,6 +49,7 @@ def rates_of(config, channel, alpha, beams, beam_of, order):
     own, sinr = gains[np.arange(len(alpha)), beam_of], np.zeros(len(alpha))
     if config.access == "tdma":
         return config.bandwidth_hz / len(alpha) * np.log2(1 + alpha * own)
+    assert config.access == "noma", f"write the rates of {config.access} here, from its equations and not from its code"
     beam_powers, order = np.bincount(beam_of, alpha, beams.shape[1]), list(order)
     for user in np.flatnonzero(alpha):
         decoders = [other for other in order[order.index(user) :] if beam_of[other] == beam_of[user]]
@@ -94,7 +96,7 @@ def test_scipy_finds_the_same_value(kind, n_users, n_guides, tx_power_dbm, seed)
         )
 
     def slack(x):
-        budget = [1 - np.exp(x[:-1]).sum()] * (config.access == "noma")
+        budget = [1 - np.exp(x[:-1]).sum()] if config.access == "noma" else []
         return [*(efficiencies(x) - config.min_rates_bps / 1e7), *(efficiencies(x) - x[-1]), *budget]
 
     limits = {"bounds": [(-25, 0)] * n_users + [(0.01, 30)], "constraints": {"type": "ineq", "fun": slack}}

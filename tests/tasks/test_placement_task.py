@@ -9,7 +9,8 @@ from support import play
 
 from pass_gym import Config, Placement, Problem, baselines, tasks
 from pass_gym.baselines.reference import mean_values
-from pass_gym.experiments import Report, Suite, Sweep, benchmark, benchmarking, scoring
+from pass_gym.experiments import Report, Suite, Sweep, benchmark, benchmarking
+from pass_gym.experiments.running import scoring
 
 SHORT, TUNE = {"max_steps": 3}, baselines.tune
 
@@ -155,7 +156,7 @@ def test_stopped_tuning_goes_on_from_the_candidates_that_it_tried(monkeypatch):
             raise KeyboardInterrupt
 
     monkeypatch.setattr(baselines, "tune", TUNE)
-    monkeypatch.setattr(scoring, "_TUNING_TURN_S", 0)
+    monkeypatch.setattr("pass_gym.experiments.running.tuning._TURN_S", 0)
     monkeypatch.setattr("pass_gym.baselines.options.mean_values", counted)
     monkeypatch.setattr(tasks.TASKS["placement"], "companions", ())
     suite, played = Suite.random(None, 1, env="placement", settings=SHORT), []

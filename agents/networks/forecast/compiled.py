@@ -16,7 +16,7 @@ from pass_gym.agents.networks.forecast.compiled_features import (
 from pass_gym.agents.networks.forecast.prediction import Predictions, new_predictions, predict
 from pass_gym.agents.networks.forecast.search import N_SETS, N_TIMES, SETS
 from pass_gym.agents.networks.layers import Matrix, Vector, dense, linear, pool, project
-from pass_gym.agents.playing.base import Architecture, CompiledNetwork, Logits, Weights
+from pass_gym.agents.playing.base import Architecture, Logits, PlayingNetwork, Weights
 from pass_gym.baselines.tracking.filtering import HEADER_SIZE, Filter, memory_in, memory_size, remember
 from pass_gym.envs.activation.layout import Layout
 from pass_gym.system.arrays import Mask, Observations, Records
@@ -45,7 +45,7 @@ class Rater(NamedTuple):
     shared: Matrix
 
 
-class Forecast(CompiledNetwork):
+class Forecast(PlayingNetwork):
     """One layer reads each row of features. Each of `depth` more also sees the mean and maximum over the rows."""
 
     def __init__(self, architecture: Architecture, weights: Weights) -> None:

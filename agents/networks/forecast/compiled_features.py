@@ -96,11 +96,12 @@ def _value_toggles(predictions: Predictions, slot: int, active: Mask, out: Descr
     out.risks[:], out.sums[:] = 1, 0
     for antenna in range(len(active)):
         signs[antenna], n_on = -1 if active[antenna] else 1, n_on + active[antenna]
-        for user in range(n_users if active[antenna] else 0):
-            out.risks[user] *= hazards[user, antenna]
-            for time in range(N_TIMES):
-                out.sums[time, user, 0] += predictions.real[slot, time, user, antenna]
-                out.sums[time, user, 1] += predictions.imag[slot, time, user, antenna]
+        if active[antenna]:
+            for user in range(n_users):
+                out.risks[user] *= hazards[user, antenna]
+                for time in range(N_TIMES):
+                    out.sums[time, user, 0] += predictions.real[slot, time, user, antenna]
+                    out.sums[time, user, 1] += predictions.imag[slot, time, user, antenna]
     for action in range(len(signs)):
         n_cut_off = 0.0
         for user in range(n_users):
@@ -178,7 +179,7 @@ def _squash(x: float) -> float:
 @lean
 def _fill_row(summary: Summary, row: int, out: Description, features: Singles) -> None:
     """The set with a row's toggle alone has that row's number."""
-    values, n_cut_off, cost = out.sets.values, out.sets.n_cut_off, summary.toggle_cost * (row > 0)
+    values, n_cut_off, cost = out.sets.values, out.sets.n_cut_off, summary.toggle_cost if row else 0.0
     and_on, and_off = _best_pair(row, 1.0, out), _best_pair(row, -1.0, out)
     soon = later_on = later_off = live = 0.0
     for time in range(N_TIMES):
@@ -196,8 +197,8 @@ def _fill_row(summary: Summary, row: int, out: Description, features: Singles) -
         _squash(later_on * VALUE_SCALE),
         _squash(later_off * VALUE_SCALE),
         _squash(50 * n_cut_off[0]),
-        1.0 * (row == 0),
-        1.0 * (out.signs[out.actions[row]] < 0),
+        1.0 if row == 0 else 0.0,
+        1.0 if out.signs[out.actions[row]] < 0 else 0.0,
         3 / (out.sets.n_on[0] + 1),
         _squash(summary.toggle_cost * VALUE_SCALE),
         math.log(1.0 * summary.stretch),

@@ -128,14 +128,14 @@ def predict(obs: Observations, at: Offsets, memory: Memory, predictions: Predict
                 cosine, sine = _cos_sin(phases[antenna] + (ahead + age_slots) * steps[antenna])
                 real[antenna], imag[antenna] = cosine * amplitudes[antenna], sine * amplitudes[antenna]
 
-    min_rates, chance = 0.0, HAZARD_PER_SLOT * (age_slots + 0.5) * HAZARD_AT_PEAK * peak * (n_blocked > 0)
+    min_rates, chance = 0.0, HAZARD_PER_SLOT * (age_slots + 0.5) * HAZARD_AT_PEAK * peak if n_blocked > 0 else 0.0
     for user in range(n_users):
         rate = obs[at.min_rate + user]
         min_rates, predictions.target_sinrs[slot, user], hazards[user, n_antennas] = min_rates + rate, 2.0**rate - 1, 1
         for antenna in range(n_antennas):
             amplitude = memory.amplitude[user, antenna]
             hazard = min(chance / (amplitude + HAZARD_AT_PEAK * peak), 1.0) if amplitude > 0 else 1.0
-            hazards[user, antenna] = max(hazard * (rate > 0), LEAST_HAZARD)
+            hazards[user, antenna] = max(hazard, LEAST_HAZARD) if rate > 0 else LEAST_HAZARD
     _summarise_powers(obs, at, min_rates, peak, summary)
 
 
@@ -166,9 +166,10 @@ def fill_values(summary: Summary, target_sinrs: Singles, trials: Trials, time: i
             cost[trial] = target
         for other in range(len(target_sinrs)):
             others, factor, wins_ties = trials.gains[other], _ONE + target_sinrs[other], other < user
-            for trial in range(len(values) if other != user else 0):
-                weaker = others[trial] <= gains[trial] if wins_ties else others[trial] < gains[trial]
-                cost[trial] *= factor if weaker else _ONE
+            if other != user:
+                for trial in range(len(values)):
+                    weaker = others[trial] <= gains[trial] if wins_ties else others[trial] < gains[trial]
+                    cost[trial] *= factor if weaker else _ONE
         for trial in range(len(values)):
             shares[trial] += cost[trial] / gains[trial]
         for trial in range(len(values)):

@@ -43,8 +43,9 @@ def search(values: Singles, stretch: float, toggle_cost: float, best: Singles) -
         for chosen in range(N_SETS):
             best[chosen] += (values[time, chosen] - held) * weight
         # A set may have grown by one toggle at this time. Smaller sets come first, so none grows twice.
-        for chosen in range(_N_OPEN if time else 0):
-            onward = best[chosen]
-            for candidate in range(CANDIDATES):
-                onward = max(onward, best[UNIONS[chosen, candidate]] - cost)
-            best[chosen] = onward
+        if time:
+            for chosen in range(_N_OPEN):
+                onward = best[chosen]
+                for candidate in range(CANDIDATES):
+                    onward = max(onward, best[UNIONS[chosen, candidate]] - cost)
+                best[chosen] = onward

@@ -10,7 +10,7 @@ import numpy as np
 from pass_gym.agents.networks.grid.compiled_features import HARMONICS, feature_counts, load_channel
 from pass_gym.agents.networks.grid.forward import Layers, Scratch, forward, scratch_for
 from pass_gym.agents.networks.layers import Matrix, as_layer
-from pass_gym.agents.playing.base import Architecture, CompiledNetwork, Logits, Weights
+from pass_gym.agents.playing.base import Architecture, Logits, PlayingNetwork, Weights
 from pass_gym.agents.playing.rollout import Found, leave_cycle
 from pass_gym.envs.activation.layout import Layout
 from pass_gym.envs.activation.observation import show_channel, show_state, show_system
@@ -23,7 +23,7 @@ from pass_gym.system.problem import Problem
 from pass_gym.system.sums import count_on
 
 
-class Grid(CompiledNetwork):
+class Grid(PlayingNetwork):
     """No weight depends on K or L."""
 
     examines_every_toggle = True

@@ -55,8 +55,8 @@ class Features(NamedTuple):
 
 def feature_counts(tracking: bool) -> tuple[int, int]:
     """The number of features per cell and per user."""
-    ahead = 2 * len(HORIZONS_SLOTS) * tracking
-    return _CELL_NOW + ahead, _USER_NOW + ahead + _SYSTEM + 2 * tracking
+    ahead, of_switching = (2 * len(HORIZONS_SLOTS), 2) if tracking else (0, 0)
+    return _CELL_NOW + ahead, _USER_NOW + ahead + _SYSTEM + of_switching
 
 
 def new_features(layout: Layout) -> Features:

@@ -3,13 +3,13 @@
 import numpy as np
 
 from pass_gym.agents.networks.layers import linear, new_matrix
-from pass_gym.agents.playing.base import Architecture, CompiledNetwork, Logits, Weights, sizes_text
+from pass_gym.agents.playing.base import Architecture, Logits, PlayingNetwork, Weights, sizes_text
 from pass_gym.envs.activation.layout import Layout
 from pass_gym.system.arrays import Observations
 from pass_gym.system.config import Config
 
 
-class Mlp(CompiledNetwork):
+class Mlp(PlayingNetwork):
     """It takes the observation as it is, and so is tied to its size. The shortlist's is the same for every K and L."""
 
     def __init__(self, architecture: Architecture, weights: Weights) -> None:

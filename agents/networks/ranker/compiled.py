@@ -8,7 +8,7 @@ import numpy as np
 
 from pass_gym.agents.networks.ranker.forward import Layers, forward, new_scratch
 from pass_gym.agents.networks.ranker.rollouts import NO_NOISE, new_rollouts, roll_out
-from pass_gym.agents.playing.base import RULED_OUT, Architecture, CompiledNetwork, Logits, Weights
+from pass_gym.agents.playing.base import RULED_OUT, Architecture, Logits, PlayingNetwork, Weights
 from pass_gym.agents.playing.rollout import Found
 from pass_gym.envs.activation.layout import Layout, checked_observations
 from pass_gym.envs.activation.observation import seen_channel, seen_config
@@ -26,7 +26,7 @@ from pass_gym.system.problem import Problem
 _SHORTLIST_SHAPES = [(ShortlistLayout(deep=deep).size,) for deep in (False, True)]
 
 
-class Ranker(CompiledNetwork):
+class Ranker(PlayingNetwork):
     """It learns on a shortlist. Given PassActivation-v0's observation, it works out that shortlist by itself."""
 
     layout: ShortlistLayout

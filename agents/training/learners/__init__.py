@@ -43,10 +43,14 @@ ALGORITHMS = {
 }
 
 
+def algorithms_for(task: str) -> list[str]:
+    return [name for name, algorithm in ALGORITHMS.items() if task in algorithm.learners]
+
+
 def learner_for(algo: str, task: str) -> Any:
     """The Learner's class."""
     if task not in ALGORITHMS[algo].learners:
-        if others := ", ".join(name for name, other in ALGORITHMS.items() if task in other.learners):
+        if others := ", ".join(algorithms_for(task)):
             raise ValueError(f"the algo {algo!r} cannot train on the env {task!r}. Choose from: {others}")
         like = f", as {example} in the repository does" if (example := TASKS[task].example) else ""
         raise ValueError(

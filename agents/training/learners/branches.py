@@ -133,16 +133,19 @@ def _reward(truth: Truth, slot: int, active: Mask, toggled: bool, typical_ee: fl
     chance of that. The mean stays as it is, and most of the noise goes.
     """
     system, allocation, age = truth.systems[0], truth.allocations[0], min(slot, len(truth.redrawn) - 1)
-    now, then, allocation.extra_w = truth.channel[slot], truth.channel[slot - age], truth.switch_w * toggled
+    now, then, allocation.extra_w = truth.channel[slot], truth.channel[slot - age], truth.switch_w if toggled else 0.0
     add_up(now, active, truth.sums)
     score = score_sums(truth.sums, system, allocation, EXACT)
     reward = max(score, 0.0) * system.budget_draw_w / (system.bandwidth_hz * typical_ee)
-    for user in range(len(now) if truth.redrawn[age] > 0 else 0):
+    if truth.redrawn[age] == 0:
+        return reward
+    for user in range(len(now)):
         lost, chance = 1.0, 1.0
         for antenna in range(len(active)):
             if active[antenna] and then[user, antenna] != 0:
                 length_m = truth.amplitude_m[antenna] / math.sqrt(squared(then[user, antenna]))
                 lost *= now[user, antenna] == 0
                 chance *= truth.redrawn[age] * (1 - math.exp(-BLOCKAGE_PER_M * length_m))
-        reward += (lost - chance) * (system.users[user].target_sinr > 0)
+        if system.users[user].target_sinr > 0:
+            reward += lost - chance
     return reward

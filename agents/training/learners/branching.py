@@ -21,7 +21,7 @@ from pass_gym.baselines.tracking.filtering import memory_size
 from pass_gym.envs.tracking.batch import TrackingBatch
 from pass_gym.envs.tracking.scene import redraw_probability
 from pass_gym.system.arrays import Complexes
-from pass_gym.system.channel import geometry_of
+from pass_gym.system.channel import antennas_of
 from pass_gym.system.config import Config
 from pass_gym.system.problem import Problem
 from pass_gym.system.state import new_allocations
@@ -95,4 +95,4 @@ def _truth(batch: TrackingBatch, row: int, channel: Complexes) -> Truth:
     settings, ages = batch.settings, range(batch.settings.estimate_delay_slots + 1)
     redrawn = np.array([redraw_probability(settings, age) * settings.blockage for age in ages])
     scoring = batch.sums[row].copy(), batch.systems[row:], new_allocations(1)
-    return Truth(channel, settings.switch_power_w, redrawn, geometry_of(batch.config).amplitude_m, *scoring)
+    return Truth(channel, settings.switch_power_w, redrawn, antennas_of(batch.config)["amplitude_m"], *scoring)

@@ -93,7 +93,8 @@ class TrackingGroupGradient(GroupGradient):
             for slot in range(min(_JUDGED_SLOTS, batch.max_steps - start)):
                 sampled = slot < _SAMPLED_SLOTS
                 move = rollout.move(network, batch, batch.everyone, _GROUP, 1.0, rng if sampled else None)
-                moves += [move] * sampled
+                if sampled:
+                    moves.append(move)
                 returns += batch.status["value"]
             shares = returns.reshape(-1, _GROUP) / max(returns.mean(), 1e-300)
             # Scaling each group by its own spread would play down the rare outage, which decides the mean.

@@ -52,7 +52,7 @@ class ActivationRecipe(Recipe):
         matched = solved_values(
             "matching", problems, self._known(problems), lambda done, total: report(total + done, 2 * total)
         )
-        name = strongest + ON_TRUE_CHANNEL * bool(self.task.knowledge)
+        name = strongest + ON_TRUE_CHANNEL if self.task.knowledge else strongest
         return {name: float(np.mean(best)), "matching": float(np.mean(matched))}
 
     def mean_value(self, agent: Any, problems: Sequence[Problem]) -> float:

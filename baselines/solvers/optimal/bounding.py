@@ -11,7 +11,7 @@ from pass_gym.system.activation import Activation, above, climb, copy_mask, scor
 from pass_gym.system.arrays import Complexes, Floats, Mask
 from pass_gym.system.compiled import Record, check_signals, inlined, kernel, lean
 from pass_gym.system.objectives import EXACT
-from pass_gym.system.sums import squared
+from pass_gym.system.sums import N_ON, squared
 
 Orders = NDArray[np.int32]
 
@@ -93,7 +93,7 @@ def _caps_may_pass(state: Activation, caps: Floats, size: int, lead_cap: float, 
     bounds = state.trial_sums
     for user in range(len(caps)):
         bounds[0, user] = min(caps[user, size], lead_cap)
-    bounds[0, len(caps)] = size
+    bounds[0, N_ON] = size
     return may_pass(state, bounds, level)
 
 
@@ -152,8 +152,10 @@ def branch_and_bound(search: Search) -> bool:
         if progress.spent >= progress.budget:
             return False
         low = least_lead(search, size)
+        if low == math.inf:
+            continue
         least = low * math.cos(math.pi / n_sectors)
-        for lead in range(n_users if low < math.inf else 0):
+        for lead in range(n_users):
             for sector in range(n_sectors):
                 is_open = prefixes[lead, sector, size] >= least and caps[lead, size] >= low
                 if is_open and not _search_sector(search, lead, sector, size, least):
@@ -168,7 +170,7 @@ def _search_sector(search: Search, lead: int, sector: int, size: int, least: flo
     (n_users, n_antennas), order, prefix = state.channel.shape, orders[lead, sector], prefixes[lead, sector]
     widen = 1 / math.cos(math.pi / orders.shape[1])
     bounds, sums = state.trial_sums, np.zeros((size + 1, n_users + 1), np.complex128)
-    bounds[0, n_users] = sums[size, n_users] = size
+    bounds[0, N_ON] = sums[size, N_ON] = size
     places, projected, depth = np.zeros(size + 1, np.int64), np.zeros(size + 1), 0
     while depth >= 0:
         place, left = places[depth], size - depth - 1

@@ -14,7 +14,7 @@ from pass_gym.system.activation import above, climb, copy_mask, set_active
 from pass_gym.system.arrays import Complexes, Floats, Ints
 from pass_gym.system.compiled import check_signals, inlined, kernel, lean
 from pass_gym.system.compiled.sectors import SECTORS, highest_sum, store_greater, store_sum
-from pass_gym.system.sums import squared
+from pass_gym.system.sums import N_ON, squared
 
 Rows = NDArray[np.float32]
 """Ends in the axes (user, sector): projections on each sector's centre, in units of the user's largest amplitude."""
@@ -61,8 +61,8 @@ def joint_search(search: Search, by_lead: bool) -> bool:
     table, searched = Projections(np.arange(n_antennas), planes[0], planes[1], planes[2:]), np.zeros(n_users, np.bool_)
     for _ in range(n_users if by_lead else 1):
         lead = NO_LEAD
-        for user in range(n_users if by_lead else 0):  # The likeliest winner first, since records prune the rest.
-            if not searched[user] and (lead == NO_LEAD or caps[user, start] > caps[lead, start]):
+        for user in range(n_users):  # The likeliest winner first, since records prune the rest.
+            if by_lead and not searched[user] and (lead == NO_LEAD or caps[user, start] > caps[lead, start]):
                 lead = user
         searched[lead], filled = True, -1
         for step in range(2 * n_antennas + 1):  # Outward from the start's size, where records are likeliest.
@@ -123,7 +123,7 @@ def _search_size(search: Search, table: Projections, size: int, lead: int, least
     state, caps, progress = search.state, search.tables.caps, search.progress
     n_users, n_antennas = state.channel.shape
     bounds, sums = np.empty_like(state.sums), np.zeros((size + 1, n_users + 1), np.complex128)
-    bounds[0, n_users] = sums[size, n_users] = size
+    bounds[0, N_ON] = sums[size, N_ON] = size
     places, depth, margin = np.zeros(size + 1, np.int64), 0, _ROUNDING * size**2
     while depth >= 0 and progress.spent < progress.budget:
         place, left, reach = places[depth], size - depth - 1, math.inf
@@ -134,7 +134,8 @@ def _search_size(search: Search, table: Projections, size: int, lead: int, least
         if lead != NO_LEAD:
             reach = _cap_with(table, depth, place, left, lead, margin) * caps[lead, 1]
             if reach < least:
-                depth -= _cap_from(table, depth, place + 1, left + 1, lead, margin) * caps[lead, 1] < least
+                if _cap_from(table, depth, place + 1, left + 1, lead, margin) * caps[lead, 1] < least:
+                    depth -= 1
                 continue
         progress.spent += 1
         for user in range(n_users):
@@ -155,7 +156,8 @@ def _search_size(search: Search, table: Projections, size: int, lead: int, least
             for user in range(n_users):
                 own = _cap_from(table, depth, place + 1, left + 1, user, margin) * caps[user, 1]
                 bounds[0, user] = min(own, reach, caps[user, size])
-            depth -= not may_pass(state, bounds, above(progress.best))
+            if not may_pass(state, bounds, above(progress.best)):
+                depth -= 1
 
 
 @lean

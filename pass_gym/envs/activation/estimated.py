@@ -54,7 +54,7 @@ class EstimatedBatch(Batch):
         self.known.begin(rows, self.active[rows])
 
     def step(self, rows: Ints, actions: NDArray[Any]) -> None:
-        status, before = self.status, self.status["value"][rows] * self._known.gain_reward
+        status, before = self.status, self.status["value"][rows] if self._known.gain_reward else 0.0
         self.known.step(rows, actions)
         self.score(rows)
         status["reward"][rows] = (status["value"][rows] - before) / self.systems["reward_unit"][rows]

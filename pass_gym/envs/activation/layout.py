@@ -7,10 +7,10 @@ from typing import Any, ClassVar, Self
 
 import numpy as np
 
-from pass_gym.envs.core.layout import ALTERED, BaseLayout, Part, stated_sizes
+from pass_gym.envs.core.layout import ALTERED, BaseLayout, Part, SizedLayout, stated_sizes
 from pass_gym.system.arrays import Observations, Records
 from pass_gym.system.compiled import Record
-from pass_gym.system.config import MAX_ANTENNAS, MAX_USERS, MAX_WAVEGUIDES, Config
+from pass_gym.system.config import Config
 
 # 300 dB either way, and a rate of 1,023 times the bandwidth: beyond any real system.
 MAX_LEVEL, MAX_RATE_LEVEL = 3.0, 10.0
@@ -78,16 +78,10 @@ class Layout(BaseLayout):
                 ("delay", (1,), 0, 1),
                 ("progress", (1,), 0, 1),
             ]
+        guides, *sizes = SizedLayout.size_parts(self)
         if self.n_waveguides > 1:
-            parts += [
-                ("chain_power", (1,), -MAX_LEVEL, MAX_LEVEL),
-                ("n_waveguides", (1,), 0, self.n_waveguides / MAX_WAVEGUIDES),
-            ]
-        return [
-            *parts,
-            ("n_users", (1,), 0, self.n_users / MAX_USERS),
-            ("n_antennas", (1,), 0, self.n_antennas / MAX_ANTENNAS),
-        ]
+            parts += [("chain_power", (1,), -MAX_LEVEL, MAX_LEVEL), guides]
+        return parts + sizes
 
     @functools.cached_property
     def offsets(self) -> Records:

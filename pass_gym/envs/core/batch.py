@@ -18,7 +18,7 @@ from pass_gym.envs.core.layout import uncached
 from pass_gym.envs.core.sources import Source
 from pass_gym.system.allocation import allocate, constants_of
 from pass_gym.system.arrays import Ints, Mask, Observations, Records
-from pass_gym.system.channel import Geometry, channel_at, checked_positions, geometry_of, room_m
+from pass_gym.system.channel import antennas_of, channel_at, checked_positions, room_m
 from pass_gym.system.compiled.calls import Repeater
 from pass_gym.system.config import Config
 from pass_gym.system.fading import faded
@@ -168,9 +168,10 @@ class Batch(abc.ABC):
             if self.configs[row] is not config:
                 self.configs[row], self.systems[row] = config, constants_of(config)
         self.positions_m[rows] = positions_m = (uniform - 0.5) * room_m(config)
-        self.heights_m[rows], self.channel[rows] = 0, channel_at(config, positions_m)
-        for row in rows.tolist() if config.random_fields else []:
-            self.channel[row] = faded(config, self.channel[row], rngs[row])
+        self.heights_m[rows], self.channel[rows] = 0, channel_at(config, positions_m, self.first_antennas(config))
+        if config.random_fields:
+            for row in rows.tolist():
+                self.channel[row] = faded(config, self.channel[row], rngs[row])
 
     def load(self, rows: int | slice, problem: Problem) -> None:
         """Put a drop into `rows`, without beginning an episode."""
@@ -251,9 +252,13 @@ class Batch(abc.ABC):
         """For pictures: the antennas of which a policy has learned nothing, if a task hides them."""
         return None
 
-    def geometry(self, row: int) -> Geometry:
-        """Where the episode's antennas are."""
-        return geometry_of(self.configs[row])
+    def first_antennas(self, config: Config) -> Records:
+        """The antennas as an episode begins."""
+        return antennas_of(config)
+
+    def antennas_in(self, row: int) -> Records:
+        """The episode's antennas now."""
+        return antennas_of(self.configs[row])
 
     def describe(self, row: int) -> str:
         """For pictures: the state of the episode's antennas."""

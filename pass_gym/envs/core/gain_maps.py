@@ -5,8 +5,8 @@ A gain is that of a user's row of H: each waveguide's |sum of g|^2 over its ante
 
 import numpy as np
 
-from pass_gym.system.arrays import Complexes, Floats, Mask
-from pass_gym.system.channel import Geometry, fill_channel
+from pass_gym.system.arrays import Complexes, Floats, Mask, Records
+from pass_gym.system.channel import channel_at, geometry_of
 from pass_gym.system.config import Config
 from pass_gym.system.problem import Problem
 
@@ -21,33 +21,32 @@ def gains(config: Config, channel: Complexes, active: Mask) -> Floats:
     return np.asarray((np.abs(sums) ** 2).sum(axis=-1))
 
 
-def follows_model(problem: Problem, geometry: Geometry) -> bool:
+def follows_model(problem: Problem, antennas: Records) -> bool:
     """Whether the channel is the model's for the users' positions, but for blocked links. Only then is a map true."""
     if problem.points_m is None:
         return False
-    channel, modelled = problem.channel, problem.channel
-    fill_channel(geometry, problem.points_m, modelled)
+    channel, modelled = problem.channel, channel_at(problem.config, problem.points_m, antennas)
     return bool((np.isclose(channel, modelled, 1e-4, 0) | (channel == 0)).all())
 
 
 def local_mean(
-    config: Config, geometry: Geometry, active: Mask, half_x_m: float, half_y_m: float, height_m: float
+    config: Config, antennas: Records, active: Mask, half_x_m: float, half_y_m: float, height_m: float
 ) -> Floats:
     """The gain with its fringes averaged out, on a grid (y, x) around the room's centre: powers add, without phases."""
     xs_m, ys_m = np.linspace(-half_x_m, half_x_m, _ROOM_POINTS[0]), np.linspace(-half_y_m, half_y_m, _ROOM_POINTS[1])
     powers = _shares(config, active)[active] ** 2
-    return np.array([np.abs(_links(geometry, active, xs_m, y_m, height_m)) ** 2 @ powers for y_m in ys_m])
+    return np.array([np.abs(_links(config, antennas[active], xs_m, y_m, height_m)) ** 2 @ powers for y_m in ys_m])
 
 
-def close_up(problem: Problem, geometry: Geometry, active: Mask, user: int) -> tuple[Floats, float]:
+def close_up(problem: Problem, antennas: Records, active: Mask, user: int) -> tuple[Floats, float]:
     """The true gain on a square grid (y, x) around a user, through that user's clear links; and half its side in m."""
     config, (x_m, y_m) = problem.config, np.asarray(problem.positions_m)[user]
     height_m, clear = np.asarray(problem.heights_m)[user], active & (problem.channel[user] != 0)
-    half_m = _CLOSE_UP_WAVELENGTHS / 2 * geometry.wavelength_m
+    half_m = _CLOSE_UP_WAVELENGTHS / 2 * geometry_of(config).wavelength_m
     steps_m = np.linspace(-half_m, half_m, _CLOSE_UP_POINTS)
     channel, rows = np.zeros((_CLOSE_UP_POINTS, len(active)), np.complex128), []
     for step_m in steps_m:
-        channel[:, clear] = _links(geometry, clear, x_m + steps_m, y_m + step_m, height_m)
+        channel[:, clear] = _links(config, antennas[clear], x_m + steps_m, y_m + step_m, height_m)
         rows.append(gains(config, channel, active))
     return np.array(rows), half_m
 
@@ -58,11 +57,6 @@ def _shares(config: Config, active: Mask) -> Floats:
     return np.asarray(by_guide / np.sqrt(by_guide.sum(axis=1, keepdims=True).clip(1))).ravel()
 
 
-def _links(geometry: Geometry, chosen: Mask, xs_m: Floats, y_m: float, height_m: float) -> Complexes:
-    """The channel of the chosen antennas alone, along one line of a grid."""
-    *per_antenna, hung_m, wavelength_m = geometry
-    geometry = Geometry._make([*(values[chosen] for values in per_antenna), hung_m, wavelength_m])
-    points_m = np.column_stack(np.broadcast_arrays(xs_m, y_m, height_m))
-    out = np.empty((len(xs_m), chosen.sum()), np.complex128)
-    fill_channel(geometry, points_m, out)
-    return out
+def _links(config: Config, antennas: Records, xs_m: Floats, y_m: float, height_m: float) -> Complexes:
+    """The channel along one line of a grid."""
+    return channel_at(config, np.column_stack(np.broadcast_arrays(xs_m, y_m, height_m)), antennas)

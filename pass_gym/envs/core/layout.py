@@ -105,12 +105,9 @@ class SizedLayout(BaseLayout):
     """On all waveguides together."""
     n_waveguides: int
 
-    def size_parts(self) -> list[Part]:
-        return [
-            ("n_waveguides", (1,), 0, self.n_waveguides / MAX_WAVEGUIDES),
-            ("n_users", (1,), 0, self.n_users / MAX_USERS),
-            ("n_antennas", (1,), 0, self.n_antennas / MAX_ANTENNAS),
-        ]
+    def size_parts(self: Any) -> list[Part]:
+        limits = {"n_waveguides": MAX_WAVEGUIDES, "n_users": MAX_USERS, "n_antennas": MAX_ANTENNAS}
+        return [(name, (1,), 0, getattr(self, name) / most) for name, most in limits.items()]
 
     def split(self, obs: Any) -> dict[str, Any]:
         if obs.shape[-1] != self.size:

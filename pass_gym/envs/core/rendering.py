@@ -43,7 +43,7 @@ class Renderer:
         due_s, cell = time.monotonic() + 1 / self._fps, _notebook_cell()
         in_window = self._mode == "human" and cell is None
         figure = self._open_window() if in_window else viewer.new_figure()
-        viewer.draw(figure, batch.problem(row), active, batch.result(row), title, None, untried, batch.geometry(row))
+        viewer.draw(figure, batch.problem(row), active, batch.result(row), title, None, untried, batch.antennas_in(row))
         if in_window:
             if figure.canvas.required_interactive_framework:
                 figure.show()

@@ -141,11 +141,8 @@ class PassVectorEnv(KnowsHorizon, VectorEnv[Observations, Any, NDArray[Any]]):
             playing = np.delete(playing, self._ended)
             batch.reset(self._ended, self._rngs)
         batch.step(playing, checked)
-        rewards, terminated, truncated = (
-            status["reward"].copy(),
-            status["terminated"].copy(),
-            status["truncated"].copy(),
-        )
+        rewards = status["reward"].copy()
+        terminated, truncated = status["terminated"].copy(), status["truncated"].copy()
         if self._limit is not None:
             truncated |= status["steps"] >= self._limit
         self._ended = (terminated | truncated).nonzero()[0]

@@ -10,10 +10,11 @@ from matplotlib.figure import Figure, SubFigure
 
 from pass_gym import _text
 from pass_gym.envs.core import gain_maps
-from pass_gym.system.arrays import Floats, Mask
-from pass_gym.system.channel import Geometry, geometry_of, unit_amplitude
+from pass_gym.system.arrays import Floats, Mask, Records
+from pass_gym.system.channel import antennas_of, unit_amplitude
 from pass_gym.system.config import Config
-from pass_gym.system.problem import Problem, Result
+from pass_gym.system.problem import Problem
+from pass_gym.system.result import Result
 
 SIZE_IN, DPI = (9.6, 4.0), 100
 # Left, bottom, width and height. Fixed boxes keep an animation's frames from jumping.
@@ -41,24 +42,24 @@ def draw(
     title: str,
     names: Sequence[str] | None = None,
     untried: Mask | None = None,
-    geometry: Geometry | None = None,
+    antennas: Records | None = None,
 ) -> None:
     """Draw the room and a close-up, with the users' rates beside it.
 
     The channel takes their place if the model did not give it, or if the `untried` antennas are to be veiled.
-    `geometry` is for antennas that have left the Config's places.
+    `antennas` are for those that have left the Config's places.
     """
-    config, geometry = problem.config, geometry or geometry_of(problem.config)
+    config, antennas = problem.config, antennas_of(problem.config) if antennas is None else antennas
     labels = [_text.for_plot(name, 12) for name in names or [str(user) for user in range(config.n_users)]]
     gains = gain_maps.gains(config, problem.channel, active)
-    if untried is None and gain_maps.follows_model(problem, geometry):
+    if untried is None and gain_maps.follows_model(problem, antennas):
         height_m, strongest = float(np.mean(np.asarray(problem.heights_m))), int(gains.argmax())
         # One scale for every frame, set by the gain straight below an antenna.
         top_db = 20 * np.log10(unit_amplitude(config, height_m)) + _HEADROOM_DB
         scale, room = Normalize(top_db - _SPAN_DB, top_db), figure.add_axes(_ROOM)
-        _draw_room(room, config, geometry, active, height_m, scale)
+        _draw_room(room, config, antennas, active, height_m, scale)
         _draw_users(room, problem, labels, strongest if active.any() else None)
-        _draw_close_up(figure.add_axes(_CLOSE_UP), problem, geometry, active, strongest, labels[strongest], scale)
+        _draw_close_up(figure.add_axes(_CLOSE_UP), problem, antennas, active, strongest, labels[strongest], scale)
         bar = figure.add_axes(_SCALE)
         figure.colorbar(room.images[0], bar, orientation="horizontal", extend="both", label="gain (dB)")
     else:
@@ -84,17 +85,17 @@ def _db(gain: Floats) -> Floats:
     return 10 * np.log10(gain + 1e-300)
 
 
-def _draw_room(axes: Axes, config: Config, geometry: Geometry, active: Mask, height_m: float, scale: Normalize) -> None:
+def _draw_room(axes: Axes, config: Config, antennas: Records, active: Mask, height_m: float, scale: Normalize) -> None:
     x_m, y_m = config.length_m / 2, max(config.width_m, config.length_m / 20) / 2
     axes.imshow(
-        _db(gain_maps.local_mean(config, geometry, active, x_m, y_m, height_m)),
+        _db(gain_maps.local_mean(config, antennas, active, x_m, y_m, height_m)),
         norm=scale,
         extent=(-x_m, x_m, -y_m, y_m),
         origin="lower",
         interpolation="bilinear",
         aspect="equal" if 0.2 <= y_m / x_m <= 1 else "auto",
     )
-    xs_m, ys_m, guides_m = geometry.x_m, geometry.y_m, config.waveguide_y_m
+    xs_m, ys_m, guides_m = antennas["x_m"], antennas["y_m"], config.waveguide_y_m
     axes.hlines(guides_m, -x_m, x_m, color="0.75", lw=1.5, label="waveguide")
     axes.scatter(xs_m[~active], ys_m[~active], label=None if active.all() else "off", **_OFF)
     axes.scatter(xs_m[active], ys_m[active], s=50, c=_ON, zorder=5, label="on", **_MARK)
@@ -111,7 +112,9 @@ def _draw_users(axes: Axes, problem: Problem, labels: list[str], strongest: int 
     ring: dict[str, Any] = {"s": 210, "facecolors": "none", "edgecolors": _ON, "zorder": 6, "clip_on": False}
     axes.scatter(*ringed_m.T, label="strongest user", **ring)
     box = {"boxstyle": "round,pad=0.15", "facecolor": "white", "alpha": 0.85, "lw": 0}
-    for label, (x, y), z in zip(labels if len(labels) <= _MAX_LABELS else [], users_m, heights_m, strict=False):
+    if len(labels) > _MAX_LABELS:
+        return
+    for label, (x, y), z in zip(labels, users_m, heights_m, strict=True):
         above = (y > 0) == (abs(y) < 0.7 * wall_m)  # Away from the middle, unless a wall is near.
         offset, align = (-8 if x > 0 else 8, 8 if above else -14), "right" if x > 0 else "left"
         text = f"{label} (z = {z:.3g} m)" if heights_m.any() else label
@@ -119,9 +122,9 @@ def _draw_users(axes: Axes, problem: Problem, labels: list[str], strongest: int 
 
 
 def _draw_close_up(
-    axes: Axes, problem: Problem, geometry: Geometry, active: Mask, user: int, label: str, scale: Normalize
+    axes: Axes, problem: Problem, antennas: Records, active: Mask, user: int, label: str, scale: Normalize
 ) -> None:
-    gain, half_m = gain_maps.close_up(problem, geometry, active, user)
+    gain, half_m = gain_maps.close_up(problem, antennas, active, user)
     unit, half = ("m", half_m) if half_m >= 1 else ("cm", 100 * half_m)
     axes.imshow(_db(gain), norm=scale, extent=(-half, half, -half, half), origin="lower", interpolation="bilinear")
     axes.set(xlabel=f"x from the user ({unit})", ylabel=f"y ({unit})")
@@ -131,7 +134,8 @@ def _draw_close_up(
         return
     axes.scatter([0], [0], s=30, **_USER)
     blocked = (problem.channel[user, active] == 0).sum()
-    axes.set_title(f"{blocked} of {active.sum()} links blocked\n" * bool(blocked) + f"true gain around user {label}")
+    title = f"true gain around user {label}"
+    axes.set_title(f"{blocked} of {active.sum()} links blocked\n{title}" if blocked else title)
 
 
 def _draw_channel(axes: Axes, bar: Axes, problem: Problem, active: Mask, labels: list[str]) -> None:
@@ -144,7 +148,7 @@ def _draw_channel(axes: Axes, bar: Axes, problem: Problem, active: Mask, labels:
     for guide in range(1, config.n_waveguides):
         axes.axvline(guide * config.n_antennas - 0.5, color="white", lw=2)
     axes.xaxis.get_major_locator().set_params(integer=True, min_n_ticks=1)  # type: ignore[call-arg]
-    axes.set(xlabel="antenna" + ", waveguide after waveguide" * (config.n_waveguides > 1))
+    axes.set(xlabel="antenna, waveguide after waveguide" if config.n_waveguides > 1 else "antenna")
     _label_users(axes, labels)
 
 
@@ -164,8 +168,9 @@ def _draw_rates(axes: Axes, config: Config, result: Result) -> None:
     widest_mbps = max(rates_mbps.max(), minimum_mbps.max(), 1e-9)
     title = "NOMA, by beam" if in_beams else config.access.upper()
     axes.set(xlabel="rate (Mbit/s)", xlim=(0, (1.3 if in_beams else 1.1) * widest_mbps), title=title)
-    for user in range(len(users) if in_beams and len(users) <= _MAX_LABELS else 0):
-        axes.text(1.27 * widest_mbps, user, str(result.beam_of[user]), ha="right", va="center", fontsize=8)
+    if in_beams and len(users) <= _MAX_LABELS:
+        for user in range(len(users)):
+            axes.text(1.27 * widest_mbps, user, str(result.beam_of[user]), ha="right", va="center", fontsize=8)
 
 
 def _draw_gains(axes: Axes, gains: Floats) -> None:

@@ -6,17 +6,14 @@ from typing import Any
 import gymnasium as gym
 import numpy as np
 from gymnasium import spaces
+from gymnasium.vector import VectorActionWrapper, VectorObservationWrapper
 
 from pass_gym._text import warn
 from pass_gym.envs.core.base import PassEnv, unwrap
+from pass_gym.envs.core.layout import ALTERED
 from pass_gym.system.arrays import Observations
 
-_TRANSFORMS = (
-    gym.ActionWrapper,
-    gym.ObservationWrapper,
-    gym.vector.VectorActionWrapper,
-    gym.vector.VectorObservationWrapper,
-)
+_TRANSFORMS = gym.ActionWrapper | gym.ObservationWrapper | VectorActionWrapper | VectorObservationWrapper
 
 
 class NotRaw(ValueError):
@@ -53,21 +50,19 @@ def layers(env: Any) -> Iterator[Any]:
 
 def check_units(env: Any, single: PassEnv) -> None:
     """Refuse wrappers that give other units to the actions or observations of `single`, which they hold."""
-    names = [type(layer).__name__ for layer in layers(env)]
-    for name, layer in reversed(list(zip(names, layers(env), strict=True))):
-        actions = getattr(layer, "single_action_space", layer.action_space)
+    own: Any = single.observation_space
+    clips = any(type(layer).__name__ == "ClipAction" for layer in layers(env))  # It only drops the bounds.
+    for layer in reversed(list(layers(env))):
+        name, actions = type(layer).__name__, getattr(layer, "single_action_space", layer.action_space)
         seen = getattr(layer, "single_observation_space", layer.observation_space)
-        # ClipAction only drops the bounds. An observation of another shape is refused when the policy gets it.
-        clipped = "ClipAction" in names and isinstance(actions, spaces.Box) and np.isinf(actions.high).all()
-        readable = (seen.shape or ())[-1:] == single.observation_space.shape
-        for what, changed in [
-            ("actions", actions != single.action_space and not clipped),
-            ("observations", readable and seen != single.observation_space),
-        ]:
-            if changed:
-                raise ValueError(
-                    f"{name} changes the {what}, and this policy knows only the environment's own. "
-                    "Make it for the environment without that wrapper, and play it there"
-                )
-        if isinstance(layer, _TRANSFORMS) and readable and name != "ClipAction":
+        if actions != single.action_space and not (clips and np.isinf(getattr(actions, "high", 0)).all()):
+            raise ValueError(
+                f"{name} changes the actions, and this policy knows only the environment's own. "
+                "Make it for the environment without that wrapper, and play it there"
+            )
+        if not isinstance(seen, spaces.Box) or seen.shape[-1:] != own.shape:
+            continue  # The policy refuses such an observation when it gets one.
+        if not (np.allclose(seen.low, own.low, 1e-3) and np.allclose(seen.high, own.high, 1e-3)):
+            raise ValueError(f"{name} changes the observations, so {ALTERED}")
+        if isinstance(layer, _TRANSFORMS) and name != "ClipAction":
             warn(f"This policy knows nothing of {name}, and takes actions and observations for the environment's own")

@@ -11,12 +11,12 @@ from pass_gym.envs.core.batch import Batch, Draw
 from pass_gym.envs.core.episodes import Episodes, activation_in, end_step, record_score
 from pass_gym.envs.core.sources import Source
 from pass_gym.envs.placement.layout import PlacementLayout
-from pass_gym.envs.placement.moves import Guides, guides_of, move, sorted_targets, start_of
+from pass_gym.envs.placement.moves import Motors, motors_of, move, sorted_targets, start_of
 from pass_gym.envs.placement.settings import Placement
 from pass_gym.system.activation import score_now
 from pass_gym.system.allocation import allocate
 from pass_gym.system.arrays import Floats, Ints, Mask, Records
-from pass_gym.system.channel import Geometry, fill_channel, geometry_at, room_m
+from pass_gym.system.channel import Antenna, Geometry, antennas_at, channel_at, geometry_of, room_m
 from pass_gym.system.compiled import lean
 from pass_gym.system.config import Config
 from pass_gym.system.drops import Drops
@@ -24,19 +24,19 @@ from pass_gym.system.problem import Problem
 from pass_gym.system.result import Result
 from pass_gym.system.seeds import Purpose, rng_for
 
-_NO_POSITIONS = "sliding antennas need the users' positions, and these drops hold only channels"
 _TRIAL_DROPS = 16
 
 
 class Slides(NamedTuple):
     """Each array has one row per episode."""
 
-    guides: Records
+    geometries: Records
+    antennas: Records
     users_m: Floats
     targets_m: Floats
-    antenna_x_m: Floats
     moved_m: Floats
     evaluations: Ints
+    motors: Motors
     align: bool
 
 
@@ -46,13 +46,25 @@ class PlacementBatch(Batch):
     option_names = ("users",)
 
     def __init__(self, size: int, source: Source, settings: Placement) -> None:
-        check_playable(source.config, settings, source.drops)
+        check_playable(source.config, settings)
         super().__init__(size, source, settings.max_steps)
-        self.settings, self.guides = settings, Guides.zeros(size)
+        self.settings, self.geometries = settings, Geometry.zeros(size)
         self.frames_m = np.zeros((size, self.max_steps + 1, self.config.n_users, 3))
         """Where the users are in each frame."""
-        self.antenna_x_m, self.moved_m = np.zeros(self.active.shape), np.zeros(size)
+        self.antennas, self.moved_m = np.zeros(self.active.shape, Antenna.dtype), np.zeros(size)
         self.evaluations = np.zeros(size, np.int64)
+        if isinstance(source.drops, Drops):  # So that channels are refused now, and not at the first reset.
+            self.load(0, source.drops.problem(0, source.config))
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        if state.pop("guides", None) is not None:  # Release 0.3 kept only the antennas' places.
+            state["geometries"] = np.array(list(map(geometry_of, state["configs"])), Geometry.dtype)
+            state["antennas"] = np.array(list(map(antennas_at, state["configs"], state.pop("antenna_x_m"))))
+        super().__setstate__(state)
+
+    @property
+    def antenna_x_m(self) -> Floats:
+        return self.antennas["x_m"]
 
     def make_layout(self) -> PlacementLayout:
         return PlacementLayout(self.config.n_users, self.config.total_antennas, self.config.n_waveguides)
@@ -62,42 +74,41 @@ class PlacementBatch(Batch):
 
     def changed(self, source: Source, fields: Mapping[str, Any]) -> Source:
         source = super().changed(source, fields)
-        check_playable(source.config, self.settings, source.drops)
+        check_playable(source.config, self.settings)
         return source
 
     def load(self, rows: int | slice, problem: Problem) -> None:
-        if problem.points_m is None:  # A drops function shows only now what it gives.
-            raise ValueError(_NO_POSITIONS)
+        if (points_m := problem.points_m) is None:
+            raise ValueError("sliding antennas need the users' positions, and these drops hold only channels")
         super().load(rows, problem)
+        self.channel[rows] = channel_at(problem.config, points_m, start_of(problem.config))
 
     def draw(self, source: Source, rows: Ints, rngs: Sequence[np.random.Generator], given: Draw | None) -> None:
         super().draw(source, rows, rngs, given)
         config, frames = source.config, np.arange(self.max_steps + 1)[:, None]
-        self.guides[rows], self.antenna_x_m[rows] = guides_of(config, self.settings), start_of(config)
+        self.geometries[rows], self.antennas[rows] = geometry_of(config), start_of(config)
         for row in rows.tolist():
             # Every user draws a place for every frame, so other chances meet the same random numbers.
             uniform = rngs[row].random(self.frames_m.shape[1:])
             places_m = (uniform[..., :2] - 0.5) * room_m(config)
             places_m[0] = self.positions_m[row]
-            arrivals = np.maximum.accumulate(frames * (uniform[..., 2] < self.settings.relocation_chance))
+            arrivals = np.maximum.accumulate(np.where(uniform[..., 2] < self.settings.relocation_chance, frames, 0))
             self.frames_m[row, ..., :2] = np.take_along_axis(places_m, arrivals[..., None], axis=0)
             self.frames_m[row, ..., 2] = self.heights_m[row]
 
     def begin(self, rows: Ints, active: Mask | bool) -> None:
         self.moved_m[rows], self.evaluations[rows] = 0, 0
-        for row in rows.tolist():
-            fill_channel(self.geometry(row), self.frames_m[row, 0], self.channel[row])
         super().begin(rows, True)
 
     def observe(self, rows: Ints) -> None:
-        users_m, guides, n_guides = self._next_users_m(rows), self.guides[rows, None], self.config.n_waveguides
-        offsets_m = np.abs(users_m[..., 1:2] - guides["y_m"][..., :n_guides]).min(axis=-1)
+        users_m, room, n_guides = self._next_users_m(rows), self.geometries[rows, None], self.config.n_waveguides
+        offsets_m = np.abs(users_m[..., 1:2] - self.antennas["y_m"][rows, None, :: self.config.n_antennas]).min(axis=-1)
         rates_bps = self.systems["users"]["min_rate_bps"][rows, : self.config.n_users]
-        half_width_m = np.maximum(guides["half_width_m"], 1e-6)
+        half_width_m = np.maximum(room["half_width_m"], 1e-6)
         per_user = {
-            "user_x": users_m[..., 0] / guides["half_length_m"],
+            "user_x": users_m[..., 0] / room["half_length_m"],
             "user_y": users_m[..., 1] / half_width_m,
-            "user_z": users_m[..., 2] / guides["height_m"],
+            "user_z": users_m[..., 2] / room["height_m"],
             "user_offset": offsets_m / half_width_m * n_guides,
             "min_rate": rates_bps / np.maximum(rates_bps.max(axis=1, keepdims=True), 1e-300),
         }
@@ -106,21 +117,24 @@ class PlacementBatch(Batch):
             order = offsets_m.argsort(kind="stable")
         for name, values in per_user.items():
             fields[name][rows] = values[np.arange(len(rows))[:, None], order].clip(-1, 1)
-        fields["antenna_x"][rows] = self.antenna_x_m[rows] / guides["half_length_m"]
+        fields["antenna_x"][rows] = self.antenna_x_m[rows] / room["half_length_m"]
 
     def step(self, rows: Ints, actions: NDArray[Any]) -> None:
         users_m = self._next_users_m(self.everyone)
         self.positions_m[rows] = users_m[rows, :, :2]
-        targets_m = sorted_targets(actions * self.guides["half_length_m"][:, None], self.config.n_waveguides)
-        outcome = self.antenna_x_m, self.moved_m, self.evaluations
-        self.run(_step, rows, Slides(self.guides, users_m, targets_m, *outcome, self.settings.align))
+        targets_m = sorted_targets(actions * self.geometries["half_length_m"][:, None], self.config.n_waveguides)
+        arrays = self.geometries, self.antennas, users_m, targets_m, self.moved_m, self.evaluations
+        self.run(_step, rows, Slides(*arrays, motors_of(self.settings), self.settings.align))
         self.observe(rows)
 
     def _next_users_m(self, rows: Ints) -> Floats:
         return self.frames_m[rows, np.minimum(self.status["steps"][rows], self.max_steps)]
 
-    def geometry(self, row: int) -> Geometry:
-        return geometry_at(self.configs[row], self.antenna_x_m[row].copy())
+    def first_antennas(self, config: Config) -> Records:
+        return start_of(config)
+
+    def antennas_in(self, row: int) -> Records:
+        return self.antennas[row].copy()
 
     def describe(self, row: int) -> str:
         guides_m, few = self.antenna_x_m[row].reshape(self.config.n_waveguides, -1), self.config.total_antennas <= 8
@@ -132,11 +146,9 @@ class PlacementBatch(Batch):
         return allocate(self.configs[row], self.channel[row], self.active[row], extra_w=motor_w)
 
 
-def check_playable(config: Config, settings: Placement, drops: Any) -> None:
+def check_playable(config: Config, settings: Placement) -> None:
     """Raise ValueError if antennas cannot slide in this system, or no policy could see what it is scored on."""
     start_of(config)
-    if isinstance(drops, Drops) and not drops.has_positions:
-        raise ValueError(_NO_POSITIONS)
     if settings.sort_users and config.has_own_objective and _tells_users_apart(config):
         raise ValueError(
             f"the objective {config.objective} tells users apart, and a sorted observation does not. "
@@ -163,11 +175,13 @@ def _tells_users_apart(config: Config) -> bool:
 @lean
 def _step(episodes: Episodes, rows: Ints, allocations: Records, slides: Slides) -> None:
     for row in rows:
-        state, status, guides = activation_in(episodes, row, allocations[0]), episodes.status[row], slides.guides[row]
-        x_m, targets_m = slides.antenna_x_m[row], slides.targets_m[row]
-        moved_m, evaluations = move(state, guides, slides.users_m[row], x_m, targets_m, slides.align)
+        state, status = activation_in(episodes, row, allocations[0]), episodes.status[row]
+        geometry, users_m, antennas = slides.geometries[row], slides.users_m[row], slides.antennas[row]
+        moved_m, evaluations = move(
+            state, geometry, slides.motors, users_m, antennas, slides.targets_m[row], slides.align
+        )
         slides.moved_m[row], slides.evaluations[row] = moved_m, evaluations + 1
-        state.allocation.extra_w = guides.motor_w_per_m * moved_m
+        state.allocation.extra_w = slides.motors.w_per_m * moved_m
         record_score(status, score_now(state), state.allocation)
         end_step(status, status.value / state.system.reward_unit, False, episodes.max_steps)
         state.allocation.extra_w = 0.0

@@ -30,7 +30,9 @@ class Placement:
 
     def __post_init__(self) -> None:
         ranges = {"move_energy_j_per_m": (0.0, 1e6), "frame_s": (1e-12, 1e9), "relocation_chance": (0.0, 1.0)}
-        for name, (low, high) in (ranges | ({} if self.reach_m is None else {"reach_m": (0.0, 1e6)})).items():
+        if self.reach_m is not None:
+            ranges["reach_m"] = (0.0, 1e6)
+        for name, (low, high) in ranges.items():
             object.__setattr__(self, name, _checks.number(name, getattr(self, name), low, high))
         object.__setattr__(self, "max_steps", _checks.whole("max_steps", self.max_steps, 1, 10_000))
         for name in ("align", "sort_users"):

@@ -21,6 +21,7 @@ from pass_gym.system.channel import unit_amplitude
 from pass_gym.system.compiled import lean
 from pass_gym.system.objectives import EXACT
 from pass_gym.system.problem import Problem
+from pass_gym.system.sums import N_ON
 
 
 class Logs(NamedTuple):
@@ -45,7 +46,7 @@ class ProbingBatch(Batch):
     def __init__(self, size: int, source: Source, settings: Probing, terminates: bool = False) -> None:
         super().__init__(size, source, settings.max_steps)
         self.terminates = terminates
-        n_slots, (n_users, n_antennas) = (self.max_steps + 1) * (settings.report_noise_db > 0), self.channel.shape[1:]
+        n_slots, (n_users, n_antennas) = self.max_steps + 1 if settings.report_noise_db else 0, self.channel.shape[1:]
         self.settings, self._errors = settings, np.ones((size, n_slots, n_users))
         self.reported = Status.zeros(size) if n_slots else self.status
         self._earlier, self._then = Earlier.zeros(size), np.zeros((size, n_antennas, n_antennas), np.bool_)
@@ -70,8 +71,11 @@ class ProbingBatch(Batch):
 
     def draw(self, source: Source, rows: Ints, rngs: Sequence[np.random.Generator], given: Draw | None) -> None:
         super().draw(source, rows, rngs, given)
-        for row in rows.tolist() if self._errors.size else []:
-            self._errors[row] = 10 ** (rngs[row].normal(0, self.settings.report_noise_db, self._errors.shape[1:]) / 20)
+        if self._errors.size:
+            for row in rows.tolist():
+                self._errors[row] = 10 ** (
+                    rngs[row].normal(0, self.settings.report_noise_db, self._errors.shape[1:]) / 20
+                )
 
     def observe(self, rows: Ints) -> None:
         self._earlier["unit_amplitude"][rows] = [unit_amplitude(self.configs[row]) for row in rows.tolist()]
@@ -119,7 +123,7 @@ def _report(episodes: Episodes, row: int, allocations: Records, toggled: int, lo
         # The score is worked out again from the reports, since the true one would show their errors.
         sums, errors = state.trial_sums, logs.errors[row, slot % logs.errors.shape[1]]
         for guide in range(len(sums)):
-            sums[guide, -1] = state.sums[guide, -1]
+            sums[guide, N_ON] = state.sums[guide, N_ON]
             for user in range(len(errors)):
                 sums[guide, user] = state.sums[guide, user] * errors[user]
         record_score(logs.reported[row], score_sums(sums, state.system, state.allocation, EXACT), state.allocation)

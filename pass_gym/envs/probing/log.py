@@ -80,9 +80,10 @@ def show_report(report: Report, earlier: Earlier, at: Offsets, obs: Observations
     for user in range(system.n_users):
         obs[at.amplitude + user] = amplitude_of(sums, user, earlier.unit_amplitude)
         obs[at.snr + user] = level(gain_of(sums, user) * system.snr_per_gain, -1.0, MAX_LEVEL)
-    for antenna in range(n_antennas if n_on == 1 else 0):
-        for user in range(system.n_users if active[antenna] else 0):
-            obs[at.amplitude_alone + user * n_antennas + antenna] = obs[at.amplitude + user]
+    if n_on == 1:
+        alone = active.argmax()
+        for user in range(system.n_users):
+            obs[at.amplitude_alone + user * n_antennas + alone] = obs[at.amplitude + user]
     if status.score > above(earlier.best_score):
         earlier.best_score = status.score
         for antenna in range(n_antennas):

@@ -90,7 +90,8 @@ def _show_candidates(state: Activation, now: float, shortlist: Shortlist, fields
     for place, antenna in enumerate(shortlist.antennas):
         if antenna == NONE or (active[antenna] and count_on(state.sums) == 1):
             continue
-        n_allowed += n_allowed == place
+        if n_allowed == place:
+            n_allowed += 1
         strong_gain, margin = _look_ahead(state, shortlist, place)
         fields.allowed[place], fields.is_on[place] = 1, active[antenna]
         fields.versus_first[place] = _compare(scores[place], scores[0], SCORE_SCALE)
@@ -188,5 +189,6 @@ def _show_plans(plans: Records, now: float, shortlist: Shortlist, fields: Fields
                     n_listed += 1
                     # Rounded as it grows, like a sum in the observation itself.
                     fields.in_good_plans[other] = np.float32(fields.in_good_plans[other] + weight)
-                    fields.in_best_plan[other] += place == best
+                    if place == best:
+                        fields.in_best_plan[other] += 1
         fields.plan_length[place], fields.plan_listed[place] = (length - 3) / (length + 1), n_listed / length

@@ -137,10 +137,11 @@ def make_plans(start: Activation, shortlist: Shortlist, planner: Planner, n_plan
                     if other != NONE:
                         found = _score_above(state, key, other, score, planner.cache, shortlist)
                         antenna, score = (other, found) if found > score else (antenna, score)
-            for other in range(len(state.active) if near and score <= plan.end else 0):
-                if planner.signs[other]:
-                    found = _score_above(state, key, other, score, planner.cache, shortlist)
-                    antenna, score = (other, found) if found > score else (antenna, score)
+            if near and score <= plan.end:
+                for other in range(len(state.active)):
+                    if planner.signs[other]:
+                        found = _score_above(state, key, other, score, planner.cache, shortlist)
+                        antenna, score = (other, found) if found > score else (antenna, score)
             if antenna == NONE:
                 break
 

@@ -19,7 +19,7 @@ from pass_gym.envs.tracking.scene import Movement, Scene, SceneGenerator, checke
 from pass_gym.envs.tracking.settings import Tracking
 from pass_gym.system.allocation import allocate
 from pass_gym.system.arrays import Floats, Ints, Mask, Records
-from pass_gym.system.channel import geometry_of
+from pass_gym.system.channel import Antenna, Geometry, antennas_of, geometry_of
 from pass_gym.system.compiled import lean
 from pass_gym.system.config import Config
 from pass_gym.system.fading import refuse_fading
@@ -41,7 +41,7 @@ def _sizes(config: Config, settings: Tracking) -> tuple[int, int]:
 def scene_bytes(config: Config, settings: Tracking) -> int:
     """About the memory that a row of a batch holds for its scene."""
     n_slots, n_estimates = _sizes(config, settings)
-    per_slot = settings.blockage + 16 * (settings.estimate_noise_db is not None)
+    per_slot = int(settings.blockage) + (0 if settings.estimate_noise_db is None else 16)
     per_link = 16 * (n_estimates + 2) + n_slots * per_slot
     return config.n_users * (config.total_antennas * per_link + 24 * n_slots) + 16_000  # The rest is generators.
 
@@ -74,7 +74,7 @@ class TrackingBatch(Batch):
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         super().__setstate__(state)
-        if "generators" not in state:
+        if not isinstance(state.get("_scenes"), slots.SceneRows):
             old_pickles.convert(self)
 
     def make_layout(self) -> Layout:
@@ -90,13 +90,12 @@ class TrackingBatch(Batch):
         # Each row's is seeded anew for every scene.
         self._randoms = collections.defaultdict[int, np.random.RandomState](np.random.RandomState)
         noisy = settings.estimate_noise_db is not None
-        self._scenes = slots.Scenes(
-            antennas=np.zeros((size, 4, n_antennas)),
-            height_m=np.zeros(size),
-            wavelength_m=np.zeros(size),
+        self._scenes = slots.SceneRows(
+            geometries=Geometry.zeros(size),
+            antennas=np.zeros((size, n_antennas), Antenna.dtype),
             points_m=np.zeros((size, self.block_slots, n_users, 3)),
-            clear=np.zeros((size, self.block_slots * settings.blockage, n_users, n_antennas), np.bool_),
-            errors=np.zeros((size, self.block_slots * noisy, n_users, n_antennas), np.complex128),
+            clear=np.zeros((size, self.block_slots if settings.blockage else 0, n_users, n_antennas), np.bool_),
+            errors=np.zeros((size, self.block_slots if noisy else 0, n_users, n_antennas), np.complex128),
             positions_m=self.positions_m,
             toggled=self.toggled,
             next_positions_m=np.zeros_like(self.positions_m),
@@ -139,9 +138,9 @@ class TrackingBatch(Batch):
 
     def enter_scene(self, row: int, generator: SceneGenerator, next_slot: int = 0) -> None:
         """Give a row a scene from its start, and measure its slots up to this one."""
-        scenes, geometry = self._scenes, geometry_of(self.configs[row])
-        scenes.antennas[row], scenes.turns[row], self.generators[row] = geometry[:4], 0, generator
-        scenes.height_m[row], scenes.wavelength_m[row] = geometry.height_m, geometry.wavelength_m
+        scenes, config = self._scenes, self.configs[row]
+        scenes.geometries[row], scenes.antennas[row] = geometry_of(config), antennas_of(config)
+        scenes.turns[row], self.generators[row] = 0, generator
         for slot in range(next_slot + 1):
             self._load_block(row, slot)
             slots.measure(scenes, row, slot)
@@ -156,10 +155,8 @@ class TrackingBatch(Batch):
 
     def _start(self, rows: Ints, active: Mask | None) -> None:
         """Begin episodes at their scenes' first slot, by default from greedy's activation."""
-        self.positions_m[rows], self.channel[rows] = (
-            self._scenes.next_positions_m[rows],
-            self._scenes.next_channel[rows],
-        )
+        self.positions_m[rows] = self._scenes.next_positions_m[rows]
+        self.channel[rows] = self._scenes.next_channel[rows]
         self.active[rows], self.toggled[rows] = False if active is None else active, False
         if active is None:
             self.run(slots.start_greedily, rows, self._scenes)
@@ -169,8 +166,9 @@ class TrackingBatch(Batch):
         any_ended, any_block_ends = _look_ahead(self.status, rows, self.block_slots)
         if any_ended:
             raise ResetNeeded(f"the episode ended after {self.max_steps} slots; call reset()")
-        for row in rows.tolist() if any_block_ends else ():
-            self._load_block(row, self.status["steps"][row] + 1)
+        if any_block_ends:
+            for row in rows.tolist():
+                self._load_block(row, self.status["steps"][row] + 1)
         self.run(slots.step, rows, actions, self._scenes, self.layout.offsets)
 
     def observe(self, rows: Ints) -> None:
@@ -178,7 +176,7 @@ class TrackingBatch(Batch):
         self.run(slots.observe, rows, self._scenes, self.layout.offsets)
 
     def result(self, row: int) -> Result:
-        extra_w = self.settings.switch_power_w * self.toggled[row]
+        extra_w = self.settings.switch_power_w if self.toggled[row] else 0.0
         return allocate(self.configs[row], self.channel[row], self.active[row], extra_w=extra_w)
 
     def scene(self, row: int) -> Scene:

@@ -1,4 +1,4 @@
-"""Opening a TrackingBatch that release 0.1 or 0.2 pickled. Its scenes are played again up to where they stood."""
+"""Opening a TrackingBatch that a release up to 0.3 pickled. Its scenes are played again up to where they stood."""
 
 from typing import Any
 
@@ -7,7 +7,7 @@ import numpy as np
 from pass_gym.envs.tracking.scene import Block, Scene, SceneGenerator
 from pass_gym.envs.tracking.settings import Tracking
 
-_GONE = "scenes turning scripts _switching _randoms _links _guides _scales_m _points_m _clear _errors"
+_GONE = "generators scenes turning scripts _switching _randoms _links _guides _scales_m _points_m _clear _errors"
 
 
 class Replay(SceneGenerator):
@@ -33,7 +33,8 @@ class Replay(SceneGenerator):
 
 def convert(batch: Any) -> None:
     old = {name: vars(batch).pop(name, {}) for name in _GONE.split()}
-    generators = old["scripts"] or {row: Replay(scene, batch.settings, 0) for row, scene in old["scenes"].items()}
+    generators = old["generators"] or old["scripts"]
+    generators = generators or {row: Replay(scene, batch.settings, 0) for row, scene in old["scenes"].items()}
     batch.clear_scenes()
     for row, generator in generators.items():
         batch.enter_scene(row, generator.again(batch.block_slots), int(batch.status["steps"][row]))

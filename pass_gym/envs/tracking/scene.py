@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from pass_gym import _checks
 from pass_gym.envs.tracking.settings import Tracking
 from pass_gym.system.arrays import Complexes, Floats, Mask
-from pass_gym.system.channel import channel_at, cos_sin, geometry_of, outside_room, outside_room_message, room_m
+from pass_gym.system.channel import antennas_of, channel_at, cos_sin, outside_room, outside_room_message, room_m
 from pass_gym.system.compiled import lean
 from pass_gym.system.config import Config
 
@@ -98,8 +98,8 @@ class SceneGenerator:
             self._walk = _Walk(start_m, heading_rad, *so_far, room_m(config), *rates)
         self._turn_rng = self._redraw_rng = self._blockage_rng = self._noise_rng = random
         if block_slots <= tracking.max_steps and (tracking.blockage or tracking.estimate_noise_db is not None):
-            n_draws = (tracking.max_steps + 1) * config.n_users * config.total_antennas * tracking.blockage
-            n_turns = tracking.max_steps * config.n_users * (self.path_m is None)
+            n_draws = (tracking.max_steps + 1) * config.n_users * config.total_antennas if tracking.blockage else 0
+            n_turns = tracking.max_steps * config.n_users if self.path_m is None else 0
             self._redraw_rng = _after(random, "standard_normal", n_turns)
             self._blockage_rng = _after(self._redraw_rng, "random_sample", n_draws)
             self._noise_rng = _after(self._blockage_rng, "random_sample", n_draws)
@@ -148,7 +148,7 @@ class SceneGenerator:
         So the probability holds in every slot, and yet blockage persists.
         """
         amplitudes = np.abs(channel_at(self.config, points_m))
-        length_m = geometry_of(self.config).amplitude_m / np.maximum(amplitudes, 1e-200)
+        length_m = antennas_of(self.config)["amplitude_m"] / np.maximum(amplitudes, 1e-200)
         redrawn = self._redraw_rng.random_sample(length_m.shape) < redraw_probability(self.tracking, 1)
         draws = self._blockage_rng.random_sample(length_m.shape)
         _carry_over(redrawn, draws[0] if self._last_draws is None else self._last_draws, draws)

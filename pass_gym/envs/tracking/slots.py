@@ -7,7 +7,7 @@ from pass_gym.envs.core.episodes import Episodes, activation_in, end_step, recor
 from pass_gym.envs.tracking.layout import show_tracking
 from pass_gym.system.activation import Activation, climb, score_now, score_sums, toggle
 from pass_gym.system.arrays import Complexes, Floats, Ints, Mask, Records
-from pass_gym.system.channel import Geometry, fill_channel
+from pass_gym.system.channel import fill_channel
 from pass_gym.system.compiled import constructor, inlined, lean
 from pass_gym.system.state import UNREACHABLE, Allocation
 from pass_gym.system.sums import add_up
@@ -16,13 +16,11 @@ from pass_gym.system.sums import add_up
 _SMOOTHING = 0.875
 
 
-class Scenes(NamedTuple):
+class SceneRows(NamedTuple):
     """What a batch holds of its scenes. Each array has one row per episode."""
 
-    antennas: Floats
-    """(rows, 4, L): the arrays of each row's Geometry."""
-    height_m: Floats
-    wavelength_m: Floats
+    geometries: Records
+    antennas: Records
 
     # The present Block, with slot s at s modulo its length. Without blockage or noise, their arrays have no slots.
     points_m: Floats
@@ -45,7 +43,9 @@ class Scenes(NamedTuple):
 
 
 @lean
-def step(episodes: Episodes, rows: Ints, allocations: Records, actions: Ints, scenes: Scenes, offsets: Records) -> None:
+def step(
+    episodes: Episodes, rows: Ints, allocations: Records, actions: Ints, scenes: SceneRows, offsets: Records
+) -> None:
     """Play a slot on its true channel, and observe the next."""
     for row in rows:
         state, status = activation_in(episodes, row, allocations[0]), episodes.status[row]
@@ -64,14 +64,11 @@ def step(episodes: Episodes, rows: Ints, allocations: Records, actions: Ints, sc
 
 
 @lean
-def measure(scenes: Scenes, row: int, slot: int) -> None:
+def measure(scenes: SceneRows, row: int, slot: int) -> None:
     """Make `slot` the one that comes next. Slots are measured in their order."""
     place, channel, estimate = slot % scenes.points_m.shape[1], scenes.next_channel[row], _estimate(scenes, row, slot)
-    antennas, points_m = scenes.antennas[row], scenes.points_m[row, place]
-    geometry = Geometry(
-        antennas[0], antennas[1], antennas[2], antennas[3], scenes.height_m[row], scenes.wavelength_m[row]
-    )
-    fill_channel(geometry, points_m, channel)
+    points_m = scenes.points_m[row, place]
+    fill_channel(scenes.geometries[row], scenes.antennas[row], points_m, channel)
     _copy(points_m, scenes.next_positions_m[row])
     if scenes.clear.size:
         _multiply(channel, scenes.clear[row, place])
@@ -84,14 +81,14 @@ def measure(scenes: Scenes, row: int, slot: int) -> None:
 
 
 @lean
-def start_greedily(episodes: Episodes, rows: Ints, allocations: Records, scenes: Scenes) -> None:
+def start_greedily(episodes: Episodes, rows: Ints, allocations: Records, scenes: SceneRows) -> None:
     """From all off, climb to greedy's activation for the first estimate."""
     for row in rows:
         climb(_estimated(episodes, row, allocations[0], scenes, 0), False)
 
 
 @lean
-def observe(episodes: Episodes, rows: Ints, allocations: Records, scenes: Scenes, offsets: Records) -> None:
+def observe(episodes: Episodes, rows: Ints, allocations: Records, scenes: SceneRows, offsets: Records) -> None:
     for row in rows:
         system, at, obs = episodes.systems[row], offsets[0], episodes.obs[row]
         show_system(system, at, obs)
@@ -100,7 +97,7 @@ def observe(episodes: Episodes, rows: Ints, allocations: Records, scenes: Scenes
 
 
 @inlined
-def _show(episodes: Episodes, row: int, allocation: Allocation, scenes: Scenes, offsets: Records) -> None:
+def _show(episodes: Episodes, row: int, allocation: Allocation, scenes: SceneRows, offsets: Records) -> None:
     """Write the fields that change from slot to slot."""
     slot, at, obs = episodes.status[row].steps, offsets[0], episodes.obs[row]
     age_slots = min(slot, scenes.delay_slots)
@@ -112,7 +109,7 @@ def _show(episodes: Episodes, row: int, allocation: Allocation, scenes: Scenes, 
 
 
 @constructor
-def _estimated(episodes: Episodes, row: int, allocation: Allocation, scenes: Scenes, slot: int) -> Activation:
+def _estimated(episodes: Episodes, row: int, allocation: Allocation, scenes: SceneRows, slot: int) -> Activation:
     """The row's activation, on a recent slot's estimate."""
     estimate, active, sums = _estimate(scenes, row, slot), episodes.active[row], episodes.sums[row]
     add_up(estimate, active, sums)
@@ -120,7 +117,7 @@ def _estimated(episodes: Episodes, row: int, allocation: Allocation, scenes: Sce
 
 
 @constructor
-def _estimate(scenes: Scenes, row: int, slot: int) -> Complexes:
+def _estimate(scenes: SceneRows, row: int, slot: int) -> Complexes:
     estimate: Complexes = scenes.estimates[row, slot % scenes.estimates.shape[1]]
     return estimate
 

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pass_gym.experiments.reproduction import data
-from pass_gym.experiments.statistics import estimate
+from pass_gym.experiments.results.statistics import estimate
 from pass_gym.system.arrays import Floats
 
 

@@ -7,11 +7,11 @@ import numpy as np
 
 from pass_gym import baselines
 from pass_gym.experiments import points
-from pass_gym.experiments.curves import Sweep
-from pass_gym.experiments.scoring import Execution
+from pass_gym.experiments.report import Sweep
+from pass_gym.experiments.running.scoring import Execution
+from pass_gym.experiments.running.workers import Spread
 from pass_gym.experiments.suites import Suite
 from pass_gym.experiments.sweeping import Prepared, prepare
-from pass_gym.experiments.workers import Spread
 from pass_gym.system.arrays import Floats
 from pass_gym.system.channel import draw_positions
 from pass_gym.system.config import Config

@@ -8,9 +8,9 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from pass_gym import _text
-from pass_gym.experiments.curves import Sweep
+from pass_gym.experiments.report import Sweep
 from pass_gym.experiments.reproduction import data
-from pass_gym.experiments.statistics import Estimate, estimate
+from pass_gym.experiments.results.statistics import Estimate, estimate
 from pass_gym.system.arrays import Floats
 
 COLUMNS = ("quantity", "series", "x_quantity", "x", "mean", "low", "high")

@@ -7,12 +7,13 @@ from pathlib import Path
 from typing import Any
 
 from pass_gym import _checks, _formats, _output, _text
-from pass_gym.experiments import saving, sweeping
-from pass_gym.experiments.curves import Sweep
-from pass_gym.experiments.methods import by_label
+from pass_gym.experiments import sweeping
+from pass_gym.experiments.methods.resolving import by_label
+from pass_gym.experiments.presentation import saving
+from pass_gym.experiments.report import Sweep
 from pass_gym.experiments.reproduction import claims, data
 from pass_gym.experiments.reproduction.claims import Claim
-from pass_gym.experiments.scoring import Execution
+from pass_gym.experiments.running.scoring import Execution
 from pass_gym.experiments.sweeping import Prepared
 from pass_gym.system.config import Config, as_config
 from pass_gym.system.drops import Drops

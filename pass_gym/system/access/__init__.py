@@ -7,6 +7,11 @@ A stream is a user whose SNR x is free; all others get exactly their minimum rat
 
 That share stays at or below 1. `most_snr` is infinite where nothing else limits a stream.
 
+So a scheme fits only if its power is linear in SNRs that can be chosen independently. Uplink NOMA does not: each user
+has a power limit, and its power depends on the product of the SNRs decoded after it. Forced into these terms, such a
+scheme runs, and `optimal` certifies values that are too low. Write it as a user's objective instead. To catch that,
+tests/system/test_objectives.py holds every registered scheme to SciPy's optimum over all K powers.
+
 A scheme's module has:
 
 - `reduce(sums, system, allocation, floor_bps)`, a kernel that writes those terms, and returns the share of the budget

@@ -35,8 +35,9 @@ class KernelCache(caching.NullCache):
         self._sources = _sources_at_import(function.__module__, inspect.getfile(function))
 
     def _path(self, signature: Any, context: Any) -> Path:
-        machine = numba.__version__, sys.version, context.codegen().magic_tuple()
-        key = _digest(repr((self._function.__qualname__, signature, machine)).encode())
+        options = numba.__version__, int(numba.config.OPT), numba.config.BOUNDSCHECK
+        machine = sys.version, context.codegen().magic_tuple()
+        key = _digest(repr((self._function.__qualname__, signature, options, machine)).encode())
         return Path(self._format.locator.get_cache_path(), f"{self._function.__module__}-{self._sources}-{key}.nbc")
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:

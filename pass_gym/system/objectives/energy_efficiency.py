@@ -104,10 +104,11 @@ def score_one_stream(sums: Complexes, system: Constants, allocation: Allocation,
     ratio = ratio_of(system, allocation)
     # One step from beta = level settles on which side of that level the optimum lies.
     point = point_at(ratio, stationary_snr(ratio, 1 / level) if level >= 0 else first_snr(ratio, allocation.circuit_w))
-    for _ in range(0 if level >= 0 else MAX_STEPS):
-        point, rising = dinkelbach_step(ratio, point)
-        if not rising:
-            break
+    if level < 0:
+        for _ in range(MAX_STEPS):
+            point, rising = dinkelbach_step(ratio, point)
+            if not rising:
+                break
     stream.snr, allocation.sum_rate_bps, allocation.total_power_w = point
     return efficiency(allocation)
 
@@ -120,7 +121,9 @@ def score(sums: Complexes, system: Constants, allocation: Allocation, level: flo
     floor, level_per_beta = lowest_floor(allocation), system.stream_hz / (LN2 * system.budget_draw_w)
     typical = _TYPICAL_DRAW * allocation.circuit_w / (system.budget_draw_w * max(allocation.n_streams, 1))
     fill(system, allocation, floor, level_per_beta / level - floor if level >= 0 else max(typical, floor))
-    for _ in range(0 if level >= 0 or allocation.sum_rate_bps == 0 else MAX_STEPS):
+    if level >= 0 or allocation.sum_rate_bps == 0:
+        return efficiency(allocation)
+    for _ in range(MAX_STEPS):
         beta = efficiency(allocation)
         depth = level_per_beta / beta - floor
         if depth <= 0 and allocation.needed_share == 0:

@@ -5,36 +5,25 @@ import functools
 import math
 import os
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any, Self
 
 import numpy as np
 
-from pass_gym import _checks, _formats, _output, tasks
-from pass_gym.experiments import saving, tables
+from pass_gym import _checks, _formats, tasks
 from pass_gym.experiments.points import combinations, name_of
-from pass_gym.experiments.results import (
-    SWEEP,
-    SWEEP_FORMAT,
-    Results,
-    Scores,
-    failures_of,
-    field_of,
-    read_scores,
-    rows_of,
-)
-from pass_gym.experiments.statistics import Estimate, estimate, paired, share
+from pass_gym.experiments.results.scores import Scores, best_of_policies, failures_of, field_of, read_scores, rows_of
+from pass_gym.experiments.results.statistics import Estimate, estimate, paired, share
 from pass_gym.system.arrays import Floats
 from pass_gym.system.config import Measure, as_config
 from pass_gym.tasks import released
 
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
+SWEEP, SWEEP_FORMAT = "sweep.json", 2
+COMPARISONS = ("gap", "lead")
+"""What a sweep can draw besides the fields of a Score."""
 
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False)
-class Sweep(Results):
-    """What `sweep` returns. Its arrays have one leading axis for each varied field, in the order given."""
-
+class SweepResults:
     setup: dict[str, Any]
     """The varied fields, seed and versions, and for each point its drops, Config and runs."""
     scores: list[Scores]
@@ -117,12 +106,9 @@ class Sweep(Results):
 
     @functools.cached_property
     def _optima(self) -> list[Floats]:
-        """Each drop's best value at each point. Other hardware, such as the conventional antenna, does not count."""
-        optima = []
-        for point, scores in zip(self.setup["points"], self.scores, strict=True):
-            policies = [method for method, runs in point["runs"].items() if runs[0].get("is_policy", True)]
-            optima.append(np.vstack([field_of(scores[method], "value") for method in policies or scores]).max(axis=0))
-        return optima
+        """Each drop's best value at each point."""
+        points = zip(self.setup["points"], self.scores, strict=True)
+        return [best_of_policies(point["runs"], scores, "value") for point, scores in points]
 
     @property
     def failures(self) -> list[tuple[str, str, str]]:
@@ -139,22 +125,8 @@ class Sweep(Results):
             for method, run, drop, _, score in rows_of(point["runs"], scores, self.drop_labels):
                 yield index, method, run, drop, score
 
-    def _table(self) -> tuple[tables.Cells, str]:
-        return tables.of_sweep(self)
-
-    def figure(self, field: str = "value") -> "Figure":
-        """A Matplotlib figure of one field of `means`, with a line per method, sized for a journal's column."""
-        from pass_gym.experiments import sweep_figure  # Matplotlib is slow to import.
-
-        return sweep_figure.draw(self, field)
-
-    def save(self, folder: str | os.PathLike[str], field: str = "value") -> None:
-        """Write every score, the summary and the figure of `field` into a new folder."""
-        with _output.new_folder(folder, "") as path:
-            saving.write_sweep(self, path, field)
-
-    @staticmethod
-    def load(folder: str | os.PathLike[str]) -> "Sweep":
+    @classmethod
+    def load(cls, folder: str | os.PathLike[str]) -> Self:
         """Open a finished sweep's folder."""
         record = Path(folder) / SWEEP
         setup = _formats.parse(record, record.read_bytes(), SWEEP_FORMAT)
@@ -163,7 +135,7 @@ class Sweep(Results):
             runs, n_drops = [point["runs"] for point in setup["points"]], setup["points"][0]["suite"]["drops"]
         scores, rows = read_scores(Path(folder), runs, n_drops)
         with _formats.damage_in(Path(folder)):
-            return Sweep(setup, scores, [row["drop"] for row in rows])
+            return cls(setup, scores, [row["drop"] for row in rows])
 
     @functools.cached_property
     def _means(self) -> dict[tuple[str, str], list[Estimate]]:

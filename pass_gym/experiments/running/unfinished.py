@@ -7,8 +7,7 @@ import shutil
 from pathlib import Path
 from typing import Any
 
-from pass_gym import _formats, _output, tasks
-from pass_gym.system.config import Config
+from pass_gym import _formats, _output
 from pass_gym.tasks import released
 from pass_gym.tasks.scores import Score
 
@@ -30,10 +29,8 @@ def _earlier_plan(folder: Path, plan: Plan, last_file: str) -> Plan | None:
     with _formats.damage_in(path):
         if (version := earlier.pop("format_version")) < PLAN_FORMAT:
             earlier["versions"] = earlier["versions"] | {"plan format": version}
-        if "suite" in earlier:  # Config and the task's settings may have gained fields since.
-            suite = released.completed(earlier["suite"])
-            suite |= {"config": vars(Config()) | suite["config"], **tasks.stored_in(suite).record()}
-            earlier["suite"] = json.loads(json.dumps(suite))
+        if "suite" in earlier:
+            earlier["suite"] = released.with_later_fields(earlier["suite"])
         if earlier == plan:
             return earlier
         # A release can add to the default methods, and tune or identify them in another way.
@@ -63,8 +60,10 @@ class Unfinished:
         self.path = None if out is None else Path(out)
         if self.path is None and default is None:
             return
+        # A damaged plan matters only in the folder that was asked for.
+        passed_over = (FileNotFoundError,) if self.path else (FileNotFoundError, ValueError)
         for folder in [self.path] if self.path else sorted(Path().glob(f"{default}-*")):
-            with contextlib.suppress(FileNotFoundError, *[] if self.path else [ValueError]):
+            with contextlib.suppress(*passed_over):
                 if not _earlier_plan(folder, plan, last_file):
                     continue
                 locks.enter_context(_output.locked(folder))
@@ -72,7 +71,7 @@ class Unfinished:
                     self.path, self._begun_as = folder, earlier
                     return
         other_work = self.path and (self.path / PLAN).is_file() and not (self.path / last_file).exists()
-        advice = ", or repeat the command that began it" * bool(other_work)
+        advice = ", or repeat the command that began it" if other_work else ""
         self.path = locks.enter_context(_output.new_folder(out, default or "", advice))
         self._write_plan(self.path)
 
@@ -87,7 +86,9 @@ class Unfinished:
     def read(self) -> Kept:
         """What was kept. Unreadable parts and failed drops are left out, and so played again."""
         found: Kept = [{} for _ in self._begun_as["runs"]]
-        for path in self.path.glob(f"{_PARTS}/*.json") if self.path else []:
+        if self.path is None:
+            return found
+        for path in self.path.glob(f"{_PARTS}/*.json"):
             with contextlib.suppress(OSError, ValueError, TypeError, IndexError):
                 run, start = map(int, path.stem.split("-"))
                 scores = [Score(*row).completed() for row in json.loads(path.read_bytes())]

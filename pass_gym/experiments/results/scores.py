@@ -1,6 +1,5 @@
-"""What a benchmark's Report and a Sweep share: their table, and a file with every score."""
+"""What the results of a benchmark and a sweep share: every score, and the file that holds them."""
 
-import abc
 import csv
 from collections.abc import Iterator
 from pathlib import Path
@@ -9,36 +8,15 @@ from typing import Any
 import numpy as np
 
 from pass_gym import _checks, _formats
-from pass_gym.experiments import tables
 from pass_gym.system.arrays import Floats
 from pass_gym.tasks.scores import NUMBERS, Score
 
-RESULTS, RESULTS_FORMAT = "results.json", 3
-SWEEP, SWEEP_FORMAT = "sweep.json", 2
 PER_DROP = "drops.csv"
-COMPARISONS = ("gap", "lead")
-"""What a sweep can draw besides the fields of a Score."""
 
 Runs = dict[str, list[dict[str, Any]]]
 """By method, each run's name and details."""
 Scores = dict[str, list[list[Score]]]
 """By method, run and drop."""
-
-
-class Results(abc.ABC):
-    @abc.abstractmethod
-    def _table(self) -> tuple[tables.Cells, str]:
-        """The cells and the caption."""
-
-    def table(self, width: int | None = None) -> str:
-        """The summary as plain text, in several blocks if it is wider than `width` characters."""
-        return tables.as_text(*self._table(), width)
-
-    def __repr__(self) -> str:
-        return self.table()
-
-    def _repr_html_(self) -> str:
-        return tables.as_html(*self._table())
 
 
 def rows_of(runs: Runs, scores: Scores, drop_labels: list[str]) -> Iterator[tuple[str, str, str, int, Score]]:
@@ -60,6 +38,12 @@ def failures_of(runs: Runs, scores: Scores, drop_labels: list[str]) -> list[tupl
 def field_of(runs: list[list[Score]], field: str) -> Floats:
     index = Score._fields.index(_checks.choice("field", field, NUMBERS))
     return np.array([[score[index] for score in run] for run in runs], np.float64)
+
+
+def best_of_policies(runs: Runs, scores: Scores, field: str) -> Floats:
+    """Each drop's highest `field`. Other hardware, such as the conventional antenna, counts only if it is alone."""
+    policies = [method for method in scores if runs[method][0].get("is_policy", True)]
+    return np.vstack([field_of(scores[method], field) for method in policies or scores]).max(axis=0)
 
 
 def read_scores(folder: Path, points: list[Runs], n_drops: int) -> tuple[list[Scores], list[dict[str, str]]]:

@@ -15,7 +15,8 @@ import numpy as np
 
 from pass_gym import _checks, _interrupts
 from pass_gym.envs.core.wrappers import DictObservation, NotRaw, layers
-from pass_gym.experiments import normalisers, user_code
+from pass_gym.experiments import user_code
+from pass_gym.experiments.methods import normalisers
 from pass_gym.tasks.episode import Adapter, sees_every_toggle
 
 
@@ -82,7 +83,7 @@ class Fitted(Adapter):
         self.may_lack_statistics = False
         """Whether `fit` applied none to a Stable-Baselines3 policy that may have trained with some."""
         if self._is_sb3:
-            from pass_gym.experiments import sb3_models
+            from pass_gym.experiments.methods import sb3_models
 
             self._trained_normalised = None if model is None else sb3_models.saw_normalised(model)
             self.sees_every_toggle = sb3_models.has_grid(getattr(policy, "policy", policy))
@@ -135,7 +136,7 @@ class Fitted(Adapter):
         if self._has_spaces_of(env):
             return self.policy
         if self._policy_kwargs is not None and layout not in self._resized:
-            from pass_gym.experiments import sb3_models
+            from pass_gym.experiments.methods import sb3_models
 
             self._resized[layout] = sb3_models.resized(self.policy, self._policy_kwargs, env)
         if self._resized.get(layout) is not None:
@@ -159,7 +160,9 @@ def _space_of(policy: Any, kind: str) -> Any:
 
 
 def _describe(space: Any) -> str:
-    return "any observation" if space is None else f"{type(space).__name__}{space.shape or ''}"
+    if isinstance(space, gym.spaces.Box):
+        return f"Box({space.low.min():g}, {space.high.max():g}, {space.shape})"
+    return "any observation" if space is None else type(space).__name__
 
 
 def _as_vector(env: Any) -> Any:

@@ -1,7 +1,6 @@
 """Where a suite lies outside the settings that an agent trained on."""
 
 import dataclasses
-from collections.abc import Iterable, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,12 +13,14 @@ from pass_gym.experiments.suites import Suite
 from pass_gym.system.drops import CHANNEL_FIELDS
 from pass_gym.system.knowledge import KNOWLEDGE_FIELDS
 
-_VALUES_SHOWN = 4
-
 
 class _Range(NamedTuple):
     low: float
     high: float
+
+
+_IMPAIRMENTS: dict[str, tuple[Any, Any]] = {"blockage": (False, True), "estimate_noise_db": (None, _Range(*NOISE_DB))}
+_IMPAIRMENTS |= {"estimate_delay_slots": (0, _Range(*DELAY_SLOTS))}
 
 
 def details(agent: Agent, suite: Suite) -> dict[str, Any]:
@@ -30,9 +31,10 @@ def details(agent: Agent, suite: Suite) -> dict[str, Any]:
     rates_bps = suite.config.min_rate_bps if suite.drops.min_rates_bps is None else suite.drops.min_rates_bps
     here["min_rate_bps"] = np.unique([np.min(rates_bps), np.max(rates_bps)]).tolist()
     idle = [] if suite.drops.has_positions else [*CHANNEL_FIELDS]
-    idle += ["blockage_time_s"] * (here.get("blockage") == [False])
-    # An agent does not record the minimum rates of a file that it trained on.
-    idle += ["min_rate_bps"] * (suite.drops.min_rates_bps is not None and len(agent.trained_on) > 0)
+    if here.get("blockage") == [False]:
+        idle.append("blockage_time_s")
+    if suite.drops.min_rates_bps is not None and len(agent.trained_on):
+        idle.append("min_rate_bps")  # An agent does not record the minimum rates of a file that it trained on.
     found = {}
     for field, trained in _trained(agent).items():
         values = [_text(value) for value in here.get(field, []) if not any(_covers(one, value) for one in trained)]
@@ -50,9 +52,8 @@ def _trained(agent: Agent) -> dict[str, list[Any]]:
         options, drawn = stage.get("training", {}), dict[str, list[Any]]()
         drawn |= {one.field: [_Range(*options[name])] for name, one in RANGES.items() if options.get(name)}
         if (chance := options.get("impairments")) is not None:
-            drawn["blockage"] = [False] * (chance < 1) + [True] * (chance > 0)
-            drawn["estimate_noise_db"] = [None] * (chance < 1) + [_Range(*NOISE_DB)] * (chance > 0)
-            drawn["estimate_delay_slots"] = [0] * (chance < 1) + [_Range(*DELAY_SLOTS)] * (chance > 0)
+            for field, (off, on) in _IMPAIRMENTS.items():
+                drawn[field] = [off] if chance == 0 else [on] if chance == 1 else [off, on]
         for field, values in ({field: [value] for field, value in fixed.items()} | drawn).items():
             trained.setdefault(field, []).extend(values)
     return trained
@@ -68,28 +69,3 @@ def _text(value: Any) -> str:
     if isinstance(value, _Range):
         return " to ".join(dict.fromkeys(map(shown, value)))
     return f"{len(value)} given places" if isinstance(value, tuple) else shown(value)
-
-
-def note(points: Iterable[Mapping[str, list[dict[str, Any]]]]) -> str:
-    """A sentence for each method that was scored outside its training, from each point's runs by method."""
-    found: dict[str, dict[tuple[str, str], dict[str, None]]] = {}
-    for method, run in ((method, run) for point in points for method, runs in point.items() for run in runs):
-        for field, one in run.get("outside_training", {}).items():
-            found.setdefault(method, {}).setdefault((field, one["trained"]), {}).update(dict.fromkeys(one["here"]))
-    return "".join(
-        f" The agent {method} did not train on {', '.join(_clause(*key, list(here)) for key, here in fields.items())}."
-        for method, fields in found.items()
-    )
-
-
-def statistics_note(points: Iterable[Mapping[str, list[dict[str, Any]]]]) -> str:
-    """A sentence on the methods that may have trained on normalised observations, and were given raw ones."""
-    runs = ((method, run) for point in points for method, own in point.items() for run in own)
-    if methods := ", ".join(dict.fromkeys(method for method, run in runs if run.get("may_lack_statistics"))):
-        return f" For {methods}, training under VecNormalize cannot be ruled out, and no statistics were applied."
-    return ""
-
-
-def _clause(field: str, trained: str, here: list[str]) -> str:
-    listed = here if len(here) <= _VALUES_SHOWN else [*here[: _VALUES_SHOWN - 2], "...", here[-1]]
-    return f"{field}={','.join(listed)} (only {trained})"

@@ -7,21 +7,20 @@ import math
 import os
 import pickle
 import sys
-import time
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any, NamedTuple
 
 import cloudpickle
 
 from pass_gym import _checks, _formats, _interrupts
+from pass_gym.experiments.running import tuning
+from pass_gym.experiments.running.unfinished import Plan, Unfinished
+from pass_gym.experiments.running.workers import Spread, workers
 from pass_gym.experiments.suites import Suite
-from pass_gym.experiments.unfinished import Plan, Unfinished
-from pass_gym.experiments.workers import Spread, workers
 from pass_gym.system.seeds import Purpose, rng_for
 from pass_gym.tasks.scores import ALLOCATED, Case, Play, Progress, Run, Score
 
 _LONGEST_ERROR = 300
-_TUNING_TURN_S = 5.0
 # With more users than this, proving an optimum can take seconds, so parts shrink to keep progress visible and saved.
 _FEW_USERS, _SHRINK = 8, 20
 
@@ -72,7 +71,7 @@ class Scorer:
 
     def score(self, entries: Sequence[Entry], folder: Unfinished) -> list[list[Score]]:
         """Each entry's score on each drop of its suite. Tuned options are added to the runs' details."""
-        self._tune(entries, folder)
+        tuning.add_options([entry.run for entry in entries], folder, self.spread, self.how.say)
         packed = [self._pack(entry.run) for entry in entries]
         self.how.say("")
         parts = [(number, drops) for number, entry in enumerate(entries) for drops in _parts_of(entry.suite)]
@@ -95,8 +94,9 @@ class Scorer:
         ]
         folder.forget(changed)
         kept = [part for part in kept if part[0] not in changed]
-        for number, drops in kept if folder.inherited else []:
-            folder.write(number, drops.start, [known[number][drop] for drop in drops])
+        if folder.inherited:
+            for number, drops in kept:
+                folder.write(number, drops.start, [known[number][drop] for drop in drops])
         skipped = set(kept)
         for done, (number, start, scores) in enumerate(play([p for p in parts if p not in skipped]), len(kept) + 1):
             folder.write(number, start, scores)
@@ -108,22 +108,6 @@ class Scorer:
             [scores[drop] for drop in range(len(entry.suite))] for scores, entry in zip(known, entries, strict=True)
         ]
 
-    def _tune(self, entries: Sequence[Entry], folder: Unfinished) -> None:
-        """Workers tune in short turns, so that the candidates which they have tried are kept and shown."""
-        found = {number: folder.note(f"options-{number}") for number, entry in enumerate(entries) if entry.run.tune}
-        tried = {number: folder.note(f"tried-{number}") or {} for number in found}
-        while missing := [number for number in found if found[number] is None]:
-            turns = [(number, entries[number].run.tune, tried[number]) for number in missing]
-            phase = f"tuning {', '.join(dict.fromkeys(entries[number].run.name for number in missing))}"
-            self.how.say(f"{phase}, {sum(map(len, tried.values()))} candidates tried")
-            for number, options, scores in self.spread(_tuning_turn, turns):
-                found[number], tried[number] = options, scores
-                folder.write_note(f"tried-{number}", scores)
-                folder.write_note(f"options-{number}", options)
-                self.how.say(f"{phase}, {sum(map(len, tried.values()))} candidates tried")
-        for number, options in found.items():
-            entries[number].run.details["options"] = options
-
     def _pack(self, run: Run) -> bytes | Play:
         """Each part unpacks a fresh copy, so a method with memory scores the same on any number of workers."""
         player = functools.partial(run.play, options=run.details["options"]) if run.tune else run.play
@@ -134,33 +118,6 @@ class Scorer:
             if self.how.jobs != 1 or self.how.scheduler:
                 raise ValueError(f"{run.name} cannot be sent to other processes ({error}); use one job") from None
             return player
-
-
-class _TurnOver(Exception):
-    pass
-
-
-class _Turn(dict[str, float]):
-    """Candidates' scores. The first to arrive after the turn's time ends it."""
-
-    def __init__(self, tried: dict[str, float]) -> None:
-        super().__init__(tried)
-        self._ends_at = time.monotonic() + _TUNING_TURN_S
-
-    def __setitem__(self, candidate: str, score: float) -> None:
-        super().__setitem__(candidate, score)
-        if time.monotonic() >= self._ends_at:
-            raise _TurnOver
-
-
-def _tuning_turn(
-    number: int, tune: Any, tried: dict[str, float]
-) -> tuple[int, dict[str, Any] | None, dict[str, float]]:
-    """The options, or None if tuning has yet to end, and all that it has tried."""
-    turn, options = _Turn(tried), None
-    with contextlib.suppress(_TurnOver):
-        options = tune(turn)
-    return number, options, dict(turn)
 
 
 def _may_change(entry: Entry) -> bool:

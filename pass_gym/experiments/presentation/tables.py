@@ -1,27 +1,24 @@
-"""A report or a sweep as a table: plain text, Markdown, LaTeX or HTML."""
+"""The cells and the caption of a benchmark's or a sweep's table."""
 
 import collections
-import html
 import math
-import re
 from collections.abc import Callable, Collection
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from pass_gym import _text, tasks
-from pass_gym.experiments import training_range
 from pass_gym.experiments.points import shown
-from pass_gym.experiments.statistics import Estimate
+from pass_gym.experiments.presentation.markup import Cells
+from pass_gym.experiments.results.of_benchmark import BenchmarkResults, Summary
+from pass_gym.experiments.results.of_sweep import SweepResults
+from pass_gym.experiments.results.scores import Runs
+from pass_gym.experiments.results.statistics import Estimate
+from pass_gym.experiments.suites import title_of
 from pass_gym.system.config import as_config, changes_of
 
-if TYPE_CHECKING:
-    from pass_gym.experiments.curves import Sweep
-    from pass_gym.experiments.report import Report, Summary
-
 _NONE, _EE = "-", "EE (Mbit/J)"
-Cells = list[list[str]]
-"""A header and its rows."""
+_VALUES_SHOWN = 4
 
 
 def _number(value: float, style: str) -> str:
@@ -38,29 +35,43 @@ def value_style(largest: float) -> str:
     return f".{min(max(1, 3 - math.floor(math.log10(largest))), 15) if largest > 0 else 1}f"
 
 
-def of_report(report: "Report") -> tuple[Cells, str]:
+def of_report(report: BenchmarkResults) -> tuple[Cells, str]:
     """The cells and the caption."""
     return _cells(report), _caption(report) + _notes([report.setup["runs"]])
 
 
-def _notes(points: list[Any]) -> str:
-    return training_range.note(points) + training_range.statistics_note(points)
+def _notes(points: list[Runs]) -> str:
+    """A sentence on each agent that is scored outside its training, and one on the models that may lack statistics."""
+    outside: dict[str, dict[tuple[str, str], dict[str, None]]] = {}
+    runs = [(method, run) for point in points for method, own in point.items() for run in own]
+    for method, run in runs:
+        for field, one in run.get("outside_training", {}).items():
+            outside.setdefault(method, {}).setdefault((field, one["trained"]), {}).update(dict.fromkeys(one["here"]))
+    text = "".join(
+        f" The agent {method} did not train on {', '.join(_clause(*key, list(here)) for key, here in fields.items())}."
+        for method, fields in outside.items()
+    )
+    if doubted := ", ".join(dict.fromkeys(method for method, run in runs if run.get("may_lack_statistics"))):
+        text += f" For {doubted}, training under VecNormalize cannot be ruled out, and no statistics were applied."
+    return text
 
 
-def _cells(report: "Report") -> Cells:
+def _clause(field: str, trained: str, here: list[str]) -> str:
+    listed = here if len(here) <= _VALUES_SHOWN else [*here[: _VALUES_SHOWN - 2], "...", here[-1]]
+    return f"{field}={','.join(listed)} (only {trained})"
+
+
+def _cells(report: BenchmarkResults) -> Cells:
     """The header and one row per method. Columns that say nothing here are left out."""
     own, measure = report.task.columns, report.measure
-    style, unit = (
-        value_style(report.summaries[0].value.mean / measure.scale),
-        f" ({measure.shown_unit})" * bool(measure.shown_unit),
-    )
-
+    style = value_style(report.summaries[0].value.mean / measure.scale)
+    unit = measure.label.removeprefix(measure.name)
     ee_style = value_style(max(row.energy_efficiency.mean for row in report.summaries) / 1e6)
 
-    def if_reported(field: str, factor: float) -> Callable[["Summary"], str]:
+    def if_reported(field: str, factor: float) -> Callable[[Summary], str]:
         return lambda row: _number(factor * getattr(row, field), own[field] or style) if field in own else _NONE
 
-    def versus(other: str) -> Callable[["Summary"], str]:
+    def versus(other: str) -> Callable[[Summary], str]:
         return lambda row: (
             _interval(report.difference(row.method, other).times(1 / measure.scale), "+z" + style)
             if other != row.method and other in report.scores
@@ -68,7 +79,7 @@ def _cells(report: "Report") -> Cells:
         )
 
     columns: dict[str, Callable[[Summary], str]] = {
-        "method": lambda row: row.method + (f" (failed on {row.failures})" if row.failures else ""),
+        "method": lambda row: _with_failures(row.method, row.failures),
         measure.label: lambda row: _interval(row.value.times(1 / measure.scale), style),
         "gap (%)": lambda row: (
             _interval(row.gap.times(100), "z.3f") if row.runs > 1 else _number(100 * row.gap.mean, "z.3f")
@@ -96,23 +107,18 @@ def _cells(report: "Report") -> Cells:
     return [list(row) for row in zip(*(column for column in filled if set(column[1:]) != {_NONE}), strict=True)]
 
 
-def _caption(report: "Report") -> str:
+def _caption(report: BenchmarkResults) -> str:
     suite, unproven = report.setup["suite"], int((~report.certified).sum())
     provable = report.task.yardstick(as_config(suite["config"])) is not None
     target = (
         f"the optimum, which is only best-known on {unproven} of them" if unproven and provable else report.task.bound
     )
-    unit = report.task.unit + "s" * (suite["drops"] > 1)
     name = f"Suite {suite['name']} (version {suite['version']})" if suite["version"] else suite["name"]
     system = "" if suite["version"] else _system_of(suite, ())  # A built-in suite's name says it.
-    caption = f"{name}: {suite['drops']:,} {unit}{system}. Gaps are to {target}."
-    caption += " No method meets the minimum rates on any of them." * (not report.optimum.any())
+    caption = f"{name}: {_text.counted(suite['drops'], report.task.unit)}{system}. Gaps are to {target}."
+    if not report.optimum.any():
+        caption += " No method meets the minimum rates on any of them."
     return f"{caption} Brackets are 95% intervals.{report.task.remark()}"
-
-
-def title_of(suite: dict[str, Any]) -> str:
-    """A built-in suite may share its name with an agent."""
-    return "the suite " * bool(suite["version"]) + str(suite["name"])
 
 
 def _system_of(suite: dict[str, Any], varied: Collection[str]) -> str:
@@ -121,40 +127,38 @@ def _system_of(suite: dict[str, Any], varied: Collection[str]) -> str:
     return f", with {changes}" if changes else ""
 
 
-def of_sweep(sweep: "Sweep") -> tuple[Cells, str]:
+def of_sweep(sweep: SweepResults) -> tuple[Cells, str]:
     """The objective with a row per point and a column per method, and the caption."""
     failed = collections.Counter(method for _, method, _, _, score in sweep.rows() if score.error)
-    means, measures = (
-        [sweep.means(method).reshape(-1, 3) for method in sweep.methods],
-        list(dict.fromkeys(sweep.measures)),
-    )
+    means = [sweep.means(method).reshape(-1, 3) for method in sweep.methods]
+    measures = list(dict.fromkeys(sweep.measures))
     largest = {one: max(own[[other == one for other in sweep.measures], 0].max() for own in means) for one in measures}
-    mixed = len(measures) > 1
-    header = [
-        *sweep.vary,
-        *["measure"] * mixed,
-        *(method + f" (failed on {failed[method]})" * (method in failed) for method in sweep.methods),
-    ]
-    rows = [
-        [*map(shown, point.values()), *[one.label] * mixed]
-        + [_interval(Estimate(*own[index] / one.scale), value_style(largest[one] / one.scale)) for own in means]
-        for index, (point, one) in enumerate(zip(sweep.points, sweep.measures, strict=True))
-    ]
-    suite = sweep.setup["points"][0]["suite"]
-    unit = tasks.stored_in(suite).unit + "s" * (suite["drops"] > 1)
-    what = "Means" if mixed else f"Mean {measures[0].label}"
-    caption = f"{what} on {title_of(suite)}, {suite['drops']:,} {unit} a point{_system_of(suite, sweep.vary)}."
-    caption += " Brackets are 95% intervals."
+    rows = [[*sweep.vary, *(_with_failures(method, failed[method]) for method in sweep.methods)]]
+    for index, (point, one) in enumerate(zip(sweep.points, sweep.measures, strict=True)):
+        style = value_style(largest[one] / one.scale)
+        rows.append(
+            [*map(shown, point.values()), *(_interval(Estimate(*own[index] / one.scale), style) for own in means)]
+        )
+    if len(measures) > 1:
+        for row, label in zip(rows, ["measure", *(one.label for one in sweep.measures)], strict=True):
+            row.insert(len(sweep.vary), label)
+    suite, what = sweep.setup["points"][0]["suite"], "Means" if len(measures) > 1 else f"Mean {measures[0].label}"
+    count = _text.counted(suite["drops"], tasks.stored_in(suite).unit)
     remarks = [tasks.stored_in(point["suite"]).remark(sweep.vary) for point in sweep.setup["points"]]
+    caption = f"{what} on {title_of(suite['name'], suite['version'])}, {count} a point{_system_of(suite, sweep.vary)}."
+    caption += f" Brackets are 95% intervals.{max(remarks)}"
     # On an estimate, optimal never has a proof.
     optima = (score for point, _, run, _, score in sweep.rows() if run == "optimal" and not remarks[point])
-    unproven = sum(not (score.certified or score.error) for score in optima)
-    caption += max(remarks)
-    caption += f" optimal ran out of evaluations on {unproven:,} drop(s)." * bool(unproven)
-    return [header, *rows], caption + _notes([point["runs"] for point in sweep.setup["points"]])
+    if unproven := sum(not (score.certified or score.error) for score in optima):
+        caption += f" optimal ran out of evaluations on {unproven:,} drop(s)."
+    return rows, caption + _notes([point["runs"] for point in sweep.setup["points"]])
 
 
-def of_comparison(sweep: "Sweep", field: str) -> tuple[Cells, str]:
+def _with_failures(method: str, count: int) -> str:
+    return f"{method} (failed on {count})" if count else method
+
+
+def of_comparison(sweep: SweepResults, field: str) -> tuple[Cells, str]:
     """A sweep's gaps or leads, laid out as `of_sweep` does the objective."""
     rows = [[*sweep.vary, *sweep.methods]]
     means = [sweep.means(method, field).reshape(-1, 3) for method in sweep.methods]
@@ -164,36 +168,5 @@ def of_comparison(sweep: "Sweep", field: str) -> tuple[Cells, str]:
         )
         rows.append([*map(shown, point.values()), *(_interval(Estimate(*own[index] * factor), style) for own in means)])
     unit = "%" if field == "gap" else " or ".join(dict.fromkeys(one.shown_unit or one.name for one in sweep.measures))
-    dashes = " There is no gap where every method is always in outage." * bool(np.isnan(means)[..., 0].any())
+    dashes = " There is no gap where every method is always in outage." if np.isnan(means)[..., 0].any() else ""
     return rows, f"Mean {sweep.comparison_name(field)} ({unit}), paired on the same drops.{dashes}"
-
-
-def as_text(table: Cells, note: str, width: int | None) -> str:
-    return _text.columns(table, width) + "\n" + _text.printable(note)
-
-
-def as_markdown(table: Cells, note: str) -> str:
-    # Intervals keep their brackets, which link to nothing.
-    header, *rows = (
-        [cell if re.fullmatch(r"[-+\d.,\[\] ]*", cell) else _text.for_markdown(cell) for cell in row] for row in table
-    )
-    lines = [header, [":--", *["--:"] * (len(header) - 1)], *rows]
-    return "".join(f"| {' | '.join(line)} |\n" for line in lines) + f"\n{_text.for_markdown(note)}\n"
-
-
-def as_latex(table: Cells, note: str) -> str:
-    header, *rows = (" & ".join(map(_text.for_latex, row)) + r" \\" for row in table)
-    start = [f"% {_text.printable(note)}", rf"\begin{{tabular}}{{l{'r' * (len(table[0]) - 1)}}}"]
-    return "\n".join([*start, r"\hline", header, r"\hline", *rows, r"\hline", r"\end{tabular}", ""])
-
-
-def as_html(table: Cells, note: str) -> str:
-    def text(cell: str) -> str:
-        return html.escape(_text.printable(cell))
-
-    header, *rows = (
-        "<tr>" + "".join(f'<{tag} style="white-space: nowrap">{text(cell)}</{tag}>' for cell in row) + "</tr>"
-        for tag, row in zip(["th", *["td"] * (len(table) - 1)], table, strict=True)
-    )
-    body = f"<table><thead>{header}</thead><tbody>{''.join(rows)}</tbody></table><p>{text(note)}</p>"
-    return f'<div class="tex2jax_ignore mathjax_ignore">{body}</div>'  # Notebooks would typeset text between dollars.

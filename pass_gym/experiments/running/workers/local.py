@@ -12,7 +12,7 @@ from typing import Any
 import joblib
 from joblib.externals import loky
 
-from pass_gym.experiments.workers.pool import POLL_S, Pool
+from pass_gym.experiments.running.workers.pool import POLL_S, Pool
 
 _THREAD_VARIABLES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
 

@@ -31,7 +31,8 @@ def load_zip(path: Path) -> tuple[Any, dict[str, Any]]:
 def _build(policy_class: Any, observation_space: Any, action_space: Any, keywords: dict[str, Any]) -> Any:
     # ARS has no gradients, and so its policies take no learning rate.
     learns = any("lr_schedule" in inspect.signature(parent).parameters for parent in policy_class.__mro__[:-2])
-    return policy_class(observation_space, action_space, *[lambda _: 0.0] * learns, **keywords)
+    schedule = [lambda _: 0.0] if learns else []
+    return policy_class(observation_space, action_space, *schedule, **keywords)
 
 
 def has_grid(policy: Any) -> bool:
@@ -75,7 +76,8 @@ def _normalised(raw: Any, seen: Any, space: Box) -> bool | None:
     raw_end, seen_end, low, high = (
         np.reshape(one, (-1, np.size(one[0])))[:, -size:] for one in (raw, seen, space.low[None], space.high[None])
     )
-    if ((raw_end == seen_end) & (raw_end != 0)).any():
+    # The largest entries may have been clipped, and so equal the raw ones by chance.
+    if ((raw_end == seen_end) & (raw_end != 0) & (abs(seen_end) < abs(seen_end).max())).any():
         return False
     raw_outside, seen_outside = ((end != 0) & ((end < low) | (end > high)) for end in (raw_end, seen_end))
     return True if (seen_outside & ~raw_outside).any() else None

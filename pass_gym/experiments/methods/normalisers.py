@@ -51,7 +51,10 @@ def _rebuilt(normaliser_class: Any, state: dict[str, Any], venv: Any) -> Any:
 
 def _check_shape(shape: Any, env: Any) -> None:
     if shape != env.observation_space.shape:
-        raise ValueError(f"its statistics are for observations of shape {shape}, not {env.observation_space.shape}")
+        raise ValueError(
+            f"its statistics are for observations of shape {shape}, not {env.observation_space.shape}. "
+            "Give the system that it trained on, and before the statistics any wrapper under them, such as stack4"
+        )
 
 
 def check_gymnasium(normaliser: Any) -> None:

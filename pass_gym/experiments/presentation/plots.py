@@ -1,7 +1,6 @@
 """A report's plots."""
 
-import warnings
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import matplotlib
 import numpy as np
@@ -11,12 +10,10 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator
 from matplotlib.transforms import Bbox
 
-from pass_gym import _text
-from pass_gym.experiments import tables
-from pass_gym.experiments.statistics import Estimate
-
-if TYPE_CHECKING:
-    from pass_gym.experiments.report import Report
+from pass_gym import _output, _text
+from pass_gym.experiments.results.of_benchmark import BenchmarkResults
+from pass_gym.experiments.results.statistics import Estimate
+from pass_gym.experiments.suites import title_of
 
 # Gaps span five decades and include 0, so the scale is linear below this and logarithmic above.
 _LINEAR_BELOW_PERCENT = 0.01
@@ -26,7 +23,7 @@ _LABEL_PT, _LONGEST_NAME = 9, 30
 _OFFSETS_PT = [(side * 6, step * up) for step in range(0, 130, 10) for side in (1, -1) for up in (1, -1)]
 
 
-def gap_distribution(report: "Report") -> Figure:
+def gap_distribution(report: BenchmarkResults) -> Figure:
     """A row for each method, so that ties hide nothing: a dot for each drop, and a box around the middle half."""
     names, solvable = [row.method for row in report.summaries], report.optimum > 0
     figure, axes = _frame(report, "Each method's gaps", 1.4 + 0.3 * len(names))
@@ -55,14 +52,14 @@ def gap_distribution(report: "Report") -> Figure:
     return figure
 
 
-def gap_against_time(report: "Report") -> Figure:
+def gap_against_time(report: BenchmarkResults) -> Figure:
     figure, axes = _frame(report, "Gap against time")
     _gap_scale(axes.set_yscale, axes.yaxis, report)
     axes.set(xlabel=f"time per {report.task.unit} (ms)", ylabel=f"mean gap to {_target(report)} (%)")
     return _with_points(figure, {row.method: (1000 * row.seconds, row.gap.times(100)) for row in report.summaries})
 
 
-def value_against_time(report: "Report") -> Figure:
+def value_against_time(report: BenchmarkResults) -> Figure:
     """Each policy's score against its time per decision, beside the slot that a decision must fit into."""
     figure, axes = _frame(report, "Score against time")
     points, scale = {}, 1 / report.measure.scale
@@ -78,7 +75,7 @@ def value_against_time(report: "Report") -> Figure:
     return _with_points(figure, points)
 
 
-def share_against_slot(report: "Report") -> Figure:
+def share_against_slot(report: BenchmarkResults) -> Figure:
     """How near each policy is to the bound in each slot, and so what its trials cost and bring."""
     figure, axes = _frame(report, "Share of the bound in each slot")
     lines = []
@@ -87,7 +84,7 @@ def share_against_slot(report: "Report") -> Figure:
         n_slots = report.task.decisions()
         if not len(shares):  # A solver is at its answer throughout.
             shares = np.full(2, 100 * (1 - row.gap.mean))
-        style: dict[str, Any] = {"linestyle": _DASHES[index % len(_DASHES)], "marker": "o" * (n_slots < 2)}
+        style: dict[str, Any] = {"linestyle": _DASHES[index % len(_DASHES)], "marker": "o" if n_slots < 2 else ""}
         lines += axes.plot(np.linspace(1, n_slots, len(shares)), shares, color=f"C{index}", **style)
     axes.set(xlabel="slot", ylabel=f"share of {'the bound' if report.certified.all() else 'the best known'} (%)")
     axes.set_ylim(top=101)
@@ -97,7 +94,7 @@ def share_against_slot(report: "Report") -> Figure:
     return figure
 
 
-def _gap_scale(set_scale: Any, axis: Any, report: "Report") -> None:
+def _gap_scale(set_scale: Any, axis: Any, report: BenchmarkResults) -> None:
     if "exact" in report.task.columns:
         set_scale("symlog", linthresh=_LINEAR_BELOW_PERCENT, linscale=0.5)
         # A narrow range could lie between two ticks.
@@ -116,8 +113,7 @@ def _with_points(figure: Figure, points: dict[str, tuple[float, Estimate]]) -> F
     if np.ptp(np.log10(axes.get_xlim())) < 3:
         axes.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
         axes.xaxis.set_minor_formatter("")
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing")  # The box drawn in its place says so.
+    with _output.missing_glyphs_ignored():
         FigureCanvasAgg(figure).draw()
         taken = [Bbox([axes.transData.transform((x, y.mean))] * 2).padded(4) for x, y in points.values()]
         for name, (x, y) in points.items():
@@ -139,13 +135,14 @@ def _label(axes: Axes, text: str, point: tuple[float, float], taken: list[Bbox])
     return box
 
 
-def _target(report: "Report") -> str:
+def _target(report: BenchmarkResults) -> str:
     return "the optimum" if report.certified.all() else "the best known"
 
 
-def _frame(report: "Report", what: str, height_in: float = 4.6) -> tuple[Figure, Axes]:
+def _frame(report: BenchmarkResults, what: str, height_in: float = 4.6) -> tuple[Figure, Axes]:
     figure, suite = Figure(figsize=(8, height_in), layout="constrained"), report.setup["suite"]
-    axes, count = figure.subplots(), f"{suite['drops']:,} {report.task.unit}{'s' * (suite['drops'] > 1)}"
-    axes.set_title(f"{what} on {_text.for_plot(tables.title_of(suite), 40)} ({report.measure.name}, {count})", size=11)
+    axes, count = figure.subplots(), _text.counted(suite["drops"], report.task.unit)
+    title = _text.for_plot(title_of(suite["name"], suite["version"]), 40)
+    axes.set_title(f"{what} on {title} ({report.measure.name}, {count})", size=11)
     axes.grid(alpha=0.3)
     return figure, axes

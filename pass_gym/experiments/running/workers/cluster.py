@@ -16,8 +16,8 @@ import cloudpickle
 import distributed
 
 from pass_gym._text import note
-from pass_gym.experiments.workers import remote
-from pass_gym.experiments.workers.pool import POLL_S, ClusterError, Pool
+from pass_gym.experiments.running.workers import remote
+from pass_gym.experiments.running.workers.pool import POLL_S, ClusterError, Pool
 
 _WAIT_VARIABLE, _WAIT_S = "PASS_GYM_WORKER_WAIT_S", 600.0
 _CONNECT_S, _SILENCE_S = 10.0, 60.0
@@ -123,7 +123,7 @@ def _entry() -> Callable[[dict[str, str], bytes], tuple[str | None, bytes]]:
             import pass_gym
 
             found["pass-gym"] = pass_gym.__version__
-            from pass_gym.experiments.workers import remote
+            from pass_gym.experiments.running.workers import remote
 
             found = remote.software()
         except Exception as error:

@@ -1,30 +1,27 @@
 """Writing the folder of a report or a sweep."""
 
 import math
-import warnings
 from collections.abc import Iterable
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from pass_gym import _output
-from pass_gym.experiments import tables
 from pass_gym.experiments.points import shown
-from pass_gym.experiments.results import COMPARISONS, PER_DROP, RESULTS, RESULTS_FORMAT, SWEEP, SWEEP_FORMAT, field_of
-from pass_gym.experiments.statistics import Estimate, known_mean
+from pass_gym.experiments.presentation import markup, tables
+from pass_gym.experiments.results.of_benchmark import RESULTS, RESULTS_FORMAT, BenchmarkResults
+from pass_gym.experiments.results.of_sweep import COMPARISONS, SWEEP, SWEEP_FORMAT, SweepResults
+from pass_gym.experiments.results.scores import PER_DROP, field_of
+from pass_gym.experiments.results.statistics import Estimate, known_mean
 from pass_gym.system.config import Measure
 from pass_gym.tasks.scores import NUMBERS, Score
-
-if TYPE_CHECKING:
-    from pass_gym.experiments.curves import Sweep
-    from pass_gym.experiments.report import Report
 
 _MEASURE = ("measure", "unit")
 """The objective's name, and the unit of its values."""
 _COLUMNS = ("method", "run", "drop", "optimum", "optimum_certified", *Score._fields, *_MEASURE)
 
 
-def write_report(report: "Report", folder: Path) -> None:
-    from pass_gym.experiments import plots
+def write_report(report: BenchmarkResults, folder: Path) -> None:
+    from pass_gym.experiments.presentation import plots
 
     optimum, certified = report.optimum.tolist(), report.certified.tolist()
     rows = (
@@ -45,7 +42,9 @@ def write_report(report: "Report", folder: Path) -> None:
     _output.write_json(folder / RESULTS, {**about, **report.setup, "methods": summaries})
 
 
-def write_sweep(sweep: "Sweep", folder: Path, field: str) -> None:
+def write_sweep(sweep: SweepResults, folder: Path, field: str) -> None:
+    from pass_gym.experiments.presentation import sweep_figure
+
     # Numbers stay numbers, for a spreadsheet to plot.
     points = [[shown(one) if isinstance(one, list | None) else one for one in point.values()] for point in sweep.points]
     rows = ([*points[at], *names, *_cells(score, sweep.measures[at])] for at, *names, score in sweep.rows())
@@ -59,12 +58,12 @@ def write_sweep(sweep: "Sweep", folder: Path, field: str) -> None:
             for point, mean in zip(points, sweep.means(method, field).reshape(-1, 3).tolist(), strict=True)
         )
         _output.write_csv(folder / f"{field}.csv", [*sweep.vary, "method", "mean", "low", "high"], rows)
-    write_for_print(folder / "figure", sweep.figure(field))
+    write_for_print(folder / "figure", sweep_figure.draw(sweep, field))
     # This file comes last, and so marks the folder as finished.
     _output.write_json(folder / SWEEP, {"format_version": SWEEP_FORMAT, **sweep.setup})
 
 
-def _summary(sweep: "Sweep", points: list[list[Any]]) -> tuple[list[str], list[list[Any]]]:
+def _summary(sweep: SweepResults, points: list[list[Any]]) -> tuple[list[str], list[list[Any]]]:
     others = [field for field in NUMBERS if field != "value"]
     header = [*sweep.vary, "method", "runs", *_MEASURE, "mean", "low", "high", *others, "failures"]
     rows = []
@@ -82,15 +81,14 @@ def write_for_print(stem: Path, figure: Any, dpi: int = 300) -> None:
     """A figure as PNG, and as PDF with the TrueType fonts that publishers ask for."""
     import matplotlib
 
-    with matplotlib.rc_context({"pdf.fonttype": 42}), warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing")  # The box drawn in its place says so.
+    with matplotlib.rc_context({"pdf.fonttype": 42}):
         for suffix in (".png", ".pdf"):
             _output.write_figure(stem.with_suffix(suffix), figure, dpi)
 
 
-def _write_table(folder: Path, cells: tables.Cells, caption: str) -> None:
-    _output.write(folder / "table.md", tables.as_markdown(cells, caption))
-    _output.write(folder / "table.tex", tables.as_latex(cells, caption))
+def _write_table(folder: Path, cells: markup.Cells, caption: str) -> None:
+    _output.write(folder / "table.md", markup.as_markdown(cells, caption))
+    _output.write(folder / "table.tex", markup.as_latex(cells, caption))
 
 
 def _blanked(cells: Iterable[Any]) -> list[Any]:

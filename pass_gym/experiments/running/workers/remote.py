@@ -14,7 +14,7 @@ import cloudpickle
 import distributed
 
 from pass_gym import _formats
-from pass_gym.experiments.workers.pool import POLL_S
+from pass_gym.experiments.running.workers.pool import POLL_S
 
 _SOURCE = "pass-gym's source"
 # Tasks share the process's random generators and torch's thread count, and they time themselves.

@@ -15,9 +15,11 @@ import numpy as np
 from pass_gym import _checks, _interrupts, agents, tasks
 from pass_gym.agents.playing.bound import BoundAgent
 from pass_gym.agents.storing import locations
-from pass_gym.experiments import training_range, user_code
+from pass_gym.agents.training.learners import algorithms_for
+from pass_gym.experiments import user_code
+from pass_gym.experiments.methods import training_range
+from pass_gym.experiments.methods.wrapping import Fitted, Wrapped, is_sb3
 from pass_gym.experiments.suites import Suite, suite_names
-from pass_gym.experiments.wrapping import Fitted, Wrapped, is_sb3
 from pass_gym.system.config import Config
 from pass_gym.system.drops import Drops
 from pass_gym.tasks.scores import Run
@@ -62,13 +64,15 @@ def resolve(
         methods[label] = [run for part in parts for run in _runs(part, context)]
         if not parts:
             raise ValueError(f"{label!r} lists no runs")
+    if alone:
+        return methods
     played = [
         context.task,
         *(choices[run.details["env"]] for runs in methods.values() for run in runs if "env" in run.details),
     ]
     joining: list[Any] = [name for task in played for name in task.companions]
     joining.append(suite.task.yardstick(suite.config) if suite.optimum is None else None)
-    for name in [] if alone else filter(None, joining):
+    for name in filter(None, joining):
         methods[name] = methods.get(name) or _runs(name, context)
     if not methods:
         raise ValueError(f"the task {suite.task.name!r} has no methods of its own, so give at least one")
@@ -200,7 +204,7 @@ def _wrapped_run(name: str, method: Wrapped, context: _Context) -> Run:
         if not (path := Path(policy)).is_file():
             raise FileNotFoundError(f"no Stable-Baselines3 model at {path}")
         _refuse_other_archives(path)
-        from pass_gym.experiments import sb3_models
+        from pass_gym.experiments.methods import sb3_models
 
         user_code.search_here()
         policy, model = sb3_models.load_zip(path)
@@ -210,7 +214,8 @@ def _wrapped_run(name: str, method: Wrapped, context: _Context) -> Run:
             identity = hashlib.sha256(path.read_bytes()).hexdigest()
     elif is_sb3(policy, "base_class", "BaseAlgorithm"):
         model, statistics = vars(policy), policy.get_vec_normalize_env()
-        wrappers = wrappers or (statistics,) * (statistics is not None)
+        if statistics is not None and not wrappers:
+            wrappers = (statistics,)
         # A model drags its environment along, and its policy alone predicts the same.
         is_stock = policy.predict.__module__.startswith(("stable_baselines3.", "sb3_contrib."))
         policy = policy.policy if is_stock else policy
@@ -239,8 +244,9 @@ def _agent_run(name: str, agent: Any, samples: int, context: _Context) -> Run:
     advice = None
     if suite.version:
         advice = f"Score it apart from the suite {suite.name}, with --suite {own.suite} or --env {own.scored_as()}"
-    if suite.task.example:
-        advice = f"{suite.task.example} trains a model for this task, since no pass-gym agent plays it"
+    if not algorithms_for(suite.task.name):
+        like = f", as {suite.task.example} does" if suite.task.example else ""
+        advice = f"Train a model of your own{like}, since no pass-gym agent plays {suite.task.about}"
     with _checks_of(f"the agent {name}"):
         for config in _configs(suite):
             agent.check_plays(config, suite.task, advice)
@@ -258,7 +264,7 @@ def _agent_details(name: str, method: Any, context: _Context) -> dict[str, Any]:
                     part = drops.test_split_for(held.trained_on)
                     raise ValueError(
                         f"{name} was trained or validated on {seen} of these drops. "
-                        f'Score it with --split {part}, or drops.split("{part}")'
+                        f'Score it with --split {part}, or drops.split("{part}"), of the very file that it trained on'
                     )
     if not isinstance(method, agents.Agent):
         return {}

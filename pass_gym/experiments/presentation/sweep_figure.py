@@ -2,7 +2,7 @@
 
 import io
 import math
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -10,10 +10,8 @@ from matplotlib.figure import Figure
 
 from pass_gym import _text
 from pass_gym.experiments import points
+from pass_gym.experiments.results.of_sweep import SweepResults
 from pass_gym.system.arrays import Floats
-
-if TYPE_CHECKING:
-    from pass_gym.experiments.curves import Sweep
 
 # IEEE's widths for one column and for two, and the type size of its captions.
 _COLUMN_IN, _PAGE_IN, _TYPE_PT = 3.5, 7.16, 8
@@ -37,13 +35,9 @@ _AXES = {
     "width_m": ("room width", "m", 1),
     "height_m": ("waveguide height", "m", 1),
     "feed_x_m": ("feed position", "m", 1),
-    "attenuation_db_per_m": ("attenuation", "dB/m", 1),
     "tx_power_dbm": ("transmit power budget", "dBm", 1),
-    "activation_power_dbm": ("activation power", "dBm", 1),
-    "static_power_w": ("static power", "mW", 1e-3),
     "chain_power_w": ("radio chain power", "mW", 1e-3),
     "min_rate_bps": ("minimum rate", "Mbit/s", 1e6),
-    "bandwidth_hz": ("bandwidth", "MHz", 1e6),
     "carrier_hz": ("carrier frequency", "GHz", 1e9),
     "noise_dbm_per_hz": ("noise density", "dBm/Hz", 1),
     "rician_k_db": ("Rician K-factor", "dB", 1),
@@ -62,12 +56,12 @@ _AXES = {
     "energy_efficiency": ("EE", "Mbit/J", 1e6),
     "outage": ("outage", "%", 0.01),
     "n_active": ("antennas on", "", 1),
-    "sum_rate_bps": ("sum rate", "Mbit/s", 1e6),
-    "total_power_w": ("total power", "mW", 1e-3),
     "seconds": ("time", "ms", 1e-3),
     "certified": ("certified", "%", 0.01),
 }
-_UNITS = {"_j_per_m": "J/m", "_m_per_s": "m/s", "_dbm": "dBm", "_db": "dB", "_m": "m", "_s": "s", "_j": "J", "_w": "W"}
+_UNITS = {"_j_per_m": "J/m", "_db_per_m": "dB/m", "_m_per_s": "m/s", "_dbm": "dBm", "_db": "dB", "_m": "m", "_s": "s"}
+_UNITS |= {"_j": "J", "_w": "mW", "_bps": "Mbit/s", "_hz": "MHz"}
+_SCALES = {"mW": 1e-3, "Mbit/s": 1e6, "MHz": 1e6}
 _COSTS = ("evaluations", "candidates", "seconds")
 
 
@@ -78,7 +72,7 @@ class _Shown(Figure):
         return data.getvalue()
 
 
-def draw(sweep: "Sweep", field: str) -> Figure:
+def draw(sweep: SweepResults, field: str) -> Figure:
     """The first varied field runs along the axis, and each value of the second has a panel."""
     (x_field, xs), *rest = sweep.vary.items()
     titles = [_title(name, value) for name, values in rest for value in values] or [""]
@@ -120,7 +114,8 @@ def draw(sweep: "Sweep", field: str) -> Figure:
 def _axis(field: str) -> tuple[str, str, float]:
     """A field without an entry is named by its own words, the last of which give its unit."""
     suffix = next((suffix for suffix in _UNITS if field.endswith(suffix)), "")
-    return _AXES.get(field, (field.removesuffix(suffix).replace("_", " "), _UNITS.get(suffix, ""), 1))
+    unit = _UNITS.get(suffix, "")
+    return _AXES.get(field, (field.removesuffix(suffix).replace("_", " "), unit, _SCALES.get(unit, 1)))
 
 
 def _label(name: str, unit: str) -> str:
@@ -138,10 +133,10 @@ def _scaled(value: Any, scale: float) -> str:
 
 def _title(field: str, value: Any) -> str:
     name, unit, scale = _axis(field)
-    return f"{name.rpartition(', ')[2]} = {_scaled(value, scale)} {unit * (value is not None)}".rstrip()
+    return f"{name.rpartition(', ')[2]} = {_scaled(value, scale)} {'' if value is None else unit}".rstrip()
 
 
-def _quantity(sweep: "Sweep", field: str, in_panel: slice) -> tuple[str, tuple[str, str, float]]:
+def _quantity(sweep: SweepResults, field: str, in_panel: slice) -> tuple[str, tuple[str, str, float]]:
     """The field to draw at a panel's points, and its axis. Different objectives share only their EE."""
     measure, *others = dict.fromkeys(sweep.measures[in_panel])
     if field == "gap":
@@ -150,7 +145,8 @@ def _quantity(sweep: "Sweep", field: str, in_panel: slice) -> tuple[str, tuple[s
         unit = " or ".join(dict.fromkeys(one.shown_unit or one.name for one in (measure, *others)))
         return field, (sweep.comparison_name(field), unit, max(one.scale for one in (measure, *others)))
     if field in ("value", "last_value") and not others:
-        return field, (measure.name + " in the last slot" * (field == "last_value"), measure.shown_unit, measure.scale)
+        name = measure.name if field == "value" else f"{measure.name} in the last slot"
+        return field, (name, measure.shown_unit, measure.scale)
     field = "energy_efficiency" if field == "value" else field
     return field, _axis(field)
 

@@ -9,8 +9,8 @@ from typing import Any
 import joblib
 
 from pass_gym import _checks
-from pass_gym.experiments.workers.local import Processes
-from pass_gym.experiments.workers.pool import ClusterError
+from pass_gym.experiments.running.workers.local import Processes
+from pass_gym.experiments.running.workers.pool import ClusterError
 
 __all__ = ["ClusterError", "Spread", "workers"]
 
@@ -31,7 +31,7 @@ def workers(jobs: int = 1, scheduler: str | None = None) -> Iterator[Spread]:
     if scheduler:
         if importlib.util.find_spec("distributed") is None:
             raise ValueError("a scheduler needs the Dask extra: pip install 'pass-gym[dask]'")
-        from pass_gym.experiments.workers.cluster import Cluster
+        from pass_gym.experiments.running.workers.cluster import Cluster
 
         with contextlib.closing(Cluster(scheduler, jobs if jobs > 1 else None)) as cluster:
             yield cluster.spread

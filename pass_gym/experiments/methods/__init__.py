@@ -1,0 +1,1 @@
+"""From the names, files and objects that users give to methods that can play."""

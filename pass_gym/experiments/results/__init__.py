@@ -1,0 +1,1 @@
+"""Scores, their statistics, and reading them back. Nothing here knows how they are shown."""
