@@ -1,17 +1,15 @@
 """A whole task in one file, with settings of its own and a Box action: antennas whose dial passes a level are on."""
 
 import dataclasses
-import functools
 
 import numpy as np
 from gymnasium import spaces
 
 from pass_gym.baselines.policy import policy_for
 from pass_gym.baselines.reference import ReferencePolicy
-from pass_gym.envs.core.base import PassEnv
+from pass_gym.envs.core.base import EnvWithSettings
 from pass_gym.envs.core.batch import Batch
 from pass_gym.envs.core.layout import BaseLayout
-from pass_gym.envs.core.sources import make_source, take_settings
 from pass_gym.envs.core.vector import register
 from pass_gym.tasks import Task
 
@@ -57,11 +55,8 @@ class DialBatch(Batch):
         self.end_step(rows)
 
 
-class DialEnv(PassEnv):
-    def __init__(self, config=None, *, drops=None, split="train", render_mode=None, **fields):
-        settings = take_settings(Dials, fields)
-        source = make_source(config, fields, drops, split)
-        super().__init__(functools.partial(DialBatch, source=source, settings=settings), render_mode)
+class DialEnv(EnvWithSettings):
+    _settings_class, _batch_class = Dials, DialBatch
 
 
 make_vec = register("Dials-v0", DialEnv)

@@ -119,7 +119,7 @@ def _step_block(
     lanes.count = 0
     for index, row in enumerate(rows):
         state, action = activation_in(episodes, row, allocations[0]), actions[row]
-        if state.system.in_lanes and action != hold and count_on_guide(state.sums, 0) > 2 * state.active[action] - 1:
+        if state.system.in_lanes and action != hold and (not state.active[action] or count_on_guide(state.sums, 0) > 1):
             toggle(state, action)
             episodes.obs[row, at.active + action] = state.active[action]
             load(lanes, row, state.sums, state.system)

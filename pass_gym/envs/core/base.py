@@ -3,8 +3,8 @@
 import copy
 import dataclasses
 import functools
-from collections.abc import Callable, Sequence
-from typing import Any
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, ClassVar
 
 import cloudpickle
 import gymnasium as gym
@@ -15,6 +15,7 @@ from pass_gym import _checks
 from pass_gym.envs.core.actions import checked_action, checked_actions
 from pass_gym.envs.core.batch import Batch
 from pass_gym.envs.core.rendering import RENDER_MODES, Renderer
+from pass_gym.envs.core.sources import DropsLike, make_source, take_settings
 from pass_gym.system.arrays import Mask, Observations
 from pass_gym.system.config import Config
 from pass_gym.system.knowledge import Knowledge
@@ -165,6 +166,27 @@ class PassEnv(KnowsHorizon, gym.Env[Observations, Any]):
     def _require_reset(self) -> None:
         if not self._started:
             raise gym.error.ResetNeeded("call reset() first")
+
+
+class EnvWithSettings(PassEnv):
+    """An environment whose keywords are the fields of Config and of its task's settings. Its Batch takes both."""
+
+    _settings_class: ClassVar[Any]
+    _batch_class: ClassVar[Any]
+    _default_config: ClassVar[Config | None] = None
+
+    def __init__(
+        self,
+        config: Config | Mapping[str, Any] | None = None,
+        *,
+        drops: DropsLike | None = None,
+        split: str = "train",
+        render_mode: str | None = None,
+        **fields: Any,
+    ) -> None:
+        self.settings = take_settings(self._settings_class, fields)
+        source = make_source(config, fields, drops, split, self._default_config)
+        super().__init__(functools.partial(self._batch_class, source=source, settings=self.settings), render_mode)
 
 
 def unwrap(env: Any) -> PassEnv:

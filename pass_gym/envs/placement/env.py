@@ -1,18 +1,12 @@
 """PassPlacement-v0."""
 
-import functools
-from collections.abc import Mapping
-from typing import Any
-
-from pass_gym.envs.core.base import PassEnv
-from pass_gym.envs.core.sources import DropsLike, make_source, take_settings
+from pass_gym.envs.core.base import EnvWithSettings
 from pass_gym.envs.core.vector import register
 from pass_gym.envs.placement.batch import PlacementBatch
 from pass_gym.envs.placement.settings import DEFAULT_CONFIG, Placement
-from pass_gym.system.config import Config
 
 
-class PassPlacementEnv(PassEnv):
+class PassPlacementEnv(EnvWithSettings):
     """Slide a few antennas along the waveguide, for users who now and then change places. The action is continuous.
 
     ## Actions
@@ -71,18 +65,7 @@ class PassPlacementEnv(PassEnv):
     array([-7.5  ,  0.   ,  5.   ,  5.005])
     """
 
-    def __init__(
-        self,
-        config: Config | Mapping[str, Any] | None = None,
-        *,
-        drops: DropsLike | None = None,
-        split: str = "train",
-        render_mode: str | None = None,
-        **fields: Any,
-    ) -> None:
-        self.settings: Placement = take_settings(Placement, fields)
-        source = make_source(config, fields, drops, split, DEFAULT_CONFIG)
-        super().__init__(functools.partial(PlacementBatch, source=source, settings=self.settings), render_mode)
+    _settings_class, _batch_class, _default_config = Placement, PlacementBatch, DEFAULT_CONFIG
 
 
 make_vec = register("PassPlacement-v0", PassPlacementEnv)

@@ -43,9 +43,8 @@ class ProbingBatch(Batch):
     terminates = False
     """Whether the last slot terminates an episode, and does not truncate it."""
 
-    def __init__(self, size: int, source: Source, settings: Probing, terminates: bool = False) -> None:
+    def __init__(self, size: int, source: Source, settings: Probing) -> None:
         super().__init__(size, source, settings.max_steps)
-        self.terminates = terminates
         n_slots, (n_users, n_antennas) = self.max_steps + 1 if settings.report_noise_db else 0, self.channel.shape[1:]
         self.settings, self._errors = settings, np.ones((size, n_slots, n_users))
         self.reported = Status.zeros(size) if n_slots else self.status
@@ -86,6 +85,10 @@ class ProbingBatch(Batch):
 
     def untried(self, row: int) -> Mask:
         return np.asarray((self.layout.split(self.obs[row])["tried"] == 0) & ~self.active[row])
+
+
+class TerminatingBatch(ProbingBatch):
+    terminates = True
 
 
 @lean

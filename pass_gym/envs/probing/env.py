@@ -1,19 +1,13 @@
 """PassProbing-v1, and the -v0 before it."""
 
-import functools
-from collections.abc import Mapping
-from typing import Any
-
-from pass_gym.envs.core.base import PassEnv
-from pass_gym.envs.core.sources import DropsLike, make_source, take_settings
+from pass_gym.envs.core.base import EnvWithSettings
 from pass_gym.envs.core.vector import register
-from pass_gym.envs.probing.batch import ProbingBatch
+from pass_gym.envs.probing.batch import ProbingBatch, TerminatingBatch
 from pass_gym.envs.probing.settings import DEFAULT_CONFIG, Probing
-from pass_gym.system.config import Config
 from pass_gym.system.problem import Problem
 
 
-class PassProbingEnv(PassEnv):
+class PassProbingEnv(EnvWithSettings):
     """Find a good activation without knowing the channel, by switching antennas and hearing what the users report.
 
     ## Actions
@@ -77,21 +71,7 @@ class PassProbingEnv(PassEnv):
     (array([20]),)
     """
 
-    _terminates = False
-
-    def __init__(
-        self,
-        config: Config | Mapping[str, Any] | None = None,
-        *,
-        drops: DropsLike | None = None,
-        split: str = "train",
-        render_mode: str | None = None,
-        **fields: Any,
-    ) -> None:
-        self.settings: Probing = take_settings(Probing, fields)
-        source = make_source(config, fields, drops, split, DEFAULT_CONFIG)
-        make_batch = functools.partial(ProbingBatch, source=source, settings=self.settings, terminates=self._terminates)
-        super().__init__(make_batch, render_mode)
+    _settings_class, _batch_class, _default_config = Probing, ProbingBatch, DEFAULT_CONFIG
 
     @property
     def problem(self) -> Problem:
@@ -102,7 +82,7 @@ class PassProbingEnv(PassEnv):
 class PassProbingV1Env(PassProbingEnv):
     """`PassProbing-v1`: a `PassProbingEnv` whose last slot terminates the episode."""
 
-    _terminates = True
+    _batch_class = TerminatingBatch
 
 
 make_vec_v1 = register("PassProbing-v1", PassProbingV1Env, "make_vec_v1")

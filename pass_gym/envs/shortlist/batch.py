@@ -66,13 +66,8 @@ class ShortlistBatch(ActivationBatch):
 
     @functools.cached_property
     def _scratch(self) -> list[tuple[Lists, Planner | None]]:
-        return [
-            (
-                Lists(self.listed, self.spent, Shortlist.zeros(1)),
-                new_planner(self.config, self.channel[0]) if self.deep else None,
-            )
-            for _ in range(self.threads)
-        ]
+        planners = [new_planner(self.config, self.channel[0]) if self.deep else None for _ in range(self.threads)]
+        return [(Lists(self.listed, self.spent, Shortlist.zeros(1)), planner) for planner in planners]
 
 
 class DeepShortlistBatch(ShortlistBatch):

@@ -163,9 +163,8 @@ def of_comparison(sweep: SweepResults, field: str) -> tuple[Cells, str]:
     rows = [[*sweep.vary, *sweep.methods]]
     means = [sweep.means(method, field).reshape(-1, 3) for method in sweep.methods]
     for index, (point, measure) in enumerate(zip(sweep.points, sweep.measures, strict=True)):
-        factor, style = (
-            (100, "z.3f") if field == "gap" else (1 / measure.scale, "+z.4g" if measure.scale == 1 else "+z.1f")
-        )
+        lead_style = "+z.4g" if measure.scale == 1 else "+z.1f"
+        factor, style = (100, "z.3f") if field == "gap" else (1 / measure.scale, lead_style)
         rows.append([*map(shown, point.values()), *(_interval(Estimate(*own[index] * factor), style) for own in means)])
     unit = "%" if field == "gap" else " or ".join(dict.fromkeys(one.shown_unit or one.name for one in sweep.measures))
     dashes = " There is no gap where every method is always in outage." if np.isnan(means)[..., 0].any() else ""
