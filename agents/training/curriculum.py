@@ -132,11 +132,13 @@ class Curriculum:
             return [source.drops.problem(at, source.config, rng) for at in range(min(size, len(source.drops)))]
         return [source.draw(rng) for _ in range(size)]
 
-    def validation_over_ranges(self, count: int) -> list[tuple[Task, list[Problem]]]:
-        """The validation drops as `count` sets, each in its own setting from the training ranges."""
+    def validation_sets(self) -> list[tuple[Task, list[Problem]]]:
+        """The validation drops in sets of one setting each: the run's own, or some from the training ranges."""
+        if not self.learner.validation_settings:
+            return [(self.task, self.validation_problems())]
         rng, size = rng_for(Purpose.VALIDATION, index=2), self.training.validation_drops or 0
         sets = []
-        for part in np.array_split(np.arange(size), min(count, size)):
+        for part in np.array_split(np.arange(size), min(self.learner.validation_settings, size)):
             source = self.source("validation", rng)
             sets.append((self.draw_task(rng), [source.draw(rng) for _ in part]))
         return sets

@@ -14,7 +14,7 @@ class Validation:
     """The learner's sets of validation drops, which count equally."""
 
     def __init__(self, curriculum: Curriculum, on_phase: OnPhase) -> None:
-        self._sets, self._on_phase = curriculum.learner.validation_sets(curriculum), on_phase
+        self._sets, self._on_phase = curriculum.validation_sets(), on_phase
         self._drops = curriculum.source("validation").drops
 
     def levels(self) -> dict[str, float]:

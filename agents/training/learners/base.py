@@ -14,9 +14,7 @@ from pass_gym.agents.training.curriculum import Curriculum
 from pass_gym.envs.core.sources import Source
 from pass_gym.system.arrays import Mask, Observations
 from pass_gym.system.config import Config
-from pass_gym.system.problem import Problem
 from pass_gym.system.seeds import Purpose, rng_for
-from pass_gym.tasks import Task
 
 OnPhase = Callable[[str, int, int], None]
 """Called during slow work with its name, the units done and the units in all."""
@@ -45,6 +43,8 @@ class Learner(abc.ABC):
     """What its agents sample at."""
     options: tuple[str, ...] = ()
     """Which of `teacher`, `teacher_drops` and `entropy` it has a use for. The others are refused."""
+    validation_settings = 0
+    """How many settings from the training ranges share the validation drops. With 0 they keep the run's own."""
 
     def __init__(self, network: Network, optimizer: torch.optim.Optimizer, curriculum: Curriculum) -> None:
         self.network, self.optimizer, self.curriculum = network, optimizer, curriculum
@@ -69,11 +69,6 @@ class Learner(abc.ABC):
     @classmethod
     def footprint(cls, curriculum: Curriculum, config: Config) -> Footprint:
         return Footprint(episodes=256, observations=4096)
-
-    @classmethod
-    def validation_sets(cls, curriculum: Curriculum) -> list[tuple[Task, list[Problem]]]:
-        """The drops that pick the best agent, in sets of one size and task each."""
-        return [(curriculum.task, curriculum.validation_problems())]
 
     @abc.abstractmethod
     def advance(self, progress: Progress, rng: np.random.Generator) -> int:

@@ -23,32 +23,26 @@ from pass_gym.envs.tracking.scene import redraw_probability
 from pass_gym.system.arrays import Complexes
 from pass_gym.system.channel import antennas_of
 from pass_gym.system.config import Config
-from pass_gym.system.problem import Problem
 from pass_gym.system.state import new_allocations
-from pass_gym.tasks import Task
 
 _SETTINGS_PER_ROUND, _EPISODES_PER_SETTING, _EPOCHS, _BATCH_SIZE = 16, 6, 2, 128
 # A longer episode is played for this many slots, since its predictions are all held at once.
 _MOST_SLOTS = 1000
 # Differences beyond this, in ratings, count linearly. They come from outages, which would drown the fine choices.
 _HUBER = 2.0
-_VALIDATION_SETTINGS = 8
 
 
 class Branching(Learner):
     """A step is one slot of the episodes that the branches start from."""
 
     masked, temperature = False, 0.01
+    validation_settings = 8
 
     @classmethod
     def footprint(cls, curriculum: Curriculum, config: Config) -> Footprint:
         # A slot's prediction and channel take the room of about 13 observations.
         slots = min(curriculum.task.settings.max_steps, _MOST_SLOTS)
         return Footprint(episodes=_EPISODES_PER_SETTING, observations=(13 + _EPISODES_PER_SETTING) * slots)
-
-    @classmethod
-    def validation_sets(cls, curriculum: Curriculum) -> list[tuple[Task, list[Problem]]]:
-        return curriculum.validation_over_ranges(_VALIDATION_SETTINGS)
 
     def advance(self, progress: Progress, rng: np.random.Generator) -> int:
         network, found, steps = self.network.compiled(), list[Comparisons](), 0

@@ -15,11 +15,8 @@ from pass_gym.system.activation import copy_mask
 from pass_gym.system.arrays import Floats, Mask, Observations
 from pass_gym.system.compiled import kernel
 from pass_gym.system.hashing import key_of
-from pass_gym.system.problem import Problem
-from pass_gym.tasks import Task
 
 _STATES_PER_ROUND, _BATCH_SIZE, _EPOCHS = 2048, 128, 6
-_VALIDATION_SETTINGS = 50
 # Only a guard: on one waveguide the answers have up to about 15 antennas on.
 _STATES_PER_DROP = 48
 # The rollouts on one drop keep meeting the same activations.
@@ -42,6 +39,7 @@ class PolicyIteration(Learner):
     """
 
     options = ("entropy",)
+    validation_settings = 50
 
     @classmethod
     def check(cls, curriculum: Curriculum) -> None:
@@ -50,10 +48,6 @@ class PolicyIteration(Learner):
                 "policy-iteration plays and scores on one channel, so it cannot learn under estimate_noise_db or "
                 "position_error_m. Choose another algo"
             )
-
-    @classmethod
-    def validation_sets(cls, curriculum: Curriculum) -> list[tuple[Task, list[Problem]]]:
-        return curriculum.validation_over_ranges(_VALIDATION_SETTINGS)
 
     def advance(self, progress: Progress, rng: np.random.Generator) -> int:
         ranker = self.network.compiled()
