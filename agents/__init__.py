@@ -17,17 +17,6 @@ if TYPE_CHECKING:
     )
     from pass_gym.agents.training.loop import resume, train
 
-# These load torch, so they wait until they are asked for.
-_HOMES = {
-    "GridExtractor": "policies",
-    "MaskableSharedPolicy": "policies",
-    "ProberPolicy": "policies",
-    "SharedDQNPolicy": "policies",
-    "SharedPolicy": "policies",
-    "resume": "training.loop",
-    "train": "training.loop",
-}
-
 __all__ = [
     "Agent",
     "GridExtractor",
@@ -43,6 +32,7 @@ __all__ = [
 
 
 def __getattr__(name: str) -> Any:
-    if name in _HOMES:
-        return getattr(with_torch(_HOMES[name]), name)
+    # The public names that are not imported above load torch, so they wait until they are asked for.
+    if name in __all__:
+        return getattr(with_torch("training.loop" if name in ("resume", "train") else "policies"), name)
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

@@ -9,7 +9,7 @@ from typing import Any
 import torch
 from gymnasium import spaces
 from sb3_contrib.common.maskable.policies import MaskableActorCriticPolicy
-from stable_baselines3.common.policies import ActorCriticPolicy
+from stable_baselines3.common.policies import ActorCriticPolicy, BasePolicy
 from stable_baselines3.common.torch_layers import BaseFeaturesExtractor
 from stable_baselines3.common.type_aliases import Schedule
 from stable_baselines3.dqn.policies import DQNPolicy, QNetwork
@@ -39,12 +39,20 @@ class GridExtractor(BaseFeaturesExtractor):
         return latent
 
 
-def _with(extractor: type, action_space: spaces.Space[Any], kwargs: dict[str, Any]) -> dict[str, Any]:
-    if not isinstance(action_space, spaces.Discrete):
-        raise ValueError("the shared-weight policy toggles antennas, so it needs a Discrete action space")
-    if kwargs.get("net_arch"):
-        raise ValueError("the shared-weight policy has no net_arch; set width and depth in features_extractor_kwargs")
-    return {"features_extractor_class": extractor, **kwargs, "net_arch": []}
+class _SharedWeights(BasePolicy):
+    """Puts a policy's heads directly on its `_extractor`."""
+
+    _extractor: type = GridExtractor
+
+    def __init__(self, observation_space: Any, action_space: Any, lr_schedule: Schedule, **kwargs: Any) -> None:
+        if not isinstance(action_space, spaces.Discrete):
+            raise ValueError("the shared-weight policy toggles antennas, so it needs a Discrete action space")
+        if kwargs.get("net_arch"):
+            raise ValueError(
+                "the shared-weight policy has no net_arch; set width and depth in features_extractor_kwargs"
+            )
+        kwargs = {"features_extractor_class": self._extractor, **kwargs, "net_arch": []}
+        super().__init__(observation_space, action_space, lr_schedule, **kwargs)
 
 
 def _build_heads(policy: Any, lr_schedule: Schedule) -> None:
@@ -54,29 +62,20 @@ def _build_heads(policy: Any, lr_schedule: Schedule) -> None:
     policy.optimizer = policy.optimizer_class(policy.parameters(), lr=lr_schedule(1), **policy.optimizer_kwargs)
 
 
-class SharedPolicy(ActorCriticPolicy):
+class SharedPolicy(_SharedWeights, ActorCriticPolicy):
     """For PPO and A2C."""
 
-    def __init__(self, observation_space: Any, action_space: Any, lr_schedule: Schedule, **kwargs: Any) -> None:
-        super().__init__(observation_space, action_space, lr_schedule, **_with(GridExtractor, action_space, kwargs))
-
     _build = _build_heads
 
 
-class MaskableSharedPolicy(MaskableActorCriticPolicy):
+class MaskableSharedPolicy(_SharedWeights, MaskableActorCriticPolicy):
     """For sb3-contrib's MaskablePPO."""
 
-    def __init__(self, observation_space: Any, action_space: Any, lr_schedule: Schedule, **kwargs: Any) -> None:
-        super().__init__(observation_space, action_space, lr_schedule, **_with(GridExtractor, action_space, kwargs))
-
     _build = _build_heads
 
 
-class SharedDQNPolicy(DQNPolicy):
+class SharedDQNPolicy(_SharedWeights, DQNPolicy):
     """For DQN."""
-
-    def __init__(self, observation_space: Any, action_space: Any, lr_schedule: Schedule, **kwargs: Any) -> None:
-        super().__init__(observation_space, action_space, lr_schedule, **_with(GridExtractor, action_space, kwargs))
 
     def make_q_net(self) -> QNetwork:
         extractor: Any = self.make_features_extractor()
@@ -138,14 +137,11 @@ class ProberExtractor(_Outputs):
         super().__init__(observation_space, Network(architecture))
 
 
-class ProberPolicy(ActorCriticPolicy):
+class ProberPolicy(_SharedWeights, ActorCriticPolicy):
     """The network of the `prober` agents, for PPO and A2C on PassProbing-v1. It needs raw observations."""
 
     serves_any_size = True
-
-    def __init__(self, observation_space: Any, action_space: Any, lr_schedule: Schedule, **kwargs: Any) -> None:
-        super().__init__(observation_space, action_space, lr_schedule, **_with(ProberExtractor, action_space, kwargs))
-
+    _extractor = ProberExtractor
     _build = _build_around
 
 

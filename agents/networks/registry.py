@@ -30,7 +30,7 @@ KINDS = [
 ]
 
 
-def _find(policy: str, task: str) -> Kind:
+def find(policy: str, task: str) -> Kind:
     choices = {one.policy: one for one in KINDS if task in one.tasks}
     if policy not in choices:
         raise ValueError(f"the policy {policy!r} cannot play the env {task!r}. Choose from: {', '.join(choices)}")
@@ -44,12 +44,8 @@ def _imported(path: str) -> Any:
 
 def kind(policy: str, task: str) -> type[PlayingNetwork]:
     """The class that plays such networks."""
-    found: type[PlayingNetwork] = _imported(_find(policy, task).play)
+    found: type[PlayingNetwork] = _imported(find(policy, task).play)
     return found
-
-
-def default_size(policy: str, task: str) -> tuple[int, int]:
-    return _find(policy, task).size
 
 
 def compiled(architecture: Architecture, weights: Weights) -> PlayingNetwork:
@@ -58,4 +54,4 @@ def compiled(architecture: Architecture, weights: Weights) -> PlayingNetwork:
 
 def torch_modules(architecture: Architecture) -> Any:
     """A new trunk and action head."""
-    return _imported(_find(architecture.policy, architecture.task).build)(architecture)
+    return _imported(find(architecture.policy, architecture.task).build)(architecture)

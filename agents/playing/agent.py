@@ -140,7 +140,7 @@ class Agent:
         action_masks: Any,
     ) -> tuple[NDArray[np.int64], Any]:
         network = self.compiled
-        logits, state = network.decide_under(configs, network.checked(observation), state, episode_start)
+        logits, state = network.decide(network.checked(observation), state, episode_start, configs)
         if action_masks is not None:
             allowed = _checks.mask("action_masks", np.atleast_2d(action_masks), *logits.shape)
             logits = np.where(allowed, logits, -np.inf)

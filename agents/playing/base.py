@@ -18,6 +18,8 @@ from pass_gym.system.config import Config
 from pass_gym.system.problem import Problem
 
 Logits = NDArray[np.float32]
+Decision = tuple[Logits, Any]
+"""The logits, and the next `state` of `Agent.predict`."""
 Weights = dict[str, NDArray[np.float32]]
 """By their names in the torch network's `state_dict`."""
 
@@ -117,15 +119,9 @@ class PlayingNetwork(abc.ABC):
     def logits(self, obs: Observations) -> Logits:
         """From checked observations, (n, size), to one logit per action, (n, actions)."""
 
-    def decide(self, obs: Observations, state: Any, episode_start: Any) -> tuple[Logits, Any]:
-        """The logits and the next `state` of `Agent.predict`. A kind with a memory overrides this."""
+    def decide(self, obs: Observations, state: Any, episode_start: Any, configs: Sequence[Config] = ()) -> Decision:
+        """A kind overrides this if it has a memory, or reads the environments' `configs` where they are known."""
         return self.logits(obs), state
-
-    def decide_under(
-        self, configs: Sequence[Config], obs: Observations, state: Any, episode_start: Any
-    ) -> tuple[Logits, Any]:
-        """`decide`, given the environments' Configs if they are known. A kind that reads a Config overrides this."""
-        return self.decide(obs, state, episode_start)
 
     def search(self, problems: Sequence[Problem], noise: Floats, rng: Any) -> list[Found]:
         """Each problem's best end over one rollout per temperature in `noise`, which starts with 0."""

@@ -74,17 +74,10 @@ class Curriculum:
 
     def architecture(self) -> Architecture:
         """The network that the options ask for. The learner decides on its mask and temperature."""
-        training, config = self.training, self.config
+        training = self.training
         assert training.width and training.depth
-        return Architecture(
-            training.policy,
-            training.width,
-            training.depth,
-            self.task.name,
-            config.n_users,
-            config.n_antennas,
-            n_waveguides=config.n_waveguides,
-        )
+        sizes = {field: getattr(self.config, field) for field in SIZE_FIELDS}
+        return Architecture(training.policy, training.width, training.depth, self.task.name, **sizes)
 
     def source(self, part: str = "train", rng: np.random.Generator | None = None) -> Source:
         """The drops of this part. With `rng`, their system is drawn from the training ranges."""

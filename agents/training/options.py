@@ -129,7 +129,7 @@ class Training:
             others = ", ".join(key for key in by_policy if "/" not in key)
             raise ValueError(f"the algo {self.algo!r} cannot train the policy {self.policy!r}. Choose from: {others}")
         steps, rate, entropy = by_policy.get(f"{self.policy}/{task.name}", by_policy[self.policy])
-        (width, depth), recipe = registry.default_size(self.policy, task.name), recipe_for(task)
+        (width, depth), recipe = registry.find(self.policy, task.name).size, recipe_for(task)
         tuned: dict[str, Any] = {
             "steps": steps,
             "learning_rate": rate / _FINE_TUNING_SLOWDOWN if self.init else rate,

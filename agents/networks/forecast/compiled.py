@@ -1,6 +1,7 @@
 """The `forecast` network, compiled: it rates holding and the best few toggles, and remembers the channel."""
 
 import functools
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -16,7 +17,7 @@ from pass_gym.agents.networks.forecast.compiled_features import (
 from pass_gym.agents.networks.forecast.prediction import Predictions, new_predictions, predict
 from pass_gym.agents.networks.forecast.search import N_SETS, N_TIMES, SETS
 from pass_gym.agents.networks.layers import Matrix, Vector, dense, linear, pool, project
-from pass_gym.agents.playing.base import Architecture, Logits, PlayingNetwork, Weights
+from pass_gym.agents.playing.base import Architecture, Decision, Logits, PlayingNetwork, Weights
 from pass_gym.baselines.tracking.filtering import HEADER_SIZE, Filter, memory_in, memory_size, remember
 from pass_gym.envs.activation.layout import Layout
 from pass_gym.system.arrays import Mask, Observations, Records
@@ -83,7 +84,7 @@ class Forecast(PlayingNetwork):
     def logits(self, obs: Observations) -> Logits:
         return self.decide(obs, None, None)[0]
 
-    def decide(self, obs: Observations, state: Any, episode_start: Any) -> tuple[Logits, Any]:
+    def decide(self, obs: Observations, state: Any, episode_start: Any, configs: Sequence[Config] = ()) -> Decision:
         layout = Layout.of(obs)
         size = memory_size(layout)
         if state is None:

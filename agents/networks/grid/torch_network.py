@@ -5,6 +5,7 @@ from torch import Tensor, nn
 
 from pass_gym.agents.networks.grid import torch_features
 from pass_gym.agents.networks.grid.compiled_features import HARMONICS, feature_counts
+from pass_gym.agents.networks.mlp.torch_network import mlp
 from pass_gym.agents.networks.sizes import layout_of
 from pass_gym.agents.playing.base import Architecture
 
@@ -21,7 +22,7 @@ class _Block(nn.Module):
         self.own = nn.Linear(width, width, bias=False)
         self.by_wave = nn.Parameter(torch.randn(HARMONICS, width, width) / width**0.5)
         self.by_antenna = nn.Linear(width, width, bias=False)
-        self.user = nn.Sequential(nn.Linear((2 + HARMONICS) * width, width), nn.ReLU())
+        self.user = mlp((2 + HARMONICS) * width, width)
         self.by_user = nn.Linear(3 * width, width)
 
     def forward(self, cells: Tensor, users: Tensor, waves: Tensor) -> tuple[Tensor, Tensor]:
@@ -54,8 +55,8 @@ class GridTrunk(nn.Module):
         nn.init.zeros_(self.user.weight[:, torch_features.ANTENNA_COUNT_FEATURE])
         self.blocks = nn.ModuleList(_Block(width) for _ in range(depth))
         self.attention = nn.Linear(width, 1, bias=False)
-        self.antenna = nn.Sequential(nn.Linear(2 * width, 2 * width), nn.ReLU(), nn.Linear(2 * width, width), nn.ReLU())
-        self.whole = nn.Sequential(nn.Linear(4 * width, 2 * width), nn.ReLU(), nn.Linear(2 * width, width), nn.ReLU())
+        self.antenna = mlp(2 * width, 2 * width, width)
+        self.whole = mlp(4 * width, 2 * width, width)
 
     def forward(self, obs: Tensor) -> Tensor:
         inputs = torch_features.extract(obs, layout_of(self, obs))

@@ -8,7 +8,7 @@ import numpy as np
 
 from pass_gym.agents.networks.ranker.forward import Layers, forward, new_scratch
 from pass_gym.agents.networks.ranker.rollouts import NO_NOISE, new_rollouts, roll_out
-from pass_gym.agents.playing.base import RULED_OUT, Architecture, Logits, PlayingNetwork, Weights
+from pass_gym.agents.playing.base import RULED_OUT, Architecture, Decision, Logits, PlayingNetwork, Weights
 from pass_gym.agents.playing.rollout import Found
 from pass_gym.envs.activation.layout import Layout, checked_observations
 from pass_gym.envs.activation.observation import seen_channel, seen_config
@@ -73,11 +73,9 @@ class Ranker(PlayingNetwork):
         forward(self.layers, new_scratch(self.layers), np.require(obs, np.float32, ["C", "W"]), logits)
         return logits
 
-    def decide_under(
-        self, configs: Sequence[Config], obs: Observations, state: Any, episode_start: Any
-    ) -> tuple[Logits, Any]:
+    def decide(self, obs: Observations, state: Any, episode_start: Any, configs: Sequence[Config] = ()) -> Decision:
         if not configs or not _shows_channel(obs):
-            return self.decide(obs, state, episode_start)
+            return self.logits(obs), state
         return np.array([self._toggle_logits(one, of_row(configs, row)) for row, one in enumerate(obs)]), state
 
     def _toggle_logits(self, obs: Observations, played: Config | None = None) -> Logits:

@@ -77,14 +77,11 @@ class _Sb3(Learner):
     masked = False
     model: Any = None
 
-    def env(self, n_envs: int, rng: np.random.Generator) -> _Centred:
-        single = self.curriculum.env(rng=rng)
-        return _Centred(PassVecEnv(single, n_envs), self.typical_value(single.config), "gain" in self.task.rewards)
-
     def learn(self, n_envs: int, steps: int, rng: np.random.Generator) -> int:
         """One round on a newly drawn setting."""
         with _globals_restored():
-            env = self.env(n_envs, rng)
+            single = self.curriculum.env(rng=rng)
+            env = _Centred(PassVecEnv(single, n_envs), self.typical_value(single.config), "gain" in self.task.rewards)
             # A model is tied to its spaces, so another K or L takes a new one around the same network.
             if self.model is None or self.model.observation_space != env.observation_space:
                 self.model = self.new_model(
