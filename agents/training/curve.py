@@ -12,6 +12,7 @@ from pass_gym.agents.training.checkpoints import Progress
 from pass_gym.system.config import Measure
 
 TABLE, PICTURE = "curve.csv", "curve.png"
+_log = logging.getLogger("pass_gym")
 
 
 class Curve:
@@ -30,11 +31,8 @@ class Curve:
         self.save(progress)
         self._write(PICTURE, lambda path: _output.write_figure(path, _figure(progress, self._measure)))
         for name in sorted(self._blocked):
-            logging.getLogger("pass_gym").warning(
-                "%s is out of date. Close it, and then write it with: %s",
-                name,
-                _text.command(["pass-gym", "train", "--resume", self._folder]),
-            )
+            command = _text.command(["pass-gym", "train", "--resume", self._folder])
+            _log.warning("%s is out of date. Close it, and then write it with: %s", name, command)
 
     def _write(self, name: str, write: Callable[[Path], None]) -> None:
         try:
@@ -43,8 +41,7 @@ class Curve:
             if error.errno not in (errno.EACCES, errno.EPERM, errno.EBUSY):
                 raise
             if name not in self._blocked:
-                message = "%s cannot be replaced, as when another program has it open. Training goes on"
-                logging.getLogger("pass_gym").warning(message, name)
+                _log.warning("%s cannot be replaced, as when another program has it open. Training goes on", name)
             self._blocked.add(name)
         else:
             self._blocked.discard(name)

@@ -108,11 +108,9 @@ def _run(
     if stored is None or stored[2].steps < total:
         memory.check(curriculum)
     validation, files = Validation(curriculum, on_phase), curve.Curve(folder, curriculum.config.measure)
-    agent, optimizer_state, progress = stored or (
-        request.first_agent(curriculum, record),
-        {},
-        Progress(validation.levels()),
-    )
+    if stored is None:
+        stored = request.first_agent(curriculum, record), {}, Progress(validation.levels())
+    agent, optimizer_state, progress = stored
     network = agent.network.to(checked_device(training.device))
     optimizer = curriculum.learner.new_optimizer(network)
     optimizer.load_state_dict({**optimizer.state_dict(), "state": optimizer_state})

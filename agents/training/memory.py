@@ -36,20 +36,16 @@ def needs(curriculum: Curriculum) -> dict[str, int]:
     size = task.layout(config).size
     with torch.device("meta"):
         n_weights = sum(weights.numel() for weights in Network(architecture).parameters())
-    per_pass = held.batch or max(1, ENTRIES_PER_PASS // size)
     activations = registry.kind(architecture.policy, task.name).activations(architecture, config)
+    pass_bytes = (held.batch or max(1, ENTRIES_PER_PASS // size)) * activations * _FLOAT_BYTES
+    round_bytes = held.episodes * curriculum.recipe.episode_bytes(config) + held.observations * size * _FLOAT_BYTES
+    validation_bytes = (training.validation_drops or 0) * curriculum.recipe.episode_bytes(curriculum.config)
     sizes = "max_steps, n_users or n_antennas" if "max_steps" in task.setting_names() else "n_users or n_antennas"
     return {
         "the network's weights: lower width or depth": n_weights * _COPIES_OF_WEIGHTS * _FLOAT_BYTES,
-        "a batch's pass through the network: lower width, depth, n_users or n_antennas": (
-            per_pass * activations * _FLOAT_BYTES
-        ),
-        f"one round's episodes: lower {sizes}": (
-            held.episodes * curriculum.recipe.episode_bytes(config) + held.observations * size * _FLOAT_BYTES
-        ),
-        f"the validation drops: lower validation_drops, {sizes}": (
-            (training.validation_drops or 0) * curriculum.recipe.episode_bytes(curriculum.config)
-        ),
+        "a batch's pass through the network: lower width, depth, n_users or n_antennas": pass_bytes,
+        f"one round's episodes: lower {sizes}": round_bytes,
+        f"the validation drops: lower validation_drops, {sizes}": validation_bytes,
         "the teacher's answers: lower teacher_drops": held.answers * config.total_antennas,
     }
 

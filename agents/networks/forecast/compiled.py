@@ -98,9 +98,8 @@ class Forecast(PlayingNetwork):
                 raise ValueError(f"episode_start must have one entry per observation, got {np.size(episode_start)}")
             memory[np.asarray(episode_start, np.bool_).reshape(-1), :HEADER_SIZE] = 0
         logits = np.empty((len(obs), layout.n_antennas + 1), np.float32)
-        _decide(
-            obs if obs.flags.carray else obs.copy(), layout.offsets, filter_for(layout), memory, self.layers, logits
-        )
+        obs = obs if obs.flags.carray else obs.copy()
+        _decide(obs, layout.offsets, filter_for(layout), memory, self.layers, logits)
         return self.masked(logits, obs), (memory,)
 
 

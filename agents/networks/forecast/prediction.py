@@ -92,10 +92,9 @@ _SUMMARY = Summary.dtype
 @jitable
 def new_predictions(n_slots: int, n_users: int, n_antennas: int) -> Predictions:
     links = n_slots, N_TIMES, n_users, n_antennas + 1
+    real, imag = np.zeros(links, float32), np.zeros(links, float32)
     hazards, targets = np.empty((n_slots, n_users, n_antennas + 1), float32), np.empty((n_slots, n_users), float32)
-    return Predictions(
-        np.empty(n_slots, _SUMMARY), np.zeros(links, float32), np.zeros(links, float32), hazards, targets
-    )
+    return Predictions(np.empty(n_slots, _SUMMARY), real, imag, hazards, targets)
 
 
 @jitable

@@ -57,9 +57,8 @@ def _follow(
     noisy = ((noise_rad - filtering.QUIET_RAD) / (filtering.NOISY_RAD - filtering.QUIET_RAD)).clamp(0, 1)
     count = (count + 1) * (amplitude > 0)
     known, share = count > 1, 1 / count.clamp(min=1)
-    mean = (old_mean + share.maximum(1 - noisy).clamp(min=filtering.LEAST_MEAN_GAIN) * (amplitude - old_mean)) * (
-        count > 0
-    )
+    mean_gain = share.maximum(1 - noisy).clamp(min=filtering.LEAST_MEAN_GAIN)
+    mean = (old_mean + mean_gain * (amplitude - old_mean)) * (count > 0)
     errors = _wrapped(phase - old_phase - steps) * known
     x = torch.linspace(-1, 1, phase.shape[2], dtype=torch.float64, device=phase.device)
     relative = (mean / mean.amax(2, keepdim=True).clamp(min=1e-30)).double() ** 2

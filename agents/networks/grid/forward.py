@@ -107,11 +107,8 @@ def _update_users(summarise: Matrix, by_user: Matrix, scratch: Scratch) -> None:
         for column in range(width):
             summary[column], summary[width + column] = users[user, column], spectrum[0, column] / 4
         for harmonic in range(HARMONICS):
-            strength, cosine, sine = (
-                summary[(2 + harmonic) * width :],
-                spectrum[1 + 2 * harmonic],
-                spectrum[2 + 2 * harmonic],
-            )
+            cosine, sine = spectrum[1 + 2 * harmonic], spectrum[2 + 2 * harmonic]
+            strength = summary[(2 + harmonic) * width :]
             for column in range(width):
                 strength[column] = math.sqrt(cosine[column] ** 2 + sine[column] ** 2 + np.float32(1e-4))
     linear(scratch.summary, summarise, scratch.mixed, True)

@@ -61,10 +61,8 @@ class Learner(abc.ABC):
     @classmethod
     def check(cls, curriculum: Curriculum) -> None:
         """Raise ValueError for options that this learner cannot work with."""
-        if curriculum.training.teacher is not None:
-            curriculum.recipe.check_teacher(
-                curriculum.training.teacher, Source(curriculum.largest(), curriculum.source().drops)
-            )
+        if (teacher := curriculum.training.teacher) is not None:
+            curriculum.recipe.check_teacher(teacher, Source(curriculum.largest(), curriculum.source().drops))
 
     @classmethod
     def footprint(cls, curriculum: Curriculum, config: Config) -> Footprint:

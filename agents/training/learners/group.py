@@ -84,9 +84,8 @@ class TrackingGroupGradient(GroupGradient):
     def advance(self, progress: Progress, rng: np.random.Generator) -> int:
         source, task = self.curriculum.source(rng=rng), self.curriculum.draw_task(rng)
         scenes = [(source.draw(rng), int(rng.integers(2**32))) for _ in range(_SCENES_PER_ROUND)]
-        batch = TrackingBatch.of(
-            [problem for problem, _ in scenes], task.settings, [seed for _, seed in scenes], _GROUP
-        )
+        problems, seeds = zip(*scenes, strict=True)
+        batch = TrackingBatch.of(problems, task.settings, seeds, _GROUP)
         for start in range(0, batch.max_steps, _JUDGED_SLOTS):
             self.on_phase("playing a round", start, batch.max_steps)
             network, moves, returns = self.network.compiled(), [], np.zeros(len(batch.obs))

@@ -49,9 +49,8 @@ class ActivationRecipe(Recipe):
     def references(self, env: PassEnv, problems: Sequence[Problem], report: Progress) -> dict[str, float]:
         strongest = registry.strongest(env.config)
         best = solved_values(strongest, problems, problems, lambda done, total: report(done, 2 * total))
-        matched = solved_values(
-            "matching", problems, self._known(problems), lambda done, total: report(total + done, 2 * total)
-        )
+        known = self._known(problems)
+        matched = solved_values("matching", problems, known, lambda done, total: report(total + done, 2 * total))
         name = strongest + ON_TRUE_CHANNEL if self.task.knowledge else strongest
         return {name: float(np.mean(best)), "matching": float(np.mean(matched))}
 
