@@ -139,5 +139,7 @@ class Curriculum:
     def seen_keys(self) -> NDArray[np.uint64]:
         """The keys of the user's drops that training or validation looks at."""
         parts = [part for part in self._parts.values() if isinstance(part, Drops)]
-        keys = [part.keys(exact) for part in parts for exact in {False, self.test_split != "test"}]
+        keys = [part.keys(exact=False) for part in parts]
+        if self.test_split != "test":
+            keys += [part.keys(exact=True) for part in parts]
         return np.unique(np.concatenate([np.zeros(0, np.uint64), *keys]))

@@ -116,7 +116,7 @@ def extract(obs: Observations, features: Features) -> None:
             for antenna in range(guide * per_guide, (guide + 1) * per_guide):
                 cell, link, after = features.cells[user, antenna], links[user, antenna], gains[user, antenna]
                 cell[0] = 2 * math.sqrt(squared(link)) - 1
-                cell[1] = (1 - 2 * active[antenna]) * (link * turned).real
+                cell[1] = -(link * turned).real if active[antenna] else (link * turned).real
                 cell[2] = abs((link * turned).imag)
                 cell[3] = active[antenna]
                 cell[4] = max(math.log(np.float32(after)) + log_peak, -6.0) / 2

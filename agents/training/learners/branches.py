@@ -144,7 +144,8 @@ def _reward(truth: Truth, slot: int, active: Mask, toggled: bool, typical_ee: fl
         for antenna in range(len(active)):
             if active[antenna] and then[user, antenna] != 0:
                 length_m = truth.amplitude_m[antenna] / math.sqrt(squared(then[user, antenna]))
-                lost *= now[user, antenna] == 0
+                if now[user, antenna] != 0:
+                    lost = 0.0
                 chance *= truth.redrawn[age] * (1 - math.exp(-BLOCKAGE_PER_M * length_m))
         if system.users[user].target_sinr > 0:
             reward += lost - chance

@@ -87,6 +87,6 @@ def _comparisons(network: Forecast, batch: TrackingBatch, rng: np.random.Generat
 
 def _truth(batch: TrackingBatch, row: int, channel: Complexes) -> Truth:
     settings, ages = batch.settings, range(batch.settings.estimate_delay_slots + 1)
-    redrawn = np.array([redraw_probability(settings, age) * settings.blockage for age in ages])
+    redrawn = np.array([redraw_probability(settings, age) if settings.blockage else 0.0 for age in ages])
     scoring = batch.sums[row].copy(), batch.systems[row:], new_allocations(1)
     return Truth(channel, settings.switch_power_w, redrawn, antennas_of(batch.config)["amplitude_m"], *scoring)
