@@ -2,14 +2,14 @@
 
 import contextlib
 import sys
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 from pass_gym import _checks, tasks
 from pass_gym.agents.storing import locations
 from pass_gym.cli import parsing
 from pass_gym.cli.flags import Reproduce, Scoring
-from pass_gym.cli.progress import Bar, bar, note, on_interrupt, terminal_width
+from pass_gym.cli.progress import bar, note, on_interrupt, terminal_width
 from pass_gym.experiments import Suite, benchmarking
 from pass_gym.experiments.methods.resolving import stored_agents
 from pass_gym.experiments.results.scores import PER_DROP
@@ -25,26 +25,28 @@ _FAILURES_SHOWN = 3
 
 def run(argv: Sequence[str]) -> int:
     options, given = parsing.parse("benchmark", argv)
-    # Users' code may print, and standard output is for the table.
-    with contextlib.redirect_stdout(sys.stderr), on_interrupt("Repeat the command to go on."), bar("scoring") as shown:
-        shown.say("reading or drawing the drops")
-        suite, how = suite_of(options, given), execution(options, given, "results/benchmark", shown)
+    with execution(options, given, "scoring", "results/benchmark") as how:
+        how.say("reading or drawing the drops")
+        suite = suite_of(options, given)
         for name in sorted({*options.methods} & {*suite_names()} & {*locations.shipped()}):
             if name != suite.name and not options.suite:
                 note(f"{name} means the shipped agent here. For the suite of that name, add --suite {name}")
         report, folder = benchmarking.run(options.methods or None, suite, how)
     print(report.table(terminal_width()))
-    note_failures(report.failures)
-    note(f"Saved the results, tables and plots in {folder}")
-    return int(bool(report.failures))
+    return finish(report.failures, f"Saved the results, tables and plots in {folder}")
 
 
-def execution(options: Scoring | Reproduce, given: dict[str, Any], default_out: str, shown: Bar) -> Execution:
+@contextlib.contextmanager
+def execution(options: Scoring | Reproduce, given: dict[str, Any], title: str, default_out: str) -> Iterator[Execution]:
+    """How the block's work is to run, with its progress on a bar of this title."""
     how = (options.seed, options.reward, given.get("env"), options.jobs, options.scheduler)
-    return Execution(options.out, *how, shown, default_out, shown.say)
+    # Users' code may print, and standard output is for the results.
+    with contextlib.redirect_stdout(sys.stderr), on_interrupt("Repeat the command to go on."), bar(title) as shown:
+        yield Execution(options.out, *how, shown, default_out, shown.say)
 
 
-def note_failures(failures: Sequence[tuple[str, str, str]], listed: bool = True) -> None:
+def finish(failures: Sequence[tuple[str, str, str]], last_note: str, listed: bool = True) -> int:
+    """Name the failures, and return the exit status."""
     by_run: dict[str, list[str]] = {}
     for name, drop, message in failures:
         by_run.setdefault(name, []).append(f"{name} failed on drop {drop}: {message}")
@@ -53,17 +55,18 @@ def note_failures(failures: Sequence[tuple[str, str, str]], listed: bool = True)
             note(message)
         where = f". {PER_DROP} lists them" if listed else ""
         note(f"{name} failed on {len(messages)} drop(s), which count as outages{where}")
+    note(last_note)
+    return 1 if failures else 0
 
 
-def refuse_file_options(options: Scoring) -> None:
-    options.refuse_reading("--suite")
-    if options.split != "all":
-        raise ValueError("--split divides a file of drops, so give one with --suite")
-
-
-def own_drops(options: Scoring) -> Drops | DropFunction:
-    """What --suite names, if that is no built-in suite."""
-    drops = options.read_or_import(str(options.suite))
+def own_drops(options: Scoring) -> Drops | DropFunction | None:
+    """The file or function that --suite names, if it names one."""
+    if options.suite is None or is_built_in(options.suite):
+        options.refuse_reading("--suite")
+        if options.split != "all":
+            raise ValueError("--split divides a file of drops, so give one with --suite")
+        return None
+    drops = options.read_or_import(options.suite)
     if isinstance(drops, Drops):
         return drops.split(_split_for(options, drops))
     if options.split != "all":
@@ -104,10 +107,9 @@ def config_for(
 def suite_of(options: Scoring, given: dict[str, Any]) -> Suite:
     fields = parsing.pick(given, FIELDS)
     size = None if options.n_drops is None else _checks.whole("n_drops", options.n_drops, 1)
-    if options.suite is not None and not is_built_in(options.suite):
-        drops, task = own_drops(options), parsing.task_of(options, given)
+    if (drops := own_drops(options)) is not None:
+        task = parsing.task_of(options, given)
         return Suite.of(drops, config_for(task, drops, fields), env=task, n_drops=size)
-    refuse_file_options(options)
     changes = parsing.pick(given, (*FIELDS, *tasks.setting_names()))
     name = options.suite or (None if changes else tasks.TASKS[options.env].suite)
     if name is None:

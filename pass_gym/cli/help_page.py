@@ -45,8 +45,8 @@ def text_of(command: str, chosen: Mapping[str, str]) -> str:
     kind, task = COMMANDS[command], tasks.TASKS.get(chosen.get("env", ""), tasks.TASKS[tasks.DEFAULT]).of(None)
     task = Suite.load(chosen["suite"]).task if chosen.get("suite") in suite_names() else task
     flags = _flags_of(kind)
-    for name, default in _real_defaults(kind, task, chosen).items():
-        flags |= {name: flags[name]._replace(default=default)} if name in flags else {}
+    for name, default in pick(_real_defaults(kind, task, chosen), flags).items():
+        flags[name] = flags[name]._replace(default=default)
     groups = {"Common options": [flags.pop(name) for name in kind.common]}
     titled = (_TRAINING_GROUPS if kind is Train else {}) | _GROUPS
     grouped = {title: [flags.pop(name) for name in names if name in flags] for title, names in titled.items()}
@@ -59,11 +59,11 @@ def text_of(command: str, chosen: Mapping[str, str]) -> str:
     lines = [f"usage: pass-gym {command} {kind.usage}", "", *textwrap.wrap(_joined(kind.__doc__), width), ""]
     lines += [f"  pass-gym {command} {example}".rstrip() for example in kind.examples]
     for title, listed in groups.items():
-        entries = [line for flag in listed for line in _entry(flag, width)]
-        lines += ["", *textwrap.wrap(f"{title}:", width), *entries] if listed else []
-    return "\n".join(
-        [*lines, "", "-h, --help shows this page, with the defaults for any --env, --algo and --policy beside it."]
-    )
+        if listed:
+            lines += ["", *textwrap.wrap(f"{title}:", width)]
+            lines += [line for flag in listed for line in _entry(flag, width)]
+    lines += ["", "-h, --help shows this page, with the defaults for any --env, --algo and --policy beside it."]
+    return "\n".join(lines)
 
 
 def _real_defaults(kind: type, task: tasks.Task, chosen: Mapping[str, str]) -> dict[str, Any]:
@@ -130,13 +130,13 @@ def _entry(flag: Flag, width: int) -> list[str]:
         default = "on" if default else "off"
     elif isinstance(default, int | float):
         default = f"{default:.10g}"
-    about += "" if default in (None, (), dataclasses.MISSING) else f" (default: {default})"
+    if default not in (None, (), dataclasses.MISSING):
+        about += f" (default: {default})"
     name = flag_of(flag.name)
     words = f"{name} {flag.value}" if flag.value else f"{name}, --no-{name[2:]}"
     head = f"  {flag.value if flag.name in ('methods', 'file') else words}"
-    body = textwrap.wrap(
-        about, width, initial_indent=" " * _INDENT, subsequent_indent=" " * _INDENT, break_on_hyphens=False
-    )
+    indent = " " * _INDENT
+    body = textwrap.wrap(about, width, initial_indent=indent, subsequent_indent=indent, break_on_hyphens=False)
     return [head + body[0][len(head) :], *body[1:]] if body and len(head) < _INDENT - 1 else [head, *body]
 
 

@@ -59,7 +59,9 @@ def parse(command: str, argv: Sequence[str]) -> tuple[Any, dict[str, Any]]:
     if "env" in values:
         _checks.choice("env", values["env"], tasks.TASKS)
     given = {name: values[name] for name in flags}
-    return options, given | {name: objective(given[name]) for name in pick(given, ["objective"])}
+    if "objective" in given:
+        given["objective"] = objective(given["objective"])
+    return options, given
 
 
 def objective(text: str) -> Any:
@@ -111,9 +113,8 @@ def _split(argv: Sequence[str], names: list[str], switches: list[str]) -> tuple[
                 open_flag.append(value)
                 room -= 1
         elif room > 0 and not (open_flag[0] in _LISTS and word.lower().endswith(SUFFIXES)):
-            open_flag += (
-                word.split(",") if open_flag[0] in ("--solver", "--seeds") and not Path(word).exists() else [word]
-            )
+            is_list = open_flag[0] in ("--solver", "--seeds") and not Path(word).exists()
+            open_flag += word.split(",") if is_list else [word]
             room -= 1
         else:
             positional.append(word)
@@ -127,7 +128,5 @@ def _words(name: str, value: Any, is_switch: bool) -> list[str]:
         return [flag_of(name if value else f"no_{name}")]
     items = value if isinstance(value, list) else [value]
     # TOML users write 1e6 for a count.
-    return [
-        flag_of(name),
-        *(f"{item:.0f}" if isinstance(item, float) and item.is_integer() else str(item) for item in items),
-    ]
+    words = [f"{item:.0f}" if isinstance(item, float) and item.is_integer() else str(item) for item in items]
+    return [flag_of(name), *words]

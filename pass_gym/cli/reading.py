@@ -38,8 +38,7 @@ class ReadsFiles:
         if flags := list(self._given()):
             raise ValueError(f"--{flags[0].replace('_', '-')} says how to read a file, and {name} is none")
         with contextlib.redirect_stdout(sys.stderr):  # Users' code may print, and standard output is for the results.
-            found: Drops | DropFunction = user_code.find_drops(name)
-        return found
+            return user_code.find_drops(name)
 
     def refuse_reading(self, file_flag: str) -> None:
         """For when no file is read. `file_flag` is the flag that would give one."""

@@ -124,8 +124,10 @@ def _solve_all(suite: Suite, solvers: list[str], solve: _Solve, journal: Journal
                 update(len(journal.records), total)
                 if index == 0:
                     first[name] = solution
+        if not drawn:
+            return []
         # The journal holds too little to draw from, so a drop that an earlier command answered is solved again.
-        return [first.get(name) or solve(name, 0, suite.problem(0)) for name in solvers if drawn]
+        return [first.get(name) or solve(name, 0, suite.problem(0)) for name in solvers]
 
 
 def _plan(suite: Suite, seed: int, solvers: list[str]) -> dict[str, Any]:

@@ -3,15 +3,14 @@
 import contextlib
 import dataclasses
 import functools
-import sys
 from collections.abc import Sequence
 from typing import Any
 
 from pass_gym import _checks, tasks
 from pass_gym.cli import parsing
-from pass_gym.cli.benchmark import execution, note_failures, own_drops, refuse_file_options, suite_of
+from pass_gym.cli.benchmark import execution, finish, own_drops, suite_of
 from pass_gym.cli.flags import Sweep
-from pass_gym.cli.progress import bar, note, on_interrupt, terminal_width
+from pass_gym.cli.progress import note, terminal_width
 from pass_gym.experiments import points, sweeping
 from pass_gym.experiments.points import Points
 from pass_gym.experiments.presentation import markup, tables
@@ -25,10 +24,9 @@ _WORDS = {"true": True, "false": False, "none": None}
 
 def run(argv: Sequence[str]) -> int:
     options, given = parsing.parse("sweep", argv)
-    # Users' code may print, and standard output is for the table.
-    with contextlib.redirect_stdout(sys.stderr), on_interrupt("Repeat the command to go on."), bar("scoring") as shown:
-        shown.say("reading or drawing the drops")
-        vary, how = _varied(options.vary), execution(options, given, "results/sweep", shown)
+    with execution(options, given, "scoring", "results/sweep") as how:
+        how.say("reading or drawing the drops")
+        vary = _varied(options.vary)
         for name in parsing.pick(given, vary):
             note(f"{name} varies, so {parsing.flag_of(name)} is not used")
         given = {name: value for name, value in given.items() if name not in vary}
@@ -37,9 +35,7 @@ def run(argv: Sequence[str]) -> int:
     print(result.table(terminal_width()))
     if options.quantity in COMPARISONS:
         print("\n" + markup.as_text(*tables.of_comparison(result, options.quantity), terminal_width()))
-    note_failures(result.failures)
-    note(f"Saved the scores, their summary and the figure in {folder}")
-    return int(bool(result.failures))
+    return finish(result.failures, f"Saved the scores, their summary and the figure in {folder}")
 
 
 def _points(options: Sweep, given: dict[str, Any], vary: dict[str, list[Any]], preferred: Task | None) -> Points:
@@ -52,10 +48,7 @@ def _points(options: Sweep, given: dict[str, Any], vary: dict[str, list[Any]], p
     if built_in:
         return points.on_suite(vary, suite_of(options, given), preferred)
     fields, task = parsing.pick(given, FIELDS), parsing.task_of(dataclasses.replace(options, env=task.name), given)
-    if options.suite is not None:
-        return sweeping.points_of(vary, None, task, own_drops(options), options.n_drops, fields)
-    refuse_file_options(options)
-    return sweeping.points_of(vary, None, task, None, options.n_drops, fields)
+    return sweeping.points_of(vary, None, task, own_drops(options), options.n_drops, fields)
 
 
 def _varied(specs: Sequence[str]) -> dict[str, list[Any]]:
@@ -68,9 +61,8 @@ def _varied(specs: Sequence[str]) -> dict[str, list[Any]]:
         field = _checks.choice("field", field.replace("-", "_"), (*FIELDS, *tasks.setting_names()))
         if field in vary:
             raise ValueError(f"{field} is varied twice")
-        vary[field] = [
-            (parsing.objective if field == "objective" else _value)(word.strip()) for word in words.split(",")
-        ]
+        read = parsing.objective if field == "objective" else _value
+        vary[field] = [read(word.strip()) for word in words.split(",")]
     return vary
 
 

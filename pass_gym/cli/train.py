@@ -72,7 +72,8 @@ def _advice(folder: Path, options: Train, given: dict[str, Any]) -> str:
     named = {"objective": options.system.objective}
     words = ["pass-gym", "train", "--resume", folder]
     for name, value in parsing.pick(given | parsing.pick(named, given), again).items():
-        words += [] if value in (None, False) else [parsing.flag_of(name), value][: 1 if value is True else 2]
+        if value not in (None, False):
+            words += [parsing.flag_of(name)] if value is True else [parsing.flag_of(name), value]
     return f"Go on with: {_text.command(words)}"
 
 
@@ -115,7 +116,8 @@ def _reopen(options: Train, given: dict[str, Any]) -> tuple[Path, Config, OwnDro
     fixed |= {"env": task.name, "out": options.resume, "seeds": [int(run.name[5:]) for run in seeds]}
     asked = given | ({"seeds": sorted(given["seeds"])} if "seeds" in given else {})
     if seeds:
-        asked |= {"init": _init_for(given["init"], fixed["seed"])} if "init" in given else {}
+        if "init" in given:
+            asked["init"] = _init_for(given["init"], fixed["seed"])
         fixed["seed"] = fixed["seeds"]
     if config.has_own_objective and isinstance(given.get("objective"), OwnObjective):
         config = config.replace(objective=asked.pop("objective"))
@@ -151,8 +153,9 @@ def _table_size(folder: Path) -> int | None:
 
 
 def _compare(folder: Path, config: Config, drops: OwnDrops, options: Train) -> Report:
-    if (folder / _TABLE / RESULTS).exists():
-        return Report.load(folder / _TABLE)
+    table = folder / _TABLE
+    if (table / RESULTS).exists():
+        return Report.load(table)
     record = locations.read_record((locations.seed_folders(folder) or [folder])[0])
     task = tasks.stored_in(record)
     size = record["test_drops"] or task.main_drops(config)
@@ -160,13 +163,6 @@ def _compare(folder: Path, config: Config, drops: OwnDrops, options: Train) -> R
         suite = Suite.of(drops.split(record["test_split"]), config, env=task).part(0, size)
     else:
         suite = Suite.of(drops, config, env=task, n_drops=size) if drops else Suite.random(config, size, env=task)
-    others = task.main_methods(config, suite.drops.has_positions)
-    with bar("scoring") as update:
-        return benchmark(
-            {"agent": folder, **{name: name for name in others}},
-            suite,
-            out=folder / _TABLE,
-            jobs=options.jobs,
-            scheduler=options.scheduler,
-            report=update,
-        )
+    methods = {"agent": folder, **{name: name for name in task.main_methods(config, suite.drops.has_positions)}}
+    with bar("scoring") as shown:
+        return benchmark(methods, suite, out=table, jobs=options.jobs, scheduler=options.scheduler, report=shown)
