@@ -69,11 +69,8 @@ def arranged(values: NDArray[Any], names: Names) -> NDArray[Any]:
 
 def shape_of(shape: Sequence[int], names: Names) -> tuple[int, int, int]:
     """The shape that `arranged` gives."""
-    return (
-        size_of(shape, names, "drops"),
-        size_of(shape, names, "users"),
-        size_of(shape, names, "waveguides", "antennas", "xy"),
-    )
+    width = size_of(shape, names, "waveguides", "antennas", "xy")
+    return size_of(shape, names, "drops"), size_of(shape, names, "users"), width
 
 
 def size_of(shape: Sequence[int], names: Names, *wanted: str) -> int:

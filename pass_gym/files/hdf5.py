@@ -111,11 +111,11 @@ class _Reader:
 
 def _characters(codes: Any, dtype: str, encoding: str) -> Array:
     """MATLAB and Octave store text as a matrix of character codes, with one string a row."""
-    return Array(
-        codes.shape[:1],
-        "text",
-        lambda: [row.astype(dtype).tobytes().decode(encoding, "replace") for row in codes.load()],
-    )
+
+    def load() -> list[str]:
+        return [row.astype(dtype).tobytes().decode(encoding, "replace") for row in codes.load()]
+
+    return Array(codes.shape[:1], "text", load)
 
 
 def _text(value: Any) -> str:

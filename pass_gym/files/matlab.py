@@ -146,7 +146,8 @@ class _ElementChecker:
     def matrix(self, depth: int) -> None:
         self._counter.count(depth)
         flags, shape, _ = self.head()
-        kind, parts, size = flags & 0xFF, 1 + bool(flags & _COMPLEX), math.prod(shape)
+        kind, size = flags & 0xFF, math.prod(shape)
+        parts = 2 if flags & _COMPLEX else 1
         elements = parts if kind in _NUMBERS else {_CHAR: 1, _SPARSE: 2 + parts, _OBJECT: 1, _OPAQUE: 2}.get(kind, 0)
         for _element in range(elements):
             self._element()

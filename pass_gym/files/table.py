@@ -59,7 +59,8 @@ def to_drops(source: str, header_row: Row, rows: Iterator[Row], version: int) ->
     index = [place for place, title in enumerate(titles[: min(used)]) if _INDEX_TITLE.fullmatch(str(title).strip())]
     if index and "drop" not in columns and version > 2:
         rows, levels = _with_index(source, list(rows), index, "x" in columns, version)
-        columns |= {"drop": Column(-1, "drop (pandas' index)")} if levels else {}
+        if levels:
+            columns["drop"] = Column(-1, "drop (pandas' index)")
         used.update(levels)
     if ignored := [
         str(title).strip()[:30] or f"number {place + 1} (no title)"

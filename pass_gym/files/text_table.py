@@ -76,8 +76,8 @@ def _find_header(source: str, rows: list[Row], version: int) -> tuple[Row, int]:
         if len(numeric) == 2 and numeric[1] == numeric[0] + 1 and len(words) == len(values) - 2 <= 1:
             titles = {numeric[0]: "x", numeric[1]: "y"} | dict.fromkeys(words, "name")
             indexed = cells[0] == "" and any(nonblank(later[:1]) for _, later in rows[index + 1 : index + 2])
-            if (indexed or cells[0] != "") and version > 1:
-                index += is_pandas_header(f"{source}, line {line}", cells, False)
+            if (indexed or cells[0] != "") and version > 1 and is_pandas_header(f"{source}, line {line}", cells, False):
+                index += 1
             return (line, [titles.get(place, "") for place in range(len(cells))]), index
         shown = ", ".join(repr(text if len(text) <= 20 else text[:20] + "...") for text in map(str, values[:6]))
         raise ValueError(
