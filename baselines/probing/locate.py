@@ -43,7 +43,7 @@ def play(
         served = np.argmax(powers.max(axis=1) + loyalty * gains / max(active.sum(), 1))
         shares = powers / powers.max(axis=1, keepdims=True)
         merits = shares[served] + (weak if episode.feasible else _URGENCY) * shares[gains.argmin()]
-        doubtful = active & (checked_at < n_kept - exploring) & (active.sum() > 1)
+        doubtful = active & (checked_at < (n_kept - 1 if exploring else n_kept)) & (active.sum() > 1)
         if doubtful.any() and (unpruned >= prune or not exploring or active.all()):
             action, unpruned = int(np.where(doubtful, merits, np.inf).argmin()), 0
         elif exploring and not active.all():

@@ -73,7 +73,8 @@ def search(
         starts = [(best, record), (polished, value), *([pairing.best_match(problem, rng)] if paired else [])]
         best, record = max(starts, key=lambda start: start[1])
         spent, least = spent + used + paired, _LEAST_AFTER_POLISHING
-        budget += 0 if in_all else used + paired
+        if not in_all:
+            budget += used + paired
     set_active(state, best)
     if temperature is None:
         _score_toggles(state, neighbours)
@@ -101,9 +102,11 @@ def _anneal(state: Activation, draws: Floats, temperature: float, best: Mask, re
     """One run, with four uniform numbers a step. Returns the best score so far, whose activation is in `best`."""
     set_active(state, state.active)
     n_antennas, per_guide, cooling = len(best), len(best) // len(state.sums), _COOLING ** (1 / len(draws))
-    present, those_on, n_on = score_now(state), np.empty(n_antennas, np.int64), 0
+    present, n_on = score_now(state), 0
+    those_on = np.full(n_antennas, n_antennas - 1, np.int64)  # The first entry is read even if all are off.
     for antenna in range(n_antennas):
-        those_on[n_on], n_on = antenna, n_on + state.active[antenna]
+        if state.active[antenna]:
+            those_on[n_on], n_on = antenna, n_on + 1
     for step in range(len(draws)):
         kind, place, temperature = draws[step, 0], int(draws[step, 1] * n_on), temperature * cooling
         off, on = those_on[place], NONE

@@ -66,7 +66,9 @@ def names() -> list[str]:
 
 def applies(name: str, config: Config) -> bool:
     """Whether the solver serves this kind of system. Most need only a score, and so serve all."""
-    return not {"optimal": optimal.obstacle(config), "min-power": config.has_own_objective}.get(name)
+    if name == "optimal":
+        return optimal.obstacle(config) is None
+    return name != "min-power" or not config.has_own_objective
 
 
 def strongest(config: Config, evaluations: int = annealing.EVALUATIONS) -> str:

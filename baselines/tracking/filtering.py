@@ -109,11 +109,9 @@ def _begin(memory: Memory, phase: Floats, amplitude: Floats, shown_steps: Observ
     for row in range(n_rows):
         for antenna in range(size):
             link, step = (row, antenna), shown_steps[row * size + antenna]
-            memory.phase[link], memory.step[link], memory.n_seen[link] = (
-                phase[link],
-                math.pi * step,
-                amplitude[link] > 0,
-            )
+            memory.phase[link] = phase[link]
+            memory.step[link] = math.pi * step
+            memory.n_seen[link] = 1 if amplitude[link] > 0 else 0
             memory.amplitude[link] = memory.measured[link] = amplitude[link]
             if step != 0:
                 header.n_estimates = SHOWN_ESTIMATES

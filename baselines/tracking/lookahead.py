@@ -35,7 +35,7 @@ class Lookahead(TrackingPolicy):
 
     def choose(self, belief: Belief) -> int:
         slots = min(self._horizon, self.slots_left(belief))
-        self.evaluations += (slots + self._patient) * (len(belief.active) + 1)
+        self.evaluations += (slots + 1 if self._patient else slots) * (len(belief.active) + 1)
         rule = self._settings.switch_power_w, self._threshold, self._discount, self._patient
         future, scorer = self.forecast(belief, slots)
         return _best_action(future, scorer, belief.active, *rule)

@@ -29,14 +29,11 @@ POLICIES: dict[str, Any] = {
 }
 
 
-def tracking_policy(name: str, env: PassTrackingEnv, seed: int, options: dict[str, Any]) -> ReferencePolicy:
+@policy_for.register
+def tracking_policy(env: PassTrackingEnv, name: str, seed: int, options: dict[str, Any]) -> ReferencePolicy:
     policy = POLICIES[_checks.choice("tracking policy", name, POLICIES)]
     parameters = list(inspect.signature(policy).parameters)
     known = [key for key in parameters if key not in ("env", "seed", "shared")]
     for option in options:
         _checks.choice(f"{name} option", option, [*known, *SHARED_OPTIONS] if "shared" in parameters else known)
-    made: ReferencePolicy = policy(env, **options, **({"seed": seed} if "seed" in parameters else {}))
-    return made
-
-
-policy_for.register(PassTrackingEnv, lambda env, name, seed, options: tracking_policy(name, env, seed, options))
+    return policy(env, **options, **({"seed": seed} if "seed" in parameters else {}))

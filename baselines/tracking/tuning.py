@@ -55,7 +55,7 @@ def tune(single: PassTrackingEnv, name: str, episodes: int, seed: int, tried: di
         candidates |= _WITH_NOISE
 
     def make_policy(env: PassTrackingEnv, options: Options) -> Any:
-        return tracking_policy(name, env, seed, options | _WHILE_TUNING.get(name, {}))
+        return tracking_policy(env, name, seed, options | _WHILE_TUNING.get(name, {}))
 
     start = {option: first for option, (_, first) in candidates.items()}
     values = {option: listed for option, (listed, _) in candidates.items()}

@@ -56,7 +56,10 @@ def joint_search(search: Search, by_lead: bool) -> bool:
     least_leads, start, largest, first_best = np.empty(n_antennas + 1), 0, 0, progress.best
     for size in range(1, n_antennas + 1):
         least_leads[size] = least_lead(search, size)
-        start, largest = start + search.best_active[size - 1], size if least_leads[size] < math.inf else largest
+        if least_leads[size] < math.inf:
+            largest = size
+        if search.best_active[size - 1]:
+            start += 1
     planes = np.empty((largest + 3, n_antennas + 1, n_users, SECTORS), np.float32)
     table, searched = Projections(np.arange(n_antennas), planes[0], planes[1], planes[2:]), np.zeros(n_users, np.bool_)
     for _ in range(n_users if by_lead else 1):
