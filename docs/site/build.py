@@ -59,11 +59,14 @@ def environment_pages() -> Pages:
             page = env.__module__.replace(".", "/") + ".py"
             if page in pages:  # The newest version is registered first, and its page serves the others.
                 continue
-            env = next(kind for kind in env.__mro__ if "## Actions" in (kind.__doc__ or ""))
+            labels = f"({env.__name__})="
+            if env.__base__.__module__ == env.__module__:  # A later version, which the first one's docstring describes.
+                env = env.__base__
+                labels += f"\n({env.__name__})="
             text = re.sub(r"(?m)(^>>> .*\n?(.+\n?)*)", lambda code: fenced(code[0], "pycon"), inspect.getdoc(env) or "")
             make = fenced(f'env = gymnasium.make("pass_gym:{spec.id}")', "python")
             methods = f"Its methods are under {{py:class}}`pass_gym.envs.{env.__name__}`."
-            pages[page] = f"({env.__name__})=\n# {spec.id}\n{make}\n{text}\n\n{methods}"
+            pages[page] = f"{labels}\n# {spec.id}\n{make}\n{text}\n\n{methods}"
     return pages
 
 
