@@ -1,4 +1,5 @@
 """A folder for each kind of network.
 
-Its `torch_*` files serve training and export. The others play the same weights in compiled code, without torch.
+In it, the `torch_*` files serve training and export, and the others play the same weights in compiled code. `prober/`
+has only the first form, which `by_torch.py` plays. The files beside the folders serve every kind.
 """

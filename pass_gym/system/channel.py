@@ -123,6 +123,13 @@ def channel_at(config: Config, positions_m: Floats, antennas: Records | None = N
     return out.reshape(*positions_m.shape[:-1], len(antennas))
 
 
+def distances_m(config: Config, points_m: Floats) -> Floats:
+    """From points of shape (..., 3) to each antenna in a straight line, shape (..., M L)."""
+    antennas = antennas_of(config)
+    along_m, across_m = points_m[..., 0:1] - antennas["x_m"], points_m[..., 1:2] - antennas["y_m"]
+    return np.asarray(np.sqrt(along_m**2 + across_m**2 + (config.height_m - points_m[..., 2:3]) ** 2))
+
+
 def unit_amplitude(config: Config, height_m: float = 0.0) -> float:
     """That of a link straight down to this height, without the waveguide's loss."""
     return SPEED_OF_LIGHT_M_PER_S / config.carrier_hz / (4 * math.pi * (config.height_m - height_m))

@@ -62,7 +62,9 @@ def circuit_w(sums: Complexes, system: Constants, extra_w: float) -> float:
     """P_c in the paper's equation (14): all the power but the amplifier's."""
     n_on, n_chains = 0.0, 0.0
     for guide in range(sums.shape[0]):
-        n_on, n_chains = n_on + count_on_guide(sums, guide), n_chains + (count_on_guide(sums, guide) > 0)
+        n_on += count_on_guide(sums, guide)
+        if count_on_guide(sums, guide) > 0:
+            n_chains += 1
     return system.static_w + extra_w + n_on * system.activation_w + max(n_chains - 1, 0.0) * system.chain_w
 
 
@@ -71,7 +73,7 @@ def effective_channel(sums: Complexes) -> Complexes:
     """H, shape (K, M): each waveguide's sum over the root of its antennas that are on, or 0 if it is off."""
     channel = np.empty((sums.shape[1] - 1, sums.shape[0]), np.complex128)
     for guide in range(sums.shape[0]):
-        scale = 1 / math.sqrt(max(sums[guide, N_ON].real, 1.0))
+        scale = 1 / math.sqrt(max(count_on_guide(sums, guide), 1.0))
         for user in range(len(channel)):
             channel[user, guide] = sums[guide, user] * scale
     return channel

@@ -76,7 +76,8 @@ def test_taking_out_the_noise_of_blockage_keeps_the_mean_reward():
     env = gym.make(ID, max_steps=40_000, speed_m_per_s=0, **late, **TINY).unwrapped
     env.reset(seed=0)
     batch, active = env._batch, np.arange(6) == 3
-    truth = branching._truth(batch, 0, batch.scene(0).channel)
+    scene = batch.scene(0)
+    truth = branching._truth(batch, 0, scene.channel, np.pad(scene.positions_m, [(0, 0), (0, 0), (0, 1)]))
     means = [
         [branches._reward(one, slot, active, False, 15.0) for slot in range(2, 40_000, 3)]
         for one in (truth._replace(redrawn=np.zeros(3)), truth)

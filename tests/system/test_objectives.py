@@ -44,12 +44,18 @@ def plain_beams(channel):
     return beams, gains.argmax(axis=1), sorted(range(len(channel)), key=lambda k: (k in heads, gains[k].max()))
 
 
+def is_tdma(config):
+    assert config.access in ("noma", "tdma"), (
+        f"add {config.access} wherever this is called: its rates, power, beams and budget, from its equations"
+    )
+    return config.access == "tdma"
+
+
 def rates_of(config, channel, alpha, beams, beam_of, order):
     gains = abs(channel @ beams) ** 2 * watts(config.tx_power_dbm) / (watts(-174) * config.bandwidth_hz)
     own, sinr = gains[np.arange(len(alpha)), beam_of], np.zeros(len(alpha))
-    if config.access == "tdma":
+    if is_tdma(config):
         return config.bandwidth_hz / len(alpha) * np.log2(1 + alpha * own)
-    assert config.access == "noma", f"write the rates of {config.access} here, from its equations and not from its code"
     beam_powers, order = np.bincount(beam_of, alpha, beams.shape[1]), list(order)
     for user in np.flatnonzero(alpha):
         decoders = [other for other in order[order.index(user) :] if beam_of[other] == beam_of[user]]
@@ -59,7 +65,7 @@ def rates_of(config, channel, alpha, beams, beam_of, order):
 
 
 def power_of(config, active, alpha):
-    sent_w = watts(config.tx_power_dbm) * (alpha.mean() if config.access == "tdma" else alpha.sum())
+    sent_w = watts(config.tx_power_dbm) * (alpha.mean() if is_tdma(config) else alpha.sum())
     chains_w = (active.reshape(config.n_waveguides, -1).any(axis=1).sum() - 1) * config.chain_power_w
     circuits_w = config.static_power_w + active.sum() * watts(config.activation_power_dbm) + chains_w
     return circuits_w + sent_w / config.amplifier_efficiency
@@ -83,7 +89,7 @@ def test_scipy_finds_the_same_value(kind, n_users, n_guides, tx_power_dbm, seed)
     result, channel = problem.evaluate(active), effective(problem, active)
     assume(result.feasible)
     matched = (channel.conj().T / np.linalg.norm(channel, axis=1), np.arange(n_users), [])
-    plan = matched if config.access == "tdma" else plain_beams(channel)
+    plan = matched if is_tdma(config) else plain_beams(channel)
 
     # The variables are the logarithm of each power, and last a rate that all must reach, in bit/s/Hz.
     def efficiencies(x):
@@ -96,7 +102,7 @@ def test_scipy_finds_the_same_value(kind, n_users, n_guides, tx_power_dbm, seed)
         )
 
     def slack(x):
-        budget = [1 - np.exp(x[:-1]).sum()] if config.access == "noma" else []
+        budget = [] if is_tdma(config) else [1 - np.exp(x[:-1]).sum()]
         return [*(efficiencies(x) - config.min_rates_bps / 1e7), *(efficiencies(x) - x[-1]), *budget]
 
     limits = {"bounds": [(-25, 0)] * n_users + [(0.01, 30)], "constraints": {"type": "ineq", "fun": slack}}
@@ -138,9 +144,7 @@ def test_every_rate_follows_from_the_returned_beams_and_powers(kind, case):
     np.testing.assert_allclose(result.rates_bps, rates, rtol=1e-7, atol=1e-3)
     np.testing.assert_allclose(np.linalg.norm(result.beams, axis=0)[result.beam_of[rates > 0]], 1)
     assert (rates >= config.min_rates_bps * (1 - 1e-7)).all() and sorted(result.sic_order) == list(range(len(rates)))
-    assert (
-        result.alpha.min() >= 0 and (result.alpha.max() if kind["access"] == "tdma" else result.alpha.sum()) < 1 + 1e-9
-    )
+    assert result.alpha.min() >= 0 and (result.alpha.max() if is_tdma(config) else result.alpha.sum()) < 1 + 1e-9
     power_w = power_of(config, active, result.alpha)
     expected = dict(zip(OBJECTIVES, [rates.sum() / power_w, rates.sum(), rates.min()], strict=True))
     assert result.value == pytest.approx(expected[config.objective], rel=1e-7, abs=1e-3)

@@ -111,7 +111,9 @@ def predict(obs: Observations, at: Offsets, memory: Memory, predictions: Predict
     for user in range(n_users):
         for antenna in range(n_antennas):
             amplitude = memory.amplitude[user, antenna]
-            peak, n_blocked = max(peak, amplitude), n_blocked + (amplitude == 0)
+            peak = max(peak, amplitude)
+            if amplitude == 0:
+                n_blocked += 1
             squares, weights = squares + amplitude * memory.step[user, antenna] ** 2, weights + amplitude
     summary.stretch = min(max(TYPICAL_STEP_RAD / math.sqrt(squares / weights + 1e-12), STRETCHES[0]), STRETCHES[1])
     summary.blocked_share, summary.age_slots = n_blocked / memory.phase.size, age_slots

@@ -35,7 +35,7 @@ class Footprint(NamedTuple):
 
 class Learner(abc.ABC):
     """Changes a network's weights. Checkpoints hold only the network and optimiser, so a round must not
-    depend on anything else that earlier rounds left behind."""
+    depend on anything else that earlier rounds left behind. Agents take only discrete actions, so it must too."""
 
     masked = True
     """Whether it learns under the action mask."""

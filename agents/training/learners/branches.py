@@ -15,7 +15,7 @@ from pass_gym.system.arrays import Complexes, Floats, Ints, Mask, Observations, 
 from pass_gym.system.compiled import kernel, lean
 from pass_gym.system.hashing import antenna_key, key_of
 from pass_gym.system.objectives import EXACT
-from pass_gym.system.sums import add_up, squared
+from pass_gym.system.sums import add_up
 
 # Branches that have not met again after this many slots are cut, and lose this share of their weight each slot.
 # Both scale with `summary.stretch`, which is larger for slower users.
@@ -33,8 +33,8 @@ class Truth(NamedTuple):
     switch_w: float
     redrawn: Floats
     """The chance that a link's blockage is drawn anew within 0, 1, ... slots, up to the estimates' delay."""
-    amplitude_m: Floats
-    """A link's amplitude times its length, for each antenna."""
+    length_m: Floats
+    """Of each link in `channel`."""
     sums: Complexes
     systems: Records
     allocations: Records
@@ -143,7 +143,7 @@ def _reward(truth: Truth, slot: int, active: Mask, toggled: bool, typical_ee: fl
         lost, chance = 1.0, 1.0
         for antenna in range(len(active)):
             if active[antenna] and then[user, antenna] != 0:
-                length_m = truth.amplitude_m[antenna] / math.sqrt(squared(then[user, antenna]))
+                length_m = truth.length_m[slot - age, user, antenna]
                 if now[user, antenna] != 0:
                     lost = 0.0
                 chance *= truth.redrawn[age] * (1 - math.exp(-BLOCKAGE_PER_M * length_m))

@@ -20,8 +20,8 @@ from pass_gym.agents.training.learners.branches import Comparisons, Truth, compa
 from pass_gym.baselines.tracking.filtering import memory_size
 from pass_gym.envs.tracking.batch import TrackingBatch
 from pass_gym.envs.tracking.scene import redraw_probability
-from pass_gym.system.arrays import Complexes
-from pass_gym.system.channel import antennas_of
+from pass_gym.system.arrays import Complexes, Floats
+from pass_gym.system.channel import distances_m
 from pass_gym.system.config import Config
 from pass_gym.system.state import new_allocations
 
@@ -69,10 +69,12 @@ def _comparisons(network: Forecast, batch: TrackingBatch, rng: np.random.Generat
     layout, n_slots, (n_rows, n_users, hold) = batch.layout, min(batch.max_steps, _MOST_SLOTS), batch.channel.shape
     obs = np.empty((n_rows, n_slots, layout.size), np.float32)
     channel = np.empty((n_rows, n_slots, n_users, hold), np.complex128)
+    points_m = np.empty((n_rows, n_slots, n_users, 3))
+    points_m[..., 2] = batch.heights_m[:, None]
     for slot in range(n_slots):
         obs[:, slot] = batch.obs
         batch.step(batch.everyone, np.full(n_rows, hold))
-        channel[:, slot] = batch.channel
+        channel[:, slot], points_m[:, slot, :, :2] = batch.channel, batch.positions_m
     predictions, found = new_predictions(n_slots, n_users, hold), []
     out = Comparisons(
         np.empty((n_slots, ROWS, INPUTS), np.float32), np.empty((n_slots, 2), np.int64), np.empty(n_slots, np.float32)
@@ -80,13 +82,14 @@ def _comparisons(network: Forecast, batch: TrackingBatch, rng: np.random.Generat
     for row in range(n_rows):
         memory = np.zeros(memory_size(layout), np.float32)
         predict_episode(obs[row], layout.offsets, filter_for(layout), memory, predictions)
-        count = compare(predictions, _truth(batch, row, channel[row]), batch.active[row], network.layers, rng, out)
+        truth = _truth(batch, row, channel[row], points_m[row])
+        count = compare(predictions, truth, batch.active[row], network.layers, rng, out)
         found.append(Comparisons._make(part[:count].copy() for part in out))
     return found
 
 
-def _truth(batch: TrackingBatch, row: int, channel: Complexes) -> Truth:
+def _truth(batch: TrackingBatch, row: int, channel: Complexes, points_m: Floats) -> Truth:
     settings, ages = batch.settings, range(batch.settings.estimate_delay_slots + 1)
     redrawn = np.array([redraw_probability(settings, age) if settings.blockage else 0.0 for age in ages])
     scoring = batch.sums[row].copy(), batch.systems[row:], new_allocations(1)
-    return Truth(channel, settings.switch_power_w, redrawn, antennas_of(batch.config)["amplitude_m"], *scoring)
+    return Truth(channel, settings.switch_power_w, redrawn, distances_m(batch.config, points_m), *scoring)

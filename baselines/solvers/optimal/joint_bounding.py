@@ -62,7 +62,8 @@ def joint_search(search: Search, by_lead: bool) -> bool:
             start += 1
     planes = np.empty((largest + 3, n_antennas + 1, n_users, SECTORS), np.float32)
     table, searched = Projections(np.arange(n_antennas), planes[0], planes[1], planes[2:]), np.zeros(n_users, np.bool_)
-    for _ in range(n_users if by_lead else 1):
+    n_searches = n_users if by_lead else 1
+    for _ in range(n_searches):
         lead = NO_LEAD
         for user in range(n_users):  # The likeliest winner first, since records prune the rest.
             if by_lead and not searched[user] and (lead == NO_LEAD or caps[user, start] > caps[lead, start]):

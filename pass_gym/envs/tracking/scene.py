@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from pass_gym import _checks
 from pass_gym.envs.tracking.settings import Tracking
 from pass_gym.system.arrays import Complexes, Floats, Mask
-from pass_gym.system.channel import antennas_of, channel_at, cos_sin, outside_room, outside_room_message, room_m
+from pass_gym.system.channel import channel_at, cos_sin, distances_m, outside_room, outside_room_message, room_m
 from pass_gym.system.compiled import lean
 from pass_gym.system.config import Config
 
@@ -147,8 +147,7 @@ class SceneGenerator:
         Each link keeps a uniform draw for an exponential time, and is clear while that is below exp(-0.1 r / m).
         So the probability holds in every slot, and yet blockage persists.
         """
-        amplitudes = np.abs(channel_at(self.config, points_m))
-        length_m = antennas_of(self.config)["amplitude_m"] / np.maximum(amplitudes, 1e-200)
+        length_m = distances_m(self.config, points_m)
         redrawn = self._redraw_rng.random_sample(length_m.shape) < redraw_probability(self.tracking, 1)
         draws = self._blockage_rng.random_sample(length_m.shape)
         _carry_over(redrawn, draws[0] if self._last_draws is None else self._last_draws, draws)
