@@ -4,7 +4,7 @@ import tomllib
 from pathlib import Path
 
 project = tomllib.loads((Path(__file__).parents[1] / "pyproject.toml").read_text(encoding="utf-8"))["project"]
-extras = [extra for name, extra in project["optional-dependencies"].items() if name not in ("dev", "docs")]
+extras = [extra for name, extra in project["optional-dependencies"].items() if name not in ("dev", "docs", "sionna")]
 for requirements in [project["dependencies"], *extras]:
     for requirement in requirements:
         name, floor = requirement.partition(",")[0].split(">=")

@@ -15,8 +15,10 @@ import numpy as np
 
 from pass_gym import Config, Problem, _text, baselines
 from pass_gym.experiments import Suite
+from pass_gym.system.channel import channel_at
 
 SHORTLIST = "pass_gym:PassShortlist-v0"
+WAREHOUSE = {"obstacles": "warehouse", "wall_reflection": -0.4}
 ID, BATCH, REPEATS = "pass_gym:PassActivation-v0", 256, 7
 
 
@@ -69,6 +71,16 @@ def solving(name, suite_name):
     suite = Suite.load(suite_name)
     problems = [suite.problem(index) for index in range(len(suite))]
     return lambda: len([baselines.solve(name, problem) for problem in problems])
+
+
+def links_among(n_boxes, n_users=500):
+    """A function that works out users' 40 links among so many boxes, and returns the number of users."""
+    boxes = [(x_m, 2.5, 0.02, 3, 2.5) for x_m in np.linspace(-9, 9, n_boxes)]
+    config, points_m = (
+        Config(obstacles=boxes, wall_reflection=-0.4),
+        np.random.default_rng(0).uniform(-5, 5, (n_users, 2)),
+    )
+    return lambda: len(channel_at(config, points_m))
 
 
 def rates(cases, repeats=REPEATS):
@@ -150,6 +162,7 @@ if __name__ == "__main__":
             "  L = 400": single(ID, n_antennas=400),
             "PassShortlist-v0": single(SHORTLIST, 4000),
             "PassTracking-v0": single("PassTracking-v0", 4000),
+            "  in the warehouse": single("PassTracking-v0", 2000, **WAREHOUSE),
             "PassProbing-v1": single("PassProbing-v1"),
             "PassPlacement-v0": single("PassPlacement-v0", 1000),
             "256 CartPole-v1, native": vector("CartPole-v1"),
@@ -169,6 +182,8 @@ if __name__ == "__main__":
     for name, rate in measured.items():
         rows.append([name, f"{rate:,.0f}", f"{1e6 / rate:.2f}", f"{rate / measured['CartPole-v1']:.2f}"])
     print(_text.columns(rows))
+    for n_boxes, rate in rates({n_boxes: links_among(n_boxes) for n_boxes in (0, 8, 32, 256)}).items():
+        print(f"one user's links, with walls and {n_boxes} boxes: {1e6 / rate:.1f} us")
     systems = {
         "the paper's": {},
         "K = 12": {"n_users": 12, "min_rate_bps": 1e5},

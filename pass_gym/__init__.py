@@ -15,12 +15,13 @@ from pass_gym._version import __version__
 from pass_gym.envs.placement.settings import Placement
 from pass_gym.envs.probing.settings import Probing
 from pass_gym.envs.tracking.settings import Tracking
-from pass_gym.files import read_drops
+from pass_gym.files import read_drops, read_survey
 from pass_gym.system.config import Config
 from pass_gym.system.drops import Drops
 from pass_gym.system.knowledge import Knowledge
 from pass_gym.system.problem import Problem
 from pass_gym.system.result import Result
+from pass_gym.system.survey import Survey
 
 __all__ = [
     "Config",
@@ -30,8 +31,10 @@ __all__ = [
     "Probing",
     "Problem",
     "Result",
+    "Survey",
     "Tracking",
     "__version__",
     "envs",
     "read_drops",
+    "read_survey",
 ]

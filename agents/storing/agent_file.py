@@ -18,7 +18,7 @@ from pass_gym.agents.playing.base import Architecture
 from pass_gym.system.config import as_config
 from pass_gym.tasks import released
 
-AGENT_FORMAT = 3
+AGENT_FORMAT = 4
 Arrays = dict[str, NDArray[Any]]
 _WEIGHTS, _EXTRA = "network.", "extra."
 

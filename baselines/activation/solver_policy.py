@@ -62,6 +62,11 @@ class SolverPolicy(ReferencePolicy):
     def _solve(self, config: Config, channel: Complexes) -> Mask:
         problem = Problem(config, channel, knowledge=self._knowledge)
         if self._name == "nearest":
+            if config.room_fields:
+                raise ValueError(
+                    f"with {config.room_fields[0]}, an observation does not show which antenna is nearest. "
+                    'Use baselines.solve("nearest", env.unwrapped.problem)'
+                )
             # Without the waveguide's loss, amplitude falls with distance alone.
             nearest = (np.abs(channel) / antennas_of(config)["amplitude_m"]).argmax(axis=1)
             problem = Problem(config, channel, config.antenna_points_m[nearest])

@@ -10,9 +10,10 @@ from pass_gym.envs.placement.settings import Placement
 from pass_gym.system.activation import Activation, score_now
 from pass_gym.system.allocation import activation_of
 from pass_gym.system.arrays import Floats, Records
-from pass_gym.system.channel import Geometry, antennas_at, geometry_of, room_m
+from pass_gym.system.channel import Geometry, antennas_at, geometry_of
 from pass_gym.system.compiled import lean
 from pass_gym.system.config import Config
+from pass_gym.system.room import room_m
 
 
 class Frame:

@@ -1,6 +1,5 @@
 """The placement policies by name. Each is a rule from a Frame to the antennas' targets in metres."""
 
-import math
 from collections.abc import Callable
 from typing import Any
 
@@ -8,28 +7,12 @@ import numpy as np
 
 from pass_gym import _checks
 from pass_gym.baselines.options import Candidates, Options, climb, defaults_of, with_options
-from pass_gym.baselines.placement import search, swarm
+from pass_gym.baselines.placement import follow, search, swarm
 from pass_gym.baselines.placement.frame import Frame
 from pass_gym.baselines.policy import policy_for, tuning_for
 from pass_gym.baselines.reference import ReferencePolicy
 from pass_gym.envs.placement.env import PassPlacementEnv
 from pass_gym.system.arrays import Floats
-
-
-def _follow(frame: Frame, db_per_m: float = 0.0, slack_m: float = 0.0) -> Floats:
-    """Gather each waveguide's antennas above its best user, or stop `slack_m` short of that.
-
-    The best user has the least path loss from there, once each metre of the way has added `db_per_m` to it.
-    """
-    config, (x_m, y_m, z_m) = frame.config, frame.users_m.T
-    now_m = frame.antenna_x_m.reshape(config.n_waveguides, -1).mean(axis=1, keepdims=True)
-    stops_m = now_m.clip(x_m - slack_m, x_m + slack_m)
-    squares_m2 = (stops_m - x_m) ** 2 + (config.waveguide_y_m[:, None] - y_m) ** 2 + (config.height_m - z_m) ** 2
-    best = (10 * np.log10(squares_m2) + db_per_m * np.abs(stops_m - now_m)).argmin(axis=1, keepdims=True)
-    # Whole guided wavelengths apart, antennas are in phase straight below them even without alignment.
-    pitch_m = math.ceil(config.refractive_index / 2) * frame.geometry.wavelength_m / config.refractive_index
-    offsets_m = pitch_m * (np.arange(config.n_antennas) - (config.n_antennas - 1) / 2)
-    return np.ravel(np.take_along_axis(stops_m, best, axis=1) + offsets_m)
 
 
 def _centre(frame: Frame) -> Floats:
@@ -39,6 +22,9 @@ def _centre(frame: Frame) -> Floats:
     return np.tile(offsets_m, frame.config.n_waveguides)
 
 
+_follow = follow.play  # Release 0.3 pickled it under this name.
+
+
 def _hold(frame: Frame) -> Floats:
     return frame.antenna_x_m
 
@@ -46,7 +32,7 @@ def _hold(frame: Frame) -> Floats:
 RULES: dict[str, Callable[..., Floats]] = {
     "search": search.play,
     "swarm": swarm.play,
-    "follow": _follow,
+    "follow": follow.play,
     "centre": _centre,
     "hold": _hold,
 }

@@ -5,18 +5,23 @@ from typing import NamedTuple
 import numpy as np
 
 from pass_gym.baselines.probing.episode import Episode
-from pass_gym.system.arrays import Floats, Ints
+from pass_gym.system.arrays import Complexes, Floats, Ints
 from pass_gym.system.channel import channel_at, unit_amplitude
 from pass_gym.system.config import Config, cached_by_config
+from pass_gym.system.prior import SAMPLED_USERS
+from pass_gym.system.room import redraw_in_boxes, room_m
+from pass_gym.system.seeds import Purpose, rng_for
 
 _CELLS_ALONG, _CELLS_ACROSS, _LEVELS = 32, 10, 24
 _COSINES = np.cos(np.pi * (np.arange(10) + 0.5) / 10)
 # The cells and levels are coarse, so even a channel without fading is taken to scatter this share of its power.
 _LEAST_SCATTER = 0.02
+# Reflections and the edges of shadows make a link differ from that of a point nearby.
+_SCATTER_OF_SAMPLES = 0.15
 
 
 class Cells(NamedTuple):
-    """The room as a grid."""
+    """The places where a user may be: a grid over the empty room, or else a sample."""
 
     amplitudes: Floats
     """(cells, L): each link's root mean square amplitude."""
@@ -29,14 +34,23 @@ class Cells(NamedTuple):
 
 @cached_by_config
 def cells_of(config: Config) -> Cells:
+    if config.room_fields:
+        rng = rng_for(Purpose.TUNING, index=1)
+        points_m = (rng.random((SAMPLED_USERS, 2)) - 0.5) * room_m(config)
+        redraw_in_boxes(config, points_m, rng)
+        return _cells(config, channel_at(config, points_m), _SCATTER_OF_SAMPLES)
     along, across = ((np.arange(count) + 0.5) / count - 0.5 for count in (_CELLS_ALONG, _CELLS_ACROSS))
     across = across[across > 0] if config.n_waveguides == 1 else across  # One waveguide cannot tell its sides apart.
     points_m = np.stack(np.meshgrid(along * config.length_m, across * config.width_m), axis=-1).reshape(-1, 2)
-    amplitudes = (np.abs(channel_at(config, points_m)) / unit_amplitude(config)).clip(1e-3)
+    return _cells(config, channel_at(config, points_m), _LEAST_SCATTER)
+
+
+def _cells(config: Config, links: Complexes, least_scatter: float) -> Cells:
+    amplitudes = (np.abs(links) / unit_amplitude(config)).clip(1e-3)
     levels = np.geomspace(amplitudes.min(), amplitudes.max(), _LEVELS)
     scatter = 0 if config.rician_k_db is None else 1 / (1 + 10 ** (config.rician_k_db / 10))
     level_of = np.searchsorted(np.sqrt(levels[1:] * levels[:-1]), amplitudes.T)
-    return Cells(amplitudes, levels, level_of, max(scatter, _LEAST_SCATTER))
+    return Cells(amplitudes, levels, level_of, max(scatter, least_scatter))
 
 
 def _rice(amplitude: Floats, centre: Floats, variance: Floats) -> Floats:
@@ -51,7 +65,11 @@ class Belief:
     """Each antenna counts once: with its amplitude alone if that is known, and otherwise with its first change."""
 
     def __init__(self, episode: Episode) -> None:
-        self.episode, self.cells = episode, cells_of(episode.config)
+        self.episode, config = episode, episode.config
+        if episode.sample is None:
+            self.cells = cells_of(config)
+        else:
+            self.cells = _cells(config, episode.sample.links_from_feed(config), _SCATTER_OF_SAMPLES)
         self._before, self._alone = episode.amplitudes, set[int]()
         self._evidence: dict[int, Floats] = {}
         self._log_chances = np.zeros((len(self._before), len(self.cells.amplitudes)))

@@ -12,6 +12,7 @@ from pass_gym.system.arrays import Floats, Mask
 from pass_gym.system.channel import unit_amplitude
 from pass_gym.system.compiled import lean
 from pass_gym.system.config import Config
+from pass_gym.system.drops import Drops
 from pass_gym.system.sums import N_ON
 
 Actions = Iterator[int]
@@ -20,8 +21,17 @@ Actions = Iterator[int]
 class Episode:
     """`seen` holds the fields of the newest observation whenever the rule resumes."""
 
-    def __init__(self, config: Config, report_noise_db: float, seen: dict[str, Any], rng: np.random.Generator) -> None:
+    def __init__(
+        self,
+        config: Config,
+        report_noise_db: float,
+        seen: dict[str, Any],
+        rng: np.random.Generator,
+        sample: Drops | None,
+    ) -> None:
         self.config, self.seen, self.rng = config, seen, rng
+        self.sample = sample
+        """Other users of the same site, or None if they are uniform over the Config's room."""
         self.report_error = report_noise_db * np.log(10) / 20
         """The standard deviation of a reported amplitude, as a share of it."""
         self.evaluations = 0

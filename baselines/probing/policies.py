@@ -12,6 +12,8 @@ from pass_gym.baselines.probing import filtering, locate, matching, scan
 from pass_gym.baselines.probing.episode import Actions, Episode
 from pass_gym.baselines.reference import ReferencePolicy
 from pass_gym.envs.probing.env import PassProbingEnv
+from pass_gym.system import prior
+from pass_gym.system.drops import Drops
 
 
 def _hold(episode: Episode) -> Actions:
@@ -51,6 +53,8 @@ def default_options(name: str) -> dict[str, Any]:
 class ProbingPolicy(ReferencePolicy):
     """Plays a rule in each row of a batch, and starts it afresh at each episode's first slot."""
 
+    sample: Drops | None = None
+
     def __init__(self, env: PassProbingEnv, rule: Callable[[Episode], Actions], seed: int) -> None:
         super().__init__(env)
         self.rule, self.report_noise_db, self._rng = rule, env.settings.report_noise_db, np.random.default_rng(seed)
@@ -62,7 +66,7 @@ class ProbingPolicy(ReferencePolicy):
     def act(self, row: int, seen: dict[str, Any]) -> int:
         slot = seen["slots_played"].item()
         if slot == 0 or row not in self._playing or slot < self._playing[row][2]:
-            episode = Episode(self.config_of(row), self.report_noise_db, seen, self._rng)
+            episode = Episode(self.config_of(row), self.report_noise_db, seen, self._rng, self.sample)
             self._playing[row] = episode, self.rule(episode), -1, 0
         episode, actions, last_slot, action = self._playing[row]
         if slot != last_slot:  # Asking twice about one slot must not advance the rule.
@@ -75,4 +79,10 @@ class ProbingPolicy(ReferencePolicy):
 @policy_for.register
 def _policy(env: PassProbingEnv, name: str, seed: int, options: dict[str, Any]) -> ReferencePolicy:
     rule = RULES[_checks.choice("probing policy", name, RULES)]
-    return ProbingPolicy(env, with_options(name, rule, options, CANDIDATES), seed)
+    policy = ProbingPolicy(env, with_options(name, rule, options, CANDIDATES), seed)
+    policy.sample = sample_for(env)
+    return policy
+
+
+def sample_for(env: PassProbingEnv) -> Drops | None:
+    return prior.sample_of(prior.training_part(env.source.drops, env.config))

@@ -6,11 +6,12 @@ from typing import Any
 import numpy as np
 
 from pass_gym.baselines.policy import tuning_for
-from pass_gym.baselines.probing.policies import CANDIDATES, RULES, ProbingPolicy, default_options
+from pass_gym.baselines.probing.policies import CANDIDATES, RULES, ProbingPolicy, default_options, sample_for
 from pass_gym.baselines.reference import mean_values
 from pass_gym.envs.probing.batch import ProbingBatch
 from pass_gym.envs.probing.env import PassProbingEnv
 from pass_gym.system.arrays import Floats
+from pass_gym.system.drops import Drops
 from pass_gym.system.problem import Problem
 from pass_gym.system.seeds import Purpose, rng_for
 
@@ -29,13 +30,13 @@ def tune(env: PassProbingEnv, name: str, episodes: int, seed: int, tried: dict[s
     options, rng, count = default_options(name), rng_for(Purpose.TUNING, seed), episodes * _DROPS_PER_EPISODE
     if not options:
         return options
-    source = env.make_batch(1).source
+    source, sample = env.source, sample_for(env)
     for _ in range(_ROUNDS):
         near = {option: _neighbours(CANDIDATES[option], value) for option, value in options.items()}
         orders = {option: rng.permuted(np.tile(np.arange(3), (count, 1)), axis=1) for option in options}
         plays = [{key: near[key][order.flat[row]] for key, order in orders.items()} for row in range(3 * count)]
         problems = [problem for _ in range(count) for problem in [source.draw(rng)] * 3]
-        values, before = _values(env, name, problems, plays, rng).reshape(count, 3), dict(options)
+        values, before = _values(env, sample, name, problems, plays, rng).reshape(count, 3), dict(options)
         for option, order in orders.items():
             by_value = np.take_along_axis(values, order.argsort(axis=1), axis=1)
             gains = by_value - by_value[:, :1]
@@ -51,10 +52,16 @@ def _neighbours(candidates: Sequence[Any], value: Any) -> list[Any]:
 
 
 def _values(
-    env: PassProbingEnv, name: str, problems: list[Problem], plays: list[dict[str, Any]], rng: np.random.Generator
+    env: PassProbingEnv,
+    sample: Drops | None,
+    name: str,
+    problems: list[Problem],
+    plays: list[dict[str, Any]],
+    rng: np.random.Generator,
 ) -> Floats:
     """Each problem's mean value under its own options."""
     batch, remaining = ProbingBatch.of(problems, env.settings, rng), iter(plays)
     played: Any = env.as_row(batch, 0, rng, 0, True)
     policy = ProbingPolicy(played, lambda episode: RULES[name](episode, **next(remaining)), int(rng.integers(2**63)))
+    policy.sample = sample
     return mean_values(batch, policy)

@@ -121,7 +121,10 @@ class TrackingPolicy(ReferencePolicy):
         # A blockage goes unseen for the estimate's age, and may then take more than one toggle to mend.
         redrawn = redraw_probability(settings, belief.age_slots + 0.5) if settings.blockage else 0.0
         chance = self._options.caution * redrawn
-        _fill_hazards(belief.memory, scorer.systems, antennas_of(config)["amplitude_m"], chance, scorer.hazards)
+        # A link's length is guessed from its amplitude, and a shadow or a fade would put the user far beyond the walls.
+        longest_m = math.hypot(config.length_m, config.width_m) / 2 if config.room_fields else math.inf
+        amplitude_m = antennas_of(config)["amplitude_m"]
+        _fill_hazards(belief.memory, scorer.systems, amplitude_m, longest_m, chance, scorer.hazards)
         return future, scorer
 
     def slots_left(self, belief: Belief) -> int:
@@ -160,7 +163,9 @@ def _extrapolate(flat: Singles, systems: Records, first: int, future: Complexes)
 
 
 @lean
-def _fill_hazards(flat: Singles, systems: Records, amplitude_m: Floats, chance: float, hazards: Floats) -> None:
+def _fill_hazards(
+    flat: Singles, systems: Records, amplitude_m: Floats, longest_m: float, chance: float, hazards: Floats
+) -> None:
     """Each link's chance of being blocked, given that of a new draw. It counts only for users with a minimum rate."""
     system, memory = systems[0], filtering.memory_in(flat, len(amplitude_m))
     scale = math.sqrt(1 / system.snr_per_gain)
@@ -170,5 +175,6 @@ def _fill_hazards(flat: Singles, systems: Records, amplitude_m: Floats, chance: 
             if amplitude == 0:
                 hazard = 1.0
             elif chance > 0:
-                hazard = min(chance * (1 - math.exp(-BLOCKAGE_PER_M * amplitude_m[antenna] / amplitude)), 0.5)
+                length_m = min(amplitude_m[antenna] / amplitude, longest_m)
+                hazard = min(chance * (1 - math.exp(-BLOCKAGE_PER_M * length_m)), 0.5)
             hazards[user, antenna] = max(hazard, NO_HAZARD) if system.users[user].min_rate_bps > 0 else NO_HAZARD

@@ -19,6 +19,7 @@ from pass_gym.system import drop_functions
 from pass_gym.system.config import FIELDS, Config, as_config
 from pass_gym.system.drop_functions import DropFunction
 from pass_gym.system.drops import EARLIER_SPLIT, Drops
+from pass_gym.system.survey import Survey
 
 _FAILURES_SHOWN = 3
 
@@ -59,14 +60,18 @@ def finish(failures: Sequence[tuple[str, str, str]], last_note: str, listed: boo
     return 1 if failures else 0
 
 
-def own_drops(options: Scoring) -> Drops | DropFunction | None:
-    """The file or function that --suite names, if it names one."""
+def own_drops(options: Scoring, given: dict[str, Any]) -> Drops | DropFunction | None:
+    """The survey, or the file or function that --suite names, if it names one."""
+    if survey := options.read_survey(options.suite, "--suite"):
+        return survey.split(given.get("split", "test"))
     if options.suite is None or is_built_in(options.suite):
         options.refuse_reading("--suite")
         if options.split != "all":
             raise ValueError("--split divides a file of drops, so give one with --suite")
         return None
     drops = options.read_or_import(options.suite)
+    if isinstance(drops, Survey):
+        return drops.split(given.get("split", "test"))
     if isinstance(drops, Drops):
         return drops.split(_split_for(options, drops))
     if options.split != "all":
@@ -107,7 +112,7 @@ def config_for(
 def suite_of(options: Scoring, given: dict[str, Any]) -> Suite:
     fields = parsing.pick(given, FIELDS)
     size = None if options.n_drops is None else _checks.whole("n_drops", options.n_drops, 1)
-    if (drops := own_drops(options)) is not None:
+    if (drops := own_drops(options, given)) is not None:
         task = parsing.task_of(options, given)
         return Suite.of(drops, config_for(task, drops, fields), env=task, n_drops=size)
     changes = parsing.pick(given, (*FIELDS, *tasks.setting_names()))

@@ -7,7 +7,7 @@ from typing import Annotated, Any, ClassVar, Literal
 import tyro
 
 from pass_gym.agents.training.options import Training
-from pass_gym.cli.reading import ReadsFiles
+from pass_gym.cli.reading import ReadsFiles, ReadsSurveys
 from pass_gym.system.config import Config
 from pass_gym.system.knowledge import Knowledge
 from pass_gym.tasks import DEFAULT, TASKS
@@ -27,7 +27,11 @@ def _derived(fields: list[Any], *bases: type) -> Any:
     return dataclasses.make_dataclass(bases[-1].__name__, fields, bases=bases, frozen=True, kw_only=True)
 
 
-class SystemFlags(_Unchecked, Config): ...
+@dataclasses.dataclass(frozen=True, kw_only=True)
+class SystemFlags(_Unchecked, Config):
+    obstacles: Annotated[str, tyro.conf.arg(metavar="BOXES")] = "none"
+    """warehouse for eight racks, or a box on the floor as X:Y:LENGTH:WIDTH:HEIGHT with X:Y its centre. Repeat the
+    flag for more boxes, or join them with +."""
 
 
 class TrainingFlags(_Unchecked, Training): ...
@@ -58,7 +62,7 @@ class _Parallel:
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
-class Train(_Parallel, ReadsFiles, _Common):
+class Train(_Parallel, ReadsSurveys, _Common):
     """Train an agent, and compare it with the paper's schemes on drops that it has never seen."""
 
     examples = ("", "--env probing --out runs/mine", "--tx-power-dbm -15 --steps 500000 --seeds 0 1 2")
@@ -94,7 +98,7 @@ class _Methods:
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
-class Scoring(_Methods, _Parallel, ReadsFiles, _Common):
+class Scoring(_Methods, _Parallel, ReadsSurveys, _Common):
     """The options that `benchmark` and `sweep` share."""
 
     suite: Annotated[str | None, tyro.conf.arg(metavar="NAME")] = None
@@ -104,7 +108,7 @@ class Scoring(_Methods, _Parallel, ReadsFiles, _Common):
     """Use only this many drops. The default is all of a suite, or 100 to 1,000 random ones."""
     split: str = "all"
     """The part of a file to use: all, train, validation or test. What trained on the file needs test, or test-0.3 if it
-    is your own model from release 0.3 or earlier."""
+    is your own model from release 0.3 or earlier. A survey's default is test."""
     seed: int = 0
     """For the methods that draw random numbers."""
     out: Annotated[str | None, tyro.conf.arg(metavar="FOLDER")] = None

@@ -28,7 +28,7 @@ _TRAINING_GROUPS: dict[str, Sequence[str]] = {
 }
 _GROUPS: dict[str, Sequence[str]] = {
     "The room, waveguide, radio and power model": FIELDS,
-    "Reading a file of drops": READING_FIELDS,
+    "Reading a file of drops, or a survey": (*READING_FIELDS, "survey", "through_air"),
 }
 
 
@@ -68,7 +68,7 @@ def text_of(command: str, chosen: Mapping[str, str]) -> str:
 
 def _real_defaults(kind: type, task: tasks.Task, chosen: Mapping[str, str]) -> dict[str, Any]:
     config = task.default_config or Config()
-    defaults = {name: value for name, value in vars(config).items() if value is not None}
+    defaults = {name: value for name, value in vars(config).items() if value not in (None, ())}
     if kind is Train:
         defaults |= {"test_drops": task.main_drops(config), "jobs": "one for each seed, up to one per core"}
         tuned = Training().resolved(False)

@@ -16,10 +16,11 @@ from pass_gym.cli.progress import note
 from pass_gym.experiments import user_code
 from pass_gym.files.reading import SUFFIXES
 from pass_gym.files.settings import read_settings
+from pass_gym.system import boxes
 from pass_gym.system.config import OwnObjective
 
 _POSITIONAL = ("file", "methods")
-_LISTS = ("--solver", "--min-rate-bps", "--antenna-x-m", "--seeds", "--vary")
+_LISTS = ("--solver", "--min-rate-bps", "--antenna-x-m", "--seeds", "--vary", "--obstacles")
 
 
 def _fields(kind: Any) -> dict[str, Any]:
@@ -49,6 +50,8 @@ def parse(command: str, argv: Sequence[str]) -> tuple[Any, dict[str, Any]]:
                 flags.setdefault(name, _words(name, value, name in switches))
     for name in flags.keys() & {name for name in types if types[name] in (int | None, float | None)}:
         flags[name] = ["None" if word.lower() == "none" else word for word in flags[name]]
+    if len(flags.get("obstacles", [])) > 1:  # As one word with its flag, a negative x cannot be taken for another.
+        flags["obstacles"] = ["--obstacles=" + "+".join(flags["obstacles"][1:])]
     markers = (tyro.conf.OmitArgPrefixes, tyro.conf.AvoidSubcommands)
     words = [*positional, *(word for flag in flags.values() for word in flag)]
     kind = options_of(command, flags.get("env", [""])[-1])
@@ -61,6 +64,8 @@ def parse(command: str, argv: Sequence[str]) -> tuple[Any, dict[str, Any]]:
     given = {name: values[name] for name in flags}
     if "objective" in given:
         given["objective"] = objective(given["objective"])
+    if "obstacles" in given:
+        given["obstacles"] = boxes.cleaned(given["obstacles"])
     return options, given
 
 
@@ -108,7 +113,7 @@ def _split(argv: Sequence[str], names: list[str], switches: list[str]) -> tuple[
                 note(f"{flag} is given more than once, and only the last counts")
             open_flag = flags[name] = flags[name] if flag in _LISTS and name in flags else [flag]
             room = float("inf") if flag in _LISTS else 2 if "_range" in name else int(name not in (*switches, "help"))
-            room = 1 if flag == "--vary" else room  # It can be repeated, and a method may follow it.
+            room = 1 if flag in ("--vary", "--obstacles") else room  # They can be repeated, and a method may follow.
             if has_value:
                 open_flag.append(value)
                 room -= 1
@@ -126,6 +131,9 @@ def _split(argv: Sequence[str], names: list[str], switches: list[str]) -> tuple[
 def _words(name: str, value: Any, is_switch: bool) -> list[str]:
     if is_switch and isinstance(value, bool):
         return [flag_of(name if value else f"no_{name}")]
+    if name == "obstacles":
+        value = boxes.cleaned(value)
+        return [flag_of(name), value if isinstance(value, str) else boxes.text_of(value)]
     items = value if isinstance(value, list) else [value]
     # TOML users write 1e6 for a count.
     words = [f"{item:.0f}" if isinstance(item, float) and item.is_integer() else str(item) for item in items]

@@ -4,13 +4,17 @@ import contextlib
 import dataclasses
 import sys
 from collections.abc import Mapping
-from typing import Any
+from typing import Annotated, Any
+
+import tyro
 
 from pass_gym.experiments import user_code
+from pass_gym.experiments.suites import SURVEYS
 from pass_gym.files.axes import parse_axes
-from pass_gym.files.reading import read_again, read_drops
+from pass_gym.files.reading import read_again, read_drops, read_survey
 from pass_gym.system.drop_functions import DropFunction
 from pass_gym.system.drops import Drops
+from pass_gym.system.survey import Survey
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
@@ -65,3 +69,26 @@ class ReadsFiles:
 
 
 READING_FIELDS = tuple(field.name for field in dataclasses.fields(ReadsFiles))
+
+
+@dataclasses.dataclass(frozen=True, kw_only=True)
+class ReadsSurveys(ReadsFiles):
+    survey: Annotated[str | None, tyro.conf.arg(metavar="FILE")] = None
+    """Links at many points, as a matrix of points by antennas, or traced for the survey that comes with the package. A
+    drop is K of its points. 80% of the points train, 10% validate and 10% test. The default is no survey."""
+    through_air: bool = True
+    """The survey's links run from the antennas, so the waveguide's loss and phase are added. If not, from the feed."""
+
+    def read_survey(self, other: str | None, other_flag: str) -> Survey | None:
+        """The survey, if there is one. `other` is the value of the flag that it replaces."""
+        if self.survey is None:
+            if not self.through_air:
+                raise ValueError("--no-through-air says how to read a survey, so give one with --survey")
+            return None
+        if other is not None:
+            raise ValueError(f"give --survey or {other_flag}, not both")
+        return read_survey(self.survey_path(), **self._given(), through_air=self.through_air)
+
+    def survey_path(self) -> str:
+        shipped = {path.stem: str(path) for path in SURVEYS.glob("*.npz")}
+        return shipped.get(str(self.survey), str(self.survey))

@@ -16,6 +16,7 @@ from pass_gym.experiments.points import Points
 from pass_gym.experiments.presentation import markup, tables
 from pass_gym.experiments.results.of_sweep import COMPARISONS
 from pass_gym.experiments.suites import Suite, is_built_in
+from pass_gym.system import boxes
 from pass_gym.system.config import FIELDS
 from pass_gym.tasks import Task
 
@@ -48,7 +49,7 @@ def _points(options: Sweep, given: dict[str, Any], vary: dict[str, list[Any]], p
     if built_in:
         return points.on_suite(vary, suite_of(options, given), preferred)
     fields, task = parsing.pick(given, FIELDS), parsing.task_of(dataclasses.replace(options, env=task.name), given)
-    return sweeping.points_of(vary, None, task, own_drops(options), options.n_drops, fields)
+    return sweeping.points_of(vary, None, task, own_drops(options, given), options.n_drops, fields)
 
 
 def _varied(specs: Sequence[str]) -> dict[str, list[Any]]:
@@ -61,7 +62,7 @@ def _varied(specs: Sequence[str]) -> dict[str, list[Any]]:
         field = _checks.choice("field", field.replace("-", "_"), (*FIELDS, *tasks.setting_names()))
         if field in vary:
             raise ValueError(f"{field} is varied twice")
-        read = parsing.objective if field == "objective" else _value
+        read = {"objective": parsing.objective, "obstacles": boxes.cleaned}.get(field, _value)
         vary[field] = [read(word.strip()) for word in words.split(",")]
     return vary
 

@@ -25,6 +25,7 @@ from pass_gym.experiments.running.unfinished import PLAN
 from pass_gym.experiments.running.workers import workers
 from pass_gym.system.config import FIELDS, Config, OwnObjective, as_config
 from pass_gym.system.drops import MAX_DROPS, Drops
+from pass_gym.system.survey import Survey
 
 _TRAINING_FIELDS = tuple(field.name for field in dataclasses.fields(Training))
 _TABLE = "benchmark"
@@ -68,7 +69,7 @@ def _train_elsewhere(folder: Path, config: Config, drops: OwnDrops) -> None:
 def _advice(folder: Path, options: Train, given: dict[str, Any]) -> str:
     """The command that goes on, with the options that a run's record does not keep."""
     unstored = options.resume or user_code.is_name(options.drops or "")
-    again = ["jobs", "scheduler", "objective", *(["drops", *READING_FIELDS] if unstored else [])]
+    again = ["jobs", "scheduler", "objective", *(["drops", "survey", *READING_FIELDS] if unstored else [])]
     named = {"objective": options.system.objective}
     words = ["pass-gym", "train", "--resume", folder]
     for name, value in parsing.pick(given | parsing.pick(named, given), again).items():
@@ -79,7 +80,7 @@ def _advice(folder: Path, options: Train, given: dict[str, Any]) -> str:
 
 def _create(options: Train, given: dict[str, Any], command: str) -> tuple[Path, Config, OwnDrops]:
     """Write every run's record first, so that --resume also finds the seeds that never began."""
-    drops = options.read_again(None, options.drops)
+    drops = options.read_survey(options.drops, "--drops") or options.read_again(None, options.drops)
     fields, task = parsing.pick(given, FIELDS), parsing.task_of(options, given)
     config = config_for(task, drops, fields, same_size=True)
     training = Training(**parsing.pick(given, _TRAINING_FIELDS))
@@ -103,7 +104,7 @@ def _init_for(init: str | None, seed: int) -> str | None:
 
 def _check_test_drops(size: int | None, config: Config, task: tasks.Task, drops: OwnDrops) -> None:
     if isinstance(drops, Drops):
-        Suite.of(drops.split("test"), config, env=task).first(size)
+        Suite.of(drops.split("test"), config, env=task, n_drops=size)
 
 
 def _reopen(options: Train, given: dict[str, Any]) -> tuple[Path, Config, OwnDrops]:
@@ -114,6 +115,9 @@ def _reopen(options: Train, given: dict[str, Any]) -> tuple[Path, Config, OwnDro
         config, task = as_config(record["config"]), tasks.stored_in(record)
         fixed = {**dataclasses.asdict(config), **vars(Training(**record["training"])), **task.setting_values()}
     fixed |= {"env": task.name, "out": options.resume, "seeds": [int(run.name[5:]) for run in seeds]}
+    fixed["through_air"] = (record["drops"] or {}).get("through_air")
+    if options.survey is not None and (fixed["through_air"] is None or options.drops is not None):
+        raise ValueError(f"--survey is for a run that trained on one, and then replaces --drops. See {folder}")
     asked = given | ({"seeds": sorted(given["seeds"])} if "seeds" in given else {})
     if seeds:
         if "init" in given:
@@ -121,14 +125,14 @@ def _reopen(options: Train, given: dict[str, Any]) -> tuple[Path, Config, OwnDro
         fixed["seed"] = fixed["seeds"]
     if config.has_own_objective and isinstance(given.get("objective"), OwnObjective):
         config = config.replace(objective=asked.pop("objective"))
-    free = ("resume", "config", "jobs", "scheduler", "test_drops", "drops", *READING_FIELDS)
+    free = ("resume", "config", "jobs", "scheduler", "test_drops", "drops", "survey", *READING_FIELDS)
     for name, value in asked.items():
         if name not in free and json.loads(json.dumps(value)) != json.loads(json.dumps(fixed.get(name))):
             raise ValueError(
                 f"{folder} has {name} = {fixed.get(name)}, and --resume cannot change it. "
                 "To train on with other options, start a new run with --init"
             )
-    drops = options.read_again(record["drops"], options.drops)
+    drops = options.read_again(record["drops"], options.survey_path() if options.survey else options.drops)
     if options.test_drops not in (None, record["test_drops"]):
         _check_test_drops(options.test_drops, config, task, drops)
         if (begun := _table_size(folder / _TABLE)) not in (None, options.test_drops):
@@ -159,7 +163,7 @@ def _compare(folder: Path, config: Config, drops: OwnDrops, options: Train) -> R
     record = locations.read_record((locations.seed_folders(folder) or [folder])[0])
     task = tasks.stored_in(record)
     size = record["test_drops"] or task.main_drops(config)
-    if isinstance(drops, Drops):
+    if isinstance(drops, Drops) and not isinstance(drops, Survey):
         suite = Suite.of(drops.split(record["test_split"]), config, env=task).part(0, size)
     else:
         suite = Suite.of(drops, config, env=task, n_drops=size) if drops else Suite.random(config, size, env=task)

@@ -11,14 +11,16 @@ import numpy as np
 from pass_gym import _checks, tasks
 from pass_gym._text import warn
 from pass_gym.experiments.suites import Suite, posing
-from pass_gym.system import drop_functions
-from pass_gym.system.config import FIELDS, MAX_USERS, Config, OwnObjective, changes_of
+from pass_gym.system import boxes, drop_functions
+from pass_gym.system.config import FADING_FIELDS, FIELDS, MAX_USERS, Config, OwnObjective, changes_of
 from pass_gym.system.drop_functions import DropFunction
 from pass_gym.system.drops import CHANNEL_FIELDS, Drops
+from pass_gym.system.survey import GUIDE_FIELDS, Surveyed
 from pass_gym.tasks import Task
 
 # Far more than a figure can show, and few enough to check them all before any work starts.
 _MAX_POINTS = 10_000
+_BESIDE_THE_AIR = (*FADING_FIELDS, *GUIDE_FIELDS)
 
 
 class Points(NamedTuple):
@@ -37,7 +39,7 @@ def combinations(vary: Mapping[str, list[Any]]) -> list[dict[str, Any]]:
 def shown(value: Any) -> str:
     """A value as `--vary` takes it."""
     if isinstance(value, tuple | list):
-        return ":".join(map(shown, value))
+        return ":".join(map(shown, value)) if np.ndim(value) == 1 and value else boxes.text_of(value)
     return f"{value:.12g}" if isinstance(value, float) else str(value)
 
 
@@ -46,15 +48,17 @@ def name_of(point: Mapping[str, Any]) -> str:
 
 
 def on_random_drops(vary: Any, config: Config, task: Task, n_drops: int) -> Points:
-    """Users keep their place relative to the room, and those of a smaller K are the first of the largest."""
+    """Users keep their place in the room unless a box is there. Those of a smaller K are the first of the largest."""
     vary, systems = _systems(vary, config, task)
-    most, rooms = max(one.n_users for one, _ in systems), dict[tuple[float, float], Drops]()
-    for one, _ in systems:
-        if (room := (one.length_m, one.width_m)) not in rooms:
-            rooms[room] = Suite.random(Config(n_users=most, length_m=room[0], width_m=room[1]), n_drops).drops
-    suites = [
-        Suite.of(_first_users(rooms[one.length_m, one.width_m], one.n_users), one, env=own) for one, own in systems
-    ]
+    most, drawn = max(one.n_users for one, _ in systems), dict[Config, Drops]()
+    suites = []
+    for one, own in systems:
+        room = Config(n_users=most, length_m=one.length_m, width_m=one.width_m)
+        if one.obstacles:
+            room = room.replace(obstacles=one.obstacles, height_m=one.height_m, n_waveguides=one.n_waveguides)
+        if room not in drawn:
+            drawn[room] = Suite.random(room, n_drops).drops
+        suites.append(Suite.of(_first_users(drawn[room], one.n_users), one, env=own))
     return Points(vary, suites)
 
 
@@ -62,7 +66,7 @@ def on_function(vary: Any, function: DropFunction, config: Config, task: Task, n
     """A function that takes the Config draws anew for each point, from the same random numbers."""
     vary, systems = _systems(vary, config, task)
     for one, _ in systems:
-        for field in vary.keys() & drop_functions.unused_fading(function, one):
+        for field in vary.keys() & drop_functions.unused_fields(function, one):
             raise ValueError(
                 f"the drops function gives the channel itself, and does not apply {field}, so that cannot vary"
             )
@@ -105,6 +109,8 @@ def _warn_of_other_task(suite: Suite, task: Task, vary: Mapping[str, Any]) -> No
 
 def _refuse_fixed(vary: Mapping[str, Any], drops: Drops, name: str) -> None:
     fixed = {} if drops.has_positions else dict.fromkeys([*CHANNEL_FIELDS, "n_antennas", "n_waveguides"], "channels")
+    if isinstance(drops, Surveyed):
+        fixed = {name: "links" for name in fixed if name in drops.unused_fields or name not in _BESIDE_THE_AIR}
     if drops.over_noise:
         fixed["noise_dbm_per_hz"] = "SNRs"
     if drops.min_rates_bps is not None:
@@ -176,6 +182,5 @@ def _first_users(drops: Drops, count: int) -> Drops:
     if (fewest := int(np.diff(drops.starts).min())) < count:
         raise ValueError(f"{drops.source} has drops of {fewest} users, so n_users cannot be {count}")
     rows = (drops.starts[:-1, None] + np.arange(count)).ravel()
-    per_user = {name: getattr(drops, name) for name in ("rows", "names", "min_rates_bps", "lines", "heights_m")}
-    kept: dict[str, Any] = {name: None if values is None else values[rows] for name, values in per_user.items()}
-    return dataclasses.replace(drops, starts=np.arange(len(drops) + 1) * count, **kept)
+    starts = np.arange(len(drops) + 1) * count
+    return drops.of_users(rows, starts).with_fields(labels=drops.labels, places=drops.places)

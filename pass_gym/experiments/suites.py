@@ -14,18 +14,20 @@ from numpy.typing import NDArray
 from pass_gym import _checks, _formats, tasks
 from pass_gym.agents.storing import locations
 from pass_gym.experiments import user_code
-from pass_gym.system import drop_functions
-from pass_gym.system.channel import draw_positions
+from pass_gym.system import drop_functions, prior
 from pass_gym.system.config import Config, as_config
 from pass_gym.system.drop_functions import DropFunction
-from pass_gym.system.drops import MAX_DROPS, Drops
+from pass_gym.system.drops import MAX_DROPS, ROOM, Drops
 from pass_gym.system.plausibility import warn_of_channel
 from pass_gym.system.problem import Problem
+from pass_gym.system.room import redraw_in_boxes, room_m
 from pass_gym.system.seeds import Purpose, rng_for
+from pass_gym.system.survey import Survey
 from pass_gym.tasks import Task, released
 
-SUITE_FORMAT = 3
+SUITE_FORMAT = 4
 FOLDER = Path(__file__).parent / "suite_data"
+SURVEYS = FOLDER / "surveys"
 
 
 def suite_names() -> list[str]:
@@ -35,6 +37,12 @@ def suite_names() -> list[str]:
 def is_built_in(name: str) -> bool:
     """Whether this is meant as a suite's name, perhaps misspelt, rather than a file's or a function's."""
     return name in suite_names() or not (Path(name).suffix or Path(name).exists() or user_code.is_name(name))
+
+
+@functools.cache
+def shipped_survey(name: str) -> Survey:
+    with np.load(SURVEYS / f"{name}.npz", allow_pickle=False) as stored:
+        return Survey(stored["links"], stored["positions_m"], source=name)
 
 
 def title_of(name: str, version: int | None) -> str:
@@ -77,7 +85,11 @@ class Suite:
         path = FOLDER / f"{_checks.choice('suite', name, suite_names())}.npz"
         with np.load(path, allow_pickle=False) as stored:
             card = released.completed(_formats.parse(path, str(stored["card"]), SUITE_FORMAT))
-            task, drops = tasks.stored_in(card), Drops.from_array(stored["positions_mm"] / 1000, name)
+            task = tasks.stored_in(card)
+            if "survey" in card:
+                drops: Drops = shipped_survey(card["survey"]).drops_at(stored["points"]).with_fields(source=name)
+            else:
+                drops = Drops.from_array(stored["positions_mm"] / 1000, name).with_fields(drawn_from=ROOM)
             return dataclasses.replace(
                 posing(task, drops, as_config(card["config"])),
                 scene_seeds=stored["scene_seeds"] if task.seeded else None,
@@ -101,23 +113,27 @@ class Suite:
 
         Args:
             drops: The users' positions or channels, or a function that draws them, as the environments take it.
-                Where users move, that is where they start.
+                Where users move, that is where they start. Of a Survey, it draws drops of the test points.
             config: The rest of the system. The default is the task's own.
             tracking: Short for `env="tracking"` with these `settings`.
             env: The task, as `--env` names it.
             settings: The task's settings, as an object or a dict.
-            n_drops: How many to take. The default is all, or from a function as many as the benchmark draws.
+            n_drops: How many to take. The default is all, or of a function or Survey as many as a benchmark draws.
         """
         task, drawn_for_config = released.chosen(env, settings, tracking), False
         drops = Drops.from_array(drops) if isinstance(drops, np.ndarray) else drops
         config = task.config_or_default(config, {}, drops)
-        if callable(drops):
-            config, drawn_for_config = as_config(config), drop_functions.takes_config(drops)
+        if isinstance(drops, Survey):
+            config = drops.configure(config, {})
+            drops = drops.test_drops(config.n_users, task.default_drops(config) if n_drops is None else n_drops)
+        elif callable(function := drops):
+            config, drawn_for_config = as_config(config), drop_functions.takes_config(function)
             if drawn_for_config:
-                drop_functions.warn_of_unused_fading(drops, config)
-            drops = drop_functions.draw_for_test(
-                drops, config, task.default_drops(config) if n_drops is None else n_drops
-            )
+                drop_functions.warn_of_unused_fields(function, config)
+            size = task.default_drops(config) if n_drops is None else n_drops
+            drops = drop_functions.draw_for_test(function, config, size)
+            if task.has_prior:
+                drops = drops.with_fields(drawn_from=prior.training_part(function, config))
         elif not isinstance(drops, Drops):
             raise ValueError(f"drops must be a pass_gym.Drops, a NumPy array or a function, got {type(drops).__name__}")
         if drawn_for_config and not drops.has_positions:  # Any fading is then the function's own.
@@ -134,8 +150,9 @@ class Suite:
         rng, size = rng_for(Purpose.TEST), _checks.whole("the number of drops", size, 1, MAX_DROPS)
         task = released.chosen(env, settings, tracking)
         config = as_config(task.config_or_default(config, {}))
-        drops = Drops.from_array(np.array([draw_positions(config, rng) for _ in range(size)]), "test drops")
-        return Suite.of(drops, config, env=task)
+        positions_m = (rng.random((size, config.n_users, 2)) - 0.5) * room_m(config)
+        redraw_in_boxes(config, positions_m, rng_for(Purpose.TEST, index=2))  # So every room has the same other users.
+        return Suite.of(Drops.from_array(positions_m, "test drops").with_fields(drawn_from=ROOM), config, env=task)
 
     def __len__(self) -> int:
         return len(self.drops)

@@ -26,6 +26,7 @@ from pass_gym.system import drop_functions
 from pass_gym.system.config import Config, as_config
 from pass_gym.system.drop_functions import DropFunction
 from pass_gym.system.drops import Drops
+from pass_gym.system.survey import Survey
 from pass_gym.tasks import Task, released
 from pass_gym.tasks.scores import ALLOCATED, NUMBERS, described_runs
 
@@ -109,6 +110,11 @@ def points_of(
     """The points on these drops, or on random ones. `given` are Config fields that must agree with the drops."""
     task, given = points.with_varied(task, vary := points.checked(vary)), given or {}
     config = task.config_or_default(config, {**given, **points.first_point(vary)}, drops)
+    if isinstance(drops, Survey):
+        most = max(_checks.whole("n_users", count, 1) for count in vary.get("n_users", [1]))
+        system = drops.configure(config, {**given, "n_users": most} if "n_users" in vary else given)
+        size = min(_DEFAULT_DROPS, task.main_drops(system)) if n_drops is None else n_drops
+        drops = drops.test_drops(system.n_users, size)
     if isinstance(drops, Drops):
         return points.on_drops(vary, drops, config, given, task, n_drops)
     try:

@@ -1,5 +1,5 @@
 """Reading users' files: positions, channels and settings."""
 
-from pass_gym.files.reading import read_drops
+from pass_gym.files.reading import read_drops, read_survey
 
-__all__ = ["read_drops"]
+__all__ = ["read_drops", "read_survey"]

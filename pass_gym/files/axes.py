@@ -16,7 +16,14 @@ Names = tuple[str, ...]
 
 SINGLETON = "1"
 _ORDER = ("drops", "users", "waveguides", "antennas", "xy", SINGLETON, "parts")
-_ALIASES = {"drop": "drops", "user": "users", "waveguide": "waveguides", "antenna": "antennas", "xyz": "xy"}
+_ALIASES = {
+    "points": "drops",
+    "drop": "drops",
+    "user": "users",
+    "waveguide": "waveguides",
+    "antenna": "antennas",
+    "xyz": "xy",
+}
 _SIZES = {"xy": (2, 3), "parts": (2,), SINGLETON: (1,)}
 _MAX_AXES = 12  # Ray tracers export up to eight. Trying every way to leave some out must stay quick.
 

@@ -7,8 +7,11 @@ import os
 import zipfile
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
+import numpy as np
+
+from pass_gym import _formats
 from pass_gym._text import warn
 from pass_gym.files import (
     arrays,
@@ -25,11 +28,13 @@ from pass_gym.files import (
     unsupported,
 )
 from pass_gym.files.axes import parse_axes
-from pass_gym.files.request import Request
+from pass_gym.files.request import BESIDE_LINKS, SURVEY_AXES, Request
 from pass_gym.files.variables import Array, Node
 from pass_gym.system.drops import Drops
 from pass_gym.system.plausibility import warn_of_positions
+from pass_gym.system.survey import Survey
 
+SURVEY_FORMAT = 1
 SUFFIXES = (".csv", ".tsv", ".txt", ".dat", ".xlsx", ".npy", ".npz", ".mat", ".h5", ".hdf5", *json_text.SUFFIXES)
 
 _HDF5 = b"\x89HDF\r\n\x1a\n"
@@ -66,6 +71,25 @@ def read_drops(
     return _read_drops(Request(Path(path), variable, encoding, None if axes is None else parse_axes(axes), over_noise))
 
 
+def read_survey(
+    path: str | os.PathLike[str],
+    variable: str | None = None,
+    encoding: str | None = None,
+    *,
+    axes: str | Sequence[str] | None = None,
+    over_noise: bool = False,
+    through_air: bool = True,
+) -> Survey:
+    """Read a `Survey`: a complex matrix of points by antennas, and the variable `positions_m` if the file has it.
+
+    The arguments are those of `read_drops` and `Survey`. `axes` are "points,antennas" by default.
+    """
+    names = SURVEY_AXES if axes is None else parse_axes(axes)
+    return cast(
+        Survey, _read_drops(Request(Path(path), variable, encoding, names, over_noise, through_air=through_air))
+    )
+
+
 def read_again(origin: Mapping[str, Any], path: str | os.PathLike[str] | None = None) -> Drops:
     """Read a file in the way that a stored `Drops.origin` records, from `path` if it has moved."""
     return _read_drops(Request.from_origin(origin, Path(path or origin["path"])))
@@ -74,7 +98,11 @@ def read_again(origin: Mapping[str, Any], path: str | os.PathLike[str] | None = 
 def _read_drops(request: Request) -> Drops:
     limits.check_file(request.path, limits.MAX_FILE_BYTES)
     drops, remark = _read(request)
-    drops = dataclasses.replace(drops, origin=request.origin(), over_noise=request.over_noise)
+    if request.through_air is None:
+        drops = dataclasses.replace(drops, origin=request.origin(), over_noise=request.over_noise)
+    else:
+        drops = drops if isinstance(drops, Survey) else _survey_of(request, drops, None)
+        drops, remark = drops.with_fields(origin=request.origin(), over_noise=request.over_noise), ""
     warn(f"Read {drops.source}: {drops.summary()}. {remark}".rstrip(". "))
     if drops.has_positions:
         warn_of_positions(drops.source, drops.rows)
@@ -146,8 +174,23 @@ def _from_text(request: Request, text: str) -> tuple[Drops, str]:
 def _from_content(request: Request, content: Node) -> tuple[Drops, str]:
     if isinstance(content, Array):
         request.refuse_variable()
+    beside: dict[str, Any] = {}
+    if request.through_air is not None and isinstance(content, dict):
+        beside = {name: array.load() for name in BESIDE_LINKS if isinstance(array := content.pop(name, None), Array)}
+        version = np.ravel(beside.get("format_version", SURVEY_FORMAT))[0]
+        _formats.check_version(request.path, int(version), SURVEY_FORMAT)
     name, array = choosing.choose(request, content)
-    return arrays.to_drops(f"{request.path}, variable {name}" if name else str(request.path), array, request)
+    drops, remark = arrays.to_drops(f"{request.path}, variable {name}" if name else str(request.path), array, request)
+    return _survey_of(request, drops, beside["positions_m"]) if "positions_m" in beside else drops, remark
+
+
+def _survey_of(request: Request, drops: Drops, positions_m: Any) -> Survey:
+    """Every user of the drops is a point."""
+    if drops.has_positions or drops.min_rates_bps is not None:
+        held = "positions" if drops.has_positions else "minimum rates"
+        raise ValueError(f"{drops.source} holds {held}, and a survey is a complex matrix of points by antennas")
+    survey = Survey(drops.rows, positions_m, cast(bool, request.through_air), drops.source)
+    return survey.with_fields(n_waveguides=drops.n_waveguides)
 
 
 def _require(path: Path, name: str) -> None:

@@ -16,6 +16,9 @@ VERSION = 4
    NaN can name a drop.
 3: a unit or scale in the title of a channel's or a matrix's column means nothing, and pandas' index can repeat names.
 """
+SURVEY_AXES = ("drops", "antennas")
+BESIDE_LINKS = ("positions_m", "format_version")
+"""The other variables of a survey."""
 
 
 @dataclass(frozen=True)
@@ -28,6 +31,8 @@ class Request:
     axes: Names | None
     over_noise: bool
     version: int = VERSION
+    through_air: bool | None = None
+    """That of a survey. It is None for drops."""
 
     def __post_init__(self) -> None:
         for name in ("variable", "encoding"):
@@ -43,7 +48,15 @@ class Request:
         # Version 1 had fewer candidates to choose from, and names its choice only in the source.
         chosen = str(origin.get("source")).partition(", variable ")[2] if version == 1 else ""
         variable = origin.get("variable") or chosen or None
-        return cls(path, variable, origin.get("encoding"), axes, origin.get("over_noise", False), version)
+        return cls(
+            path,
+            variable,
+            origin.get("encoding"),
+            axes,
+            origin.get("over_noise", False),
+            version,
+            origin.get("through_air"),
+        )
 
     def origin(self) -> dict[str, Any]:
         origin = dict[str, Any](path=str(self.path.resolve()), variable=self.variable, encoding=self.encoding)
@@ -51,17 +64,20 @@ class Request:
             origin |= {"axes": self.axes and ",".join(self.axes), "over_noise": self.over_noise}
         if self.version > 2:
             origin["reader_version"] = self.version
+        if self.through_air is not None:
+            origin["through_air"] = self.through_air
         return origin
 
     @property
     def roots(self) -> set[str] | None:
         """The variables at the top of the file that need opening, or None for all."""
-        return None if self.variable is None else set(map(root_of, self.variable.split(",")))
+        beside = () if self.through_air is None else BESIDE_LINKS
+        return None if self.variable is None else {*map(root_of, self.variable.split(",")), *beside}
 
     def refuse_variable(self) -> None:
         if (name := self.variable) is not None:
             raise ValueError(f"{self.path} holds no named arrays or sheets, so leave out the variable {name!r}")
 
     def refuse_axes(self, source: str) -> None:
-        if self.axes:
+        if self.axes and (self.through_air is None or self.axes != SURVEY_AXES):
             raise ValueError(f"{source} is a table whose columns have names, so leave out --axes")

@@ -7,6 +7,7 @@ from typing import Any
 
 from pass_gym import _checks, _formats
 from pass_gym.files import decoding, limits
+from pass_gym.system import boxes
 
 SETTINGS_FORMAT = 2
 
@@ -36,7 +37,9 @@ def _checked(table: dict[str, Any], allowed: Collection[str]) -> dict[str, Any]:
         name = _checks.choice("key", key.replace("-", "_"), allowed)
         if name in settings:
             raise ValueError(f"{name} is set twice")
-        if not all(isinstance(item, str | int | float) for item in (value if isinstance(value, list) else [value])):
+        if name == "obstacles":
+            boxes.cleaned(value)
+        elif not all(isinstance(item, str | int | float) for item in (value if isinstance(value, list) else [value])):
             raise ValueError(f"{name} must be a number, text, true, false or a list of those, got {value!r}")
         settings[name] = value
     return settings

@@ -1,4 +1,4 @@
-"""The channel from the feed point to each user through each antenna: the paper's equation (1)."""
+"""The channel from the feed point to each user through each antenna: the paper's equation (1), for each path."""
 
 import functools
 import math
@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 
 from pass_gym import _checks
-from pass_gym.system.arrays import Complexes, Floats, Mask, Records
-from pass_gym.system.compiled import Record, inlined, jitable, kernel, lean
+from pass_gym.system.arrays import Complexes, Floats, Records
+from pass_gym.system.boxes import MAX_BOXES, Box, records_of
+from pass_gym.system.compiled import Record, array_of, inlined, jitable, kernel, lean
 from pass_gym.system.config import Config, cached_by_config
 
 SPEED_OF_LIGHT_M_PER_S = 299_792_458.0
@@ -29,6 +30,12 @@ class Geometry(Record):
     attenuation_db_per_m: float
     refractive_index: float
     wavelength_m: float
+    wall_reflection: float
+    box_transmission: float
+    """The share of a path's amplitude that is left after a box."""
+    n_paths: int
+    n_boxes: int
+    boxes: Records = array_of(Box, MAX_BOXES)
 
 
 class Antenna(Record):
@@ -45,10 +52,13 @@ class Antenna(Record):
 def geometry_of(config: Config) -> Geometry:
     """It is shared, so never change it."""
     geometry = Geometry.new()
-    for name in ("height_m", "feed_x_m", "attenuation_db_per_m", "refractive_index"):
+    for name in ("height_m", "feed_x_m", "attenuation_db_per_m", "refractive_index", "wall_reflection"):
         setattr(geometry, name, getattr(config, name))
-    geometry.half_length_m, geometry.half_width_m = room_m(config) / 2
+    geometry.half_length_m, geometry.half_width_m = config.length_m / 2, config.width_m / 2
     geometry.wavelength_m = SPEED_OF_LIGHT_M_PER_S / config.carrier_hz
+    geometry.box_transmission = 10 ** (-config.obstacle_loss_db / 20)
+    geometry.n_paths, geometry.n_boxes = 5 if config.wall_reflection else 1, len(config.boxes_m)
+    geometry.boxes[: geometry.n_boxes] = records_of(config.boxes_m)
     return geometry
 
 
@@ -91,10 +101,25 @@ def cos_sin(cycles: float) -> tuple[float, float]:
 
 @inlined
 def link(geometry: Geometry, antenna: Antenna, x_m: float, y_m: float, z_m: float) -> complex:
-    """The channel from the feed through an antenna to a point. Every task's channel comes from here.
+    """The channel from the feed through an antenna to a point. Every task's channel comes from here."""
+    if _is_empty(geometry):
+        return _free_space(geometry, antenna, x_m, y_m, z_m)
+    total = 0j
+    for path in range(geometry.n_paths):
+        total += _path(geometry, antenna, path, x_m, y_m, z_m)
+    return total
 
-    g = sqrt(10^(-kappa s / 10)) * lambda / (4 pi d) * exp(-2 pi j (n_eff s + d) / lambda), where s is the path inside
-    the waveguide and d the path through the air.
+
+@inlined
+def _is_empty(geometry: Geometry) -> bool:
+    return geometry.n_paths == 1 and geometry.n_boxes == 0
+
+
+@inlined
+def _free_space(geometry: Geometry, antenna: Antenna, x_m: float, y_m: float, z_m: float) -> complex:
+    """g = sqrt(10^(-kappa s / 10)) * lambda / (4 pi d) * exp(-2 pi j (n_eff s + d) / lambda).
+
+    s is the path inside the waveguide and d the path through the air.
     """
     along_m, across_m, below_m = x_m - antenna.x_m, y_m - antenna.y_m, geometry.height_m - z_m
     air_m = math.sqrt(along_m * along_m + (across_m * across_m + below_m * below_m))
@@ -104,11 +129,67 @@ def link(geometry: Geometry, antenna: Antenna, x_m: float, y_m: float, z_m: floa
 
 
 @lean
+def _path(geometry: Geometry, antenna: Antenna, path: int, x_m: float, y_m: float, z_m: float) -> complex:
+    """Path 0 is the direct one. Paths 1 to 4 go by the walls at -x, +x, -y and +y, to the point's mirror image."""
+    start_m, end_m = (antenna.x_m, antenna.y_m), (x_m, y_m)
+    image_m, factor = _mirrored(geometry, path, end_m), 1.0
+    n_crossed = boxes_between(geometry, start_m, image_m, z_m)
+    if path > 0:  # That line leaves the room at the wall. The rest of the path lies on the line's own mirror image.
+        n_crossed += boxes_between(geometry, _mirrored(geometry, path, start_m), end_m, z_m)
+        factor = geometry.wall_reflection
+    for _ in range(n_crossed):
+        factor *= geometry.box_transmission
+    return factor * _free_space(geometry, antenna, image_m[0], image_m[1], z_m)
+
+
+@inlined
+def _mirrored(geometry: Geometry, path: int, point_m: tuple[float, float]) -> tuple[float, float]:
+    (x_m, y_m), side = point_m, -1 if path % 2 else 1
+    if path > 2:
+        y_m = 2 * side * geometry.half_width_m - y_m
+    elif path > 0:
+        x_m = 2 * side * geometry.half_length_m - x_m
+    return x_m, y_m
+
+
+@lean
+def boxes_between(geometry: Geometry, start_m: tuple[float, float], end_m: tuple[float, float], z_m: float) -> int:
+    """How many boxes a straight line passes through, from the waveguides' height down to `z_m`.
+
+    A place on the line is a share of it, from 0 to 1. It is in a box where it is between the faces on every axis.
+    """
+    per_m = _inverse(end_m[0] - start_m[0]), _inverse(end_m[1] - start_m[1])
+    per_fall_m, count = 1 / (geometry.height_m - z_m), 0
+    for index in range(geometry.n_boxes):
+        box = geometry.boxes[index]
+        enters, leaves = max((geometry.height_m - box.top_m) * per_fall_m, 0.0), 1.0
+        for axis in range(2):
+            low, high = (
+                (box.low_m[axis] - start_m[axis]) * per_m[axis],
+                (box.high_m[axis] - start_m[axis]) * per_m[axis],
+            )
+            enters, leaves = max(enters, min(low, high)), min(leaves, max(low, high))
+        if enters < leaves:
+            count += 1
+    return count
+
+
+@inlined
+def _inverse(length_m: float) -> float:
+    """It stays finite for a line along a face."""
+    return 1 / length_m if abs(length_m) > 1e-100 else 1e100
+
+
+@lean
 def fill_channel(geometry: Geometry, antennas: Records, points_m: Floats, out: Complexes) -> None:
     for user in range(len(points_m)):
         x_m, y_m, z_m = points_m[user, 0], points_m[user, 1], points_m[user, 2] if points_m.shape[1] > 2 else 0.0
-        for antenna in range(len(antennas)):
-            out[user, antenna] = link(geometry, antennas[antenna], x_m, y_m, z_m)
+        if _is_empty(geometry):  # With this test inside it, the loop would not vectorise.
+            for antenna in range(len(antennas)):
+                out[user, antenna] = _free_space(geometry, antennas[antenna], x_m, y_m, z_m)
+        else:
+            for antenna in range(len(antennas)):
+                out[user, antenna] = link(geometry, antennas[antenna], x_m, y_m, z_m)
 
 
 def channel_at(config: Config, positions_m: Floats, antennas: Records | None = None) -> Complexes:
@@ -123,6 +204,23 @@ def channel_at(config: Config, positions_m: Floats, antennas: Records | None = N
     return out.reshape(*positions_m.shape[:-1], len(antennas))
 
 
+@kernel
+def paths_at(geometry: Geometry, antennas: Records, points_m: Floats) -> Complexes:
+    """The terms that add up to the links of (n, 3) points, shape (paths, n, antennas)."""
+    out = np.empty((geometry.n_paths, len(points_m), len(antennas)), np.complex128)
+    for point, (x_m, y_m, z_m) in enumerate(points_m):
+        for antenna in range(len(antennas)):
+            for path in range(geometry.n_paths):
+                out[path, point, antenna] = _path(geometry, antennas[antenna], path, x_m, y_m, z_m)
+    return out
+
+
+def along_waveguides(config: Config) -> Complexes:
+    """What the way from the feed to each antenna multiplies its links by, shape (M L,)."""
+    antennas, lossless_m = antennas_of(config), geometry_of(config).wavelength_m / (4 * np.pi)
+    return np.asarray(antennas["amplitude_m"] / lossless_m * np.exp(-2j * np.pi * antennas["guided_cycles"]))
+
+
 def distances_m(config: Config, points_m: Floats) -> Floats:
     """From points of shape (..., 3) to each antenna in a straight line, shape (..., M L)."""
     antennas = antennas_of(config)
@@ -133,52 +231,6 @@ def distances_m(config: Config, points_m: Floats) -> Floats:
 def unit_amplitude(config: Config, height_m: float = 0.0) -> float:
     """That of a link straight down to this height, without the waveguide's loss."""
     return SPEED_OF_LIGHT_M_PER_S / config.carrier_hz / (4 * math.pi * (config.height_m - height_m))
-
-
-def room_m(config: Config) -> Floats:
-    return np.array([config.length_m, config.width_m])
-
-
-def draw_positions(config: Config, rng: np.random.Generator) -> Floats:
-    """K users, uniform over the room."""
-    return (rng.random((config.n_users, 2)) - 0.5) * room_m(config)
-
-
-def outside_room(config: Config, positions_m: Floats) -> Mask:
-    # The margin forgives a unit conversion's rounding for a user who stands at a wall.
-    outside = (np.abs(positions_m[..., :2]) > room_m(config) / 2 + 1e-9).any(axis=-1)
-    if positions_m.shape[-1] > 2:
-        outside |= (positions_m[..., 2] < 0) | (positions_m[..., 2] >= config.height_m)
-    return np.asarray(outside)
-
-
-def outside_room_message(config: Config, position_m: Floats) -> str:
-    if not outside_room(config, position_m[:2]):
-        where = "below the floor" if position_m[2] < 0 else "at or above the waveguide"
-        return (
-            f"a height of {position_m[2]:g} m is {where}. Heights are in metres above the floor, "
-            f"and the waveguide hangs at {config.height_m:g} m (set by height_m)"
-        )
-    x_m, y_m = room_m(config) / 2
-    return (
-        f"({position_m[0]:g}, {position_m[1]:g}) m is outside the room. The origin is the room's centre, so "
-        f"x runs from {-x_m:g} to {x_m:g} m and y from {-y_m:g} to {y_m:g} m (set by length_m and width_m)"
-    )
-
-
-def checked_positions(config: Config, value: Any, name: str = "positions") -> Floats:
-    """A new (K, 2) or (K, 3) array of positions inside the room."""
-    positions_m = _checks.numeric_array(name, value).astype(np.float64, order="C")
-    if positions_m.shape not in ((config.n_users, 2), (config.n_users, 3)):
-        raise ValueError(
-            f"{name} must have shape (n_users, 2) = {(config.n_users, 2)}, or a third column of heights, "
-            f"got shape {positions_m.shape}"
-        )
-    outside = outside_room(config, positions_m)
-    if outside.any():
-        user = int(outside.argmax())
-        raise ValueError(f"{name}: user {user} at {outside_room_message(config, positions_m[user])}")
-    return positions_m
 
 
 def checked_channel(config: Config, value: Any) -> Complexes:

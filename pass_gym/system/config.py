@@ -5,12 +5,13 @@ import dataclasses
 import functools
 import re
 from collections.abc import Callable, Collection, Mapping, Sequence
-from typing import Any, NamedTuple, TypeVar
+from typing import Any, NamedTuple, TypeVar, cast
 
 import numpy as np
 from numpy.typing import NDArray
 
 from pass_gym import _checks
+from pass_gym.system import boxes
 
 MAX_USERS = 128
 MAX_ANTENNAS = 4096
@@ -36,6 +37,8 @@ _RANGES = {
     "carrier_hz": (1.0, 1e15),
     "noise_dbm_per_hz": (-300.0, 300.0),
     "phase_error_deg": (0.0, 180.0),
+    "obstacle_loss_db": (0.0, 300.0),
+    "wall_reflection": (-1.0, 1.0),
 }
 
 
@@ -150,6 +153,12 @@ class Config:
     """Rician fading: a link's line-of-sight power over its scattered power. -300 is Rayleigh. None is no fading."""
     phase_error_deg: float = 0.0
     """Each antenna's phase is off by a uniform angle within plus or minus this. 180 is an uncalibrated waveguide."""
+    obstacles: str | Sequence[Sequence[float]] = ()
+    """Boxes on the floor, each (x, y, length, width, height) with (x, y) its centre. "warehouse" is eight racks."""
+    obstacle_loss_db: float = 30.0
+    """What a path loses in each box that it passes through (assumed)."""
+    wall_reflection: float = 0.0
+    """The walls' amplitude coefficient, from -1 to 1. Concrete has about -0.4."""
 
     def __post_init__(self) -> None:
         clean: dict[str, Any] = {
@@ -158,6 +167,7 @@ class Config:
             "n_waveguides": _checks.whole("n_waveguides", self.n_waveguides, 1, MAX_WAVEGUIDES),
             "access": _checks.choice("access", self.access, ACCESS_SCHEMES),
             "objective": _checked_objective(self.objective),
+            "obstacles": boxes.cleaned(self.obstacles),
         }
         _checks.whole("n_waveguides x n_antennas", clean["n_waveguides"] * clean["n_antennas"], 1, MAX_ANTENNAS)
         if clean["objective"] not in MEASURES and self.access != "noma":
@@ -177,6 +187,8 @@ class Config:
             clean["antenna_x_m"] = self._one_each("antenna_x_m", "n_antennas", -half_m, half_m)
         for name, value in clean.items():
             object.__setattr__(self, name, value)
+        if self.obstacles:
+            boxes.check_fit(self.boxes_m, self.length_m, self.width_m, self.height_m, tuple(self.waveguide_y_m))
 
     def _one_each(self, name: str, count_name: str, low: float, high: float) -> tuple[float, ...]:
         values, count = getattr(self, name), getattr(self, count_name)
@@ -204,6 +216,16 @@ class Config:
     def random_fields(self) -> list[str]:
         """Those of `rician_k_db` and `phase_error_deg` that are set. With any, positions alone fix no channel."""
         return [name for name in FADING_FIELDS if getattr(self, name) != getattr(Config, name)]
+
+    @property
+    def room_fields(self) -> list[str]:
+        """Those of `obstacles` and `wall_reflection` that are set. With neither, a link is the paper's."""
+        return [name for name in ("obstacles", "wall_reflection") if getattr(self, name)]
+
+    @property
+    def boxes_m(self) -> boxes.Boxes:
+        """The obstacles as numbers, even if they were given by name."""
+        return boxes.LAYOUTS[self.obstacles] if isinstance(self.obstacles, str) else cast(boxes.Boxes, self.obstacles)
 
     @property
     def total_antennas(self) -> int:
@@ -247,6 +269,7 @@ class Config:
 
 FIELDS = tuple(field.name for field in dataclasses.fields(Config))
 FADING_FIELDS = ("rician_k_db", "phase_error_deg")
+ROOM_FIELDS = ("obstacles", "obstacle_loss_db", "wall_reflection")
 SIZE_FIELDS = ("n_users", "n_antennas", "n_waveguides")
 
 
@@ -269,6 +292,8 @@ def fields_text(values: Mapping[str, Any], default: Any) -> str:
     shown = {name: value for name, value in values.items() if value != getattr(default, name)}
     shown |= {name: f"{value:g}" for name, value in shown.items() if isinstance(value, float)}
     shown |= {name: f"{len(value)} values" for name, value in shown.items() if isinstance(value, tuple)}
+    if isinstance(values.get("obstacles"), tuple) and "obstacles" in shown:
+        shown["obstacles"] = boxes.summary(values["obstacles"])
     return ", ".join(f"{name}={value}" for name, value in shown.items())
 
 

@@ -9,10 +9,11 @@ from numpy.typing import ArrayLike, NDArray
 
 from pass_gym import _checks
 from pass_gym._text import warn
-from pass_gym.system.channel import checked_channel, checked_positions
+from pass_gym.system.channel import checked_channel
 from pass_gym.system.config import Config
 from pass_gym.system.drops import MAX_DROPS, Drops
 from pass_gym.system.problem import Problem
+from pass_gym.system.room import checked_positions
 from pass_gym.system.seeds import Purpose, rng_for
 
 DropFunction = Callable[..., ArrayLike]
@@ -47,28 +48,29 @@ def draw(function: DropFunction, rng: np.random.Generator, config: Config) -> ND
     return _checks.numeric_array("the result of the drops function", drawn, "iufc")
 
 
-def unused_fading(function: DropFunction, config: Config) -> list[str]:
-    """The fading fields that are set, and yet do not change the channel that the function gives."""
+def unused_fields(function: DropFunction, config: Config) -> list[str]:
+    """The fields of fading and of the room that are set, and yet do not change the channel that the function gives."""
 
     def first(system: Config) -> NDArray[Any]:
         return draw(function, rng_for(Purpose.TUNING), system).copy()
 
-    if not config.random_fields or (drop := first(config)).dtype.kind != "c":
+    names = [*config.random_fields, *config.room_fields]
+    if not names or (drop := first(config)).dtype.kind != "c":
         return []
-    without = {name: config.replace(**{name: getattr(Config, name)}) for name in config.random_fields}
+    without = {name: config.replace(**{name: getattr(Config, name)}) for name in names}
     return [name for name in without if not takes_config(function) or np.array_equal(drop, first(without[name]))]
 
 
-def warn_of_unused_fading(function: DropFunction, config: Config) -> None:
-    if unused := unused_fading(function, config):
+def warn_of_unused_fields(function: DropFunction, config: Config) -> None:
+    if unused := unused_fields(function, config):
         warn(f"The drops function gives the channel itself, and does not apply {' or '.join(unused)}")
 
 
-def draw_for_test(function: DropFunction, config: Config, count: int) -> Drops:
+def draw_for_test(function: DropFunction, config: Config, count: int, purpose: Purpose = Purpose.TEST) -> Drops:
     """Drops that no seed of training or a reset reaches. Each has its own generator, the same under every Config."""
     name, drops = getattr(function, "__name__", type(function).__name__), list[NDArray[Any]]()
     for index in range(_checks.whole("the number of drops", count, 1, MAX_DROPS)):
-        drops.append(drop := draw(function, rng_for(Purpose.TEST, 1, index), config).copy())
+        drops.append(drop := draw(function, rng_for(purpose, 1, index), config).copy())
         is_channel = drop.dtype.kind == "c"
         if drop.ndim != 2 or (drop.shape, is_channel) != (drops[0].shape, drops[0].dtype.kind == "c"):
             raise ValueError(

@@ -1,22 +1,25 @@
 """A fixed collection of drops, and its split into training and evaluation parts."""
 
+import copy
 import dataclasses
 import hashlib
 import math
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Any, ClassVar, Self
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from pass_gym import _checks
 from pass_gym._text import counted, warn
-from pass_gym.system.channel import outside_room, outside_room_message
-from pass_gym.system.config import FADING_FIELDS, MAX_ANTENNAS, MAX_USERS, Config, as_config
+from pass_gym.system.channel import channel_at
+from pass_gym.system.config import FADING_FIELDS, MAX_ANTENNAS, MAX_USERS, ROOM_FIELDS, Config, as_config
 from pass_gym.system.plausibility import warn_of_channel
 from pass_gym.system.problem import Problem
+from pass_gym.system.room import outside_room, outside_room_message
 
 MAX_DROPS = 1_000_000
+ROOM = "room"
 EARLIER_SPLIT = "-0.3"
 """After a part's name, this gives the part that releases up to 0.3 made, from every bit of a drop."""
 SPLITS = ("train", "validation", "test", "all", "train-0.3", "validation-0.3", "test-0.3")
@@ -30,6 +33,7 @@ CHANNEL_FIELDS = (
     "attenuation_db_per_m",
     "carrier_hz",
     *FADING_FIELDS,
+    *ROOM_FIELDS,
 )
 """The Config fields that only go into modelling a channel, and so do nothing to one that is given."""
 
@@ -64,6 +68,10 @@ class Drops:
     """The warnings given so far. Splits share this set, so that not every environment repeats them."""
     places: NDArray[np.int64] | None = None
     """Each drop's index among those that it was taken from, which picks its seed in a suite."""
+    drawn_from: "Drops | str | None" = dataclasses.field(default=None, repr=False)
+    """The drops that these are a part of, or ROOM if they are uniform over it. Rules take their prior from there."""
+
+    _PER_ROW: ClassVar[tuple[str, ...]] = ("rows", "names", "min_rates_bps", "lines", "heights_m")
 
     def __post_init__(self) -> None:
         if self.over_noise and self.has_positions:
@@ -108,6 +116,11 @@ class Drops:
     def has_positions(self) -> bool:
         return self.rows.dtype.kind != "c"
 
+    @property
+    def unused_fields(self) -> tuple[str, ...]:
+        """The Config fields that do nothing to these drops."""
+        return () if self.has_positions else CHANNEL_FIELDS
+
     def summary(self) -> str:
         """Such as "a channel, 5 drops of 3 users and 8 antennas"."""
         counts = np.diff(self.starts)
@@ -147,7 +160,7 @@ class Drops:
             given: Config fields that the user set, which must agree with the drops.
             same_size: whether to refuse drops that differ in their number of users.
         """
-        counts = np.unique(np.diff(self.starts)).tolist()
+        counts = self._user_counts(config, given)
         if len(counts) > 1 and (same_size or "n_users" in given):
             raise ValueError(
                 f"{self.source}: every drop must have the same number of users here, "
@@ -169,6 +182,9 @@ class Drops:
             self._warn_about_channel(config, given, counts)
         return config
 
+    def _user_counts(self, config: Config | Mapping[str, Any] | None, given: Mapping[str, Any]) -> list[int]:
+        return list(np.unique(np.diff(self.starts)).tolist())
+
     def _check_in_room(self, config: Config) -> None:
         if (outside := outside_room(config, points_m := self._points_m(slice(None)))).any():
             row = int(outside.argmax())
@@ -177,10 +193,10 @@ class Drops:
             raise ValueError(f"{self.source}, {where}: {outside_room_message(config, points_m[row])}")
 
     def _warn_about_channel(self, config: Config, given: Mapping[str, Any], user_counts: list[int]) -> None:
-        # A Config's other fields always have some value, but fading is on only if it was asked for.
-        asked = {*given, *set(config.random_fields) - self._warned}
-        self._warned.update(config.random_fields)
-        if unused := [name for name in CHANNEL_FIELDS if name in asked]:
+        # A Config's other fields always have some value, but fading and rooms are there only if they were asked for.
+        asked = {*given, *{*config.random_fields, *config.room_fields} - self._warned}
+        self._warned.update(config.random_fields, config.room_fields)
+        if unused := [name for name in self.unused_fields if name in asked]:
             warn(f"{self.source} holds the channel itself, which {', '.join(unused)} cannot change")
         axes_guessed = "path" in self.origin and not self.origin.get("axes") and len(self) > 1
         if axes_guessed and user_counts == [config.n_waveguides] != [1] and "guides" not in self._warned:
@@ -199,8 +215,14 @@ class Drops:
             )
         return {"n_waveguides": n_waveguides, "n_antennas": n_columns // n_waveguides}
 
-    def _points_m(self, span: slice) -> NDArray[np.float64]:
+    def _points_m(self, span: slice | NDArray[np.int64]) -> NDArray[np.float64]:
         return self.rows[span] if self.heights_m is None else np.column_stack([self.rows[span], self.heights_m[span]])
+
+    def links_from_feed(self, config: Config, rows: slice | NDArray[np.int64] = slice(None)) -> NDArray[np.complex128]:
+        """The channel of these rows, or of all, before any fading."""
+        if self.has_positions:
+            return channel_at(config, self._points_m(rows))
+        return self.rows[rows] * math.sqrt(config.noise_power_w) if self.over_noise else self.rows[rows]
 
     def problem(self, index: int, config: Config, seed: int | np.random.Generator = 0) -> Problem:
         """One drop's Problem.
@@ -220,19 +242,30 @@ class Drops:
         config = config.replace(**changes) if changes else config
         if self.has_positions:
             return Problem.from_positions(config, self._points_m(self.span(index)), seed)
-        return Problem(config, rows * math.sqrt(config.noise_power_w) if self.over_noise else rows)
+        return Problem(config, self.links_from_feed(config, self.span(index)))
 
-    def take(self, indices: ArrayLike) -> "Drops":
+    def take(self, indices: ArrayLike) -> Self:
         """The drops at these indices."""
         chosen = np.asarray(indices, dtype=np.int64)
         counts = self.starts[chosen + 1] - self.starts[chosen]
         starts = np.concatenate([[0], counts.cumsum()])
         rows = np.arange(starts[-1]) + np.repeat(self.starts[chosen] - starts[:-1], counts)
-        per_row = {name: getattr(self, name) for name in ("rows", "names", "min_rates_bps", "lines", "heights_m")}
-        kept = {name: None if values is None else values[rows] for name, values in per_row.items()}
         places = (np.arange(len(self)) if self.places is None else self.places)[chosen]
-        kept["places"] = places if len(np.unique(places)) == len(places) else None  # Copies get seeds of their own.
-        return dataclasses.replace(self, starts=starts, labels=self.labels[chosen], **kept)  # type: ignore[arg-type]
+        distinct = len(np.unique(places)) == len(places)  # Copies get seeds of their own.
+        known = {"labels": self.labels[chosen], "places": places if distinct else None}
+        return self.of_users(rows, starts).with_fields(**known, drawn_from=self.drawn_from or self)
+
+    def of_users(self, rows: NDArray[np.int64], starts: NDArray[np.int64] | None = None) -> Self:
+        """These rows in drops that begin at `starts`, or else each in a drop of its own."""
+        starts = np.arange(len(rows) + 1) if starts is None else starts
+        kept = {name: getattr(self, name)[rows] for name in self._PER_ROW if getattr(self, name) is not None}
+        return self.with_fields(starts=starts, labels=np.arange(len(starts) - 1), places=None, **kept)
+
+    def with_fields(self, **changes: Any) -> Self:
+        """As `dataclasses.replace`, which a Survey's constructor does not fit."""
+        drops = copy.copy(self)
+        vars(drops).update(changes)
+        return drops
 
     def keys(self, exact: bool = False) -> NDArray[np.uint64]:
         """A hash of each drop's (x, y) or channel, whatever the order of its users and their heights.
@@ -257,7 +290,7 @@ class Drops:
         earlier = len(trained_on) and np.isin(np.setdiff1d(self.keys(exact=True), self.keys()), trained_on).any()
         return "test" + EARLIER_SPLIT if earlier else "test"
 
-    def split(self, part: str) -> "Drops":
+    def split(self, part: str) -> Self:
         """The `train` (80%), `validation` (10%) or `test` (10%) part, or `all`.
 
         The parts follow from the drops' `keys`, so neither reordering, repeating nor saving drops again mixes them.
@@ -275,7 +308,7 @@ class Drops:
         parts = np.minimum(rank // max(1, len(distinct) // 10), 2)
         wanted = ("test", "validation", "train").index(part.removesuffix(EARLIER_SPLIT))
         drops = self.take(np.flatnonzero(parts == wanted))
-        return dataclasses.replace(drops, places=None) if earlier else drops
+        return drops.with_fields(places=None) if earlier else drops
 
 
 def check_size(source: str, shape: Sequence[int], remark: str = "") -> tuple[int, int, int]:

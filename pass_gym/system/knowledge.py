@@ -6,9 +6,9 @@ import numpy as np
 
 from pass_gym import _checks
 from pass_gym.system.arrays import Complexes, Floats
-from pass_gym.system.channel import room_m
 from pass_gym.system.config import Config
 from pass_gym.system.fading import complex_normal
+from pass_gym.system.room import nearest_places
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
@@ -41,10 +41,11 @@ class Knowledge:
         return np.asarray(1 + complex_normal(rng, shape) * 10 ** (self.estimate_noise_db / 20))
 
     def displaced(self, config: Config, points_m: Floats, rng: np.random.Generator) -> Floats:
-        """Positions of shape (..., 2 or 3), off by the error. Users are known to be inside the room."""
-        moved_m, half_m = np.array(points_m), room_m(config) / 2
+        """Positions of shape (..., 2 or 3), off by the error. Users are known to be on the room's free floor."""
+        moved_m = np.array(points_m)
         if self.position_error_m:
-            moved_m[..., :2] = rng.normal(moved_m[..., :2], self.position_error_m).clip(-half_m, half_m)
+            moved_m[..., :2] = rng.normal(moved_m[..., :2], self.position_error_m)
+            moved_m = nearest_places(config, moved_m)
         return moved_m
 
 

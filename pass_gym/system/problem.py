@@ -5,11 +5,12 @@ from numpy.typing import ArrayLike, NDArray
 
 from pass_gym import _checks
 from pass_gym.system.allocation import allocate
-from pass_gym.system.channel import channel_at, checked_channel, checked_positions, draw_positions
+from pass_gym.system.channel import channel_at, checked_channel
 from pass_gym.system.config import Config, as_config
 from pass_gym.system.fading import faded
 from pass_gym.system.knowledge import EXACT_KNOWLEDGE, Knowledge
 from pass_gym.system.result import Result
+from pass_gym.system.room import checked_positions, draw_positions
 
 
 class Problem:
@@ -28,6 +29,8 @@ class Problem:
 
     knowledge = EXACT_KNOWLEDGE
     """How far the truth may be from this channel. No answer for an estimate is certified."""
+    surveyed = False
+    """Whether the channel is a survey's, so that the model says nothing of other places."""
 
     def __init__(
         self,
@@ -66,7 +69,7 @@ class Problem:
 
     @classmethod
     def random(cls, config: Config, seed: int | np.random.Generator) -> "Problem":
-        """The problem for users drawn uniformly over the room.
+        """The problem for users drawn uniformly over the room's free floor.
 
         Args:
             config: the system.
@@ -78,7 +81,7 @@ class Problem:
     def estimate(self, knowledge: Knowledge, seed: int | np.random.Generator) -> "Problem":
         """This drop as it is known under the errors of `knowledge`, which are drawn from `seed`.
 
-        Under a position error it has the paper's channel at the wrong positions, and so nothing of any fading.
+        Under a position error it has the room's channel at the wrong positions, and so nothing of any fading.
         Otherwise it has no positions, since they would give the channel away.
         """
         if not _checked(knowledge):

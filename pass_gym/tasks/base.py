@@ -14,6 +14,7 @@ from pass_gym.envs.core.sources import DropsLike, config_or
 from pass_gym.system.config import Config, fields_text
 from pass_gym.system.drops import Drops
 from pass_gym.system.problem import Problem
+from pass_gym.system.survey import Surveyed
 from pass_gym.tasks.episode import Episode, mean_score, play_episode
 from pass_gym.tasks.scores import Case, Play, Run, Score
 
@@ -50,6 +51,8 @@ class Task:
     """Whether it refuses drops that hold only channels."""
     settings_keep_optimum: ClassVar[bool] = False
     """Whether a drop's optimum is the same under all settings, so that a built-in suite can take any."""
+    has_prior: ClassVar[bool] = False
+    """Whether its rules learn from other drops of the same source, so that a function must draw those too."""
     rewards: ClassVar[tuple[str, ...]] = ("ee",)
     example: ClassVar[str | None] = None
     """A script that trains a model for this task, to which messages can point."""
@@ -116,6 +119,8 @@ class Task:
 
     def check(self, config: Config, drops: Drops) -> None:
         """Raise ValueError if the task cannot be played on these drops."""
+        if self.needs_positions and isinstance(drops, Surveyed):
+            raise ValueError(f"{drops.source} has links only at its points, and in the task {self.name!r} things move")
         if self.needs_positions and not drops.has_positions:
             raise ValueError(
                 f"{drops.source} holds only channels, and the users of the task {self.name!r} need positions"
@@ -177,9 +182,13 @@ class Task:
         """The decisions in an episode, if their number is fixed; otherwise NaN."""
         return float(getattr(self.settings, "max_steps", math.nan))
 
+    def on(self, drops: Drops, config: Config) -> Self:
+        """The task whose built-in methods are to meet these drops."""
+        return self
+
     def reference(self, name: str, problem: Problem, stored: Tuned) -> Run:
         """A built-in method, for drops like `problem`. `stored` are the options that came with such a suite."""
-        tune = functools.partial(self.tuned, name, problem.config, stored) if name in self.tunable else None
+        tune = functools.partial(self.tuned, name, problem.config, stored) if name in (*self.tunable, *stored) else None
         return Run(name, functools.partial(self.play_reference, name), name, tune=tune)
 
     def tuned(self, name: str, config: Config, stored: Tuned, tried: dict[str, float] | None = None) -> dict[str, Any]:
@@ -201,7 +210,7 @@ class Task:
 
     def reset_options(self, case: Case) -> dict[str, Any]:
         points_m = case.problem.points_m
-        return {"channel": case.problem.channel} if points_m is None else {"users": points_m}
+        return {"channel": case.problem.channel} if points_m is None or case.problem.surveyed else {"users": points_m}
 
     def play(self, policy: Any, case: Case, reward: str = "ee") -> Score:
         """Score an object with `predict` on one drop."""

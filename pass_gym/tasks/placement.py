@@ -33,7 +33,7 @@ class PlacementTask(Task):
         "switching": "the paper's 40 fixed antennas with their best activation, for the same users",
         "search": "a local search over the antennas' places. It ties swarm as the best rule",
         "swarm": "particle swarm optimisation in each frame",
-        "follow": "gathers the antennas above the best user",
+        "follow": "gathers the antennas above the best user, or at the nearest clear view of that user",
         "centre": "gathers the antennas in the middle",
         "hold": "keeps the antennas spread out",
     }

@@ -1,17 +1,22 @@
 """Users who stand still behind a hidden channel. An episode's score is its mean over the slots."""
 
+import dataclasses
 from collections.abc import Collection
-from typing import Any
+from typing import Any, Self
 
 import gymnasium as gym
 import numpy as np
 
+from pass_gym import baselines
 from pass_gym.baselines.probing import tuning  # noqa: F401  # It registers itself.
 from pass_gym.baselines.probing.policies import RULES
 from pass_gym.envs.probing.layout import ProbingLayout
 from pass_gym.envs.probing.sealed import SealedEnv, true_infos
 from pass_gym.envs.probing.settings import DEFAULT_CONFIG, Probing
+from pass_gym.system import prior
+from pass_gym.system.channel import channel_at
 from pass_gym.system.config import Config
+from pass_gym.system.drops import Drops
 from pass_gym.system.problem import Problem
 from pass_gym.tasks.activation import TRUE_OPTIMUM, true_optimum
 from pass_gym.tasks.base import Task, Tuned
@@ -24,11 +29,15 @@ _MOST_SLOTS_KEPT = 256
 _TIGHT_BELOW_DBM = -12.5
 
 
+@dataclasses.dataclass(frozen=True)
 class ProbingTask(Task):
+    training: Drops | None = dataclasses.field(default=None, compare=False, repr=False)
+    """Drops like those that the rules will meet, if the Config's room does not describe them."""
+
     name, about = "probing", "PassProbing-v1, where the channel is hidden"
     env_id, settings_class, default_config = "PassProbing-v1", Probing, DEFAULT_CONFIG
     summary = "find a good activation by trial, from nothing but the users' reports"
-    settings_keep_optimum = True
+    settings_keep_optimum = has_prior = True
     policies, companions, rivals = tuple(RULES), ("matching", "filter"), ("filter", "matching")
     summaries = {  # noqa: RUF012
         "filter": "a particle filter over the users' places and the links' phases. The best rule",
@@ -67,6 +76,24 @@ class ProbingTask(Task):
 
     def main_drops(self, config: Config) -> int:
         return 200
+
+    def on(self, drops: Drops, config: Config) -> Self:
+        return dataclasses.replace(self, training=prior.training_part(drops, config))
+
+    def tuned(self, name: str, config: Config, stored: Tuned, tried: dict[str, float] | None = None) -> dict[str, Any]:
+        if self.training is None or name in stored:
+            return super().tuned(name, config, stored, tried)
+        return baselines.tune(name, self.env(config, self.training), self.tuning_episodes(name, config))
+
+    def play_reference(self, name: str, case: Case, options: dict[str, Any] | None = None) -> Score:
+        problem, seed = case.problem, int(case.rng.integers(2**63))
+        policy: Any = baselines.as_policy(name, self.env(problem.config), seed, **options or {})
+        if (sample := prior.sample_of(self.training)) is not None:
+            # A benchmark may score the training part too, and a prior must not hold the very users that it is to find.
+            own = channel_at(problem.config, np.asarray(problem.points_m)) if sample.has_positions else problem.channel
+            is_own = np.isin(np.abs(sample.links_from_feed(problem.config)).sum(axis=1), np.abs(own).sum(axis=1))
+            policy.sample = sample.take(np.flatnonzero(~is_own))
+        return self.play(policy, case)
 
     def reference(self, name: str, problem: Problem, stored: Tuned) -> Run:
         return true_optimum(problem) if name == TRUE_OPTIMUM else super().reference(name, problem, stored)

@@ -8,7 +8,7 @@ import re
 from typing import Any
 
 from pass_gym import tasks
-from pass_gym.system.config import FADING_FIELDS, Config
+from pass_gym.system.config import FADING_FIELDS, ROOM_FIELDS, Config
 from pass_gym.system.drops import EARLIER_SPLIT
 from pass_gym.tasks.base import Task
 from pass_gym.tasks.tracking import TrackingTask
@@ -60,7 +60,7 @@ def shortened(record: dict[str, Any]) -> dict[str, Any]:
     """The record as the oldest release wrote it that could say as much. So hashes of it stay the same."""
     if record["settings"] and record["settings"].get("sort_users"):
         record = record | {"settings": {name: one for name, one in record["settings"].items() if name != "sort_users"}}
-    unset = [name for name in FADING_FIELDS if record["config"][name] == getattr(Config, name)]
+    unset = [name for name in (*FADING_FIELDS, *ROOM_FIELDS) if record["config"][name] in (getattr(Config, name), [])]
     record = record | {"config": {name: value for name, value in record["config"].items() if name not in unset}}
     old = {key: value for key, value in record.items() if key not in ("task", "settings")}
     return old if completed(old).items() >= record.items() else record

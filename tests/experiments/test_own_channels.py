@@ -14,8 +14,8 @@ from support import ROOT
 from pass_gym import Config, Problem
 from pass_gym.experiments import Report, Suite, benchmark, sweep
 
-EXAMPLE = ROOT / "examples" / "reflecting_walls.py"
-walls = runpy.run_path(str(EXAMPLE))["channel"]
+EXAMPLE = ROOT / "examples" / "scatterers.py"
+scattered = runpy.run_path(str(EXAMPLE))["channel"]
 
 
 def rayleigh(rng, scale=1e-4):
@@ -24,7 +24,7 @@ def rayleigh(rng, scale=1e-4):
 
 @pytest.fixture
 def models(monkeypatch):
-    shutil.copy(EXAMPLE, "walls.py")
+    shutil.copy(EXAMPLE, "scattered.py")
     Path("models.py").write_text(
         "import numpy as np\n"
         "array = np.random.default_rng(0).uniform(-4, 4, (5, 2, 2))\n"
@@ -36,23 +36,23 @@ def models(monkeypatch):
     )
     monkeypatch.setattr(sys, "path", list(sys.path))
     yield
-    for name in ("walls", "models"):
+    for name in ("scattered", "models"):
         sys.modules.pop(name, None)
 
 
-def test_the_example_without_reflections_is_the_papers_channel():
+def test_the_example_without_scattering_is_the_papers_channel():
     config = Config(n_waveguides=2, feed_x_m=-3)
-    assert walls(np.random.default_rng(1), config, 0) == pytest.approx(Problem.random(config, 1).channel, rel=1e-9)
+    assert scattered(np.random.default_rng(1), config, 0) == pytest.approx(Problem.random(config, 1).channel, rel=1e-9)
 
 
 @pytest.mark.parametrize(
-    "function", [walls, lambda config, rng: walls(rng, config), lambda rng, *, config: walls(rng, config)]
+    "function", [scattered, lambda config, rng: scattered(rng, config), lambda rng, *, config: scattered(rng, config)]
 )
 def test_a_function_may_take_the_config(function):
     env = gym.make("PassActivation-v0", drops=function, n_antennas=7)
     env.unwrapped.reconfigure(width_m=4)
     env.reset(seed=3)
-    assert (env.unwrapped.problem.channel == walls(np.random.default_rng(3), Config(n_antennas=7, width_m=4))).all()
+    assert (env.unwrapped.problem.channel == scattered(np.random.default_rng(3), Config(n_antennas=7, width_m=4))).all()
 
 
 def test_a_function_or_its_array_is_a_suite():
@@ -70,22 +70,25 @@ def test_a_function_or_its_array_is_a_suite():
 
 
 def test_a_sweep_draws_each_point_from_the_same_numbers():
-    mirrorless = functools.partial(walls, reflection=0)
+    plain = functools.partial(scattered, cross_section_m2=0)
 
     def positions(rng, config):
         return (rng.random((config.n_users, 2)) - 0.5) * [config.length_m, config.width_m]
 
     vary = {"n_antennas": [5, 9], "width_m": [4, 10]}
-    own, papers = (sweep(["optimal"], vary, suite=one, n_drops=5).values("optimal") for one in (mirrorless, positions))
+    own, papers = (sweep(["optimal"], vary, suite=one, n_drops=5).values("optimal") for one in (plain, positions))
     assert own == pytest.approx(papers) and len(np.unique(own.mean(axis=-1))) == 4
 
 
 def test_the_commands_take_module_and_name(cli, models):
-    assert cli("benchmark greedy --suite walls:channel --n-antennas 9 --n-drops 3 --jobs 2 --out a")[0] == 0
-    expected = benchmark(["greedy"], walls, config={"n_antennas": 9}, n_drops=3).values("greedy")
+    assert cli("benchmark greedy --suite scattered:channel --n-antennas 9 --n-drops 3 --jobs 2 --out a")[0] == 0
+    expected = benchmark(["greedy"], scattered, config={"n_antennas": 9}, n_drops=3).values("greedy")
     assert (Report.load("a").values("greedy") == expected).all()
     assert "models:array: 5 drops" in cli("benchmark greedy --suite models:array")[1]
-    assert "on walls:channel, 2 drops" in cli("sweep greedy --suite walls:channel --vary n_antennas=4,8 --n-drops 2")[1]
+    assert (
+        "on scattered:channel, 2 drops"
+        in cli("sweep greedy --suite scattered:channel --vary n_antennas=4,8 --n-drops 2")[1]
+    )
     options = "--n-antennas 5 --steps 1 --validation-drops 4 --test-drops 3 --out run"
     assert "models:two: 3 drops" in cli(f"train --algo group-pg --drops models:two {options}")[1]
     assert "Give it again" in cli("train --resume run")[2]

@@ -15,7 +15,7 @@ from pass_gym import _checks
 from pass_gym.envs.core.actions import checked_action, checked_actions
 from pass_gym.envs.core.batch import Batch
 from pass_gym.envs.core.rendering import RENDER_MODES, Renderer
-from pass_gym.envs.core.sources import DropsLike, make_source, take_settings
+from pass_gym.envs.core.sources import DropsLike, Source, make_source, take_settings
 from pass_gym.system.arrays import Mask, Observations
 from pass_gym.system.config import Config
 from pass_gym.system.knowledge import Knowledge
@@ -60,6 +60,11 @@ class PassEnv(KnowsHorizon, gym.Env[Observations, Any]):
         if getattr(source.drops, "min_rates_bps", None) is None:
             return played
         return played.replace(min_rate_bps=source.config.min_rate_bps)
+
+    @property
+    def source(self) -> Source:
+        """Where the next reset takes its drop from."""
+        return self._batch.source_of(self._row)
 
     @property
     def live_configs(self) -> Sequence[Config]:

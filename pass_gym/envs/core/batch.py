@@ -18,15 +18,17 @@ from pass_gym.envs.core.layout import uncached
 from pass_gym.envs.core.sources import Source
 from pass_gym.system.allocation import allocate, constants_of
 from pass_gym.system.arrays import Ints, Mask, Observations, Records
-from pass_gym.system.channel import antennas_of, channel_at, checked_positions, room_m
+from pass_gym.system.channel import antennas_of, channel_at
 from pass_gym.system.compiled.calls import Repeater
 from pass_gym.system.config import Config
 from pass_gym.system.fading import faded
 from pass_gym.system.knowledge import EXACT_KNOWLEDGE
 from pass_gym.system.problem import Problem
 from pass_gym.system.result import Result
+from pass_gym.system.room import checked_positions, redraw_in_boxes, room_m
 from pass_gym.system.state import Constants, new_allocations
 from pass_gym.system.sums import new_sums
+from pass_gym.system.survey import Surveyed
 
 _NEW_STATUS = Status.new()
 Draw = Callable[[np.random.Generator], Problem]
@@ -167,7 +169,11 @@ class Batch(abc.ABC):
             rngs[row].random(out=own)
             if self.configs[row] is not config:
                 self.configs[row], self.systems[row] = config, constants_of(config)
-        self.positions_m[rows] = positions_m = (uniform - 0.5) * room_m(config)
+        positions_m = (uniform - 0.5) * room_m(config)
+        if config.obstacles:
+            for row, own in zip(rows.tolist(), positions_m, strict=True):
+                redraw_in_boxes(config, own, rngs[row])
+        self.positions_m[rows] = positions_m
         self.heights_m[rows], self.channel[rows] = 0, channel_at(config, positions_m, self.first_antennas(config))
         if config.random_fields:
             for row in rows.tolist():
@@ -268,9 +274,10 @@ class Batch(abc.ABC):
         """The drop that an episode is on."""
         points_m, heights_m = self.positions_m[row], self.heights_m[row]
         points_m = np.column_stack([points_m, heights_m]) if heights_m.any() else points_m
-        return Problem(
-            self.configs[row], self.channel[row], None if np.isnan(points_m[0, 0]) else points_m, self.knowledge
-        )
+        known_m = None if np.isnan(points_m[0, 0]) else points_m
+        problem = Problem(self.configs[row], self.channel[row], known_m, self.knowledge)
+        problem.surveyed = isinstance(self.source_of(row).drops, Surveyed)
+        return problem
 
     def result(self, row: int) -> Result:
         """The allocation that the last step reported."""

@@ -6,7 +6,7 @@ A gain is that of a user's row of H: each waveguide's |sum of g|^2 over its ante
 import numpy as np
 
 from pass_gym.system.arrays import Complexes, Floats, Mask, Records
-from pass_gym.system.channel import channel_at, geometry_of
+from pass_gym.system.channel import channel_at, geometry_of, paths_at
 from pass_gym.system.config import Config
 from pass_gym.system.problem import Problem
 
@@ -34,8 +34,9 @@ def local_mean(
 ) -> Floats:
     """The gain with its fringes averaged out, on a grid (y, x) around the room's centre: powers add, without phases."""
     xs_m, ys_m = np.linspace(-half_x_m, half_x_m, _ROOM_POINTS[0]), np.linspace(-half_y_m, half_y_m, _ROOM_POINTS[1])
-    powers = _shares(config, active)[active] ** 2
-    return np.array([np.abs(_links(config, antennas[active], xs_m, y_m, height_m)) ** 2 @ powers for y_m in ys_m])
+    powers, geometry = _shares(config, active)[active] ** 2, geometry_of(config)
+    lines = (paths_at(geometry, antennas[active], _line_m(xs_m, y_m, height_m)) for y_m in ys_m)
+    return np.array([(np.abs(paths) ** 2).sum(axis=0) @ powers for paths in lines])
 
 
 def close_up(problem: Problem, antennas: Records, active: Mask, user: int) -> tuple[Floats, float]:
@@ -46,7 +47,7 @@ def close_up(problem: Problem, antennas: Records, active: Mask, user: int) -> tu
     steps_m = np.linspace(-half_m, half_m, _CLOSE_UP_POINTS)
     channel, rows = np.zeros((_CLOSE_UP_POINTS, len(active)), np.complex128), []
     for step_m in steps_m:
-        channel[:, clear] = _links(config, antennas[clear], x_m + steps_m, y_m + step_m, height_m)
+        channel[:, clear] = channel_at(config, _line_m(x_m + steps_m, y_m + step_m, height_m), antennas[clear])
         rows.append(gains(config, channel, active))
     return np.array(rows), half_m
 
@@ -57,6 +58,6 @@ def _shares(config: Config, active: Mask) -> Floats:
     return np.asarray(by_guide / np.sqrt(by_guide.sum(axis=1, keepdims=True).clip(1))).ravel()
 
 
-def _links(config: Config, antennas: Records, xs_m: Floats, y_m: float, height_m: float) -> Complexes:
-    """The channel along one line of a grid."""
-    return channel_at(config, np.column_stack(np.broadcast_arrays(xs_m, y_m, height_m)), antennas)
+def _line_m(xs_m: Floats, y_m: float, height_m: float) -> Floats:
+    """The points along one line of a grid."""
+    return np.column_stack(np.broadcast_arrays(xs_m, y_m, height_m))

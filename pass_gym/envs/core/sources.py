@@ -11,7 +11,7 @@ from pass_gym import _checks
 from pass_gym.files import read_drops
 from pass_gym.system import drop_functions
 from pass_gym.system.allocation import constants_of
-from pass_gym.system.config import FADING_FIELDS, FIELDS, SIZE_FIELDS, Config, as_config
+from pass_gym.system.config import FIELDS, SIZE_FIELDS, Config, as_config
 from pass_gym.system.drop_functions import DropFunction
 from pass_gym.system.drops import SPLITS, Drops
 from pass_gym.system.plausibility import warn_if_implausible
@@ -53,7 +53,7 @@ class Source:
         if not self.looked_at:
             object.__setattr__(self, "looked_at", True)
             warn_if_implausible("the drops function", drawn, self.config)
-            drop_functions.warn_of_unused_fading(self.drops, self.config)
+            drop_functions.warn_of_unused_fields(self.drops, self.config)
         return problem
 
 
@@ -67,13 +67,13 @@ def take_settings(kind: Any, fields: dict[str, Any]) -> Any:
 def config_or(default: Config | None, config: Any, fields: Mapping[str, Any], drops: Any) -> Any:
     """`config`, with a task's `default` for the fields that it leaves open. A Config leaves none open.
 
-    Drops that are channels do not get the default's fading, which they would not show.
+    Drops that hold the whole channel do not get the default's fading, which they would not show.
     """
     if default is None or not isinstance(config, Mapping | None):
         return config
-    unused = list(FADING_FIELDS) if isinstance(drops, Drops) and not drops.has_positions else []
+    unused = list(drops.unused_fields) if isinstance(drops, Drops) else []
     if callable(drops):
-        unused = drop_functions.unused_fading(drops, default.replace(**{**(config or {}), **fields}))
+        unused = drop_functions.unused_fields(drops, default.replace(**{**(config or {}), **fields}))
     return {**vars(default), **{name: getattr(Config, name) for name in unused}, **(config or {})}
 
 

@@ -7,6 +7,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.colors import Normalize
 from matplotlib.figure import Figure, SubFigure
+from matplotlib.patches import Rectangle
 
 from pass_gym import _text
 from pass_gym.envs.core import gain_maps
@@ -20,7 +21,7 @@ SIZE_IN, DPI = (9.6, 4.0), 100
 # Left, bottom, width and height. Fixed boxes keep an animation's frames from jumping.
 _ROOM, _CLOSE_UP, _SCALE = (0.06, 0.2, 0.475, 0.64), (0.6, 0.444, 0.165, 0.396), (0.6, 0.27, 0.165, 0.025)
 _CHANNEL, _CHANNEL_SCALE, _USERS = (0.13, 0.2, 0.55, 0.64), (0.69, 0.2, 0.012, 0.64), (0.865, 0.2, 0.12, 0.64)
-_SPAN_DB = 24
+_SPAN_DB, _SPAN_WITH_BOXES_DB = 24, 48
 # Four antennas in phase give this much more than one.
 _HEADROOM_DB = 6
 _MAX_LABELS = 24
@@ -56,7 +57,8 @@ def draw(
         height_m, strongest = float(np.mean(np.asarray(problem.heights_m))), int(gains.argmax())
         # One scale for every frame, set by the gain straight below an antenna.
         top_db = 20 * np.log10(unit_amplitude(config, height_m)) + _HEADROOM_DB
-        scale, room = Normalize(top_db - _SPAN_DB, top_db), figure.add_axes(_ROOM)
+        span_db = _SPAN_WITH_BOXES_DB if config.obstacles else _SPAN_DB
+        scale, room = Normalize(top_db - span_db, top_db), figure.add_axes(_ROOM)
         _draw_room(room, config, antennas, active, height_m, scale)
         _draw_users(room, problem, labels, strongest if active.any() else None)
         _draw_close_up(figure.add_axes(_CLOSE_UP), problem, antennas, active, strongest, labels[strongest], scale)
@@ -78,7 +80,7 @@ def draw(
         for text in (axes.title, axes.xaxis.label, axes.yaxis.label):
             text.set_fontsize(9)
     figure.suptitle(_text.for_plot(title, 120), fontsize=11 if len(title) < 100 else 9)
-    figure.legend(loc="lower center", ncols=7, frameon=False, fontsize=9)
+    figure.legend(loc="lower center", ncols=8, frameon=False, fontsize=9)
 
 
 def _db(gain: Floats) -> Floats:
@@ -95,6 +97,9 @@ def _draw_room(axes: Axes, config: Config, antennas: Records, active: Mask, heig
         interpolation="bilinear",
         aspect="equal" if 0.2 <= y_m / x_m <= 1 else "auto",
     )
+    for index, (box_x_m, box_y_m, along_m, across_m, _) in enumerate(config.boxes_m):
+        corner_m, label = (box_x_m - along_m / 2, box_y_m - across_m / 2), None if index else "box"
+        axes.add_patch(Rectangle(corner_m, along_m, across_m, facecolor="0.6", edgecolor="0.2", lw=0.5, label=label))
     xs_m, ys_m, guides_m = antennas["x_m"], antennas["y_m"], config.waveguide_y_m
     axes.hlines(guides_m, -x_m, x_m, color="0.75", lw=1.5, label="waveguide")
     axes.scatter(xs_m[~active], ys_m[~active], label=None if active.all() else "off", **_OFF)
@@ -140,7 +145,7 @@ def _draw_close_up(
 
 def _draw_channel(axes: Axes, bar: Axes, problem: Problem, active: Mask, labels: list[str]) -> None:
     config, gain_db = problem.config, _db(np.abs(problem.channel) ** 2)
-    low_db = max(gain_db.min(), gain_db.max() - _SPAN_DB)
+    low_db = max(gain_db.min(), gain_db.max() - (_SPAN_WITH_BOXES_DB if config.obstacles else _SPAN_DB))
     image = axes.imshow(gain_db, aspect="auto", interpolation="nearest", vmin=low_db)
     axes.figure.colorbar(image, cax=bar, label="channel gain (dB)")
     on = np.flatnonzero(active)

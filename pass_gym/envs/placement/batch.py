@@ -16,12 +16,13 @@ from pass_gym.envs.placement.settings import Placement
 from pass_gym.system.activation import score_now
 from pass_gym.system.allocation import allocate
 from pass_gym.system.arrays import Floats, Ints, Mask, Records
-from pass_gym.system.channel import Antenna, Geometry, antennas_at, channel_at, geometry_of, room_m
+from pass_gym.system.channel import Antenna, Geometry, antennas_at, channel_at, geometry_of
 from pass_gym.system.compiled import lean
 from pass_gym.system.config import Config
 from pass_gym.system.drops import Drops
 from pass_gym.system.problem import Problem
 from pass_gym.system.result import Result
+from pass_gym.system.room import redraw_in_boxes, room_m
 from pass_gym.system.seeds import Purpose, rng_for
 
 _TRIAL_DROPS = 16
@@ -78,6 +79,8 @@ class PlacementBatch(Batch):
         return source
 
     def load(self, rows: int | slice, problem: Problem) -> None:
+        if problem.surveyed:
+            raise ValueError("a survey has links only for antennas that stay where they are. Use obstacles instead")
         if (points_m := problem.points_m) is None:
             raise ValueError("sliding antennas need the users' positions, and these drops hold only channels")
         super().load(rows, problem)
@@ -91,6 +94,7 @@ class PlacementBatch(Batch):
             # Every user draws a place for every frame, so other chances meet the same random numbers.
             uniform = rngs[row].random(self.frames_m.shape[1:])
             places_m = (uniform[..., :2] - 0.5) * room_m(config)
+            redraw_in_boxes(config, places_m, rngs[row])
             places_m[0] = self.positions_m[row]
             arrivals = np.maximum.accumulate(np.where(uniform[..., 2] < self.settings.relocation_chance, frames, 0))
             self.frames_m[row, ..., :2] = np.take_along_axis(places_m, arrivals[..., None], axis=0)
@@ -101,7 +105,8 @@ class PlacementBatch(Batch):
         super().begin(rows, True)
 
     def observe(self, rows: Ints) -> None:
-        users_m, room, n_guides = self._next_users_m(rows), self.geometries[rows, None], self.config.n_waveguides
+        users_m, n_guides = self._next_users_m(rows), self.config.n_waveguides
+        room = {name: self.geometries[name][rows, None] for name in ("half_length_m", "half_width_m", "height_m")}
         offsets_m = np.abs(users_m[..., 1:2] - self.antennas["y_m"][rows, None, :: self.config.n_antennas]).min(axis=-1)
         rates_bps = self.systems["users"]["min_rate_bps"][rows, : self.config.n_users]
         half_width_m = np.maximum(room["half_width_m"], 1e-6)

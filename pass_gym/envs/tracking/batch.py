@@ -25,6 +25,7 @@ from pass_gym.system.config import Config
 from pass_gym.system.fading import refuse_fading
 from pass_gym.system.problem import Problem
 from pass_gym.system.result import Result
+from pass_gym.system.survey import Surveyed
 
 MAX_SCENE_SEED = 2**32 - 1
 # Slots times links in one block of a scene. The default episode fits into one.
@@ -43,7 +44,7 @@ def scene_bytes(config: Config, settings: Tracking) -> int:
     n_slots, n_estimates = _sizes(config, settings)
     per_slot = int(settings.blockage) + (0 if settings.estimate_noise_db is None else 16)
     per_link = 16 * (n_estimates + 2) + n_slots * per_slot
-    return config.n_users * (config.total_antennas * per_link + 24 * n_slots) + 16_000  # The rest is generators.
+    return config.n_users * (config.total_antennas * per_link + 24 * n_slots) + 27_000  # Generators and the room.
 
 
 class TrackingBatch(Batch):
@@ -55,6 +56,8 @@ class TrackingBatch(Batch):
         self, size: int, source: Source, settings: Tracking, movement: Movement | Floats | None = None
     ) -> None:
         refuse_fading(source.config, "users")
+        if isinstance(source.drops, Surveyed):
+            raise ValueError("a survey has links only for users who stand on its points. Use obstacles instead")
         super().__init__(size, source, settings.max_steps)
         self.settings, self.movement = settings, movement
         self.toggled = np.zeros(size, np.bool_)

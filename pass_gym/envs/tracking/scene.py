@@ -11,9 +11,10 @@ from numpy.typing import ArrayLike
 from pass_gym import _checks
 from pass_gym.envs.tracking.settings import Tracking
 from pass_gym.system.arrays import Complexes, Floats, Mask
-from pass_gym.system.channel import channel_at, cos_sin, distances_m, outside_room, outside_room_message, room_m
-from pass_gym.system.compiled import lean
+from pass_gym.system.channel import Geometry, channel_at, cos_sin, distances_m, geometry_of
+from pass_gym.system.compiled import inlined, lean
 from pass_gym.system.config import Config
+from pass_gym.system.room import outside_room, outside_room_message, room_m
 
 Movement = Callable[[Floats, Floats, np.random.Generator], ArrayLike]
 
@@ -43,7 +44,7 @@ class Block(NamedTuple):
 
 
 class _Walk(NamedTuple):
-    """Users who keep their speed, drift in direction as Brownian motion, and reflect off the walls."""
+    """Users who keep their speed, drift in direction as Brownian motion, and reflect off the walls and boxes."""
 
     start_m: Floats
     first_heading_rad: Floats
@@ -55,6 +56,11 @@ class _Walk(NamedTuple):
     turn_rad_per_sqrt_s: float
     speed_m_per_s: float
     slot_s: float
+    # Only a room with boxes needs these two. Release 0.3 pickled a walk without them.
+    places_m: Any = None
+    """(K, 3): where each user is."""
+    signs: Any = None
+    """(K, 2): -1 along an axis on which a user has turned back an odd number of times."""
 
 
 class SceneGenerator:
@@ -95,7 +101,9 @@ class SceneGenerator:
             heading_rad = random.uniform(0, 2 * np.pi, config.n_users)
             so_far = np.zeros(config.n_users), np.zeros((config.n_users, 2))
             rates = tracking.turn_rad_per_sqrt_s, tracking.speed_m_per_s, tracking.slot_s
-            self._walk = _Walk(start_m, heading_rad, *so_far, room_m(config), *rates)
+            places_m, signs = np.zeros((config.n_users, 3)), np.ones((config.n_users, 2))
+            places_m[:, : start_m.shape[1]] = start_m
+            self._walk = _Walk(start_m, heading_rad, *so_far, room_m(config), *rates, places_m, signs)
         self._turn_rng = self._redraw_rng = self._blockage_rng = self._noise_rng = random
         if block_slots <= tracking.max_steps and (tracking.blockage or tracking.estimate_noise_db is not None):
             n_draws = (tracking.max_steps + 1) * config.n_users * config.total_antennas if tracking.blockage else 0
@@ -112,7 +120,7 @@ class SceneGenerator:
         points_m[..., : self.start_m.shape[1]] = self.start_m
         if self.path_m is None:
             walked_m = points_m[1:] if first == 0 else points_m
-            _walk_on(self._walk, self._turn_rng.standard_normal(walked_m.shape[:2]), walked_m)
+            _walk_on(self._walk, geometry_of(config), self._turn_rng.standard_normal(walked_m.shape[:2]), walked_m)
         else:
             points_m[..., :2] = self.path_m[first : self.slot]
         clear = self._clear(points_m) if tracking.blockage else None
@@ -190,7 +198,7 @@ def _after(random: np.random.RandomState, method: str, count: int) -> np.random.
 
 
 @lean
-def _walk_on(walk: _Walk, turns: Floats, points_m: Floats) -> None:
+def _walk_on(walk: _Walk, geometry: Geometry, turns: Floats, points_m: Floats) -> None:
     """Write the positions of the next slots, given each slot's and user's standard normal turn."""
     for slot in range(turns.shape[0]):
         for user in range(turns.shape[1]):
@@ -198,12 +206,43 @@ def _walk_on(walk: _Walk, turns: Floats, points_m: Floats) -> None:
             turned_rad = walk.turns[user] * walk.turn_rad_per_sqrt_s * math.sqrt(walk.slot_s)
             stride = cos_sin((walk.first_heading_rad[user] + turned_rad) * (0.5 / math.pi))
             for axis in range(2):
-                walk.strides[user, axis] += stride[axis]
-                place_m = walk.start_m[user, axis] + walk.strides[user, axis] * walk.speed_m_per_s * walk.slot_s
-                side_m = max(walk.room_m[axis], 1e-300)
-                if abs(place_m) > side_m / 2:
-                    place_m = abs((place_m - side_m / 2) % (2 * side_m) - side_m) - side_m / 2
-                points_m[slot, user, axis] = place_m
+                if geometry.n_boxes:
+                    points_m[slot, user, axis] = _stride_among_boxes(walk, geometry, user, axis, stride[axis])
+                else:
+                    points_m[slot, user, axis] = _stride_between_walls(walk, user, axis, stride[axis])
+
+
+@inlined
+def _stride_between_walls(walk: _Walk, user: int, axis: int, stride: float) -> float:
+    walk.strides[user, axis] += stride
+    place_m: float = walk.start_m[user, axis] + walk.strides[user, axis] * walk.speed_m_per_s * walk.slot_s
+    side_m = max(walk.room_m[axis], 1e-300)
+    if abs(place_m) > side_m / 2:
+        place_m = abs((place_m - side_m / 2) % (2 * side_m) - side_m) - side_m / 2
+    return place_m
+
+
+@lean
+def _stride_among_boxes(walk: _Walk, geometry: Geometry, user: int, axis: int, stride: float) -> float:
+    """Move along one axis, to and fro between the nearest faces of a box or wall on either side."""
+    place_m, beside_m, z_m = walk.places_m[user, axis], walk.places_m[user, 1 - axis], walk.places_m[user, 2]
+    low_m, high_m = -walk.room_m[axis] / 2, walk.room_m[axis] / 2
+    for index in range(geometry.n_boxes):
+        box = geometry.boxes[index]
+        if box.low_m[1 - axis] < beside_m < box.high_m[1 - axis] and z_m < box.top_m:
+            if box.low_m[axis] >= place_m:
+                high_m = min(high_m, box.low_m[axis])
+            else:
+                low_m = max(low_m, box.high_m[axis])
+    place_m += walk.signs[user, axis] * stride * walk.speed_m_per_s * walk.slot_s
+    if not low_m <= place_m <= high_m:
+        gap_m = max(high_m - low_m, 1e-300)
+        folded_m = (place_m - low_m) % (2 * gap_m)
+        if folded_m > gap_m:
+            folded_m, walk.signs[user, axis] = 2 * gap_m - folded_m, -walk.signs[user, axis]
+        place_m = min(low_m + folded_m, high_m)
+    walk.places_m[user, axis] = place_m
+    return float(place_m)
 
 
 @lean

@@ -131,7 +131,7 @@ def _runs(spec: Any, context: _Context) -> list[Run]:
     # The suite's own task goes last, and so keeps the names that it shares with the others.
     known = {name: task for task in tasks.sharing_suites(suite.task)[::-1] for name in task.method_names()}
     if isinstance(spec, str) and spec in known:
-        run = known[spec].reference(spec, suite.problem(0), suite.stored_options)
+        run = known[spec].on(suite.drops, suite.config).reference(spec, suite.problem(0), suite.stored_options)
         run.details |= {} if known[spec] == suite.task else {"env": known[spec].name}
         return [run]
     name, samples = split_samples(os.fspath(spec))

@@ -10,7 +10,7 @@ from pass_gym.agents.training.curriculum import DELAY_SLOTS, NOISE_DB
 from pass_gym.agents.training.options import RANGES
 from pass_gym.experiments.points import shown
 from pass_gym.experiments.suites import Suite
-from pass_gym.system.drops import CHANNEL_FIELDS
+from pass_gym.system import boxes
 from pass_gym.system.knowledge import KNOWLEDGE_FIELDS
 
 
@@ -30,7 +30,9 @@ def details(agent: Agent, suite: Suite) -> dict[str, Any]:
     here["n_users"] = np.unique(np.diff(suite.drops.starts)).tolist()
     rates_bps = suite.config.min_rate_bps if suite.drops.min_rates_bps is None else suite.drops.min_rates_bps
     here["min_rate_bps"] = np.unique([np.min(rates_bps), np.max(rates_bps)]).tolist()
-    idle = [] if suite.drops.has_positions else [*CHANNEL_FIELDS]
+    idle = [*suite.drops.unused_fields]
+    if not suite.config.obstacles:
+        idle.append("obstacle_loss_db")
     if here.get("blockage") == [False]:
         idle.append("blockage_time_s")
     if suite.drops.min_rates_bps is not None and len(agent.trained_on):
@@ -68,4 +70,6 @@ def _covers(trained: Any, value: Any) -> bool:
 def _text(value: Any) -> str:
     if isinstance(value, _Range):
         return " to ".join(dict.fromkeys(map(shown, value)))
-    return f"{len(value)} given places" if isinstance(value, tuple) else shown(value)
+    if not isinstance(value, tuple):
+        return shown(value)
+    return f"{len(value)} given places" if np.ndim(value) == 1 and value else boxes.summary(value)

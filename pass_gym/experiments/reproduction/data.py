@@ -13,9 +13,9 @@ from pass_gym.experiments.running.workers import Spread
 from pass_gym.experiments.suites import Suite
 from pass_gym.experiments.sweeping import Prepared, prepare
 from pass_gym.system.arrays import Floats
-from pass_gym.system.channel import draw_positions
 from pass_gym.system.config import Config
 from pass_gym.system.drops import Drops
+from pass_gym.system.room import draw_positions
 from pass_gym.system.seeds import Purpose, rng_for
 
 TX_POWERS_DBM = (-10, -5, 0, 5, 10, 15, 20, 30)

@@ -91,7 +91,7 @@ def run(config: Any, methods: Iterable[Any] | Mapping[str, Any], n_drops: int, h
     config, n_drops = as_config(config), _checks.whole("n_drops", n_drops, 2, 100_000)
     if config.antenna_x_m is not None or not isinstance(config.min_rate_bps, float):
         raise ValueError("the figures vary K and L, so leave out antenna_x_m and give a single min_rate_bps")
-    for name in ("objective", "access", "n_waveguides", *config.random_fields):
+    for name in ("objective", "access", "n_waveguides", *config.random_fields, *config.room_fields):
         if getattr(config, name) != getattr(Config, name):
             raise ValueError(
                 f"the paper's claims are about its own system, so leave out {name}. A sweep draws any other"

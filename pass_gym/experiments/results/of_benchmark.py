@@ -28,7 +28,7 @@ from pass_gym.system.config import Measure, as_config
 from pass_gym.tasks import released
 from pass_gym.tasks.scores import Run, described_runs
 
-RESULTS, RESULTS_FORMAT = "results.json", 3
+RESULTS, RESULTS_FORMAT = "results.json", 4
 _EXACT = 1e-9
 
 

@@ -17,7 +17,7 @@ from pass_gym.system.arrays import Floats
 from pass_gym.system.config import Measure, as_config
 from pass_gym.tasks import released
 
-SWEEP, SWEEP_FORMAT = "sweep.json", 2
+SWEEP, SWEEP_FORMAT = "sweep.json", 3
 COMPARISONS = ("gap", "lead")
 """What a sweep can draw besides the fields of a Score."""
 

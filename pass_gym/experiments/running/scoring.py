@@ -79,7 +79,9 @@ class Scorer:
         def play(chosen: Sequence[tuple[int, range]]) -> Iterator[tuple[int, int, list[Score]]]:
             def arguments(number: int, drops: range) -> tuple[Any, ...]:
                 _, run, suite = entries[number]
-                return number, drops.start, run.name, packed[number], suite.part(drops.start, drops.stop), self.how.seed
+                part = suite.part(drops.start, drops.stop)
+                part = dataclasses.replace(part, drops=part.drops.with_fields(drawn_from=None))  # It may be large.
+                return number, drops.start, run.name, packed[number], part, self.how.seed
 
             return self.spread(_play_part, (arguments(*part) for part in chosen))
 

@@ -11,7 +11,7 @@ from pass_gym import _formats, _output
 from pass_gym.tasks import released
 from pass_gym.tasks.scores import Score
 
-PLAN_FORMAT = 3
+PLAN_FORMAT = 4
 PLAN, _PARTS = "plan.json", "parts"
 
 Plan = dict[str, Any]
