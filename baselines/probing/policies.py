@@ -80,9 +80,9 @@ class ProbingPolicy(ReferencePolicy):
 def _policy(env: PassProbingEnv, name: str, seed: int, options: dict[str, Any]) -> ReferencePolicy:
     rule = RULES[_checks.choice("probing policy", name, RULES)]
     policy = ProbingPolicy(env, with_options(name, rule, options, CANDIDATES), seed)
-    policy.sample = sample_for(env)
+    policy.sample = sample_for(env, name)
     return policy
 
 
-def sample_for(env: PassProbingEnv) -> Drops | None:
-    return prior.sample_of(prior.training_part(env.source.drops, env.config))
+def sample_for(env: PassProbingEnv, name: str) -> Drops | None:
+    return prior.sample_of(env.source.drops, env.config) if name in ("filter", "locate") else None

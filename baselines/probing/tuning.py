@@ -30,7 +30,7 @@ def tune(env: PassProbingEnv, name: str, episodes: int, seed: int, tried: dict[s
     options, rng, count = default_options(name), rng_for(Purpose.TUNING, seed), episodes * _DROPS_PER_EPISODE
     if not options:
         return options
-    source, sample = env.source, sample_for(env)
+    source, sample = env.source, sample_for(env, name)
     for _ in range(_ROUNDS):
         near = {option: _neighbours(CANDIDATES[option], value) for option, value in options.items()}
         orders = {option: rng.permuted(np.tile(np.arange(3), (count, 1)), axis=1) for option in options}

@@ -133,7 +133,7 @@ class Suite:
             size = task.default_drops(config) if n_drops is None else n_drops
             drops = drop_functions.draw_for_test(function, config, size)
             if task.has_prior:
-                drops = drops.with_fields(drawn_from=prior.training_part(function, config))
+                drops = drops.with_fields(drawn_from=prior.sample_of(function, config))
         elif not isinstance(drops, Drops):
             raise ValueError(f"drops must be a pass_gym.Drops, a NumPy array or a function, got {type(drops).__name__}")
         if drawn_for_config and not drops.has_positions:  # Any fading is then the function's own.

@@ -78,7 +78,7 @@ class ProbingTask(Task):
         return 200
 
     def on(self, drops: Drops, config: Config) -> Self:
-        return dataclasses.replace(self, training=prior.training_part(drops, config))
+        return dataclasses.replace(self, training=prior.sample_of(drops, config))
 
     def tuned(self, name: str, config: Config, stored: Tuned, tried: dict[str, float] | None = None) -> dict[str, Any]:
         if self.training is None or name in stored:
@@ -88,11 +88,11 @@ class ProbingTask(Task):
     def play_reference(self, name: str, case: Case, options: dict[str, Any] | None = None) -> Score:
         problem, seed = case.problem, int(case.rng.integers(2**63))
         policy: Any = baselines.as_policy(name, self.env(problem.config), seed, **options or {})
-        if (sample := prior.sample_of(self.training)) is not None:
+        if (sample := self.training) is not None:
             # A benchmark may score the training part too, and a prior must not hold the very users that it is to find.
             own = channel_at(problem.config, np.asarray(problem.points_m)) if sample.has_positions else problem.channel
             is_own = np.isin(np.abs(sample.links_from_feed(problem.config)).sum(axis=1), np.abs(own).sum(axis=1))
-            policy.sample = sample.take(np.flatnonzero(~is_own))
+            policy.sample = sample.of_users(np.flatnonzero(~is_own))
         return self.play(policy, case)
 
     def reference(self, name: str, problem: Problem, stored: Tuned) -> Run:
