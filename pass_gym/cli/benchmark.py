@@ -1,6 +1,7 @@
 """`pass-gym benchmark`."""
 
 import contextlib
+import dataclasses
 import sys
 from collections.abc import Iterator, Sequence
 from typing import Any
@@ -62,16 +63,16 @@ def finish(failures: Sequence[tuple[str, str, str]], last_note: str, listed: boo
 
 def own_drops(options: Scoring, given: dict[str, Any]) -> Drops | DropFunction | None:
     """The survey, or the file or function that --suite names, if it names one."""
-    if survey := options.read_survey(options.suite, "--suite"):
-        return survey.split(given.get("split", "test"))
-    if options.suite is None or is_built_in(options.suite):
-        options.refuse_reading("--suite")
-        if options.split != "all":
-            raise ValueError("--split divides a file of drops, so give one with --suite")
-        return None
-    drops = options.read_or_import(options.suite)
-    if isinstance(drops, Survey):
-        return drops.split(given.get("split", "test"))
+    drops: Drops | DropFunction | None = options.read_survey(options.suite, "--suite")
+    if drops is None:
+        if options.suite is None or is_built_in(options.suite):
+            options.refuse_reading("--suite")
+            if options.split != "all":
+                raise ValueError("--split divides a file of drops, so give one with --suite")
+            return None
+        drops = options.read_or_import(options.suite)
+    if isinstance(drops, Survey) and "split" not in given:
+        options = dataclasses.replace(options, split=drops.part or "test")
     if isinstance(drops, Drops):
         return drops.split(_split_for(options, drops))
     if options.split != "all":
@@ -94,7 +95,7 @@ def _split_for(options: Scoring, drops: Drops) -> str:
     if parts - {"test"}:
         note(f"An agent here has the split of release 0.3, so this is --split {options.split}{EARLIER_SPLIT}")
         return options.split + EARLIER_SPLIT
-    if any(".zip" in method for method in options.methods):
+    if any(".zip" in method for method in options.methods) and not isinstance(drops, Survey):
         note(f"A model that trained with release 0.3 or earlier needs --split {options.split}{EARLIER_SPLIT}")
     return options.split
 

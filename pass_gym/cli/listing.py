@@ -32,6 +32,8 @@ def _suites() -> Groups:
         settings = fields_text(suite.task.setting_values(), suite.task.settings_class)
         changes = ", ".join(filter(None, [system, settings]))
         line = f"{len(suite):,} {suite.task.unit}s with {changes or 'the defaults'}"
+        if not suite.drops.has_positions:
+            line += ", from a ray tracer"
         groups[f"Suites of the task {suite.task.name}, for --suite"][suite.name] = line
     return dict(groups)
 

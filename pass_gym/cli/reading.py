@@ -87,7 +87,8 @@ class ReadsSurveys(ReadsFiles):
             return None
         if other is not None:
             raise ValueError(f"give --survey or {other_flag}, not both")
-        return read_survey(self.survey_path(), **self._given(), through_air=self.through_air)
+        survey = read_survey(self.survey_path(), **self._given(), through_air=self.through_air)
+        return survey if self.survey_path() == self.survey else survey.with_fields(source=self.survey)
 
     def survey_path(self) -> str:
         shipped = {path.stem: str(path) for path in SURVEYS.glob("*.npz")}

@@ -12,6 +12,7 @@ from pass_gym._text import warn
 from pass_gym.files import axes, limits, table, variables
 from pass_gym.files.request import Request
 from pass_gym.files.variables import NUMERIC, TABLE, Array, squeezed
+from pass_gym.system.config import MAX_USERS
 from pass_gym.system.drops import Drops, check_size
 
 _COMPLEX_BYTES = 16
@@ -53,7 +54,10 @@ def _checked_axes(source: str, array: Array, given: axes.Names | None) -> axes.N
         names = axes.names_for(array, given)
     except ValueError as error:
         raise ValueError(f"{source} {error}") from None
-    check_size(source, axes.shape_of(array.shape, names), _remark(array.shape, names, given))
+    shape, remark = axes.shape_of(array.shape, names), _remark(array.shape, names, given)
+    if array.kind == "complex" and shape[0] == 1 and shape[1] > MAX_USERS:
+        remark += ". For a row of links at each of many points, use --survey or read_survey"
+    check_size(source, shape, remark)
     _check_memory(source, array)
     return names
 

@@ -189,6 +189,10 @@ def _survey_of(request: Request, drops: Drops, positions_m: Any) -> Survey:
     if drops.has_positions or drops.min_rates_bps is not None:
         held = "positions" if drops.has_positions else "minimum rates"
         raise ValueError(f"{drops.source} holds {held}, and a survey is a complex matrix of points by antennas")
+    if drops.rows.shape[1] > len(drops.rows):
+        warn(f"Warning: {drops.source} is read as more antennas than points. If it is not, add --axes antennas,points")
+    if positions_m is not None and request.axes and request.axes[0] != "drops" and len(positions_m) != len(drops.rows):
+        positions_m = np.transpose(positions_m)  # The points come last, as in the links.
     survey = Survey(drops.rows, positions_m, cast(bool, request.through_air), drops.source)
     return survey.with_fields(n_waveguides=drops.n_waveguides)
 

@@ -32,6 +32,8 @@ def cleaned(value: Any) -> str | Boxes:
     if isinstance(value, str):
         if ":" not in value and "," not in value and not value[:1].isdigit():
             return () if _checks.choice("obstacles", value.lower(), ["none", *LAYOUTS]) == "none" else value.lower()
+        for name, layout in LAYOUTS.items():
+            value = value.replace(name, text_of(layout))
         try:
             boxes = [[float(number) for number in box.replace(",", ":").split(":")] for box in value.split("+")]
         except ValueError:

@@ -20,6 +20,7 @@ from pass_gym.system.seeds import Purpose, rng_for
 
 GUIDE_FIELDS = ("feed_x_m", "refractive_index", "attenuation_db_per_m")
 """The Config fields that change nothing in the air."""
+_SURVEYED_FIELDS = ("carrier_hz", "length_m", "width_m", "height_m", "antenna_x_m")
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -33,7 +34,7 @@ class Surveyed(Drops):
 
     @property
     def unused_fields(self) -> tuple[str, ...]:
-        return ROOM_FIELDS if self.through_air else (*ROOM_FIELDS, *GUIDE_FIELDS, "carrier_hz")
+        return ROOM_FIELDS if self.through_air else (*ROOM_FIELDS, *GUIDE_FIELDS)
 
     def extra_bytes(self) -> bytes:
         return super().extra_bytes() + (b"through the air" if self.through_air else b"from the feed")
@@ -42,6 +43,10 @@ class Surveyed(Drops):
         self, config: Config | Mapping[str, Any] | None, given: Mapping[str, Any], same_size: bool = False
     ) -> Config:
         config = super().configure(config, given, same_size)
+        changed = {name for name in _SURVEYED_FIELDS if getattr(config, name) != getattr(Config, name)} - self._warned
+        if changed:
+            self._warned.update(changed)
+            warn(f"{', '.join(sorted(changed))} cannot change the links of {self.source}, and must be the survey's own")
         if self.positions_m is not None and "room" not in self._warned:
             self._warned.add("room")
             if (outside := outside_room(config, self.positions_m)).any():
@@ -81,7 +86,7 @@ class Survey(Surveyed):
     """Links measured or traced at many points. Give it as `drops=` or `suite=`: a drop is K different points.
 
     The points are split once, as a `Drops` is. Environments and training take the training part, and benchmarks the
-    test part, unless `split` has chosen another. Points that no antenna reaches are left out, and counted.
+    test part, unless you name another. Points that no antenna reaches are left out, and counted.
 
     Args:
         links: Complex amplitude gains, shape (points, M L).
@@ -93,8 +98,8 @@ class Survey(Surveyed):
 
     n_unreached = 0
     """The points that were left out, since all their links are zero."""
-    is_part = False
-    """Whether `split` has chosen these points."""
+    part: str | None = None
+    """The part that `split` has chosen, if any."""
 
     def __init__(
         self, links: ArrayLike, positions_m: ArrayLike | None = None, through_air: bool = True, source: str = "survey"
@@ -133,7 +138,7 @@ class Survey(Surveyed):
 
     def _check_enough(self, n_users: int) -> None:
         if len(self) < n_users:
-            name = f"this part of {self.source}" if self.is_part else self.source
+            name = self.source if self.part in (None, "all") else f"the {self.part} part of {self.source}"
             raise ValueError(
                 f"{name} has {counted(len(self), 'point')}, too few for "
                 f"{n_users} users. Validation and test get a tenth each, so a survey needs {10 * n_users} points"
@@ -146,8 +151,15 @@ class Survey(Surveyed):
         return np.append(index, (self.span(index).start + others) % len(self))
 
     def split(self, part: str) -> Self:
-        """The `train` (80%), `validation` (10%) or `test` (10%) part of the points, or `all`."""
-        return super().split(part).with_fields(is_part=True)
+        """The `train` (80%), `validation` (10%) or `test` (10%) part of the points, or `all`. They are split only once."""
+        if self.part in (None, "all"):
+            return super().split(part).with_fields(part=part)
+        if part not in (self.part, "all"):
+            raise ValueError(
+                f"this is the {self.part} part of {self.source}, which has no {part} part. "
+                f'Give the whole survey, or split="{self.part}"'
+            )
+        return self
 
     def drops_at(self, rows: Ints) -> Surveyed:
         """The drops of these (drops, K) points."""
@@ -157,7 +169,9 @@ class Survey(Surveyed):
 
     def test_drops(self, n_users: int, count: int) -> Surveyed:
         """Drops for a benchmark, of the test part unless this is a part already. They are the same every time."""
-        part, rng = self if self.is_part else self.split("test"), rng_for(Purpose.TEST, 2)
+        part, rng = self if self.part else self.split("test"), rng_for(Purpose.TEST, 2)
         part._check_enough(n_users)
         count = _checks.whole("the number of drops", count, 1, MAX_DROPS)
-        return part.drops_at(np.array([rng.choice(len(part), n_users, replace=False) for _ in range(count)]))
+        drops = part.drops_at(np.array([rng.choice(len(part), n_users, replace=False) for _ in range(count)]))
+        links = "" if self.through_air else ", from the feed"
+        return drops.with_fields(source=f"{self.source} ({part.part} points{links})")

@@ -60,6 +60,8 @@ def test_probings_fading_applies():
 @pytest.mark.parametrize(
     ("make", "message"),
     [
+        (lambda: gym.make("PassActivation-v0", drops=SURVEY.split("train"), split="test"), "has no test part"),
+        (lambda: agents.train(drops=SURVEY.split("train")), "has no validation part"),
         (lambda: Survey(abs(LINKS)), "must be complex"),
         (lambda: Survey(LINKS * np.nan), "finite"),
         (lambda: Survey(0 * LINKS), "every link is zero"),
@@ -103,6 +105,9 @@ def test_a_run_knows_its_survey(cli, tmp_path):
     assert cli(f"train --survey site.npz {TRAIN} --out run")[0] == 0
     assert json.loads((tmp_path / "run" / "run.json").read_text())["drops"]["through_air"]
     assert cli("benchmark run --survey site.npz --n-users 3 --n-drops 4")[0] == cli("train --resume run")[0] == 0
+    np.savez("rounded.npz", links=LINKS.round(9))
+    assert "knows none of these" in cli("benchmark run --survey rounded.npz --n-users 2 --n-drops 2")[2]
+    assert "must be the survey's own" in cli("benchmark greedy --survey site.npz --carrier-hz 3e9 --n-drops 2")[2]
     with pytest.raises(ValueError, match="trained or validated on"):
         benchmark(["run"], SURVEY.split("all"), config=SMALL, n_drops=4)
     with pytest.raises(ValueError, match="these drops differ"):
