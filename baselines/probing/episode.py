@@ -27,7 +27,7 @@ class Episode:
         report_noise_db: float,
         seen: dict[str, Any],
         rng: np.random.Generator,
-        sample: Drops | None,
+        sample: Drops | None = None,
     ) -> None:
         self.config, self.seen, self.rng = config, seen, rng
         self.sample = sample

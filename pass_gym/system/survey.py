@@ -151,7 +151,7 @@ class Survey(Surveyed):
         return np.append(index, (self.span(index).start + others) % len(self))
 
     def split(self, part: str) -> Self:
-        """The `train` (80%), `validation` (10%) or `test` (10%) part of the points, or `all`. They are split only once."""
+        """The `train` (80%), `validation` (10%) or `test` (10%) part of the points, or `all`. A part has no parts."""
         if self.part in (None, "all"):
             return super().split(part).with_fields(part=part)
         if part not in (self.part, "all"):
