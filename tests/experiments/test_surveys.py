@@ -99,7 +99,7 @@ def test_files(tmp_path):
         read_survey(tmp_path / "newer.npz")
 
 
-def test_a_run_knows_its_survey(cli, tmp_path):
+def test_a_run_knows_its_survey(cli, tmp_path, caplog):
     np.savez("site.npz", links=LINKS, positions_m=POINTS_M)
     np.savez("other.npz", links=LINKS[1:])
     assert cli(f"train --survey site.npz {TRAIN} --out run")[0] == 0
@@ -107,7 +107,8 @@ def test_a_run_knows_its_survey(cli, tmp_path):
     assert cli("benchmark run --survey site.npz --n-users 3 --n-drops 4")[0] == cli("train --resume run")[0] == 0
     np.savez("rounded.npz", links=LINKS.round(9))
     assert "knows none of these" in cli("benchmark run --survey rounded.npz --n-users 2 --n-drops 2")[2]
-    assert "must be the survey's own" in cli("benchmark greedy --survey site.npz --carrier-hz 3e9 --n-drops 2")[2]
+    cli("benchmark greedy --survey site.npz --carrier-hz 3e9 --n-drops 2")
+    assert "must be the survey's own" in caplog.text
     with pytest.raises(ValueError, match="trained or validated on"):
         benchmark(["run"], SURVEY.split("all"), config=SMALL, n_drops=4)
     with pytest.raises(ValueError, match="these drops differ"):
