@@ -36,15 +36,16 @@ SUITES = {
     "warehouse": (Config(**WAREHOUSE), 1000, None),
     "traced": (Config(tx_power_dbm=0), 1000, None),
     "probing-warehouse": (DEFAULT_CONFIG.replace(**WAREHOUSE), 1000, Probing()),
+    "probing-two-guides": (DEFAULT_CONFIG.replace(n_waveguides=2), 500, Probing()),
 }
 SURVEYED = ("traced",)
 # For `baselines.tune`, in the tasks whose suites store their rules' options.
 TUNING_EPISODES = {"probing": 200, "placement": 100}
-# `filter` is slow, and its defaults were found in the empty room.
-FILTER_EPISODES = {"probing-warehouse": 30}
-# Where nothing can be proven, annealing gets this many evaluations a drop. The stored answers of these two started
+# `filter` is slow, and its defaults were found in the empty room, with one waveguide.
+FILTER_EPISODES = {"probing-warehouse": 30, "probing-two-guides": 25}
+# Where nothing can be proven, annealing gets this many evaluations a drop. The stored answers of the first two started
 # from greedy's alone.
-LONG_SEARCH = {"two-guides": 600_000, "four-guides": 3_000_000}
+LONG_SEARCH = {"two-guides": 600_000, "four-guides": 3_000_000, "probing-two-guides": 600_000}
 
 
 def long_search(suite, evaluations, seed=0):

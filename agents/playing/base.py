@@ -45,6 +45,8 @@ class Architecture:
     temperature: float = 1.0
     """Logits are divided by this when sampling."""
     n_waveguides: int = 1
+    by_waveguide: bool = False
+    """Whether a prober tells the waveguides apart. Those up to release 0.3 do not."""
 
     @classmethod
     def of(cls, stored: dict[str, Any]) -> "Architecture":

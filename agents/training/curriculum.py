@@ -17,6 +17,7 @@ from pass_gym.system.config import SIZE_FIELDS, Config
 from pass_gym.system.drop_functions import DropFunction, takes_config
 from pass_gym.system.drops import Drops
 from pass_gym.system.problem import Problem
+from pass_gym.system.room import room_m
 from pass_gym.system.seeds import Purpose, rng_for
 from pass_gym.tasks import Task
 
@@ -27,6 +28,9 @@ _SIZE_RANGES = {name: one.field for name, one in RANGES.items() if one.field in 
 _SETTING_RANGES = {"speed_range_m_per_s": "speed_m_per_s", "impairments": "blockage"}
 # These lie around the suite tracking-noisy, which has -10 dB and 2 slots.
 NOISE_DB, DELAY_SLOTS = (-20.0, -5.0), (1, 4)
+BOX_LOSS_DB, OPAQUE_DB, WALL_REFLECTION = (10.0, 50.0), 300.0, (-0.9, 0.0)
+# The shortest and longest side of a drawn box, over the room's.
+_BOX_SHARES = (0.03, 0.4)
 
 
 class Curriculum:
@@ -50,8 +54,9 @@ class Curriculum:
 
     def _check_ranges(self) -> None:
         training, names = self.training, " and ".join(name for name in _SIZE_RANGES if getattr(self.training, name))
-        if names and self.drops is not None and not (callable(self.drops) and takes_config(self.drops)):
-            raise ValueError(f"with {names}, training draws its own drops, so leave out drops")
+        drawing = "obstacles_range" if training.obstacles_range else names
+        if drawing and self.drops is not None and not (callable(self.drops) and takes_config(self.drops)):
+            raise ValueError(f"with {drawing}, training draws its own drops, so leave out drops")
         if training.min_rate_range_bps and getattr(self.drops, "min_rates_bps", None) is not None:
             raise ValueError("the drops have their own minimum rates, so leave out min_rate_range_bps")
         for name, field in _SETTING_RANGES.items():
@@ -77,6 +82,7 @@ class Curriculum:
         training = self.training
         assert training.width and training.depth
         sizes = {field: getattr(self.config, field) for field in SIZE_FIELDS}
+        sizes["by_waveguide"] = self.task.name == "probing" and self.largest().n_waveguides > 1
         return Architecture(training.policy, training.width, training.depth, self.task.name, **sizes)
 
     def source(self, part: str = "train", rng: np.random.Generator | None = None) -> Source:
@@ -98,6 +104,8 @@ class Curriculum:
         if rates_bps := training.min_rate_range_bps:
             count = changes.get("n_users", self.config.n_users) if rng.random() < 0.5 else None
             changes["min_rate_bps"] = rng.uniform(*rates_bps, count)
+        if counts := training.obstacles_range:
+            changes |= _draw_room(self.config, *counts, rng)
         return self.config.replace(**changes) if changes else self.config
 
     def draw_task(self, rng: np.random.Generator) -> Task:
@@ -143,3 +151,17 @@ class Curriculum:
         if self.test_split != "test":
             keys += [part.keys(exact=True) for part in parts]
         return np.unique(np.concatenate([np.zeros(0, np.uint64), *keys]))
+
+
+def _draw_room(config: Config, fewest: int, most: int, rng: np.random.Generator) -> dict[str, Any]:
+    """Boxes from pillars to long racks, lower than the waveguides. In half of the rooms they let nothing through."""
+    count = fewest + int((most - fewest + 1) * rng.random() ** 2)
+    if count == 0:
+        return {"obstacles": (), "wall_reflection": 0.0}
+    sizes_m = np.exp(rng.uniform(*np.log(_BOX_SHARES), (count, 2))) * room_m(config)
+    centres_m = rng.uniform(-0.5, 0.5, (count, 2)) * (room_m(config) - sizes_m)
+    return {
+        "obstacles": np.column_stack([centres_m, sizes_m, rng.uniform(0.6, 0.98, count) * config.height_m]),
+        "obstacle_loss_db": rng.uniform(*BOX_LOSS_DB) if rng.random() < 0.5 else OPAQUE_DB,
+        "wall_reflection": rng.uniform(*WALL_REFLECTION),
+    }

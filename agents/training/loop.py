@@ -18,6 +18,7 @@ from pass_gym.agents.training.checkpoints import Progress
 from pass_gym.agents.training.curriculum import Curriculum, OwnDrops
 from pass_gym.agents.training.learners.base import OnPhase
 from pass_gym.agents.training.options import Training
+from pass_gym.agents.training.soap import Soap
 from pass_gym.agents.training.validation import Validation
 from pass_gym.system.config import Config, as_config
 from pass_gym.system.drops import Drops
@@ -112,7 +113,7 @@ def _run(
         stored = request.first_agent(curriculum, record), {}, Progress(validation.levels())
     agent, optimizer_state, progress = stored
     network = agent.network.to(checked_device(training.device))
-    optimizer = curriculum.learner.new_optimizer(network)
+    optimizer = Soap(network.parameters()) if training.soap else curriculum.learner.new_optimizer(network)
     optimizer.load_state_dict({**optimizer.state_dict(), "state": optimizer_state})
     learner = curriculum.learner(network, optimizer, curriculum)
     learner.on_phase = on_phase

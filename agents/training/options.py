@@ -7,6 +7,7 @@ from pass_gym import _checks
 from pass_gym.agents.networks import registry
 from pass_gym.agents.training.learners import ALGORITHMS
 from pass_gym.agents.training.recipes import recipe_for
+from pass_gym.system.boxes import MAX_BOXES
 from pass_gym.system.config import MAX_ANTENNAS, MAX_RATE_BPS, MAX_USERS, MAX_WAVEGUIDES, Config
 from pass_gym.tasks import Task, released
 
@@ -35,6 +36,7 @@ RANGES = {
     "tx_power_range_dbm": _Range("tx_power_dbm", _checks.number, -300, 300),
     "activation_power_range_dbm": _Range("activation_power_dbm", _checks.number, -1000, 300),
     "min_rate_range_bps": _Range("min_rate_bps", _checks.number, 0, MAX_RATE_BPS),
+    "obstacles_range": _Range("obstacles", _checks.whole, 0, MAX_BOXES),
     "speed_range_m_per_s": _Range("speed_m_per_s", _checks.number, 0, 1e4),
 }
 
@@ -64,6 +66,8 @@ class Training:
     """Layers of the MLP, or rounds of pooling in the shared-weight network."""
     learning_rate: float | None = None
     """The peak rate, which falls linearly to 0."""
+    soap: bool = False
+    """Optimise with SOAP in place of Adam, as probing always does. It needs fewer steps, and each is slower."""
     entropy: float | None = None
     """Weight of the entropy bonus in the policy-gradient methods."""
     users_range: tuple[int, int] | None = None
@@ -79,6 +83,9 @@ class Training:
     min_rate_range_bps: tuple[float, float] | None = None
     """Draw the minimum rate from this range: half the time one for all users, and otherwise one for each. None is
     a fixed rate."""
+    obstacles_range: tuple[int, int] | None = None
+    """Draw a room with a number of boxes from this range, more often few. Their sizes and loss and the walls'
+    reflection are drawn too, except that a room without boxes is the paper's. None is a fixed room."""
     speed_range_m_per_s: tuple[float, float] | None = None
     """Draw moving users' speed from this range. None is a fixed speed."""
     impairments: float | None = None
@@ -117,8 +124,9 @@ class Training:
             clean["init"] = str(self.init)
         for name, value in clean.items():
             object.__setattr__(self, name, value)
-        if not isinstance(self.tensorboard, bool):
-            raise ValueError(f"tensorboard must be True or False, got {self.tensorboard!r}")
+        for name in ("soap", "tensorboard"):
+            if not isinstance(getattr(self, name), bool):
+                raise ValueError(f"{name} must be True or False, got {getattr(self, name)!r}")
         if self.teacher is not None and self.algo != "imitation":
             raise ValueError("teacher goes with algo 'imitation'. To go on from that run with PPO, pass it as init")
 

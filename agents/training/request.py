@@ -194,6 +194,8 @@ def first_agent(curriculum: Curriculum, record: dict[str, Any]) -> Agent:
     # An agent that learned under the mask has never learned to avoid what it rules out.
     masked = learner.masked or (earlier is not None and earlier.architecture.masked)
     architecture = dataclasses.replace(curriculum.architecture(), masked=masked, temperature=learner.temperature)
+    if earlier is not None:
+        architecture = dataclasses.replace(architecture, by_waveguide=earlier.architecture.by_waveguide)
     network, seen = Network.seeded(architecture, training.seed), curriculum.seen_keys()
     history = [released.completed({key: record[key] for key in ("command", "training", "task", "settings")})]
     if earlier is not None:

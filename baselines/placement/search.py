@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from pass_gym.baselines.placement import follow
 from pass_gym.baselines.placement.frame import Frame
 from pass_gym.system.arrays import Floats
 
@@ -17,6 +18,8 @@ def play(frame: Frame, payback: float = 4.5, homing: float = 0.01, rounds: int =
     # The goals are each user, the middle, and the antennas dealt out over the users.
     dealt_m = users_x_m[((np.arange(antennas.shape[1]) + 0.5) / antennas.shape[1] * len(users_x_m)).astype(int)]
     goals_m = np.vstack([np.tile(np.append(users_x_m, 0)[:, None], len(now_m)), np.tile(dealt_m, n_guides)])
+    if frame.config.obstacles:  # A box may hide a user from the place above it.
+        goals_m = np.vstack([goals_m, follow.play(frame)])
     toward_m = np.vstack([now_m, *(now_m + share * (goals_m - now_m) for share in _SHARES)])
     sizes_m = np.geomspace(geometry.wavelength_m / 16, geometry.half_length_m / 4, _N_SHIFTS)
     shifts_m = np.concatenate([[0], sizes_m, -sizes_m])[:, None]

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from pass_gym.baselines.placement import follow
 from pass_gym.baselines.placement.frame import Frame
 from pass_gym.envs.placement.moves import sorted_targets
 from pass_gym.system.arrays import Floats
@@ -24,6 +25,8 @@ def play(
         particles, steps = 4 * particles, 5 * steps
     # One particle stays, a few gather above the users, and the rest lie anywhere.
     known_m = np.vstack([now_m, np.tile(frame.users_m[:, :1], len(now_m))])
+    if frame.config.obstacles:  # A box may hide a user from the place above it.
+        known_m = np.vstack([known_m, follow.play(frame)])
     anywhere_m = sorted_targets(rng.uniform(-half_m, half_m, (particles, len(now_m))), frame.config.n_waveguides)
     trials_m = np.vstack([known_m, anywhere_m])[:particles]
     bests_m, best_scores, velocities_m = trials_m.copy(), np.full(particles, -np.inf), np.zeros_like(trials_m)

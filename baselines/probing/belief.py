@@ -9,7 +9,7 @@ from pass_gym.system.arrays import Complexes, Floats, Ints
 from pass_gym.system.channel import channel_at, unit_amplitude
 from pass_gym.system.config import Config, cached_by_config
 from pass_gym.system.prior import SAMPLED_USERS
-from pass_gym.system.room import redraw_in_boxes, room_m
+from pass_gym.system.room import draw_positions
 from pass_gym.system.seeds import Purpose, rng_for
 
 _CELLS_ALONG, _CELLS_ACROSS, _LEVELS = 32, 10, 24
@@ -35,11 +35,10 @@ class Cells(NamedTuple):
 @cached_by_config
 def cells_of(config: Config) -> Cells:
     if config.room_fields:
-        rng = rng_for(Purpose.TUNING, index=1)
-        points_m = (rng.random((SAMPLED_USERS, 2)) - 0.5) * room_m(config)
-        redraw_in_boxes(config, points_m, rng)
+        points_m = draw_positions(config, rng_for(Purpose.TUNING, index=1), SAMPLED_USERS)
         return _cells(config, channel_at(config, points_m), _SCATTER_OF_SAMPLES)
-    along, across = ((np.arange(count) + 0.5) / count - 0.5 for count in (_CELLS_ALONG, _CELLS_ACROSS))
+    counts = _CELLS_ALONG, _CELLS_ACROSS * min(config.n_waveguides, 2)
+    along, across = ((np.arange(count) + 0.5) / count - 0.5 for count in counts)
     across = across[across > 0] if config.n_waveguides == 1 else across  # One waveguide cannot tell its sides apart.
     points_m = np.stack(np.meshgrid(along * config.length_m, across * config.width_m), axis=-1).reshape(-1, 2)
     return _cells(config, channel_at(config, points_m), _LEAST_SCATTER)
@@ -70,15 +69,24 @@ class Belief:
             self.cells = cells_of(config)
         else:
             self.cells = _cells(config, episode.sample.links_from_feed(config), _SCATTER_OF_SAMPLES)
-        self._before, self._alone = episode.amplitudes, set[int]()
+        self.heard = np.tile(episode.amplitudes / np.sqrt(config.n_waveguides), (config.n_waveguides, 1))
+        """(M, K): each user's amplitude from each waveguide."""
+        self._alone = set[int]()
         self._evidence: dict[int, Floats] = {}
-        self._log_chances = np.zeros((len(self._before), len(self.cells.amplitudes)))
+        self._log_chances = np.zeros((config.n_users, len(self.cells.amplitudes)))
         self._normalise()
+
+    def heard_after(self, toggled: int) -> Floats:
+        """The newest amplitudes from this antenna's waveguide. Waveguides' powers add, and only this one changed."""
+        others = np.delete(self.heard, toggled // self.episode.config.n_antennas, axis=0)
+        is_on = (self.episode.active & self.episode.on_guide_of(toggled)).any()
+        return np.asarray(is_on * np.sqrt((self.episode.amplitudes**2 - (others**2).sum(axis=0)).clip(0)))
 
     def update(self, toggled: int) -> None:
         """Call this after each toggle."""
-        before, after, on = self._before, self.episode.amplitudes, np.flatnonzero(self.episode.active).tolist()
-        self._before = after
+        episode, guide = self.episode, toggled // self.episode.config.n_antennas
+        before, after = self.heard[guide].copy(), self.heard_after(toggled)
+        self.heard[guide], on = after, np.flatnonzero(episode.active & episode.on_guide_of(toggled)).tolist()
         if len(on) == 1 and on[0] not in self._alone:
             self._alone.add(on[0])
             self._count(on[0], 0 * after, after)

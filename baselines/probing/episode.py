@@ -1,5 +1,6 @@
 """What a rule knows of its episode. A rule is a generator of actions, and holds once it ends."""
 
+import itertools
 from collections.abc import Callable, Iterator
 from typing import Any
 
@@ -8,7 +9,7 @@ import numpy as np
 from pass_gym.envs.probing.layout import SLOTS_UNIT
 from pass_gym.system.activation import Activation, score_now
 from pass_gym.system.allocation import activation_of
-from pass_gym.system.arrays import Floats, Mask
+from pass_gym.system.arrays import Complexes, Floats, Mask
 from pass_gym.system.channel import unit_amplitude
 from pass_gym.system.compiled import lean
 from pass_gym.system.config import Config
@@ -63,6 +64,16 @@ class Episode:
         """The reported value. In an outage it is negative, and the higher the nearer to feasible."""
         return float(self.seen["value"].item() if self.feasible else -self.seen["shortfall"].item())
 
+    @property
+    def solver_score(self) -> float:
+        """The same as `scores_if` gives it: the value in its own unit, or minus the share of the budget needed."""
+        return self.score * self.config.measure.reward_unit if self.feasible else float(-(10 ** (-10 * self.score)))
+
+    def on_guide_of(self, antenna: int) -> Mask:
+        """Which antennas share this one's waveguide."""
+        guides = np.arange(self.config.total_antennas) // self.config.n_antennas
+        return np.asarray(guides == guides[antenna])
+
     def spread(self, count: int, span: float) -> list[int]:
         """Up to `count` antennas of the middle waveguide, evenly over this share of it. One is its middle."""
         config, places = self.config, np.linspace(-span / 2, span / 2, count) if count > 1 else np.zeros(1)
@@ -77,26 +88,28 @@ class Episode:
         return [*np.flatnonzero(wanted & ~active).tolist(), *np.flatnonzero(active & ~wanted).tolist()]
 
     def hear_alone(self, antennas: list[int], update: Callable[[int], None]) -> Actions:
-        """Leave each of these antennas on alone in turn, and call `update` after every toggle."""
-        for antenna in antennas:
-            for action in self.toggles_to([antenna]):
+        """Leave each of these places on alone on every waveguide in turn, and call `update` after every toggle."""
+        size = self.config.n_antennas
+        for place, first in itertools.product(antennas, range(0, self.config.total_antennas, size)):
+            others = np.flatnonzero(self.active & ~self.on_guide_of(first))
+            for action in self.toggles_to([*others, first + place % size]):
                 yield action
                 update(action)
 
-    def scores_if(self, amplitudes: Floats, n_on: Any) -> Floats:
-        """The scores that one waveguide would have with these amplitudes, (..., K), and numbers of antennas on."""
+    def scores_if(self, amplitudes: Floats | Complexes, n_on: Any) -> Floats:
+        """The scores under these sums of links, (..., waveguides, K), with `n_on` antennas on, (..., waveguides)."""
         if self._state is None:
             self._state = activation_of(self.config, np.zeros((self.config.n_users, 1), np.complex128))
-        sums = np.empty((*amplitudes.shape[:-1], self.config.n_users + 1))
+        sums = np.empty((*amplitudes.shape[:-1], self.config.n_users + 1), np.complex128)
         sums[..., :N_ON], sums[..., N_ON] = amplitudes * unit_amplitude(self.config), n_on
-        _score_each(self._state, sums.reshape(-1, sums.shape[-1]), (scores := np.empty(sums.shape[:-1])).reshape(-1))
+        _score_each(self._state, sums.reshape(-1, *sums.shape[-2:]), (scores := np.empty(sums.shape[:-2])).reshape(-1))
         self.evaluations += scores.size
         return scores
 
 
 @lean
-def _score_each(state: Activation, sums: Floats, scores: Floats) -> None:
+def _score_each(state: Activation, sums: Complexes, scores: Floats) -> None:
     for index in range(len(sums)):
-        for column in range(sums.shape[1]):
-            state.sums[0, column] = sums[index, column]
+        for entry in range(sums[index].size):
+            state.sums.flat[entry] = sums[index].flat[entry]
         scores[index] = score_now(state)

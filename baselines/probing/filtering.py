@@ -20,10 +20,11 @@ def play(
     hope: float = 0.9,
     tolerance: float = 0.12,
     draws: int = 64,
+    value_tolerance: float = 0.01,
 ) -> Actions:
     """Take the toggle with the largest sum of its own slot's value and its expected improvement over the slots left.
 
-    It need not undo a trial at once, and a later undoing tells it more of the phases. It uses one waveguide.
+    It need not undo a trial at once, and a later undoing tells it more of the phases.
 
     Args:
         scans, span: As in `locate`.
@@ -31,29 +32,41 @@ def play(
         growth: The worth of amplitude for the user that it serves, on which later antennas can build.
         straying: The cost of each further toggle away from the best activation, as a share of a slot's value.
         hope: The worth of an activation that is just infeasible, as such a share.
-        tolerance: That of the `Particles`.
+        tolerance, value_tolerance: Those of the `Particles`.
         draws: The outcomes of each toggle that are scored.
     """
-    particles, config = Particles(episode, tolerance, draws), episode.config
+    particles, config = Particles(episode, tolerance, draws, value_tolerance), episode.config
     yield from episode.hear_alone(episode.spread(scans, span), particles.update)
-    usable = np.isin(np.arange(config.total_antennas), episode.spread(config.n_antennas, 1.0))
-    best, best_amplitudes = episode.active, particles.amplitudes
+    best, best_amplitudes, guides = episode.active, particles.amplitudes, np.arange(config.n_waveguides)
+    reported: dict[bytes, float] = {}
     while True:
-        active, left, reach = episode.active, episode.slots_left - 1, particles.belief.amplitudes[:, usable].max(axis=1)
+        active, left = episode.active, episode.slots_left - 1
+        reach = particles.belief.amplitudes.reshape(config.n_users, len(guides), -1).max(axis=2).T
         # The draws of every toggle, and then the present activation and the best one.
-        amplitudes = np.vstack([*particles.after_toggles(), particles.amplitudes, best_amplitudes])
-        n_on = np.append(np.repeat(active.sum() + 1 - 2 * active, draws), [active.sum(), best.sum()])
-        scores = episode.scores_if(amplitudes, n_on)
+        sums, n_on = particles.after_toggles()
+        sums = np.vstack([*sums, [particles.amplitudes, best_amplitudes]])
+        n_on = np.vstack([n_on.repeat(draws, axis=0), particles.n_on, best.reshape(len(guides), -1).sum(axis=1)])
+        scores = episode.scores_if(sums, n_on)
+        if len(guides) > 1:  # Amplitudes do not fix the score, so a report counts wherever there has been one.
+            reported[active.tobytes()] = episode.solver_score
+            scores[-2:] = episode.solver_score, reported[best.tobytes()]
+            for antenna, toggled in enumerate(active ^ np.eye(len(active), dtype=bool)):
+                if toggled.tobytes() in reported:
+                    scores[antenna * draws : (antenna + 1) * draws] = reported[toggled.tobytes()]
         scores = np.where(scores > 0, scores / (scores[scores > 0].mean() if scores.max() > 0 else 1), scores)
-        served, values = np.argmax(best_amplitudes + _AHEAD * reach), scores.clip(0)
+        served, values = np.argmax(best_amplitudes + _AHEAD * reach, axis=1), scores.clip(0)
         worths = np.where(scores >= 0, scores, hope / np.maximum(-scores, 1))
-        worths += growth * min(left / 64, 1) * (amplitudes[:, served] / reach[served] - n_on / 2)
+        worths += (
+            growth
+            * min(left / 64, 1)
+            * (np.abs(sums[:, guides, served]) / reach[guides, served] - n_on / 2).sum(axis=1)
+        )
         if worths[-2] >= worths[-1] or (active == best).all():
             best, best_amplitudes, worths[-1], values[-1] = active, particles.amplitudes, worths[-2], values[-2]
         gains = values[:-2] - values[-1] + weight * left * (worths[:-2] - worths[-1]).clip(0)
         differs = active != best
         merits = gains.reshape(-1, draws).mean(axis=1) - straying * (differs.sum() - 2 * differs).clip(0)
-        merits[~usable | (active & (active.sum() == 1))] = -np.inf
+        merits[active & (active.sum() == 1)] = -np.inf
         if merits.max() <= 0 and not differs.any():
             return
         yield (action := int(merits.argmax()))

@@ -10,22 +10,28 @@ from pass_gym.system.arrays import Complexes, Floats, Ints
 from pass_gym.system.fading import complex_normal
 
 N_PARTICLES = 256
+# Each particle has a copy for each of these deviations of its random turn.
+_TURNS_RAD = (0.0, 0.05, 0.15, 0.6)
 
 
 class Particles:
-    """Users are independent, so each has its own particles. Arrays begin with the axes (K, particles).
+    """Amplitudes are each user's own, so each has its own particles. Arrays begin with the axes (K, particles).
 
     No particle would fit an exact report, so a miss of `tolerance` times the link's size is allowed, and the toggled
-    link is then moved until it fits.
+    link is then moved until it fits. Amplitudes do not show the phases between waveguides, which decide how beams
+    interfere. Those are fitted to the reported score, for all users' particles of one index together.
     """
 
-    def __init__(self, episode: Episode, tolerance: float, draws: int) -> None:
-        self.episode, self.belief, self.tolerance = episode, Belief(episode), tolerance
+    def __init__(self, episode: Episode, tolerance: float, draws: int, value_tolerance: float) -> None:
+        self.episode, self.belief = episode, Belief(episode)
+        self.tolerance, self.value_tolerance = tolerance, value_tolerance
         self._users = np.arange(episode.config.n_users)[:, None]
+        self._guides = np.arange(episode.config.total_antennas) // episode.config.n_antennas
         self.antennas: list[int] = []
         self.links: Any = np.zeros((len(self._users), N_PARTICLES, 0), np.complex64)
         """The last axis follows `antennas`."""
-        self.sums: Complexes = np.tile(episode.amplitudes[:, None] + 0j, N_PARTICLES)
+        self.sums: Complexes = np.repeat(self.belief.heard.T[:, None] + 0j, N_PARTICLES, axis=1)
+        """The last axis is the waveguides."""
         # Every antenna meets the same draws, so that their luck does not decide between antennas.
         self._many, self._few = self._stratified(N_PARTICLES), self._stratified(draws)
 
@@ -43,50 +49,77 @@ class Particles:
 
     def _at(self, quantiles: Floats, weights: Floats) -> Ints:
         """For each user, the indices at these quantiles of its weights."""
-        totals, users = weights.cumsum(axis=1), self._users
+        totals, users = weights.cumsum(axis=1), self._users[: len(weights)]
         flat = np.searchsorted((totals / totals[:, -1:] + users).ravel(), quantiles + users)
         return np.asarray((flat - users * weights.shape[1]).clip(0))
 
-    def _fitting(self, sums: Complexes, deviation: Floats) -> Ints:
-        """Systematic resampling, by how well each of `sums` fits the newest report."""
-        rng, misses = self.episode.rng, ((np.abs(sums) - self.episode.amplitudes[:, None]) / deviation) ** 2
-        quantiles = (rng.permutation(N_PARTICLES) + rng.random()) / N_PARTICLES
-        return self._at(quantiles, np.exp((misses.min(axis=1, keepdims=True) - misses) / 2))
+    def _fitting(self, misses: Floats) -> Ints:
+        """Systematic resampling of each row, by its misses in standard deviations."""
+        quantiles = (self.episode.rng.permutation(N_PARTICLES) + self.episode.rng.random()) / N_PARTICLES
+        return self._at(quantiles, np.exp(((misses**2).min(axis=1, keepdims=True) - misses**2) / 2))
 
     def update(self, toggled: int) -> None:
         """Call this after each toggle."""
-        episode, users = self.episode, self._users
-        heard, sign = episode.amplitudes[:, None], 1 if episode.active[toggled] else -1
-        allowed = self.tolerance * self.belief.amplitudes[:, [toggled]]
-        deviation = np.hypot(allowed, episode.report_error * heard)
+        episode, users, guide = self.episode, self._users, self._guides[toggled]
+        heard, sign = self.belief.heard_after(toggled)[:, None], 1 if episode.active[toggled] else -1
+        allowed, before = self.tolerance * self.belief.amplitudes[:, [toggled]], self.sums[..., guide]
+        deviation = np.hypot(allowed, episode.report_error * episode.amplitudes[:, None])
         if toggled in self.antennas:
-            sums = self.sums + sign * self.links[..., self.antennas.index(toggled)]
-            chosen = self._fitting(sums, deviation)
-            self.links, sums = self.links[users, chosen], sums[users, chosen]
+            sums = before + sign * self.links[..., self.antennas.index(toggled)]
+            chosen, own = self._fitting((np.abs(sums) - heard) / deviation), self._guides[self.antennas] == guide
+            turns = 1.0
+            if self.sums.shape[2] > 1:  # A copy takes the phase of the particle that it replaces.
+                fits = episode.rng.random(sums.shape) < np.exp(-(((np.abs(sums) - heard) / deviation) ** 2) / 2)
+                chosen = np.where(fits, np.arange(N_PARTICLES), chosen)
+                turns = _direction(before) / _direction(before[users, chosen])
+            self.links[..., own] = self.links[..., own][users, chosen] * np.atleast_3d(turns)
+            sums = sums[users, chosen] * turns
         else:
             links = self._untried(*self._many, slice(toggled, toggled + 1))[..., 0]
-            links = links[users, self._fitting(self.amplitudes[:, None] + sign * links, deviation)]
+            links = links[
+                users, self._fitting((np.abs(self.amplitudes[guide, :, None] + sign * links) - heard) / deviation)
+            ]
             # An amplitude cannot tell a phase from its negative.
-            links = np.where(episode.rng.random(links.shape) < 0.5, links, links.conj()) * _direction(self.sums)
-            self.links, sums = np.dstack([self.links, links.astype(np.complex64)]), self.sums + sign * links
+            links = np.where(episode.rng.random(links.shape) < 0.5, links, links.conj()) * _direction(before)
+            self.links, sums = np.dstack([self.links, links.astype(np.complex64)]), before + sign * links
             self.antennas.append(toggled)
         correction = (heard - np.abs(sums)) * _direction(sums) * (allowed / deviation) ** 2
         self.links[..., self.antennas.index(toggled)] += sign * correction
-        self.sums = sums + correction
+        self.sums[..., guide] = sums + correction
         self.belief.update(toggled)
+        if np.count_nonzero(self.n_on) > 1:
+            self._fit_score()
+
+    def _fit_score(self) -> None:
+        """Turn copies of each particle a little between the waveguides, and keep those that give the reported score."""
+        episode, (n_users, _, n_guides) = self.episode, self.sums.shape
+        sizes_rad = np.repeat(_TURNS_RAD, N_PARTICLES)[:, None]
+        turns = np.exp(1j * sizes_rad * episode.rng.standard_normal((n_users, len(sizes_rad), n_guides)))
+        scores = episode.scores_if((np.tile(self.sums, (1, len(_TURNS_RAD), 1)) * turns).transpose(1, 2, 0), self.n_on)
+        misses = (scores - episode.solver_score) / (np.abs(scores) + abs(episode.solver_score) + 1e-300)
+        chosen = self._fitting(misses[None] / np.hypot(self.value_tolerance, episode.report_error / 4))[0]
+        self.sums = self.sums[:, chosen % N_PARTICLES] * turns[:, chosen]
+        self.links = self.links[:, chosen % N_PARTICLES] * turns[:, chosen][..., self._guides[self.antennas]]
+
+    @property
+    def n_on(self) -> Ints:
+        return np.bincount(self._guides[self.episode.active], minlength=self.sums.shape[2])
 
     @property
     def amplitudes(self) -> Floats:
-        """The users' present amplitudes. Under report noise, they are better than the last report."""
-        return np.asarray(np.abs(self.sums).mean(axis=1))
+        """The users' present amplitudes, (M, K). Under report noise, they are better than the last report."""
+        return np.asarray(np.abs(self.sums).mean(axis=1).T)
 
-    def after_toggles(self) -> Floats:
-        """Draws of the amplitudes that each toggle would give, shape (L, draws, K)."""
-        untried, signs = self._untried(*self._few, slice(None)), 1 - 2 * self.episode.active[self.antennas]
-        sums, links = self.sums[:, : untried.shape[1], None], self.links[:, : untried.shape[1]]
-        amplitudes = np.abs(np.abs(sums) + untried)
-        amplitudes[..., self.antennas] = np.abs(sums + signs * links)
-        return np.asarray(amplitudes.T)
+    def after_toggles(self) -> tuple[Complexes, Ints]:
+        """Draws of the sums that each toggle would give, (M L, draws, M, K), and its antennas on, (M L, M)."""
+        untried, guides, signs = self._untried(*self._few, slice(None)), self._guides, 1 - 2 * self.episode.active
+        now, antennas = self.sums[:, : untried.shape[1]], np.arange(len(guides))
+        changes = untried * _direction(now)[..., guides]
+        changes[..., self.antennas] = signs[self.antennas] * self.links[:, : untried.shape[1]]
+        sums, n_on = np.tile(now.transpose(1, 2, 0), (len(guides), 1, 1, 1)), np.tile(self.n_on, (len(guides), 1))
+        sums[antennas, :, guides] += changes.T
+        n_on[antennas, guides] += signs
+        return sums, n_on
 
 
 def _direction(sums: Complexes) -> Complexes:

@@ -41,6 +41,7 @@ CANDIDATES: dict[str, Sequence[Any]] = {
     "straying": [0.0, 0.02, 0.05, 0.12, 0.3, 1000.0],
     "hope": [0.0, 0.4, 0.6, 0.7, 0.8, 0.9, 1.0],
     "tolerance": [0.02, 0.04, 0.07, 0.12, 0.2, 0.4, 1.0],
+    "value_tolerance": [0.002, 0.005, 0.01, 0.02, 0.05, 1000.0],
     "draws": [1, 16, 32, 64, 128, 256],
 }
 """The values among which `tune` chooses. Their ends are also the options' limits."""

@@ -34,7 +34,7 @@ def play(episode: Episode, *, pairs: int = 2, span: float = 0.6) -> Actions:
         fits_up = np.abs(np.abs(link + up) - heard[2]) <= np.abs(np.abs(link + down) - heard[2])
         antennas, links = [*antennas, one, other], [*links, link, np.where(fits_up, up, down)]
     subsets = np.array(list(itertools.product([False, True], repeat=len(antennas)))[1:])
-    scores = episode.scores_if(np.abs(np.tensordot(subsets, links, 1)), subsets.sum(axis=1, keepdims=True))
+    scores = episode.scores_if(np.abs(np.tensordot(subsets, links, 1))[:, :, None], subsets.sum(axis=1)[:, None, None])
     best = np.lexsort([scores.mean(axis=1), scores.clip(0).mean(axis=1)])[-1]
     yield from episode.toggles_to(np.array(antennas)[subsets[best]])
 

@@ -85,10 +85,11 @@ def _split_for(options: Scoring, drops: Drops) -> str:
     if options.split == "all" or options.split.endswith(EARLIER_SPLIT):
         return options.split
     trained = [agent.trained_on for agent in stored_agents(options.methods) if len(agent.trained_on)]
-    parts = {drops.test_split_for(keys) for keys in trained if drops.among(keys).any()}
+    known = [keys for keys in trained if drops.among(keys).any()]
+    parts = {drops.test_split_for(keys) for keys in known}
     if len(parts) > 1:
         raise ValueError("these agents trained under the splits of different releases, so no drops are unseen by all")
-    if not all(drops.among(keys).any() for keys in trained):
+    if len(known) < len(trained):
         note(
             "An agent here knows none of these drops. If they are its own, saved again, this part may hold some it saw"
         )

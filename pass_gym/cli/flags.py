@@ -180,7 +180,7 @@ class Reproduce(_Methods, _Parallel, _Common):
     """Redraw the paper's figures and check its claims. The figures set K and their own axes, and any methods that
     you name join them. Repeat an interrupted command, and it goes on where it stopped."""
 
-    examples = ("", "general runs/mine --n-drops 200")
+    examples = ("", "anywhere runs/mine --n-drops 200")
     common = ("methods", "n_drops", "jobs", "out")
 
     n_drops: int = 100

@@ -82,6 +82,7 @@ def check_fit(boxes: Boxes, length_m: float, width_m: float, height_m: float, gu
         raise ValueError("obstacles: the boxes cover the whole floor, and leave no place for a user")
 
 
+@functools.lru_cache(maxsize=8)
 def records_of(boxes: Boxes) -> Records:
     records, numbers_m = Box.zeros(len(boxes)), np.reshape(boxes, (-1, 5))
     centres_m, halves_m = numbers_m[:, :2], numbers_m[:, 2:4] / 2 - MARGIN_M

@@ -16,9 +16,9 @@ def room_m(config: Config) -> Floats:
     return np.array([config.length_m, config.width_m])
 
 
-def draw_positions(config: Config, rng: np.random.Generator) -> Floats:
-    """K users, uniform over the free floor."""
-    positions_m = (rng.random((config.n_users, 2)) - 0.5) * room_m(config)
+def draw_positions(config: Config, rng: np.random.Generator, count: int | None = None) -> Floats:
+    """K users, or `count`, uniform over the free floor."""
+    positions_m = (rng.random((count or config.n_users, 2)) - 0.5) * room_m(config)
     redraw_in_boxes(config, positions_m, rng)
     return positions_m
 

@@ -104,7 +104,7 @@ class ActivationTask(Task):
         return [name for name in names if usable.get(name, True) and registry.applies(name, config)]
 
     def shipped_agents(self, config: Config) -> list[str]:
-        return ["general" if config.n_waveguides == 1 else "waveguides"]
+        return ["anywhere", "general"] if config.n_waveguides == 1 else ["waveguides"]
 
     def yardstick(self, config: Config) -> str:
         if self.knowledge:

@@ -66,6 +66,8 @@ class ProbingTask(Task):
         return list(self.policies)
 
     def shipped_agents(self, config: Config) -> list[str]:
+        if config.n_waveguides > 1:
+            return ["prober-two-guides"]
         return ["prober-tight" if config.tx_power_dbm < _TIGHT_BELOW_DBM else "prober"]
 
     def yardstick(self, config: Config) -> str:

@@ -93,6 +93,7 @@ def test_shipped_agents_play_as_their_torch_networks(name):
         ("shared", "activation", 5, {"n_users": 1, "n_antennas": 1}),
         ("shared", "activation", 33, {"n_users": 3, "n_antennas": 7, "n_waveguides": 3}),
         ("shared", "tracking", 24, {"n_users": 2, "n_antennas": 9}),
+        ("shared", "activation", 9, {"obstacles": "warehouse", "tx_power_dbm": 30, "min_rate_bps": (0, 1e6, 1e7, 3e7)}),
         ("mlp", "activation", 40, {"n_users": 2, "n_antennas": 5, "n_waveguides": 2}),
         ("mlp", "shortlist", 7, {}),
         ("shared", "shortlist", 7, {"n_antennas": 6}),
@@ -102,6 +103,17 @@ def test_networks_of_any_size_play_as_in_torch(policy, task, width, fields):
     agent = untrained(policy, task, Config(**fields), width)
     obs = observations(tasks.named(task), agent.config)
     np.testing.assert_allclose(agent.compiled.logits(obs), agent.network.logits(obs), rtol=1e-4, atol=1e-5)
+
+
+def test_new_networks_see_a_deep_shadow_and_stored_ones_keep_their_features():
+    """The second user hears the antenna that is on 50 or 70 dB below its best, and is served either way."""
+    env, stored = gym.make("PassActivation-v0", n_users=2, n_antennas=2, tx_power_dbm=50), agents.load("paper").network
+    channels = [1e-3 * np.array([[1, 1j], [shadow, 1]]) for shadow in (10**-2.5, 10**-3.5)]
+    obs = np.array([env.reset(options={"channel": one, "active": [True, False]})[0] for one in channels])
+    new, warm = (Network.seeded(stored.architecture, 0) for _ in range(2))
+    warm.load_state_dict(stored.state_dict())
+    np.testing.assert_equal(warm.logits(obs), stored.logits(obs))
+    assert abs(np.diff(new.logits(obs)[:, -1])) > 1e-3 and new.trunk.cell.in_features > warm.trunk.cell.in_features
 
 
 def test_an_agent_follows_changes_to_its_torch_network():

@@ -55,6 +55,21 @@ def test_a_stopped_run_ends_on_the_same_agent(monkeypatch):
     assert pair[0].digest() == pair[1].digest() and pair[0].config == DEFAULT_CONFIG
 
 
+def test_a_network_for_several_waveguides_treats_them_alike_and_a_warm_start_keeps_its_kind():
+    config, settings = DEFAULT_CONFIG.replace(n_waveguides=2, n_antennas=5), Probing(max_steps=4)
+    new, warm = (
+        agents.load(agents.train(config, Training(steps=1, validation_drops=1, init=init), settings=settings))
+        for init in (None, "prober")
+    )
+    env, channel, order = gym.make(ID, config=config), Problem.random(config, 0).channel, np.roll(np.arange(10), 5)
+    logits = []
+    for antennas in (np.arange(10), order):
+        env.reset(options={"channel": channel[:, antennas]})
+        logits.append(new.network.logits([env.step(antennas[action])[0] for action in (1, 7, 4)][-1][None])[0])
+    np.testing.assert_allclose(logits[1], logits[0][[*order, 10]], atol=1e-5)
+    assert not warm.architecture.by_waveguide
+
+
 def test_the_critic_is_told_what_each_action_would_give():
     problem = Problem.random(DEFAULT_CONFIG.replace(n_antennas=5), 0)
     batch, truth = ProbingBatch.of([problem], Probing(), np.random.default_rng(0)), np.zeros((1, 6, 6), np.float32)

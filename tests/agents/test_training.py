@@ -150,9 +150,22 @@ def test_every_range_is_drawn_from_and_stays_in_bounds():
     assert {still.source(rng=rng).config.n_waveguides for _ in range(30)} == {1, 2, 3}
 
 
+def test_rooms_are_drawn_from_empty_to_full_and_the_caption_knows_them():
+    training = Training(algo="imitation", obstacles_range=(0, 12), soap=True, **QUICK | {"steps": 1})
+    curriculum, rng = Curriculum(Config(**TINY), tasks.named("activation"), None, training), np.random.default_rng(0)
+    rooms = [curriculum.source(rng=rng).config for _ in range(200)]
+    assert {len(room.obstacles) for room in rooms} == set(range(13)) and 40 < rooms.count(Config(**TINY)) < 75
+    assert 50 < sum(room.obstacle_loss_db == 300 for room in rooms) < 95
+    methods = {"agent": agents.train(TINY, training)}
+    for reflection, remarked in [(-0.4, False), (0.4, True)]:
+        suite = Suite.random(Config(**TINY, obstacles="warehouse", wall_reflection=reflection), 1)
+        assert ("agent agent did not train" in benchmark(methods, suite).table()) == remarked
+
+
 @pytest.mark.parametrize(
     ("flags", "message"),
     [
+        ("--drops users.npy --obstacles-range 0 5", "with obstacles_range, training draws its own drops"),
         ("--algo dqn --entropy 0.1", "entropy has no effect"),
         ("--algo imitation --entropy 0.1", "entropy has no effect"),
         ("--teacher-drops 50000", "teacher_drops has no effect"),

@@ -1,3 +1,4 @@
+import itertools
 import pickle
 
 import gymnasium as gym
@@ -40,7 +41,7 @@ def test_beliefs_and_particles_predict_what_they_have_not_heard():
     for problem in PROBLEMS:
         batch = ProbingBatch.of([problem], Probing(), rng := np.random.default_rng(0))
         episode = Episode(DEFAULT_CONFIG, 0, batch.layout.split(batch.obs[0]), rng)
-        particles, links = Particles(episode, 0.12, 128), problem.channel / unit_amplitude(DEFAULT_CONFIG)
+        particles, links = Particles(episode, 0.12, 128, 0.01), problem.channel / unit_amplitude(DEFAULT_CONFIG)
         prior = particles.belief.amplitudes
         for action in (10, 30, 10, 20, 30, 10, 20, 30):
             batch.step(batch.everyone, np.array([action]))
@@ -51,10 +52,29 @@ def test_beliefs_and_particles_predict_what_they_have_not_heard():
             episode.amplitudes + episode.seen["amplitude_change"][:, 20],
         )
         guesses = [particles.belief.amplitudes - abs(links), prior - abs(links)]
-        guesses += [particles.after_toggles()[20].mean(axis=0) - true, logged - true]
+        guesses += [abs(particles.after_toggles()[0][20, :, 0]).mean(axis=0) - true, logged - true]
         errors.append([np.mean(guess**2) for guess in guesses])
     belief, prior, filtered, logged = np.mean(errors, axis=0)
     assert belief < 0.5 * prior and filtered < 0.25 * logged
+
+
+def test_particles_learn_from_the_score_how_two_waveguides_interfere():
+    """They predict the score of an activation that they have not heard, with and without fitting earlier scores."""
+    config, errors = DEFAULT_CONFIG.replace(n_waveguides=2), {0.01: [], 1000: []}
+    for seed, value_tolerance in itertools.product(range(40), errors):
+        problem, rng = Problem.random(config, seed), np.random.default_rng(0)
+        batch = ProbingBatch.of([problem], Probing(), rng)
+        episode = Episode(config, 0, batch.layout.split(batch.obs[0]), rng)
+        particles = Particles(episode, 0.12, 64, value_tolerance)
+        for action in (20, 60, 15, 15, 65, 65, 15):
+            batch.step(batch.everyone, np.array([action]))
+            particles.update(action)
+        true = np.stack([problem.channel[:, [15, 20]].sum(axis=1), problem.channel[:, 60]]) / unit_amplitude(config)
+        np.testing.assert_allclose(particles.belief.heard, abs(true), atol=1e-3)
+        sums, n_on = particles.after_toggles()
+        value = problem.evaluate(np.isin(np.arange(80), [15, 20, 60, 65])).value
+        errors[value_tolerance].append(abs(episode.scores_if(sums[65], n_on[65]).clip(0).mean() - value))
+    assert np.mean(errors[0.01]) < 0.75 * np.mean(errors[1000])
 
 
 def test_scan_finds_the_optimum_where_its_measurements_settle_every_phase():

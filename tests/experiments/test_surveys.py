@@ -126,6 +126,9 @@ def test_a_sweep_keeps_its_users():
 
 def test_the_suite_traced_has_only_test_points():
     survey, suite = shipped_survey("traced"), Suite.load("traced")
+    assert (
+        "paper did not train on tx_power_dbm=0 (only 20), survey=traced" in benchmark(["paper"], suite.first(1)).table()
+    )
     assert not suite.drops.among(np.append(survey.split("train").keys(), survey.split("validation").keys())).any()
 
 

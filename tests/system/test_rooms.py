@@ -3,6 +3,8 @@
 import copy
 import json
 import pickle
+import shutil
+from pathlib import Path
 
 import gymnasium as gym
 import numpy as np
@@ -185,6 +187,14 @@ def test_follow_heads_for_a_clear_view():
     assert 1.3 < abs(x_m.mean() - 2) < 1.5  # The shadow's edge is 4/3 m to the side.
 
 
+def test_follow_sends_an_antenna_to_each_user_that_the_others_cannot_see():
+    walls = [(x_m, 3, 0.5, 4, 2.9) for x_m in (-3, 3)]
+    env = gym.make("PassPlacement-v0", n_users=3, obstacles=walls, obstacle_loss_db=300, relocation_chance=0)
+    users_m = [[0, 1.5], [-4, 4.5], [4, 4.5]]
+    for name, served in [("follow", True), ("centre", False)]:
+        assert play(env, baselines.as_policy(name, env), seed=0, options={"users": users_m})[1]["feasible"] == served
+
+
 def test_filter_believes_in_the_room():
     config = Config(tx_power_dbm=-5, rician_k_db=10, phase_error_deg=180, **WAREHOUSE)
     report = benchmark(["filter", "matching"], Suite.random(config, 20, env="probing"))
@@ -228,3 +238,6 @@ def test_stored_rooms_open():
     assert agents.load(folder / "run").config == config == pickle.loads(pickle.dumps(copy.deepcopy(config)))
     assert Config(**Report.load(folder / "benchmark").setup["suite"]["config"]) == config
     assert "warehouse" in Sweep.load(folder / "sweep").table()
+    shutil.copytree(folder / "unfinished-benchmark", "out")
+    kept_s = json.loads(Path("out/parts/0-0.json").read_text())[0][7]
+    assert benchmark(["greedy"], Suite.random(config, 3), out="out").values("greedy", "seconds")[0, 0] == kept_s

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from pass_gym.agents.networks.grid.compiled_features import HARMONICS, feature_counts, load_channel
+from pass_gym.agents.networks.grid.compiled_features import HARMONICS, feature_counts, load_channel, sees_shadows
 from pass_gym.agents.networks.grid.forward import Layers, Scratch, forward, scratch_for
 from pass_gym.agents.networks.layers import Matrix, as_layer
 from pass_gym.agents.playing.base import Architecture, Logits, PlayingNetwork, Weights
@@ -30,7 +30,8 @@ class Grid(PlayingNetwork):
 
     def __init__(self, architecture: Architecture, weights: Weights) -> None:
         super().__init__(architecture, weights)
-        width, (per_cell, per_user) = architecture.width, feature_counts(architecture.tracking)
+        self.sees_shadows = sees_shadows(weights["trunk.cell.weight"], architecture.tracking)
+        width, (per_cell, per_user) = architecture.width, feature_counts(architecture.tracking, self.sees_shadows)
         by_wave = [self.weight(f"trunk.blocks.{i}.by_wave", HARMONICS, width, width) for i in range(architecture.depth)]
         self.layers = Layers(
             user=self.layer("trunk.user", per_user, width),
@@ -73,7 +74,7 @@ class Grid(PlayingNetwork):
         return found
 
     def _scratch(self, layout: Layout) -> Scratch:
-        return scratch_for(layout, self.architecture.width, threading.get_ident())
+        return scratch_for(layout, self.architecture.width, self.sees_shadows, threading.get_ident())
 
 
 @lean

@@ -4,12 +4,12 @@ Gains are kept as ratios rather than logarithms here, since tanh(log r) = (r^2 -
 """
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from pass_gym.agents.networks.layers import Matrix, new_matrix
-from pass_gym.envs.activation.layout import Layout
+from pass_gym.envs.activation.layout import Layout, Offsets
 from pass_gym.envs.tracking.layout import MAX_DELAY_SLOTS
 from pass_gym.system.arrays import Complexes, Floats, Mask, Observations, Records
 from pass_gym.system.compiled import lean
@@ -21,13 +21,17 @@ WAVES = 1 + 2 * HARMONICS
 # How far ahead the phases are turned: closely at first, then past where a toggle has paid for itself.
 HORIZONS_SLOTS = (0, 2, 4, 7, 11)
 NEPERS_PER_LEVEL = 10 * math.log(10)
-# Added to each gain, which is relative to the user's best link, so that all off has a logarithm.
-GAIN_FLOOR = 1e-3
+# Added to each gain, which is relative to the user's best link, so that all off has a logarithm. It goes by whether
+# the network sees shadows. Those up to release 0.3 do not, and take a user who hears nothing to be served.
+GAIN_FLOORS = {True: 1e-9, False: 1e-3}
+# A larger share of the budget looks no worse, and a change far below the smaller one does not matter.
+LARGEST_SHARE, SMALL_SHARE = math.exp(3.0), 0.02
 # These centre two features on the defaults, where an antenna draws 17 dB less than the static power and a toggle 10.
 ACTIVATION_CENTRE, SWITCH_CENTRE = 0.85, 0.5
 
-# A cell or user has the present slot's features first, and then those of future slots. A user ends with the system's.
-_CELL_NOW, _USER_NOW, _SYSTEM = 8, 6, 5
+# A cell or user has the present slot's features, then those of future slots, and then those of all users' needs.
+# A user ends with the system's.
+_CELL_NOW, _USER_NOW, _NEEDS, _SYSTEM = 8, 6, 3, 5
 
 
 class Features(NamedTuple):
@@ -51,16 +55,27 @@ class Features(NamedTuple):
     """(K, L + 1): each user's gain after each toggle, and last the present one."""
     future: Complexes | None
     """(2, K, L): if users move, the links some slots ahead, and their turn in one slot."""
+    sees_shadows: bool
+    floor: float
+    totals: Floats
+    """(L + 1,): the users' needs, added up, after each toggle and last at present."""
 
 
-def feature_counts(tracking: bool) -> tuple[int, int]:
+def feature_counts(tracking: bool, sees_shadows: bool = True) -> tuple[int, int]:
     """The number of features per cell and per user."""
     ahead, of_switching = (2 * len(HORIZONS_SLOTS), 2) if tracking else (0, 0)
-    return _CELL_NOW + ahead, _USER_NOW + ahead + _SYSTEM + of_switching
+    of_needs = _NEEDS if sees_shadows else 0
+    return _CELL_NOW + ahead + of_needs, _USER_NOW + ahead + of_needs + _SYSTEM + of_switching
 
 
-def new_features(layout: Layout) -> Features:
-    n_users, n_antennas, (per_cell, per_user) = layout.n_users, layout.n_antennas, feature_counts(layout.tracking)
+def sees_shadows(cell_weight: Any, tracking: bool) -> bool:
+    """A stored network keeps the features that it was made with, which its first layer's width shows."""
+    return bool(cell_weight.shape[-1] == feature_counts(tracking)[0])
+
+
+def new_features(layout: Layout, sees_shadows: bool) -> Features:
+    n_users, n_antennas = layout.n_users, layout.n_antennas
+    per_cell, per_user = feature_counts(layout.tracking, sees_shadows)
     return Features(
         cells=new_matrix(n_users, n_antennas, per_cell),
         users=new_matrix(n_users, per_user),
@@ -73,6 +88,9 @@ def new_features(layout: Layout) -> Features:
         peaks=np.empty(n_users),
         gains=np.empty((n_users, n_antennas + 1)),
         future=np.empty((2, n_users, n_antennas), np.complex128) if layout.tracking else None,
+        sees_shadows=sees_shadows,
+        floor=GAIN_FLOORS[sees_shadows],
+        totals=np.empty(n_antennas + 1),
     )
 
 
@@ -104,13 +122,12 @@ def extract(obs: Observations, features: Features) -> None:
     at, links, active, sums, gains = features.offsets[0], features.links, features.active, features.sums, features.gains
     for antenna in range(len(active)):
         active[antenna] = obs[at.active + antenna] != 0
-    lead, static = _fill_gains(links, active, sums, features.peaks, gains), obs[at.static_power]
+    lead, static = _fill_gains(links, features), obs[at.static_power]
     n_on, per_guide = count_on(sums), len(active) // len(sums)
     for user in range(len(links)):
         own = features.users[user]
         peak, log_peak, now = obs[at.peak_snr + user] * NEPERS_PER_LEVEL, own[0], gains[user, -1]
-        target = math.expm1(min(2.0 ** obs[at.min_rate + user] - 1, 60.0) * math.log(2))
-        need, per_lead = (target + 1e-12) * math.exp(-peak), features.peaks[user] / lead
+        need, per_lead = _need(obs, at, user), features.peaks[user] / lead
         for guide in range(len(sums)):
             turned = 2 * sums[guide, user].conjugate() / max(math.sqrt(squared(sums[guide, user])), 1e-6)
             for antenna in range(guide * per_guide, (guide + 1) * per_guide):
@@ -134,7 +151,37 @@ def extract(obs: Observations, features: Features) -> None:
         system[2] = math.tanh(obs[at.shortfall] * NEPERS_PER_LEVEL)
         system[3] = obs[at.feasible]
         system[4] = math.tanh((obs[at.activation_power] - static) * 5 + ACTIVATION_CENTRE)
+    if features.sees_shadows:
+        _extract_needs(obs, features)
     _extract_ahead(obs, features, features.future)
+
+
+@lean
+def _need(obs: Observations, at: Offsets, user: int) -> float:
+    """The share of the budget that a user alone would need at its peak gain."""
+    target = math.expm1(min(2.0 ** obs[at.min_rate + user] - 1, 60.0) * math.log(2))
+    return (target + 1e-12) * math.exp(-obs[at.peak_snr + user] * NEPERS_PER_LEVEL)
+
+
+@lean
+def _extract_needs(obs: Observations, features: Features) -> None:
+    at, gains, totals, first = features.offsets[0], features.gains, features.totals, features.cells.shape[2] - _NEEDS
+    scale, demand = math.exp(-min(max(obs[at.static_power], -0.2), 0.0) * NEPERS_PER_LEVEL), 0.0
+    totals[:] = SMALL_SHARE
+    for user in range(len(gains)):
+        need, demand = scale * _need(obs, at, user), demand + 2.0 ** obs[at.min_rate + user] - 1
+        for state in range(len(totals)):  # From here on, `gains` holds needs.
+            gains[user, state] = min(need / gains[user, state], LARGEST_SHARE)
+            totals[state] += gains[user, state]
+    for antenna in range(len(totals) - 1):
+        cost, change = math.log1p(totals[antenna]), _contrast(totals[antenna], totals[-1])
+        for user in range(len(gains)):
+            cell = features.cells[user, antenna, first:]
+            cell[0], cell[1], cell[2] = 2 * cost, 3 * change, 2 * gains[user, antenna] / totals[antenna]
+    for user in range(len(gains)):
+        own = features.users[user, first - _CELL_NOW + _USER_NOW :]
+        own[0], own[1] = min(demand, 20.0) / 3 - 1.5, 2 * gains[user, -1] / totals[-1]
+        own[2] = _budget_cost(scale * math.exp(obs[at.shortfall] * NEPERS_PER_LEVEL))
 
 
 @lean
@@ -158,7 +205,7 @@ def _extract_ahead(obs: Observations, features: Features, future: Complexes | No
             for user in range(n_users):
                 for antenna in range(n_antennas):
                     links[user, antenna] *= turns[user, antenna]
-        reached, lead = horizon, _fill_gains(links, features.active, features.sums, features.peaks, gains)
+        reached, lead = horizon, _fill_gains(links, features)
         for user in range(n_users):
             now, per_lead = gains[user, -1], features.peaks[user] / lead
             users[user, _USER_NOW + 2 * index] = max(math.log(now) + users[user, 0], -6.0) / 2
@@ -170,22 +217,23 @@ def _extract_ahead(obs: Observations, features: Features, future: Complexes | No
 
 
 @lean
-def _fill_gains(links: Complexes, active: Mask, sums: Complexes, peaks: Floats, gains: Floats) -> float:
+def _fill_gains(links: Complexes, features: Features) -> float:
     """Fill `sums` and `gains`. Returns the strongest user's gain."""
+    active, sums, gains = features.active, features.sums, features.gains
     add_up(links, active, sums)
     per_guide, lead = len(active) // len(sums), 0.0
     for user in range(len(links)):
         now = gain_of(sums, user)
         for guide in range(len(sums)):
             total, count = sums[guide, user], count_on_guide(sums, guide)
-            others = now - squared(total) / max(count, 1.0) + GAIN_FLOOR
+            others = now - squared(total) / max(count, 1.0) + features.floor
             fewer, more = 1 / max(count - 1, 1.0), 1 / (count + 1)
             for antenna in range(guide * per_guide, (guide + 1) * per_guide):
                 link = links[user, antenna]
                 own = squared(total - link) * fewer if active[antenna] else squared(total + link) * more
                 gains[user, antenna] = others + own
-        gains[user, -1] = now + GAIN_FLOOR
-        lead = max(lead, gains[user, -1] * peaks[user])
+        gains[user, -1] = now + features.floor
+        lead = max(lead, gains[user, -1] * features.peaks[user])
     return lead
 
 
@@ -197,4 +245,4 @@ def _contrast(a: float, b: float) -> float:
 
 @lean
 def _budget_cost(share: float) -> float:
-    return math.log(np.float32(1 + 8 * min(share, math.exp(3.0))))
+    return math.log(np.float32(1 + 8 * min(share, LARGEST_SHARE)))

@@ -53,11 +53,11 @@ class Scratch(NamedTuple):
 
 
 @functools.lru_cache(maxsize=8)
-def scratch_for(layout: Layout, width: int, thread_id: int) -> Scratch:
+def scratch_for(layout: Layout, width: int, sees_shadows: bool, thread_id: int) -> Scratch:
     """Each thread keeps its own, since making it takes longer than a forward pass."""
     n_users, n_antennas = layout.n_users, layout.n_antennas
     return Scratch(
-        features=new_features(layout),
+        features=new_features(layout, sees_shadows),
         cells=new_matrix(n_users, n_antennas, width),
         users=new_matrix(n_users, width),
         spectrum=new_matrix(n_users, WAVES, width),

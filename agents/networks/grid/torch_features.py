@@ -11,10 +11,12 @@ from torch import Tensor
 
 from pass_gym.agents.networks.grid.compiled_features import (
     ACTIVATION_CENTRE,
-    GAIN_FLOOR,
+    GAIN_FLOORS,
     HARMONICS,
     HORIZONS_SLOTS,
+    LARGEST_SHARE,
     NEPERS_PER_LEVEL,
+    SMALL_SHARE,
     SWITCH_CENTRE,
 )
 from pass_gym.envs.activation.layout import Layout
@@ -35,7 +37,7 @@ class Features(NamedTuple):
     """(batch, K, L, 2 * HARMONICS): cosine and sine of each multiple of the link's phase."""
 
 
-def extract(obs: Tensor, layout: Layout) -> Features:
+def extract(obs: Tensor, layout: Layout, sees_shadows: bool) -> Features:
     """The network's inputs, each shifted and scaled to lie mostly between -2 and 2.
 
     A cell has its link's amplitude, the link's parts along and across the user's present sum, whether the antenna is
@@ -46,8 +48,9 @@ def extract(obs: Tensor, layout: Layout) -> Features:
     Args:
         obs: Raw observations, (batch, layout.size).
         layout: Their layout.
+        sees_shadows: Whether gains are told apart down to -90 dB, and `_needs` are added.
     """
-    seen = layout.split(obs)
+    seen, floor = layout.split(obs), GAIN_FLOORS[sees_shadows]
     re, im, on = seen["channel_re"], seen["channel_im"], seen["active"][:, None]
     sign, n_on = 1 - 2 * on, on.sum(-1, keepdim=True)
     peak = seen["peak_snr"][..., None] * NEPERS_PER_LEVEL
@@ -55,7 +58,7 @@ def extract(obs: Tensor, layout: Layout) -> Features:
     log_peak = (peak - peak.amax(1, keepdim=True)).clamp(min=-8)
     amplitude = (re * re + im * im).clamp(min=_TINY).sqrt()
 
-    sum_re, sum_im, now, after = _log_gains(re, im, on, layout)
+    sum_re, sum_im, now, after = _log_gains(re, im, on, layout, floor)
     length = (sum_re**2 + sum_im**2).clamp(min=_TINY).sqrt()
     lead = (now + log_peak).amax(1, keepdim=True)
     # The log of each user's SINR target over its peak SNR; it is far below 0 if the budget is loose.
@@ -71,6 +74,7 @@ def extract(obs: Tensor, layout: Layout) -> Features:
         3 * torch.tanh(after + log_peak - lead),
         _budget_cost(need - after),
     ]
+    cell_needs, user_needs = _needs(seen, need - after, need - now) if sees_shadows else ([], [])
     system = [
         torch.log1p(n_on),
         (n_on == 0).float(),
@@ -92,7 +96,7 @@ def extract(obs: Tensor, layout: Layout) -> Features:
         turn = seen["phase_step"] * math.pi
         for horizon in HORIZONS_SLOTS:
             cosine, sine = torch.cos(turn * (age + horizon)), torch.sin(turn * (age + horizon))
-            _, _, now, after = _log_gains(re * cosine - im * sine, re * sine + im * cosine, on, layout)
+            _, _, now, after = _log_gains(re * cosine - im * sine, re * sine + im * cosine, on, layout, floor)
             lead = (now + log_peak).amax(1, keepdim=True)
             cells += [torch.tanh((after - now) / 2), 2 * torch.tanh((after + log_peak - lead) / 2)]
             users += [(now + log_peak).clamp(min=-6) / 2, torch.tanh(now + log_peak - lead)]
@@ -100,11 +104,29 @@ def extract(obs: Tensor, layout: Layout) -> Features:
             torch.tanh((seen["switch_power"] - seen["static_power"])[..., None] * 5 + SWITCH_CENTRE),
             torch.tanh(age / 8),
         ]
-    users += [value.expand_as(log_peak) for value in system]
+    cells += [value.expand_as(re) for value in cell_needs]
+    users += [value.expand_as(log_peak) for value in user_needs + system]
     return Features(torch.stack(cells, -1), torch.cat(users, -1), _waves(re, im, amplitude))
 
 
-def _log_gains(re: Tensor, im: Tensor, on: Tensor, layout: Layout) -> tuple[Tensor, Tensor, Tensor, Tensor]:
+def _needs(seen: dict[str, Tensor], log_after: Tensor, log_now: Tensor) -> tuple[list[Tensor], list[Tensor]]:
+    """Features of cells and of users, from the share of the budget that each user would need if it were alone.
+
+    A cell has the users' total with its antenna toggled, that against the present total, and its user's part. A user
+    has the sum of all minimum rates, its present part, and the share that the observation says they need together.
+    """
+    # Under a generous budget, power still costs against the static power.
+    log_scale = -seen["static_power"][..., None].clamp(-0.2, 0) * NEPERS_PER_LEVEL
+    after, now = ((one + log_scale).clamp(max=math.log(LARGEST_SHARE)).exp() for one in (log_after, log_now))
+    total_after, total_now = (one.sum(1, keepdim=True) + SMALL_SHARE for one in (after, now))
+    change = (total_after - total_now) / (total_after + total_now)
+    demand = (2 ** seen["min_rate"][..., None] - 1).sum(1, keepdim=True).clamp(max=20)
+    together = _budget_cost(seen["shortfall"][..., None] * NEPERS_PER_LEVEL + log_scale)
+    cells = [2 * torch.log1p(total_after), 3 * change, 2 * after / total_after]
+    return cells, [demand / 3 - 1.5, 2 * now / total_now, together]
+
+
+def _log_gains(re: Tensor, im: Tensor, on: Tensor, layout: Layout, floor: float) -> tuple[Tensor, ...]:
     """The sum that each link joins, and each user's log gain: now, and with each antenna toggled.
 
     A user's gain is that per active antenna, added up over the waveguides.
@@ -116,7 +138,7 @@ def _log_gains(re: Tensor, im: Tensor, on: Tensor, layout: Layout) -> tuple[Tens
     now = own.sum(2, keepdim=True)
     after = now - own + ((sum_re + sign * re) ** 2 + (sum_im + sign * im) ** 2) / (n_on + sign).clamp(min=1)
     sum_re, sum_im, now, after = (part.flatten(2) for part in (sum_re.expand_as(re), sum_im.expand_as(re), now, after))
-    return sum_re, sum_im, torch.log(now + GAIN_FLOOR), torch.log(after + GAIN_FLOOR)
+    return sum_re, sum_im, torch.log(now + floor), torch.log(after + floor)
 
 
 def _budget_cost(log_share: Tensor) -> Tensor:

@@ -1,10 +1,12 @@
 """The shared-weight network, which runs on every cell of the (user, antenna) grid."""
 
+from typing import Any
+
 import torch
 from torch import Tensor, nn
 
 from pass_gym.agents.networks.grid import torch_features
-from pass_gym.agents.networks.grid.compiled_features import HARMONICS, feature_counts
+from pass_gym.agents.networks.grid.compiled_features import HARMONICS, feature_counts, sees_shadows
 from pass_gym.agents.networks.mlp.torch_network import mlp
 from pass_gym.agents.networks.sizes import layout_of
 from pass_gym.agents.playing.base import Architecture
@@ -58,8 +60,16 @@ class GridTrunk(nn.Module):
         self.antenna = mlp(2 * width, 2 * width, width)
         self.whole = mlp(4 * width, 2 * width, width)
 
+    def _load_from_state_dict(self, state_dict: dict[str, Tensor], prefix: str, *rest: Any) -> None:
+        """A stored network may have fewer features. The parameters change in place, since optimisers hold them."""
+        for name, layer in [("cell", self.cell), ("user", self.user)]:
+            layer.in_features = state_dict.get(f"{prefix}{name}.weight", layer.weight).shape[1]
+            layer.weight.data = layer.weight.data[:, : layer.in_features].contiguous()
+        super()._load_from_state_dict(state_dict, prefix, *rest)
+
     def forward(self, obs: Tensor) -> Tensor:
-        inputs = torch_features.extract(obs, layout_of(self, obs))
+        layout = layout_of(self, obs)
+        inputs = torch_features.extract(obs, layout, sees_shadows(self.cell.weight, layout.tracking))
         users = self.user(inputs.users)
         cells = torch.relu_(self.cell(inputs.cells) + users[:, :, None])
         waves = nn.functional.pad(inputs.waves, (1, 0), value=1.0)

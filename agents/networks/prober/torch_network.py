@@ -8,13 +8,15 @@ from torch import Tensor, nn
 from pass_gym.agents.networks import sizes
 from pass_gym.agents.networks.mlp.torch_network import mlp
 from pass_gym.agents.playing.base import Architecture
-from pass_gym.envs.probing.layout import ANTENNAS_UNIT
+from pass_gym.envs.probing.layout import ANTENNAS_UNIT, Offsets
 
 N_RANKS = 4
 """It looks at the two weakest users and the two strongest, and so serves any K."""
 N_OUTCOMES = 4 + N_RANKS
 """What the critic is told of each action."""
 _N_BUMPS, _N_MAPS = 10, 6
+# The log's fields that have an entry for each antenna.
+_OF_ANTENNAS = Offsets.dtype.names[: Offsets.dtype.names.index("amplitude")]
 
 
 def magnified(change: Tensor) -> Tensor:
@@ -37,10 +39,11 @@ class Prober(nn.Module):
     """One set of weights serves every user, and one every antenna.
 
     Antennas meet through Gaussian bumps along the waveguide. A sum under each bump gives a vector whose size does not
-    depend on L, and the same bumps spread a vector back over the antennas.
+    depend on L, and the same bumps spread a vector back over the antennas. With `by_waveguide`, the same weights read
+    each waveguide by itself, and its context then meets the others'. Otherwise all antennas count as one row.
     """
 
-    def __init__(self, width: int, depth: int) -> None:
+    def __init__(self, width: int, depth: int, by_waveguide: bool = False) -> None:
         super().__init__()
         wide = 3 * width
         self.user, self.profile = mlp(6 * _N_BUMPS + 3, 2 * width, width), nn.Linear(width, _N_BUMPS)
@@ -52,19 +55,35 @@ class Prober(nn.Module):
         self.pooled = nn.ModuleList(mlp(2 * width + wide, wide) for _ in range(depth))
         self.toggle, self.hold = nn.Linear(width, 1), nn.Linear(wide, 1)
         self.critic = Critic(width)
+        if by_waveguide:
+            self.across = mlp(2 * wide, wide, wide)
         for head in (self.toggle, self.hold, self.critic.advantage):  # All actions start out about alike.
             head.weight.data *= 0.1
 
     def features(self, obs: Tensor) -> Features:
         layout = sizes.layout_of(self, obs)
-        seen, n_users, n_antennas = layout.split(obs), layout.n_users, layout.n_antennas
+        if not hasattr(self, "across"):
+            return self._of_rows(layout.split(obs), 1)
+        n_guides, seen = layout.n_waveguides, layout.split(obs)
+        for name, field in seen.items():  # Each waveguide becomes a row of the batch.
+            if name in _OF_ANTENNAS:
+                seen[name] = field.unflatten(-1, (n_guides, -1)).movedim(-2, 1).flatten(0, 1)
+            else:
+                seen[name] = field.repeat_interleave(n_guides, 0)
+        antennas, context, ranked, profiles = (
+            one.unflatten(0, (-1, n_guides)) for one in self._of_rows(seen, n_guides)
+        )
+        return Features(antennas.flatten(1, 2), context.mean(1), ranked[:, 0], profiles.movedim(1, 2).flatten(2))
+
+    def _of_rows(self, seen: dict[str, Tensor], n_guides: int) -> Features:
+        (n_users, n_antennas), device = seen["amplitude_then"].shape[1:], seen["active"].device
         ranked = seen["amplitude"].argsort(1)[:, [0, min(1, n_users - 1), max(n_users - 2, 0), n_users - 1]]
         amplitude, snr = (seen[name].gather(1, ranked)[..., None] for name in ("amplitude", "snr"))
         rows = ranked[..., None].expand(-1, -1, n_antennas)
         change, then, alone = (seen[f"amplitude_{name}"].gather(1, rows) for name in ("change", "then", "alone"))
         on, tried, was_alone = seen["active"], seen["tried"], (alone[:, -1] > 0).float()
-        places = torch.linspace(0, _N_BUMPS - 1, n_antennas, device=obs.device)
-        bumps = torch.exp(-0.75 * (places[:, None] - torch.arange(_N_BUMPS, device=obs.device)).square())
+        places = torch.linspace(0, _N_BUMPS - 1, n_antennas, device=device)
+        bumps = torch.exp(-0.75 * (places[:, None] - torch.arange(_N_BUMPS, device=device)).square())
 
         heard = [change.abs(), 2 * change.square(), 2 * alone, 2 * (torch.log(alone + 0.05) + 1) * was_alone[:, None]]
         looked = (torch.stack([tried / 2, was_alone], 1) @ bumps).flatten(1)[:, None].expand(-1, N_RANKS, -1)
@@ -74,6 +93,9 @@ class Prober(nn.Module):
         context = self.overall(
             torch.cat([users.flatten(1), amplitude[..., 0], 8 * snr[..., 0] - 1, on @ bumps, *_overall(seen)], 1)
         )
+        if hasattr(self, "across"):
+            everywhere = context.unflatten(0, (-1, n_guides)).mean(1).repeat_interleave(n_guides, 0)
+            context = context + self.across(torch.cat([context, everywhere], 1))
 
         sign = 1 - 2 * on  # Changes are turned to the direction in which the antenna would now be toggled.
         change, drift = change * sign[:, None], (amplitude - then) * tried[:, None]
@@ -150,4 +172,4 @@ class _Logits(nn.Module):
 
 
 def build(architecture: Architecture) -> tuple[nn.Module, nn.Module]:
-    return Prober(architecture.width, architecture.depth), _Logits(architecture.width)
+    return Prober(architecture.width, architecture.depth, architecture.by_waveguide), _Logits(architecture.width)

@@ -1,6 +1,7 @@
 """Imitation of a solver, for users who stand still."""
 
 import functools
+from typing import Any
 
 import numpy as np
 
@@ -15,6 +16,10 @@ from pass_gym.system.problem import Problem
 from pass_gym.system.seeds import Purpose, rng_for
 
 _DROPS_PER_ROUND = 128
+# Rooms differ so much that several updates in one would undo what the others taught.
+_DROPS_PER_ROOM = 16
+# A proof can take seconds, and seldom changes the answer.
+_OPTIONS: dict[str, Any] = {"optimal": {"max_evaluations": 10_000}}
 # The states shown for each drop: all off, the answer, the answer after a stray toggle, part of it
 # after a stray toggle, the learner's own state, and the rest parts of the answer.
 _EMPTY, _WHOLE, _STRAY, _PART_STRAY, _OWN, _STATES = 0, 1, 2, 3, 4, 8
@@ -36,21 +41,25 @@ class Imitation(Learner):
     def _answers(self) -> dict[int, Mask]:
         return {}
 
+    @property
+    def _n_drops(self) -> int:
+        return _DROPS_PER_ROOM if self.training.obstacles_range else _DROPS_PER_ROUND
+
     def _labelled(self, index: int) -> tuple[list[Problem], Mask]:
         """One round's drops as they are known, and the teacher's answers, which are worked out only once."""
         rng = rng_for(Purpose.TEACHING, self.training.seed, index)
         source = self.curriculum.source(rng=rng)
-        problems = [source.draw(rng).estimate(self.task.knowledge, rng) for _ in range(_DROPS_PER_ROUND)]
+        problems = [source.draw(rng).estimate(self.task.knowledge, rng) for _ in range(self._n_drops)]
         if index not in self._answers:
-            answers = []
+            teacher, answers = str(self.training.teacher), []
             for done, problem in enumerate(problems):
                 self.on_phase("asking the teacher", done, len(problems))
-                answers.append(baselines.solve(str(self.training.teacher), problem, rng).active)
+                answers.append(baselines.solve(teacher, problem, rng, **_OPTIONS.get(teacher, {})).active)
             self._answers[index] = np.array(answers)
         return problems, self._answers[index]
 
     def advance(self, progress: Progress, rng: np.random.Generator) -> int:
-        problems, answers = self._labelled(progress.rounds % -(-self.training.teacher_drops // _DROPS_PER_ROUND))
+        problems, answers = self._labelled(progress.rounds % -(-self.training.teacher_drops // self._n_drops))
         n_drops, n_antennas = answers.shape
         kept = rng.random((n_drops, _STATES, n_antennas)) < rng.random((n_drops, _STATES, 1))
         kept[:, _EMPTY], kept[:, _WHOLE], kept[:, _STRAY] = False, True, True

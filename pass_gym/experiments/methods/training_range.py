@@ -6,12 +6,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pass_gym.agents import Agent
-from pass_gym.agents.training.curriculum import DELAY_SLOTS, NOISE_DB
+from pass_gym.agents.training.curriculum import BOX_LOSS_DB, DELAY_SLOTS, NOISE_DB, OPAQUE_DB, WALL_REFLECTION
 from pass_gym.agents.training.options import RANGES
 from pass_gym.experiments.points import shown
 from pass_gym.experiments.suites import Suite
 from pass_gym.system import boxes
 from pass_gym.system.knowledge import KNOWLEDGE_FIELDS
+from pass_gym.system.survey import Survey
 
 
 class _Range(NamedTuple):
@@ -42,6 +43,9 @@ def details(agent: Agent, suite: Suite) -> dict[str, Any]:
         values = [_text(value) for value in here.get(field, []) if not any(_covers(one, value) for one in trained)]
         if values and field not in idle:
             found[field] = {"here": values, "trained": " or ".join(dict.fromkeys(map(_text, trained)))}
+    whole = suite.drops.drawn_from
+    if isinstance(whole, Survey) and not (len(agent.trained_on) and whole.among(agent.trained_on).any()):
+        found["survey"] = {"here": [whole.source], "trained": "other channels"}
     return {"outside_training": found} if found else {}
 
 
@@ -53,6 +57,11 @@ def _trained(agent: Agent) -> dict[str, list[Any]]:
         fixed = (config if stage is stages[-1] else {}) | (stage.get("settings") or dict.fromkeys(KNOWLEDGE_FIELDS))
         options, drawn = stage.get("training", {}), dict[str, list[Any]]()
         drawn |= {one.field: [_Range(*options[name])] for name, one in RANGES.items() if options.get(name)}
+        if options.get("obstacles_range"):
+            drawn |= {
+                "wall_reflection": [_Range(*WALL_REFLECTION)],
+                "obstacle_loss_db": [_Range(*BOX_LOSS_DB), OPAQUE_DB],
+            }
         if (chance := options.get("impairments")) is not None:
             for field, (off, on) in _IMPAIRMENTS.items():
                 drawn[field] = [off] if chance == 0 else [on] if chance == 1 else [off, on]
@@ -63,6 +72,8 @@ def _trained(agent: Agent) -> dict[str, list[Any]]:
 
 def _covers(trained: Any, value: Any) -> bool:
     if isinstance(trained, _Range):
+        if isinstance(value, str | tuple):  # Obstacles go by their number.
+            value = len(boxes.LAYOUTS[value] if isinstance(value, str) else value)
         return value is not None and trained.low <= value <= trained.high
     return shown(trained) == shown(value)  # A stored objective is only a name.
 
