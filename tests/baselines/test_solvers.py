@@ -246,3 +246,8 @@ def test_annealings_further_starts_keep_to_a_given_budget(budget):
 def test_exhaustive_is_the_default_where_it_is_cheaper(fields, solver, yardstick):
     task, config = tasks.named("activation"), Config(**fields)
     assert (recipe_for(task).teacher(config), task.yardstick(config)) == (solver, yardstick)
+
+
+def test_greedy_serves_users_whom_no_two_antennas_reach():
+    problem = Problem(Config(n_users=4, n_antennas=6), 1e-4 * np.eye(4, 6) + 0j)
+    assert baselines.solve("greedy", problem).value == pytest.approx(baselines.solve("exhaustive", problem).value)

@@ -1,6 +1,7 @@
 """From an observation to the shared-weight network's inputs.
 
-No feature changes when a user's whole channel is rotated, and none involves a power allocation.
+No feature changes when a user's whole channel is rotated, and none takes a power allocation. The observation
+itself says what share of the budget the present activation needs.
 """
 
 import math
