@@ -1,6 +1,6 @@
 """The `general` and `waveguides` agents, beyond what `pass-gym benchmark` shows.
 
-python benchmarks/shortlist_agents.py sweeps                 general against matching on the paper's two sweeps
+python benchmarks/shortlist_agents.py sweeps [AGENT]         general or AGENT against matching, on the paper's sweeps
 python benchmarks/shortlist_agents.py range                  general against matching and optimal, over its whole range
 python benchmarks/shortlist_agents.py time OUT.png           gap against time with several waveguides
 """
@@ -27,7 +27,7 @@ def values_of(solve, suite):
     return np.array([solve(suite.problem(index), seed=index).value for index in range(len(suite))])
 
 
-def sweeps():
+def sweeps(agent_name="general"):
     points = {
         "transmit power": [
             {"n_users": n_users, "tx_power_dbm": dbm}
@@ -40,12 +40,13 @@ def sweeps():
             )
         ],
     }
-    agent, matching = agents.load("general"), functools.partial(baselines.solve, "matching")
+    agent, matching = agents.load(agent_name), functools.partial(baselines.solve, "matching")
     for name, settings in points.items():
         suites = (Suite.random(Config(**fields), SWEEP_DROPS) for fields in settings)
         leads = np.array([values_of(agent.solve, one).mean() / values_of(matching, one).mean() - 1 for one in suites])
         print(
-            f"{name}, {len(leads)} points: from {leads.min():+.4%} at {settings[leads.argmin()]} to {leads.max():+.4%}"
+            f"{name}, {len(leads)} points: from {leads.min():+.4%} at {settings[leads.argmin()]} to {leads.max():+.4%}",
+            f"Behind at {(leads < 0).sum()}",
         )
 
 

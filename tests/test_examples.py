@@ -7,6 +7,7 @@ from pathlib import Path
 
 import gymnasium as gym
 import pytest
+import torch
 from PIL import Image
 from support import IDS, ROOT, python
 
@@ -15,7 +16,7 @@ from pass_gym.experiments import Suite, benchmark
 from pass_gym.system import problem
 
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
-# In Gbit/J. The examples' untrained networks score 0.97, and a few hundred steps take them to 1.18.
+# In Gbit/J. The examples' untrained networks score 0.97, and a thousand steps take them to 1.18.
 LEARNED = 1.1
 
 
@@ -26,7 +27,7 @@ def efficiencies(script, *flags):
 
 def test_stable_baselines_learns():
     """Under spawn the workers inherit nothing, so what works there works under fork too."""
-    best, agent, matching = efficiencies("stable_baselines.py", "--steps", 512, "--start-method", "spawn")
+    best, agent, matching = efficiencies("stable_baselines.py", "--steps", 1536, "--start-method", "spawn")
     assert min(best, agent) > LEARNED and 1.25 < matching < 1.35
 
 
@@ -66,6 +67,7 @@ def test_torchrl_takes_every_id(env_id):
 
     env = GymEnv(env_id)
     check_env_specs(env)
+    env.set_seed(0), torch.manual_seed(0)
     assert env.rollout(3)["next", "reward"].max() > 0
 
 

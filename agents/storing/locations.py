@@ -26,6 +26,7 @@ _FIELDS = (
 )
 _SHIPPED = Path(__file__).parents[1] / "shipped"
 SUMMARIES = {
+    "anywhere": "the paper's problem in any room, over the paper's powers. No search",
     "general": "the paper's problem, over a wide range of settings. It holds a search",
     "waveguides": "the paper's problem on 2 to 4 waveguides. It holds a search",
     "paper": "the paper's problem at 20 dBm, learned from a solver's answers. No search",

@@ -30,7 +30,7 @@ _SETTING_RANGES = {"speed_range_m_per_s": "speed_m_per_s", "impairments": "block
 NOISE_DB, DELAY_SLOTS = (-20.0, -5.0), (1, 4)
 BOX_LOSS_DB, OPAQUE_DB, WALL_REFLECTION = (10.0, 50.0), 300.0, (-0.9, 0.0)
 # The shortest and longest side of a drawn box, over the room's.
-_BOX_SHARES = (0.03, 0.4)
+_SHORTEST_BOX, _LONGEST_BOX = 0.03, 0.4
 
 
 class Curriculum:
@@ -158,7 +158,7 @@ def _draw_room(config: Config, fewest: int, most: int, rng: np.random.Generator)
     count = fewest + int((most - fewest + 1) * rng.random() ** 2)
     if count == 0:
         return {"obstacles": (), "wall_reflection": 0.0}
-    sizes_m = np.exp(rng.uniform(*np.log(_BOX_SHARES), (count, 2))) * room_m(config)
+    sizes_m = np.exp(rng.uniform(math.log(_SHORTEST_BOX), math.log(_LONGEST_BOX), (count, 2))) * room_m(config)
     centres_m = rng.uniform(-0.5, 0.5, (count, 2)) * (room_m(config) - sizes_m)
     return {
         "obstacles": np.column_stack([centres_m, sizes_m, rng.uniform(0.6, 0.98, count) * config.height_m]),

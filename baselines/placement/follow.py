@@ -42,10 +42,9 @@ def play(frame: Frame, db_per_m: float = 0.0, slack_m: float = 0.0) -> Floats:
 @lean
 def _find_views(geometry: Geometry, guides_y_m: Floats, users_m: Floats, stops_m: Floats, n_boxes: Floats) -> None:
     """Shift each of the (M, K) stops to a view of its user, and count the boxes that are left in the way."""
-    for guide, user in np.ndindex(stops_m.shape):
-        stops_m[guide, user], n_boxes[guide, user] = _view(
-            geometry, stops_m[guide, user], guides_y_m[guide], users_m[user]
-        )
+    for guide, y_m in enumerate(guides_y_m):
+        for user, first_m in enumerate(stops_m[guide]):
+            stops_m[guide, user], n_boxes[guide, user] = _view(geometry, first_m, y_m, users_m[user])
 
 
 @lean

@@ -56,11 +56,8 @@ def play(
         scores = np.where(scores > 0, scores / (scores[scores > 0].mean() if scores.max() > 0 else 1), scores)
         served, values = np.argmax(best_amplitudes + _AHEAD * reach, axis=1), scores.clip(0)
         worths = np.where(scores >= 0, scores, hope / np.maximum(-scores, 1))
-        worths += (
-            growth
-            * min(left / 64, 1)
-            * (np.abs(sums[:, guides, served]) / reach[guides, served] - n_on / 2).sum(axis=1)
-        )
+        built_up = np.abs(sums[:, guides, served]) / reach[guides, served] - n_on / 2
+        worths += growth * min(left / 64, 1) * built_up.sum(axis=1)
         if worths[-2] >= worths[-1] or (active == best).all():
             best, best_amplitudes, worths[-1], values[-1] = active, particles.amplitudes, worths[-2], values[-2]
         gains = values[:-2] - values[-1] + weight * left * (worths[:-2] - worths[-1]).clip(0)

@@ -33,16 +33,18 @@ def play(
         loyalty: In choosing whom to serve, the weight of a user's present gain against its best link's.
         retry: The factor by which each trial lowers an antenna's merit.
     """
-    belief, n_antennas = Belief(episode), episode.config.total_antennas
+    belief, n_antennas, guides = Belief(episode), episode.config.total_antennas, np.arange(episode.config.n_waveguides)
     yield from episode.hear_alone(episode.spread(scans, span), belief.update)
     # An antenna is checked for pruning again once enough toggles have been kept since its last trial.
     trials, checked_at, n_kept, unpruned = episode.seen["tried"].copy(), np.full(n_antennas, -1), 0, 0
     while True:
         active, gains, before = episode.active, episode.amplitudes**2, episode.score
-        powers, exploring = belief.amplitudes**2, episode.progress < stop or not episode.feasible
-        served = np.argmax(powers.max(axis=1) + loyalty * gains / max(active.sum(), 1))
-        shares = powers / powers.max(axis=1, keepdims=True)
-        merits = shares[served] + (weak if episode.feasible else _URGENCY) * shares[gains.argmin()]
+        exploring, n_on = episode.progress < stop or not episode.feasible, active.reshape(len(guides), -1).sum(axis=1)
+        # Each waveguide serves a user of its own.
+        powers = belief.amplitudes.reshape(len(gains), len(guides), -1) ** 2
+        served = np.argmax(powers.max(axis=2) + loyalty * belief.heard.T**2 / n_on.clip(1), axis=0)
+        shares = powers / powers.max(axis=2, keepdims=True)
+        merits = np.ravel(shares[served, guides] + (weak if episode.feasible else _URGENCY) * shares[gains.argmin()])
         doubtful = active & (checked_at < (n_kept - 1 if exploring else n_kept)) & (active.sum() > 1)
         if doubtful.any() and (unpruned >= prune or not exploring or active.all()):
             action, unpruned = int(np.where(doubtful, merits, np.inf).argmin()), 0

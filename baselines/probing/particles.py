@@ -66,19 +66,20 @@ class Particles:
         deviation = np.hypot(allowed, episode.report_error * episode.amplitudes[:, None])
         if toggled in self.antennas:
             sums = before + sign * self.links[..., self.antennas.index(toggled)]
-            chosen, own = self._fitting((np.abs(sums) - heard) / deviation), self._guides[self.antennas] == guide
-            turns = 1.0
-            if self.sums.shape[2] > 1:  # A copy takes the phase of the particle that it replaces.
-                fits = episode.rng.random(sums.shape) < np.exp(-(((np.abs(sums) - heard) / deviation) ** 2) / 2)
+            misses, own = (np.abs(sums) - heard) / deviation, self._guides[self.antennas] == guide
+            chosen = self._fitting(misses)
+            turns: Any = 1.0
+            if self.sums.shape[2] > 1:
+                # Users' phases were fitted together. Those that fit stay, and a copy gets the phase it replaces.
+                fits = episode.rng.random(sums.shape) < np.exp(-(misses**2) / 2)
                 chosen = np.where(fits, np.arange(N_PARTICLES), chosen)
                 turns = _direction(before) / _direction(before[users, chosen])
             self.links[..., own] = self.links[..., own][users, chosen] * np.atleast_3d(turns)
             sums = sums[users, chosen] * turns
         else:
             links = self._untried(*self._many, slice(toggled, toggled + 1))[..., 0]
-            links = links[
-                users, self._fitting((np.abs(self.amplitudes[guide, :, None] + sign * links) - heard) / deviation)
-            ]
+            misses = (np.abs(self.amplitudes[guide, :, None] + sign * links) - heard) / deviation
+            links = links[users, self._fitting(misses)]
             # An amplitude cannot tell a phase from its negative.
             links = np.where(episode.rng.random(links.shape) < 0.5, links, links.conj()) * _direction(before)
             self.links, sums = np.dstack([self.links, links.astype(np.complex64)]), before + sign * links

@@ -67,7 +67,7 @@ class ProbingTask(Task):
 
     def shipped_agents(self, config: Config) -> list[str]:
         if config.n_waveguides > 1:
-            return ["prober-two-guides"]
+            return []
         return ["prober-tight" if config.tx_power_dbm < _TIGHT_BELOW_DBM else "prober"]
 
     def yardstick(self, config: Config) -> str:

@@ -276,7 +276,9 @@ def test_a_users_objective_is_learned_and_never_run_from_a_folder(cli, monkeypat
     monkeypatch.setattr(sys, "path", [*sys.path])
     code = "import pathlib\npathlib.Path('ran').touch()\nweakest = lambda h, system: 1e7 * (abs(h) ** 2).min()\n"
     Path("my_scores.py").write_text(code + "other = lambda h, system: 1e7 * (abs(h) ** 2).max()\n")
-    line = f"train {FLAGS} --objective my_scores:weakest --algo imitation --teacher greedy --steps 3000 --jobs 1"
+    line = (
+        f"train {FLAGS} --objective my_scores:weakest --algo imitation --teacher greedy --steps 3000 --seed 1 --jobs 1"
+    )
     with monkeypatch.context() as patch:
         patch.setattr(MAIN_METHODS, interrupt)
         status, _, errors = cli(f"{line} --out run")

@@ -59,7 +59,7 @@ def test_beliefs_and_particles_predict_what_they_have_not_heard():
 
 
 def test_particles_learn_from_the_score_how_two_waveguides_interfere():
-    """They predict the score of an activation that they have not heard, with and without fitting earlier scores."""
+    """They predict the score after undoing the last toggle, with and without fitting the reported scores."""
     config, errors = DEFAULT_CONFIG.replace(n_waveguides=2), {0.01: [], 1000: []}
     for seed, value_tolerance in itertools.product(range(40), errors):
         problem, rng = Problem.random(config, seed), np.random.default_rng(0)
@@ -72,9 +72,9 @@ def test_particles_learn_from_the_score_how_two_waveguides_interfere():
         true = np.stack([problem.channel[:, [15, 20]].sum(axis=1), problem.channel[:, 60]]) / unit_amplitude(config)
         np.testing.assert_allclose(particles.belief.heard, abs(true), atol=1e-3)
         sums, n_on = particles.after_toggles()
-        value = problem.evaluate(np.isin(np.arange(80), [15, 20, 60, 65])).value
-        errors[value_tolerance].append(abs(episode.scores_if(sums[65], n_on[65]).clip(0).mean() - value))
-    assert np.mean(errors[0.01]) < 0.75 * np.mean(errors[1000])
+        value = problem.evaluate(np.isin(np.arange(80), [20, 60])).value
+        errors[value_tolerance].append(abs(episode.scores_if(sums[15], n_on[15]).clip(0).mean() - value))
+    assert np.mean(errors[0.01]) < 0.25 * np.mean(errors[1000])
 
 
 def test_scan_finds_the_optimum_where_its_measurements_settle_every_phase():

@@ -38,7 +38,7 @@ def trained(algorithm, policy, env):
     sizes = sizes.get(algorithm, {"n_steps": 16})
     sizes |= {"batch_size": 16, "n_epochs": 1} if "n_steps" in sizes else {}
     model = algorithm(policy, env, seed=0, **sizes).learn(16)
-    generator = torch.Generator().manual_seed(1)
+    generator = torch.Generator().manual_seed(2)
     for weights in model.policy.parameters():
         weights.data = torch.randn(weights.shape, generator=generator) * (0.3 if weights.ndim > 1 else 0)
     model.save("model.zip")

@@ -31,7 +31,7 @@ ACTIVATION_CENTRE, SWITCH_CENTRE = 0.85, 0.5
 
 # A cell or user has the present slot's features, then those of future slots, and then those of all users' needs.
 # A user ends with the system's.
-_CELL_NOW, _USER_NOW, _NEEDS, _SYSTEM = 8, 6, 3, 5
+_CELL_NOW, _USER_NOW, N_NEEDS, _SYSTEM = 8, 6, 3, 5
 
 
 class Features(NamedTuple):
@@ -64,7 +64,7 @@ class Features(NamedTuple):
 def feature_counts(tracking: bool, sees_shadows: bool = True) -> tuple[int, int]:
     """The number of features per cell and per user."""
     ahead, of_switching = (2 * len(HORIZONS_SLOTS), 2) if tracking else (0, 0)
-    of_needs = _NEEDS if sees_shadows else 0
+    of_needs = N_NEEDS if sees_shadows else 0
     return _CELL_NOW + ahead + of_needs, _USER_NOW + ahead + of_needs + _SYSTEM + of_switching
 
 
@@ -165,7 +165,7 @@ def _need(obs: Observations, at: Offsets, user: int) -> float:
 
 @lean
 def _extract_needs(obs: Observations, features: Features) -> None:
-    at, gains, totals, first = features.offsets[0], features.gains, features.totals, features.cells.shape[2] - _NEEDS
+    at, gains, totals, first = features.offsets[0], features.gains, features.totals, features.cells.shape[2] - N_NEEDS
     scale, demand = math.exp(-min(max(obs[at.static_power], -0.2), 0.0) * NEPERS_PER_LEVEL), 0.0
     totals[:] = SMALL_SHARE
     for user in range(len(gains)):

@@ -6,7 +6,7 @@ import torch
 from torch import Tensor, nn
 
 from pass_gym.agents.networks.grid import torch_features
-from pass_gym.agents.networks.grid.compiled_features import HARMONICS, feature_counts, sees_shadows
+from pass_gym.agents.networks.grid.compiled_features import HARMONICS, N_NEEDS, feature_counts, sees_shadows
 from pass_gym.agents.networks.mlp.torch_network import mlp
 from pass_gym.agents.networks.sizes import layout_of
 from pass_gym.agents.playing.base import Architecture
@@ -61,10 +61,11 @@ class GridTrunk(nn.Module):
         self.whole = mlp(4 * width, 2 * width, width)
 
     def _load_from_state_dict(self, state_dict: dict[str, Tensor], prefix: str, *rest: Any) -> None:
-        """A stored network may have fewer features. The parameters change in place, since optimisers hold them."""
+        """A stored network may lack the needs. The parameters change in place, since optimisers hold them."""
         for name, layer in [("cell", self.cell), ("user", self.user)]:
-            layer.in_features = state_dict.get(f"{prefix}{name}.weight", layer.weight).shape[1]
-            layer.weight.data = layer.weight.data[:, : layer.in_features].contiguous()
+            if state_dict.get(f"{prefix}{name}.weight", layer.weight).shape[1] == layer.in_features - N_NEEDS:
+                layer.in_features -= N_NEEDS
+                layer.weight.data = layer.weight.data[:, :-N_NEEDS].contiguous()
         super()._load_from_state_dict(state_dict, prefix, *rest)
 
     def forward(self, obs: Tensor) -> Tensor:

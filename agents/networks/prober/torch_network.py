@@ -1,5 +1,6 @@
 """A network from PassProbing-v1's log to one logit per action, and the critic that trains it."""
 
+import itertools
 from typing import NamedTuple
 
 import torch
@@ -16,7 +17,7 @@ N_OUTCOMES = 4 + N_RANKS
 """What the critic is told of each action."""
 _N_BUMPS, _N_MAPS = 10, 6
 # The log's fields that have an entry for each antenna.
-_OF_ANTENNAS = Offsets.dtype.names[: Offsets.dtype.names.index("amplitude")]
+_OF_ANTENNAS = tuple(itertools.takewhile(lambda name: name != "amplitude", Offsets.__annotations__))
 
 
 def magnified(change: Tensor) -> Tensor:

@@ -39,9 +39,13 @@ class GroupGradient(Learner):
         problems = [source.draw(rng) for _ in range(_DROPS_PER_ROUND)]
         batch = self.task.episodes([problem.estimate(self.task.knowledge, rng) for problem in problems], _GROUP)
         network, rows, moves = self.network.compiled(), batch.everyone, list[rollout.Move]()
+        visited = []
         while len(rows) and len(moves) < batch.max_steps:
+            visited.append(batch.state_keys(batch.everyone))
             moves.append(rollout.move(network, batch, rows, _GROUP, 1.0, rng))
-            rows = rows[~batch.holds(moves[-1].actions)]
+            # As in play, coming back to a state ends a rollout. Samples would get out of a cycle, and play would not.
+            returned = (np.array(visited)[:, rows] == batch.state_keys(rows)).all(axis=2).any(axis=0)
+            rows = rows[~(returned | batch.holds(moves[-1].actions))]
         if self.task.knowledge:  # The ends count on the true channels.
             batch.channel[:] = np.repeat([problem.channel for problem in problems], _GROUP, axis=0)
             batch.score(batch.everyone)
