@@ -46,6 +46,11 @@ def test_one_agent_beats_matching_at_other_sizes(sizes):
     assert share_of("matching", agents.load("paper"), Config(**sizes), 40) > 1
 
 
+@pytest.mark.parametrize("name", ["tight", "warehouse", "traced"])
+def test_anywhere_beats_matching(name):
+    assert benchmark(["anywhere"], name, n_drops=100)["anywhere"].versus_matching.low > 0
+
+
 @pytest.mark.parametrize(("name", "published"), [("tracking", 1272.0e6), ("tracking-noisy", 1196.6e6)])
 def test_the_tracking_agents_score_as_published(name, published):
     suite = Suite.load(name)
