@@ -16,7 +16,7 @@ from pass_gym.system.problem import Problem
 from pass_gym.system.seeds import Purpose, rng_for
 
 _DROPS_PER_ROUND = 128
-# Rooms differ so much that several updates in one would undo what the others taught.
+# Rooms differ so much that each update gets one of its own.
 _DROPS_PER_ROOM = 16
 # A proof can take seconds, and seldom changes the answer.
 _OPTIONS: dict[str, Any] = {"optimal": {"max_evaluations": 10_000}}
