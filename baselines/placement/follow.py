@@ -56,9 +56,10 @@ def _reach_hidden_users(geometry: Geometry, guides_y_m: Floats, users_m: Floats,
             fewest = math.inf
             for x_m in own_m:
                 fewest = min(fewest, boxes_between(geometry, (x_m, y_m), (user_m[0], user_m[1]), user_m[2]))
-            view_m, count = _view(geometry, own_m[0], y_m, user_m)
-            if spare and count < fewest:
-                own_m[spare], spare = view_m, spare - 1
+            if spare and fewest:
+                view_m, count = _view(geometry, own_m[0], y_m, user_m)
+                if count < fewest:
+                    own_m[spare], spare = view_m, spare - 1
 
 
 @lean

@@ -78,15 +78,17 @@ class Belief:
 
     def heard_after(self, toggled: int) -> Floats:
         """The newest amplitudes from this antenna's waveguide. Waveguides' powers add, and only this one changed."""
-        others = np.delete(self.heard, toggled // self.episode.config.n_antennas, axis=0)
-        is_on = (self.episode.active & self.episode.on_guide_of(toggled)).any()
-        return np.asarray(is_on * np.sqrt((self.episode.amplitudes**2 - (others**2).sum(axis=0)).clip(0)))
+        episode, guide = self.episode, self.episode.guides[toggled]
+        if not episode.n_on[guide]:
+            return np.zeros(episode.config.n_users)
+        others = np.delete(self.heard, guide, axis=0)
+        return np.asarray(np.sqrt((episode.amplitudes**2 - (others**2).sum(axis=0)).clip(0)))
 
     def update(self, toggled: int) -> None:
         """Call this after each toggle."""
-        episode, guide = self.episode, toggled // self.episode.config.n_antennas
+        episode, guide = self.episode, self.episode.guides[toggled]
         before, after = self.heard[guide].copy(), self.heard_after(toggled)
-        self.heard[guide], on = after, np.flatnonzero(episode.active & episode.on_guide_of(toggled)).tolist()
+        self.heard[guide], on = after, np.flatnonzero(episode.active & (episode.guides == guide)).tolist()
         if len(on) == 1 and on[0] not in self._alone:
             self._alone.add(on[0])
             self._count(on[0], 0 * after, after)

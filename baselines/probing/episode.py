@@ -9,7 +9,7 @@ import numpy as np
 from pass_gym.envs.probing.layout import SLOTS_UNIT
 from pass_gym.system.activation import Activation, score_now
 from pass_gym.system.allocation import activation_of
-from pass_gym.system.arrays import Complexes, Floats, Mask
+from pass_gym.system.arrays import Complexes, Floats, Ints, Mask
 from pass_gym.system.channel import unit_amplitude
 from pass_gym.system.compiled import lean
 from pass_gym.system.config import Config
@@ -35,6 +35,8 @@ class Episode:
         """Other users of the same site, or None if they are uniform over the Config's room."""
         self.report_error = report_noise_db * np.log(10) / 20
         """The standard deviation of a reported amplitude, as a share of it."""
+        self.guides = np.arange(config.total_antennas) // config.n_antennas
+        """Each antenna's waveguide."""
         self.evaluations = 0
         self._state: Activation | None = None
 
@@ -69,10 +71,10 @@ class Episode:
         """The same as `scores_if` gives it: the value in its own unit, or minus the share of the budget needed."""
         return self.score * self.config.measure.reward_unit if self.feasible else float(-(10 ** (-10 * self.score)))
 
-    def on_guide_of(self, antenna: int) -> Mask:
-        """Which antennas share this one's waveguide."""
-        guides = np.arange(self.config.total_antennas) // self.config.n_antennas
-        return np.asarray(guides == guides[antenna])
+    @property
+    def n_on(self) -> Ints:
+        """The antennas that are on, counted for each waveguide."""
+        return np.bincount(self.guides[self.active], minlength=self.config.n_waveguides)
 
     def spread(self, count: int, span: float) -> list[int]:
         """Up to `count` antennas of the middle waveguide, evenly over this share of it. One is its middle."""
@@ -91,7 +93,7 @@ class Episode:
         """Leave each of these places on alone on every waveguide in turn, and call `update` after every toggle."""
         size = self.config.n_antennas
         for place, first in itertools.product(antennas, range(0, self.config.total_antennas, size)):
-            others = np.flatnonzero(self.active & ~self.on_guide_of(first))
+            others = np.flatnonzero(self.active & (self.guides != self.guides[first]))
             for action in self.toggles_to([*others, first + place % size]):
                 yield action
                 update(action)

@@ -37,7 +37,8 @@ def play(
     """
     particles, config = Particles(episode, tolerance, draws, value_tolerance), episode.config
     yield from episode.hear_alone(episode.spread(scans, span), particles.update)
-    best, best_amplitudes, guides = episode.active, particles.amplitudes, np.arange(config.n_waveguides)
+    best, best_amplitudes, best_n_on = episode.active, particles.amplitudes, episode.n_on
+    guides = np.arange(config.n_waveguides)
     reported: dict[bytes, float] = {}
     while True:
         active, left = episode.active, episode.slots_left - 1
@@ -45,7 +46,7 @@ def play(
         # The draws of every toggle, and then the present activation and the best one.
         sums, n_on = particles.after_toggles()
         sums = np.vstack([*sums, [particles.amplitudes, best_amplitudes]])
-        n_on = np.vstack([n_on.repeat(draws, axis=0), particles.n_on, best.reshape(len(guides), -1).sum(axis=1)])
+        n_on = np.vstack([n_on.repeat(draws, axis=0), episode.n_on, best_n_on])
         scores = episode.scores_if(sums, n_on)
         if len(guides) > 1:  # Amplitudes do not fix the score, so a report counts wherever there has been one.
             reported[active.tobytes()] = episode.solver_score
@@ -59,7 +60,8 @@ def play(
         built_up = np.abs(sums[:, guides, served]) / reach[guides, served] - n_on / 2
         worths += growth * min(left / 64, 1) * built_up.sum(axis=1)
         if worths[-2] >= worths[-1] or (active == best).all():
-            best, best_amplitudes, worths[-1], values[-1] = active, particles.amplitudes, worths[-2], values[-2]
+            best, best_amplitudes, best_n_on = active, particles.amplitudes, episode.n_on
+            worths[-1], values[-1] = worths[-2], values[-2]
         gains = values[:-2] - values[-1] + weight * left * (worths[:-2] - worths[-1]).clip(0)
         differs = active != best
         merits = gains.reshape(-1, draws).mean(axis=1) - straying * (differs.sum() - 2 * differs).clip(0)

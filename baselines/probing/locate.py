@@ -39,7 +39,7 @@ def play(
     trials, checked_at, n_kept, unpruned = episode.seen["tried"].copy(), np.full(n_antennas, -1), 0, 0
     while True:
         active, gains, before = episode.active, episode.amplitudes**2, episode.score
-        exploring, n_on = episode.progress < stop or not episode.feasible, active.reshape(len(guides), -1).sum(axis=1)
+        exploring, n_on = episode.progress < stop or not episode.feasible, episode.n_on
         # Each waveguide serves a user of its own.
         powers = belief.amplitudes.reshape(len(gains), len(guides), -1) ** 2
         served = np.argmax(powers.max(axis=2) + loyalty * belief.heard.T**2 / n_on.clip(1), axis=0)

@@ -26,7 +26,6 @@ class Particles:
         self.episode, self.belief = episode, Belief(episode)
         self.tolerance, self.value_tolerance = tolerance, value_tolerance
         self._users = np.arange(episode.config.n_users)[:, None]
-        self._guides = np.arange(episode.config.total_antennas) // episode.config.n_antennas
         self.antennas: list[int] = []
         self.links: Any = np.zeros((len(self._users), N_PARTICLES, 0), np.complex64)
         """The last axis follows `antennas`."""
@@ -60,13 +59,13 @@ class Particles:
 
     def update(self, toggled: int) -> None:
         """Call this after each toggle."""
-        episode, users, guide = self.episode, self._users, self._guides[toggled]
+        episode, users, guide = self.episode, self._users, self.episode.guides[toggled]
         heard, sign = self.belief.heard_after(toggled)[:, None], 1 if episode.active[toggled] else -1
         allowed, before = self.tolerance * self.belief.amplitudes[:, [toggled]], self.sums[..., guide]
         deviation = np.hypot(allowed, episode.report_error * episode.amplitudes[:, None])
         if toggled in self.antennas:
             sums = before + sign * self.links[..., self.antennas.index(toggled)]
-            misses, own = (np.abs(sums) - heard) / deviation, self._guides[self.antennas] == guide
+            misses, own = (np.abs(sums) - heard) / deviation, episode.guides[self.antennas] == guide
             chosen = self._fitting(misses)
             turns: Any = 1.0
             if self.sums.shape[2] > 1:
@@ -88,7 +87,7 @@ class Particles:
         self.links[..., self.antennas.index(toggled)] += sign * correction
         self.sums[..., guide] = sums + correction
         self.belief.update(toggled)
-        if np.count_nonzero(self.n_on) > 1:
+        if np.count_nonzero(episode.n_on) > 1:
             self._fit_score()
 
     def _fit_score(self) -> None:
@@ -96,15 +95,12 @@ class Particles:
         episode, (n_users, _, n_guides) = self.episode, self.sums.shape
         sizes_rad = np.repeat(_TURNS_RAD, N_PARTICLES)[:, None]
         turns = np.exp(1j * sizes_rad * episode.rng.standard_normal((n_users, len(sizes_rad), n_guides)))
-        scores = episode.scores_if((np.tile(self.sums, (1, len(_TURNS_RAD), 1)) * turns).transpose(1, 2, 0), self.n_on)
+        turned = np.tile(self.sums, (1, len(_TURNS_RAD), 1)) * turns
+        scores = episode.scores_if(turned.transpose(1, 2, 0), episode.n_on)
         misses = (scores - episode.solver_score) / (np.abs(scores) + abs(episode.solver_score) + 1e-300)
         chosen = self._fitting(misses[None] / np.hypot(self.value_tolerance, episode.report_error / 4))[0]
         self.sums = self.sums[:, chosen % N_PARTICLES] * turns[:, chosen]
-        self.links = self.links[:, chosen % N_PARTICLES] * turns[:, chosen][..., self._guides[self.antennas]]
-
-    @property
-    def n_on(self) -> Ints:
-        return np.bincount(self._guides[self.episode.active], minlength=self.sums.shape[2])
+        self.links = self.links[:, chosen % N_PARTICLES] * turns[:, chosen][..., episode.guides[self.antennas]]
 
     @property
     def amplitudes(self) -> Floats:
@@ -113,11 +109,12 @@ class Particles:
 
     def after_toggles(self) -> tuple[Complexes, Ints]:
         """Draws of the sums that each toggle would give, (M L, draws, M, K), and its antennas on, (M L, M)."""
-        untried, guides, signs = self._untried(*self._few, slice(None)), self._guides, 1 - 2 * self.episode.active
+        episode, untried = self.episode, self._untried(*self._few, slice(None))
+        guides, signs = episode.guides, 1 - 2 * episode.active
         now, antennas = self.sums[:, : untried.shape[1]], np.arange(len(guides))
         changes = untried * _direction(now)[..., guides]
         changes[..., self.antennas] = signs[self.antennas] * self.links[:, : untried.shape[1]]
-        sums, n_on = np.tile(now.transpose(1, 2, 0), (len(guides), 1, 1, 1)), np.tile(self.n_on, (len(guides), 1))
+        sums, n_on = np.tile(now.transpose(1, 2, 0), (len(guides), 1, 1, 1)), np.tile(episode.n_on, (len(guides), 1))
         sums[antennas, :, guides] += changes.T
         n_on[antennas, guides] += signs
         return sums, n_on

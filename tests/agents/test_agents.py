@@ -6,9 +6,11 @@ from pathlib import Path
 import gymnasium as gym
 import numpy as np
 import pytest
+import torch
 from support import DATA, episodes, play, python
 
 from pass_gym import Config, Problem, agents, baselines, tasks
+from pass_gym.agents.networks.grid.torch_features import extract
 from pass_gym.agents.networks.network import Network
 from pass_gym.agents.playing import rollout
 from pass_gym.agents.playing.base import Architecture
@@ -118,7 +120,12 @@ def test_new_networks_see_a_deep_shadow_and_stored_ones_keep_their_features():
     new, warm = (Network.seeded(stored.architecture, 0) for _ in range(2))
     warm.load_state_dict(stored.state_dict())
     np.testing.assert_equal(warm.logits(obs), stored.logits(obs))
-    assert abs(np.diff(new.logits(obs)[:, -1])) > 1e-3 and new.trunk.cell.in_features > warm.trunk.cell.in_features
+    assert new.trunk.cell.in_features > warm.trunk.cell.in_features
+    # The feature of the user's cost in budget, which follows from its gain alone.
+    old_cost, new_cost = (
+        extract(torch.tensor(obs), env.unwrapped.layout, sees).users[:, 1, 3] for sees in (False, True)
+    )
+    assert old_cost[1] < 1.1 * old_cost[0] and new_cost[1] > 50 * new_cost[0]
 
 
 def test_an_agent_follows_changes_to_its_torch_network():

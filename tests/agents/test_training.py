@@ -89,6 +89,13 @@ def test_agents_learn_to_beat_the_best_single_antenna(algo, steps):
     assert report.difference("last", "single").low > 0 > report.difference("start", "single").high
 
 
+def test_a_rollout_of_group_pg_ends_when_it_comes_back_to_a_state(monkeypatch):
+    """Each of a round's 256 rollouts switches the first antenna on and off again."""
+    monkeypatch.setattr("pass_gym.agents.playing.rollout.choose", lambda logits, *_: np.zeros(len(logits), np.int64))
+    folder = agents.train(Config(**TINY), Training(algo="group-pg", **QUICK | {"steps": 1}))
+    assert curve(folder)["steps"][-1] == 2 * 256
+
+
 def test_the_command_saves_a_run_and_prints_the_table(cli):
     status, out, _ = cli(f"train {FLAGS} --steps 6000 --validations 3 --tensorboard --tx-power-dbm 5 --out run")
     assert status == 0

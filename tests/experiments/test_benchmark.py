@@ -30,6 +30,8 @@ DIGESTS = {
     "small": "ee3f966098ef",
     "tracking": "8af4188daa28",
     "tracking-noisy": "be04faa2f0d1",
+    "warehouse": "56961ee3574b",
+    "traced": "e0f35d6c8eff",
 }
 SMALL = Suite.random(Config(**TINY), 12)
 
@@ -53,6 +55,11 @@ def test_suites_never_change_and_their_optima_hold(name):
     part = suite.part(0, 1 if suite.tracking else 10)
     solver = "slot-optimum" if suite.tracking else "exhaustive" if name == "small" else "optimal"
     np.testing.assert_allclose(benchmark([solver], part).values(solver)[0], part.optimum, rtol=1e-9)
+
+
+def test_the_probing_suites_in_a_room_and_on_two_waveguides_never_change():
+    digests = [Suite.load(name).describe()["sha256"][:12] for name in ("probing-warehouse", "probing-two-guides")]
+    assert digests == ["f98aee194b3e", "70bd76a53848"]
 
 
 @pytest.mark.parametrize(("name", "digest"), [("two-guides", "e4124b132cd9"), ("four-guides", "3b529b8a158d")])
