@@ -19,6 +19,7 @@ from pass_gym.files import read_drops, read_survey
 from pass_gym.system.config import Config
 from pass_gym.system.drops import Drops
 from pass_gym.system.knowledge import Knowledge
+from pass_gym.system.objectives.declaring import monotone, quantity
 from pass_gym.system.problem import Problem
 from pass_gym.system.result import Result
 from pass_gym.system.survey import Survey
@@ -35,6 +36,8 @@ __all__ = [
     "Tracking",
     "__version__",
     "envs",
+    "monotone",
+    "quantity",
     "read_drops",
     "read_survey",
 ]

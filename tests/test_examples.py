@@ -1,5 +1,6 @@
 """The scripts in examples/ and the code in the docs, run against the real libraries."""
 
+import dataclasses
 import doctest
 import os
 import re
@@ -11,8 +12,8 @@ import torch
 from PIL import Image
 from support import IDS, ROOT, python
 
-from pass_gym import envs
-from pass_gym.experiments import Suite, benchmark
+from pass_gym import baselines, envs
+from pass_gym.experiments import Suite, Sweep, benchmark
 from pass_gym.system import problem
 
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
@@ -54,6 +55,18 @@ def test_the_placement_example_learns_to_gather_its_antennas():
     out = python(ROOT / "examples" / "placement.py", "--steps", 60_000, "--n-drops", 1)
     report = benchmark({"PPO": "ppo.zip", "hold": "hold"}, "placement", n_drops=3)
     assert "vs centre" in out and report.difference("PPO", "hold").mean > 0
+
+
+def test_the_recipe_for_walking_users_ends_in_its_two_figures(monkeypatch, capsys):
+    import walking_users
+
+    monkeypatch.setattr(baselines, "tune", lambda *_: {})
+    monkeypatch.setattr(walking_users, "SETTINGS", dataclasses.replace(walking_users.SETTINGS, max_steps=2))
+    walking_users.main(Path("out"), steps=120, seeds=2, n_drops=2)
+    result = Sweep.load("out/power")
+    assert result.values("SAC").shape == (5, 2, 2) and (result.difference("search", "random")[:, 0] > 0).all()
+    assert "uplink EE (Gbit/J)" in capsys.readouterr().out and len(list(Path("out").rglob("*.png"))) == 4
+    assert len(Path(walking_users.__file__).read_text().splitlines()) < 60
 
 
 def test_torchrl():

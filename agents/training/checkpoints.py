@@ -22,6 +22,12 @@ class Progress:
     curve: list[list[float]] = dataclasses.field(default_factory=list)
     """For each validation: the steps, the seconds, the mean value and its gap to the yardstick."""
 
+    def add_point(self, steps: int, value: float) -> bool:
+        """Add a validation to the curve, and return whether it is the best so far."""
+        yardstick = next(iter(self.references.values()))
+        self.curve.append([steps, round(self.seconds, 3), value, 1 - value / yardstick if yardstick > 0 else 0.0])
+        return all(value >= row[2] for row in self.curve)
+
 
 def save(folder: Path, agent: Agent, optimizer: torch.optim.Optimizer, progress: Progress) -> None:
     state = optimizer.state_dict()["state"]

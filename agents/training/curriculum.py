@@ -128,10 +128,7 @@ class Curriculum:
 
     def validation_problems(self) -> list[Problem]:
         """The drops that pick the best agent. They are the same for every seed."""
-        rng, source, size = rng_for(Purpose.VALIDATION), self.source("validation"), self.training.validation_drops or 0
-        if isinstance(source.drops, Drops):
-            return [source.drops.problem(at, source.config, rng) for at in range(min(size, len(source.drops)))]
-        return [source.draw(rng) for _ in range(size)]
+        return validation_problems(self.source("validation"), self.training.validation_drops or 0)
 
     def validation_sets(self) -> list[tuple[Task, list[Problem]]]:
         """The validation drops in sets of one setting each: the run's own, or some from the training ranges."""
@@ -151,6 +148,13 @@ class Curriculum:
         if self.test_split != "test":
             keys += [part.keys(exact=True) for part in parts]
         return np.unique(np.concatenate([np.zeros(0, np.uint64), *keys]))
+
+
+def validation_problems(source: Source, size: int) -> list[Problem]:
+    rng = rng_for(Purpose.VALIDATION)
+    if isinstance(source.drops, Drops):
+        return [source.drops.problem(at, source.config, rng) for at in range(min(size, len(source.drops)))]
+    return [source.draw(rng) for _ in range(size)]
 
 
 def _draw_room(config: Config, fewest: int, most: int, rng: np.random.Generator) -> dict[str, Any]:

@@ -5,13 +5,13 @@ import errno
 import logging
 from collections.abc import Callable, Iterator
 from pathlib import Path
-from typing import Any
 
 from pass_gym import _output, _text
+from pass_gym.agents.training import curve_plot
 from pass_gym.agents.training.checkpoints import Progress
-from pass_gym.system.config import Measure
+from pass_gym.system.config import OWN_MEASURE, Measure
 
-TABLE, PICTURE = "curve.csv", "curve.png"
+TABLE, PICTURE = curve_plot.TABLE, "curve.png"
 _log = logging.getLogger("pass_gym")
 
 
@@ -24,12 +24,17 @@ class Curve:
     def save(self, progress: Progress) -> None:
         key, levels = self._measure.key, progress.references
         header = ["steps", "seconds", key, "gap", *(f"{name}_{key}" for name in levels)]
-        rows = [[*row, *levels.values()] for row in progress.curve]
-        self._write(TABLE, lambda path: _output.write_csv(path, header, rows))
+        named = {"measure": self._measure.label} if key == OWN_MEASURE.key and self._measure != OWN_MEASURE else {}
+        rows = [[*row, *levels.values(), *named.values()] for row in progress.curve]
+        self._write(TABLE, lambda path: _output.write_csv(path, [*header, *named], rows))
+
+    def draw(self, progress: Progress) -> None:
+        self.save(progress)
+        figure = curve_plot.draw({"agent": [progress.curve]}, progress.references, self._measure)
+        self._write(PICTURE, lambda path: _output.write_figure(path, figure))
 
     def finish(self, progress: Progress) -> None:
-        self.save(progress)
-        self._write(PICTURE, lambda path: _output.write_figure(path, _figure(progress, self._measure)))
+        self.draw(progress)
         for name in sorted(self._blocked):
             command = _text.command(["pass-gym", "train", "--resume", self._folder])
             _log.warning("%s is out of date. Close it, and then write it with: %s", name, command)
@@ -62,27 +67,3 @@ class Curve:
                 writer.flush()
 
             yield log
-
-
-def _figure(progress: Progress, measure: Measure) -> Any:
-    from matplotlib.figure import Figure
-    from matplotlib.ticker import EngFormatter
-
-    figure = Figure(figsize=(6.4, 3.6), layout="constrained")
-    axes = figure.subplots()
-    steps, scores = [row[0] for row in progress.curve], [row[2] / measure.scale for row in progress.curve]
-    levels = {name: level / measure.scale for name, level in progress.references.items()}
-    axes.plot(steps, scores, marker="o", markersize=3, label="agent")
-    styles = [("black", ":"), ("C3", "--"), ("C2", "-."), ("C4", (0, (5, 3)))]
-    for (name, level), (color, style) in zip(levels.items(), styles, strict=False):
-        axes.axhline(level, color=color, linestyle=style, label=name)
-    # An untrained agent scores near 0, which would flatten the part that matters.
-    top, low = max(*scores, *levels.values()), min(max(scores), *levels.values())
-    if top > 0:
-        span = max(top - low, 0.005 * top)
-        axes.set_ylim(max(low - 3 * span, -0.02 * top), top + 0.25 * span)
-    axes.set(xlabel="training steps", ylabel=_text.for_plot(f"mean validation {measure.label}"), xlim=(0, None))
-    axes.xaxis.set_major_formatter(EngFormatter(sep=""))
-    axes.grid(alpha=0.3)
-    axes.legend(loc="lower right")
-    return figure

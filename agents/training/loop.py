@@ -11,7 +11,6 @@ import numpy as np
 from pass_gym import _interrupts, _output
 from pass_gym.agents.networks.network import checked_device
 from pass_gym.agents.networks.threads import GLOBAL_STATE_LOCK, torch_threads
-from pass_gym.agents.playing.agent import Agent
 from pass_gym.agents.storing import agent_file, locations
 from pass_gym.agents.training import checkpoints, curve, memory, request
 from pass_gym.agents.training.checkpoints import Progress
@@ -127,7 +126,9 @@ def _run(
             if not all(weights.isfinite().all() for weights in network.parameters()):
                 raise ValueError("training diverged: some weights are no longer finite. Lower the learning_rate")
             if validate:
-                log(*_add_point(folder, agent, validation.value(agent), progress))
+                if progress.add_point(progress.steps, validation.value(agent)):
+                    agent_file.save(folder / locations.AGENT, agent)
+                log(progress.steps, progress.curve[-1][2], progress.curve[-1][3])
             if validate or time.monotonic() - saved_at > _CHECKPOINT_EVERY_S:
                 checkpoints.save(folder, agent, optimizer, progress)
                 files.save(progress)
@@ -152,13 +153,3 @@ def _run(
         best.history[-1] |= spent
         agent_file.save(folder / locations.AGENT, best)
     files.finish(progress)
-
-
-def _add_point(folder: Path, agent: Agent, value: float, progress: Progress) -> tuple[int, float, float]:
-    """Add a point to the curve, and keep the agent if it is the best so far."""
-    if all(value >= row[2] for row in progress.curve):
-        agent_file.save(folder / locations.AGENT, agent)
-    yardstick = next(iter(progress.references.values()))
-    gap = 1 - value / yardstick if yardstick > 0 else 0.0
-    progress.curve.append([progress.steps, round(progress.seconds, 3), value, gap])
-    return progress.steps, value, gap

@@ -29,12 +29,17 @@ def _hold(frame: Frame) -> Floats:
     return frame.antenna_x_m
 
 
+def _random(frame: Frame) -> Floats:
+    return frame.config.length_m * frame.rng.uniform(-0.5, 0.5, len(frame.antenna_x_m))
+
+
 RULES: dict[str, Callable[..., Floats]] = {
     "search": search.play,
     "swarm": swarm.play,
     "follow": follow.play,
     "centre": _centre,
     "hold": _hold,
+    "random": _random,
 }
 
 _TUNED: Candidates = {
@@ -72,7 +77,7 @@ def _policy(env: PassPlacementEnv, name: str, seed: int, options: Options) -> Re
 @tuning_for.register
 def _tune(env: PassPlacementEnv, name: str, episodes: int, seed: int, tried: dict[str, float]) -> Options:
     start = {option: value for option, value in defaults_of(_rule(name)).items() if option in _TUNED}
-    if not env.settings.move_energy_j_per_m or env.config.measure.unit == "bit/s":  # Then no search weighs the motors.
+    if not env.settings.move_energy_j_per_m or env.config.objective in ("sum-rate", "max-min"):  # Moves are free.
         start = {option: value for option, value in start.items() if option not in ("payback", "homing")}
     # `follow` is quick, and has more than one peak, so it tries all of an option's values.
     reach = 10 if name == "follow" else 1

@@ -7,11 +7,10 @@ from typing import Any
 import numpy as np
 
 from pass_gym.envs.probing.layout import SLOTS_UNIT
-from pass_gym.system.activation import Activation, score_now
+from pass_gym.system.activation import Activation, score_each
 from pass_gym.system.allocation import activation_of
 from pass_gym.system.arrays import Complexes, Floats, Ints, Mask
 from pass_gym.system.channel import unit_amplitude
-from pass_gym.system.compiled import lean
 from pass_gym.system.config import Config
 from pass_gym.system.drops import Drops
 from pass_gym.system.sums import N_ON
@@ -104,14 +103,6 @@ class Episode:
             self._state = activation_of(self.config, np.zeros((self.config.n_users, 1), np.complex128))
         sums = np.empty((*amplitudes.shape[:-1], self.config.n_users + 1), np.complex128)
         sums[..., :N_ON], sums[..., N_ON] = amplitudes * unit_amplitude(self.config), n_on
-        _score_each(self._state, sums.reshape(-1, *sums.shape[-2:]), (scores := np.empty(sums.shape[:-2])).reshape(-1))
+        score_each(self._state, sums.reshape(-1, *sums.shape[-2:]), (scores := np.empty(sums.shape[:-2])).reshape(-1))
         self.evaluations += scores.size
         return scores
-
-
-@lean
-def _score_each(state: Activation, sums: Complexes, scores: Floats) -> None:
-    for index in range(len(sums)):
-        for entry in range(sums[index].size):
-            state.sums.flat[entry] = sums[index].flat[entry]
-        scores[index] = score_now(state)

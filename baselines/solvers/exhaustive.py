@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from pass_gym.baselines.solution import Solution, all_off, scored
-from pass_gym.baselines.solvers.optimal.search import obstacle
+from pass_gym.baselines.solvers.optimal.conditions import obstacle
 from pass_gym.system.activation import Activation, copy_mask, score_now, score_sums, set_active, toggle
 from pass_gym.system.arrays import Mask
 from pass_gym.system.compiled import lean

@@ -81,6 +81,17 @@ def strongest(config: Config, evaluations: int = annealing.EVALUATIONS) -> str:
     return "exhaustive" if 2**config.total_antennas - 1 <= evaluations else "annealing"
 
 
+def brief_options(name: str, config: Config) -> dict[str, Any]:
+    """For callers that solve drops by the hundred, and would spend most of their time on a few hard proofs."""
+    return {"max_evaluations": optimal.default_budget(config) // 50} if name == "optimal" else {}
+
+
+def solve_step(problem: Problem, rng: np.random.Generator) -> Solution:
+    """`strongest`'s answer for one of an episode's many steps. With a user's objective, it is a brief one."""
+    name = strongest(config := problem.config)
+    return solve(name, problem, rng, **(brief_options(name, config) if config.has_own_objective else {}))
+
+
 def summary(name: str) -> str:
     """The first line of the solver's module."""
     line = (inspect.getdoc(inspect.getmodule(find(name))) or " ").splitlines()[0]

@@ -18,8 +18,7 @@ _PEEK_SLOTS = 3
 def slot_optima(batch: TrackingBatch, row: int) -> list[Solution]:
     """The best activation of each slot on its own. Where that is `certified`, no policy does better in the slot."""
     config, rng = batch.configs[row], np.random.default_rng(0)
-    solver = registry.strongest(config)
-    return [registry.solve(solver, Problem(config, channel), rng) for channel in batch.scene(row).channel[:-1]]
+    return [registry.solve_step(Problem(config, channel), rng) for channel in batch.scene(row).channel[:-1]]
 
 
 def plan(batch: TrackingBatch, row: int, width: int = BEAM_WIDTH, horizon: int | None = None) -> Ints:

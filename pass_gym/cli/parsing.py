@@ -10,6 +10,7 @@ from typing import Any
 import tyro
 
 from pass_gym import _checks, tasks
+from pass_gym.agents.training.learners import check_trainable
 from pass_gym.cli import help_page
 from pass_gym.cli.flags import COMMANDS, HIDDEN, flag_of, options_of, pick
 from pass_gym.cli.progress import note
@@ -54,7 +55,9 @@ def parse(command: str, argv: Sequence[str]) -> tuple[Any, dict[str, Any]]:
         flags["obstacles"] = ["--obstacles=" + "+".join(flags["obstacles"][1:])]
     markers = (tyro.conf.OmitArgPrefixes, tyro.conf.AvoidSubcommands)
     words = [*positional, *(word for flag in flags.values() for word in flag)]
-    kind = options_of(command, flags.get("env", [""])[-1])
+    kind = options_of(command, env := flags.get("env", [""])[-1])
+    if command == "train" and env in tasks.TASKS:  # Before an --algo such as sac is refused without any advice.
+        check_trainable(env)
     options = tyro.cli(kind, prog=f"pass-gym {command}", args=words, config=markers)
     values = dict(vars(options))
     for group in list(filter(dataclasses.is_dataclass, values.values())):

@@ -14,6 +14,7 @@ import numpy as np
 from pass_gym import _text
 from pass_gym._version import __version__
 from pass_gym.baselines.solution import Solution
+from pass_gym.experiments.presentation.tables import DECLARED
 from pass_gym.system.allocation import access_of
 from pass_gym.system.config import Config
 from pass_gym.system.knowledge import KNOWLEDGE_FIELDS
@@ -61,7 +62,8 @@ def _in_turns(config: Config) -> bool:
 
 def _objective_fields(config: Config, value: float) -> Record:
     """The objective's value under the key `value`, and under the objective's own key."""
-    return {"objective": str(config.objective), "value": value, "unit": config.measure.unit, config.measure.key: value}
+    fields = {"objective": str(config.objective), "value": value, "unit": config.measure.unit}
+    return fields | {config.measure.key: value} | ({"declared_monotone": True} if config.declared_monotone else {})
 
 
 def _powers_w(config: Config, result: Result, n_on: int) -> dict[str, float | None]:
@@ -175,6 +177,8 @@ def as_text(whole: Record, config: Config) -> str:
     if many:
         advice = "--drop shows one of them; --out and --json give them all."
         blocks.append(f"Means over {whole['n_drops']:,} drops. {advice}")
+    if config.declared_monotone and any(one["certified"] for one in whole["solutions"]):
+        blocks.append(DECLARED)
     if _on_estimate(whole["solutions"][0]):
         blocks.append("Antennas were chosen on an estimate. Powers and scores are for the true channel.")
     return "\n\n".join(blocks)

@@ -15,7 +15,7 @@ from pass_gym import _checks, _formats, tasks
 from pass_gym.agents.storing import locations
 from pass_gym.experiments import user_code
 from pass_gym.system import drop_functions, prior
-from pass_gym.system.config import Config, as_config
+from pass_gym.system.config import OWN_MEASURE, Config, Measure, as_config
 from pass_gym.system.drop_functions import DropFunction
 from pass_gym.system.drops import MAX_DROPS, ROOM, Drops
 from pass_gym.system.plausibility import warn_of_channel
@@ -217,7 +217,16 @@ class Suite:
             "config": dataclasses.asdict(self.config),
             **released.completed(self.task.record()),
         }
+        if self.config.has_own_objective and self.config.measure != OWN_MEASURE:
+            described["measure"] = self.config.measure._asdict()
+        if self.config.declared_monotone:
+            described["declared_monotone"] = True
         return dict(json.loads(json.dumps(described)))
+
+
+def measure_of(described: dict[str, Any]) -> Measure:
+    """The objective's name and units, from `Suite.describe`. A stored Config has only the name of a user's function."""
+    return Measure(**described["measure"]) if "measure" in described else as_config(described["config"]).measure
 
 
 def posing(task: Task, drops: Drops, config: Config) -> Suite:

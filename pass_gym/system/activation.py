@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pass_gym.system.arrays import Complexes, Mask
+from pass_gym.system.arrays import Complexes, Floats, Mask
 from pass_gym.system.compiled import check_signals, constructor, inlined, lean
 from pass_gym.system.compiled.calls import call
 from pass_gym.system.objectives import EXACT
@@ -81,6 +81,13 @@ def score_sums(sums: Complexes, system: Constants, allocation: Allocation, level
 @inlined
 def score_now(state: Activation) -> float:
     return score_sums(state.sums, state.system, state.allocation, EXACT)
+
+
+@lean
+def score_each(state: Activation, sums: Complexes, scores: Floats) -> None:
+    """The score of each of several `sums`, which need not be those of any activation."""
+    for index in range(len(sums)):
+        scores[index] = score_sums(sums[index], state.system, state.allocation, EXACT)
 
 
 @lean

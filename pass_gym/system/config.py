@@ -67,7 +67,7 @@ MEASURES = {
     "max-min": Measure("max-min rate", "bit/s", "Mbit/s", 1e6, 1e9, "max_min_rate_bps"),
 }
 """By objective. Each has a module of that name in `objectives`."""
-_OWN_MEASURE = Measure("score", "", "", 1.0, 1.0, "score")
+OWN_MEASURE = Measure("score", "", "", 1.0, 1.0, "score")
 
 
 class OwnObjective(str):
@@ -82,6 +82,11 @@ class OwnObjective(str):
         objective = OwnObjective(name or f"{named.__module__}:{named.__qualname__}")
         objective.function = function
         return objective
+
+    def declared(self, name: str) -> Any:
+        """What a decorator in `objectives.declaring` has said of the function, or of the one in a partial."""
+        inner = self.function.func if isinstance(self.function, functools.partial) else None
+        return getattr(self.function, f"_pass_gym_{name}", getattr(inner, f"_pass_gym_{name}", None))
 
     def __eq__(self, other: object) -> bool:
         # Two lambdas share a name.
@@ -205,7 +210,13 @@ class Config:
     @property
     def measure(self) -> Measure:
         """The objective's name and units."""
-        return MEASURES.get(self.objective, _OWN_MEASURE)
+        named = self.objective.declared("measure") if isinstance(self.objective, OwnObjective) else None
+        return named or MEASURES.get(self.objective, OWN_MEASURE)
+
+    @property
+    def declared_monotone(self) -> bool:
+        """Whether the objective is a user's function under `pass_gym.monotone`."""
+        return isinstance(self.objective, OwnObjective) and bool(self.objective.declared("monotone"))
 
     @property
     def has_own_objective(self) -> bool:

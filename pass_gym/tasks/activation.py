@@ -116,7 +116,7 @@ class ActivationTask(Task):
         return _LONG_SEARCH if name == "annealing" else name
 
     def default_drops(self, config: Config) -> int:
-        if not registry.applies("optimal", config):
+        if config.has_own_objective or not registry.applies("optimal", config):
             return _SEARCHED_DROPS
         return _ESTIMATED_DROPS if self.knowledge else 1000
 

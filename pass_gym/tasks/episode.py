@@ -37,6 +37,27 @@ class Adapter(abc.ABC):
         """The environment as the policy must see it, and the policy."""
 
 
+class SingleEnv:
+    """A Stable-Baselines3 vector environment of size 1, with a single environment's calls."""
+
+    def __init__(self, vector: Any) -> None:
+        self._vector = vector
+
+    def reset(self) -> tuple[Any, None]:
+        return _first(self._vector.reset()), None
+
+    def step(self, action: Any) -> tuple[Any, float, bool, bool, None]:
+        obs, rewards, ended, _ = self._vector.step(np.asarray(action)[None])
+        return _first(obs), rewards[0], ended[0], False, None
+
+    def get_wrapper_attr(self, name: str) -> Any:
+        return lambda: self._vector.env_method(name)[0]
+
+
+def _first(obs: Any) -> Any:
+    return {key: value[0] for key, value in obs.items()} if isinstance(obs, dict) else obs[0]
+
+
 class _Recorder(gym.Wrapper[Any, Any, Any, Any]):
     """Lies under users' wrappers, so that none can change the drop, the score or the episode's end."""
 

@@ -1,5 +1,6 @@
 """Antennas that slide. An episode's score is its mean over the frames."""
 
+import functools
 import math
 import time
 from collections.abc import Collection
@@ -7,9 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from pass_gym import baselines
 from pass_gym.baselines.placement.policies import RULES
-from pass_gym.baselines.solvers import registry
+from pass_gym.baselines.solvers import conventional, registry
 from pass_gym.envs.placement.batch import check_playable
 from pass_gym.envs.placement.settings import DEFAULT_CONFIG, Placement
 from pass_gym.system.config import Config
@@ -27,8 +27,8 @@ class PlacementTask(Task):
     name, about = "placement", "PassPlacement-v0, where antennas slide"
     env_id, settings_class, default_config = "PassPlacement-v0", Placement, DEFAULT_CONFIG
     summary = "slide four antennas, with a continuous action and a price on each metre"
-    needs_positions, example = True, "examples/placement.py"
-    policies, solvers, tunable = tuple(RULES), ("switching",), ("search", "swarm", "follow")
+    needs_positions, example = True, "examples/walking_users.py"
+    policies, solvers, tunable = tuple(RULES), ("switching", "conventional"), ("search", "swarm", "follow")
     summaries = {  # noqa: RUF012
         "switching": "the paper's 40 fixed antennas with their best activation, for the same users",
         "search": "a local search over the antennas' places. It ties swarm as the best rule",
@@ -36,6 +36,8 @@ class PlacementTask(Task):
         "follow": "gathers the antennas above the best user, or at the nearest clear view of that user",
         "centre": "gathers the antennas in the middle",
         "hold": "keeps the antennas spread out",
+        "random": "draws new places in each frame",
+        "conventional": "one ordinary antenna, fixed at each feed",
     }
     companions = rivals = ("search", "follow", "centre")
     suite = "placement"
@@ -53,8 +55,8 @@ class PlacementTask(Task):
         return 8 if slow else super().tuning_episodes(name, config)
 
     def reference(self, name: str, problem: Problem, stored: Tuned) -> Run:
-        if name == "switching":  # It is other hardware, and so does not count toward the best-known score.
-            return Run(name, self._play_switching, name, {"is_policy": False})
+        if name in self.solvers:  # They are other hardware, and so do not count toward the best-known score.
+            return Run(name, functools.partial(self._play_fixed, name), name, {"is_policy": False})
         return super().reference(name, problem, stored)
 
     def score(self, env: Any, episode: Episode) -> Score:
@@ -64,12 +66,13 @@ class PlacementTask(Task):
             evaluations=score.evaluations + spent, moved_m=moved_m, candidates=math.nan, toggles=math.nan
         )
 
-    def _play_switching(self, case: Case) -> Score:
-        """The paper's system for the same users: 40 fixed antennas on each waveguide, switched anew in each frame."""
+    def _play_fixed(self, name: str, case: Case) -> Score:
+        """The same users under the paper's 40 fixed antennas, switched anew in each frame, or under none of them."""
         batch: Any = self.env(case.problem.config).make_batch(1)
         batch.reset(batch.everyone, [np.random.default_rng(case.scene_seed)], self.reset_options(case))
         config = case.problem.config.replace(n_antennas=Config.n_antennas, antenna_x_m=None)
         started = time.perf_counter()
         problems = [Problem.from_positions(config, users_m) for users_m in batch.frames_m[0, :-1]]
-        solutions = [baselines.solve(registry.strongest(config), problem, case.rng) for problem in problems]
+        solve = registry.solve_step if name == "switching" else conventional.solve
+        solutions = [solve(problem, case.rng) for problem in problems]
         return mean_of(solutions, time.perf_counter() - started)._replace(certified=False, candidates=math.nan)

@@ -58,8 +58,9 @@ def run_record(record: dict[str, Any]) -> dict[str, Any]:
 
 def shortened(record: dict[str, Any]) -> dict[str, Any]:
     """The record as the oldest release wrote it that could say as much. So hashes of it stay the same."""
-    if record["settings"] and record["settings"].get("sort_users"):
-        record = record | {"settings": {name: one for name, one in record["settings"].items() if name != "sort_users"}}
+    if record["settings"]:
+        later = [("sort_users", True), ("speed_m_per_s", None)]
+        record = record | {"settings": dict(item for item in record["settings"].items() if item not in later)}
     unset = [name for name in (*FADING_FIELDS, *ROOM_FIELDS) if record["config"][name] in (getattr(Config, name), [])]
     record = record | {"config": {name: value for name, value in record["config"].items() if name not in unset}}
     old = {key: value for key, value in record.items() if key not in ("task", "settings")}

@@ -201,3 +201,31 @@ def test_the_picture_has_the_antennas_where_they_slid(monkeypatch):
     (on,) = (dots for dots in viewer.new_figure().axes[0].collections if dots.get_label() == "on")
     np.testing.assert_allclose(on.get_offsets(), np.column_stack([info["antenna_x_m"], np.repeat([-2.5, 2.5], 4)]))
     assert "x = -7.500 -2.500 2.500 7.500 m" in started(render_mode="ansi").render()
+
+
+@pytest.mark.parametrize("obstacles", [(), "warehouse"])
+def test_walking_users_keep_their_speed_and_stay_on_the_free_floor(obstacles):
+    env = PassPlacementEnv(speed_m_per_s=1.5, frame_s=0.05, max_steps=600, sort_users=False, obstacles=obstacles)
+    obs, speeds = env.reset(seed=0)[0], []
+    for _ in range(600):
+        seen, now_m = PlacementLayout.of(obs).split(obs), env.next_positions_m
+        np.testing.assert_allclose(np.column_stack([10 * seen["user_x"], 5 * seen["user_y"]]), now_m, atol=1e-5)
+        obs = env.step(np.zeros(4))[0]
+        velocities = np.column_stack([seen["user_vx"], seen["user_vy"]])
+        np.testing.assert_allclose(env.next_positions_m, now_m + 0.05 * velocities, atol=1e-6)
+        np.testing.assert_equal(env.problem.positions_m, now_m)
+        Problem.from_positions(env.config, now_m)  # It refuses a user outside the room, or in a box.
+        speeds += np.linalg.norm(velocities, axis=1).tolist()
+    assert np.quantile(speeds, [0.1, 1]) == pytest.approx(1.5)  # A stride is shorter where it turns back.
+
+
+def test_a_long_frame_holds_a_walk_that_bends():
+    """A heading that drifts by 1 rad over a second gives a mean squared distance of 8 (t/2 - 1 + exp(-t/2))."""
+    env, squares_m2 = PassPlacementEnv(speed_m_per_s=1, frame_s=10, max_steps=200, length_m=1e4, width_m=1e4), []
+    env.reset(seed=0)
+    for _ in range(200):
+        env.step(np.zeros(4))
+        squares_m2 += ((env.next_positions_m - env.problem.positions_m) ** 2).sum(axis=1).tolist()
+    assert np.mean(squares_m2) == pytest.approx(8 * (4 + np.exp(-5)), rel=0.1)
+    with pytest.raises(ValueError, match="leave out relocation_chance"):
+        PassPlacementEnv(speed_m_per_s=1, relocation_chance=0.5)

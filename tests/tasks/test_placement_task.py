@@ -33,19 +33,20 @@ def test_the_suite_is_only_best_known_and_switching_does_not_count():
     assert report["switching"].gap.mean < 0 <= report["search"].gap.mean
     assert all(words in report.table() for words in ("best-known", "vs centre", "vs search"))
     assert "toggles" not in report.table() and report["hold"].evaluations == 32 * 25
+    assert report["random"].moved_m > 300 and report["random"].value.mean < report["hold"].value.mean
     assert report["hold"].moved_m < 1 and report["centre"].moved_m == pytest.approx(20, abs=0.5)
 
 
-def test_switching_serves_the_same_users():
-    suite, optima = Suite.random(None, 1, settings=Placement(max_steps=4, relocation_chance=0.5)), []
-    env = gym.make("PassPlacement-v0", max_steps=4, relocation_chance=0.5)
+@pytest.mark.parametrize("movement", [{"relocation_chance": 0.5}, {"speed_m_per_s": 1}])
+@pytest.mark.parametrize(("method", "solver"), [("switching", "optimal"), ("conventional", "conventional")])
+def test_other_hardware_serves_the_same_users(method, solver, movement):
+    suite, optima = Suite.random(None, 1, settings=Placement(max_steps=4, **movement)), []
+    env = gym.make("PassPlacement-v0", max_steps=4, **movement)
     env.reset(**reset_of(suite, 0))
     for _ in range(4):
         env.step(np.zeros(4))
-        optima.append(
-            baselines.solve("optimal", Problem.from_positions(Config(), env.unwrapped.problem.points_m)).value
-        )
-    assert benchmark(["switching"], suite)["switching"].value.mean == pytest.approx(np.mean(optima))
+        optima.append(baselines.solve(solver, Problem.from_positions(Config(), env.unwrapped.problem.points_m)).value)
+    assert benchmark([method], suite)[method].value.mean == pytest.approx(np.mean(optima))
 
 
 @pytest.mark.parametrize(
@@ -75,7 +76,7 @@ def test_a_sweep_over_the_motors_energy(cli):
 @pytest.mark.parametrize(
     ("line", "message"),
     [
-        ("train --env placement", "examples/placement.py"),
+        ("train --env placement --algo sac", "examples/walking_users.py"),
         ("benchmark --env placement --rician-k-db 3", "no model of rician_k_db"),
         ("benchmark general --suite placement", "no pass-gym agent plays"),
         ("benchmark --max-steps 3 --reach-m 1", "max-steps is for PassPlacement-v0"),

@@ -47,14 +47,20 @@ def algorithms_for(task: str) -> list[str]:
     return [name for name, algorithm in ALGORITHMS.items() if task in algorithm.learners]
 
 
-def learner_for(algo: str, task: str) -> Any:
-    """The Learner's class."""
-    if task not in ALGORITHMS[algo].learners:
-        if others := ", ".join(algorithms_for(task)):
-            raise ValueError(f"the algo {algo!r} cannot train on the env {task!r}. Choose from: {others}")
+def check_trainable(task: str) -> None:
+    if not algorithms_for(task):
         like = f", as {example} in the repository does" if (example := TASKS[task].example) else ""
         raise ValueError(
             f"no built-in learner trains on the env {task!r}. Train your own{like}, and score it with benchmark"
+        )
+
+
+def learner_for(algo: str, task: str) -> Any:
+    """The Learner's class."""
+    check_trainable(task)
+    if task not in ALGORITHMS[algo].learners:
+        raise ValueError(
+            f"the algo {algo!r} cannot train on the env {task!r}. Choose from: {', '.join(algorithms_for(task))}"
         )
     module, _, name = ALGORITHMS[algo].learners[task].partition(".")
     return getattr(importlib.import_module(f"{__name__}.{module}"), name)

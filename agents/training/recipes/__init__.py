@@ -1,4 +1,4 @@
-"""What only training needs to know of a task. Each task that can be trained on has a file here, under its name."""
+"""What only training needs to know of a task. Each task has a file here, under its name."""
 
 import abc
 import dataclasses
@@ -10,8 +10,10 @@ from pass_gym.envs.core.base import PassEnv
 from pass_gym.envs.core.sources import Source
 from pass_gym.system.config import Config
 from pass_gym.system.problem import Problem
+from pass_gym.system.seeds import Purpose, rng_for
 from pass_gym.tasks import Task
-from pass_gym.tasks.scores import Progress
+from pass_gym.tasks.episode import mean_score, play_episode
+from pass_gym.tasks.scores import Case, Progress
 
 
 @dataclasses.dataclass(frozen=True)
@@ -34,6 +36,16 @@ class Recipe(abc.ABC):
     def check_teacher(self, name: str, source: Source) -> None:
         """Raise ValueError unless an agent can imitate this method on these drops."""
         raise ValueError(f"the env {self.task.name!r} has no teachers")
+
+    def cases(self, problems: Sequence[Problem]) -> list[Case]:
+        """The validation episodes, which are the same every time."""
+        rng = rng_for(Purpose.VALIDATION, index=1)
+        seeds = rng.integers(2**32, size=len(problems)).tolist()
+        return [Case(problem, rng, seed) for problem, seed in zip(problems, seeds, strict=True)]
+
+    def played_value(self, env: PassEnv, policy: Any, case: Case) -> float:
+        """The score of any object with `predict` in one episode of this environment."""
+        return mean_score(play_episode(env, policy, case.scene_seed, self.task.reset_options(case))).value
 
     @abc.abstractmethod
     def references(self, env: PassEnv, problems: Sequence[Problem], report: Progress) -> dict[str, float]:

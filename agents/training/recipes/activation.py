@@ -15,17 +15,16 @@ from pass_gym.system.config import Config
 from pass_gym.system.problem import Problem
 from pass_gym.system.seeds import Purpose, rng_for
 from pass_gym.tasks.activation import ActivationTask
-from pass_gym.tasks.scores import Progress
-
-# Hard settings would otherwise spend longer on proving optima than on training.
-_OPTIONS: dict[str, Any] = {"optimal": {"max_evaluations": 1_000_000}}
+from pass_gym.tasks.episode import play_episode
+from pass_gym.tasks.scores import Case, Progress
 
 ON_TRUE_CHANNEL = " on the true channel"
 
 
 def solved_values(name: str, problems: Sequence[Problem], known: Sequence[Problem], report: Progress) -> list[float]:
     """A solver's value on each problem, when it is given what is `known` of it."""
-    solve = functools.partial(baselines.solve, name, seed=rng_for(Purpose.SOLVING), **_OPTIONS.get(name, {}))
+    options = registry.brief_options(name, problems[0].config)
+    solve = functools.partial(baselines.solve, name, seed=rng_for(Purpose.SOLVING), **options)
     values = []
     for problem, given in zip(problems, known, strict=True):
         values.append(registry.decide(name, solve, problem, given).value)
@@ -57,6 +56,10 @@ class ActivationRecipe(Recipe):
     def mean_value(self, agent: Any, problems: Sequence[Problem]) -> float:
         pairs = zip(problems, agent.solve_batch(self._known(problems)), strict=True)
         return float(np.mean([problem.evaluate(solution.active).value for problem, solution in pairs]))
+
+    def played_value(self, env: PassEnv, policy: Any, case: Case) -> float:
+        options = {"channel": case.problem.channel, "users": case.problem.points_m}
+        return case.problem.evaluate(play_episode(env, policy, case.scene_seed, options).infos[-1]["active"]).value
 
     def _known(self, problems: Sequence[Problem]) -> list[Problem]:
         """The same estimates at every validation."""

@@ -15,7 +15,6 @@ from pass_gym.envs.core.sources import Source
 from pass_gym.envs.tracking.batch import TrackingBatch, scene_bytes
 from pass_gym.system.config import Config
 from pass_gym.system.problem import Problem
-from pass_gym.system.seeds import Purpose, rng_for
 from pass_gym.tasks.scores import Progress
 
 
@@ -49,8 +48,7 @@ class TrackingRecipe(Recipe):
         return float(mean_values(self._episodes(problems), agent).mean())
 
     def _episodes(self, problems: Sequence[Problem]) -> TrackingBatch:
-        seeds = rng_for(Purpose.VALIDATION, index=1).integers(2**32, size=len(problems))
-        return TrackingBatch.of(problems, self.task.settings, seeds.tolist())
+        return TrackingBatch.of(problems, self.task.settings, [case.scene_seed for case in self.cases(problems)])
 
 
 RECIPE = TrackingRecipe

@@ -6,11 +6,14 @@ import numpy as np
 
 from pass_gym import _checks
 from pass_gym.baselines.solution import Solution, all_off, scored
+from pass_gym.baselines.solvers import annealing, exhaustive
 from pass_gym.baselines.solvers.optimal.bounding import Progress, Search, branch_and_bound, sector_tables, warm_start
+from pass_gym.baselines.solvers.optimal.conditions import obstacle, try_declaration
 from pass_gym.baselines.solvers.optimal.joint_bounding import fits, joint_search
 from pass_gym.baselines.solvers.polished_sweep import polish_prefixes
-from pass_gym.system.allocation import access_of, objective_of
+from pass_gym.system.allocation import access_of
 from pass_gym.system.config import Config
+from pass_gym.system.objectives import own
 from pass_gym.system.problem import Problem
 
 # With more antennas, the joint search's table costs more than an easy drop's whole proof.
@@ -26,29 +29,32 @@ _ANY_FEASIBLE = -1.0
 _DRIFT = 1e-7
 
 
-def obstacle(config: Config) -> str | None:
-    """Why the bounds do not hold for this system, if they do not: they need more gain never to hurt."""
-    if config.n_waveguides > 1:
-        return f"n_waveguides = {config.n_waveguides}"
-    if not objective_of(config).GAIN_NEVER_HURTS:
-        return f"the objective {config.objective}"
-    return None if access_of(config).GAIN_NEVER_HURTS else f"the access scheme {config.access}"
+def default_budget(config: Config) -> int:
+    """About what takes ten seconds. Compiled, a user's function is ten times slower than ours, and plain far more."""
+    if not config.has_own_objective:
+        return 50_000_000
+    return 5_000_000 if own.is_compiled(config.objective) else 500_000
 
 
-def solve(problem: Problem, rng: np.random.Generator, max_evaluations: int = 50_000_000) -> Solution:
+def solve(problem: Problem, rng: np.random.Generator, max_evaluations: int | None = None) -> Solution:
     """Search until the answer is proven, or `max_evaluations` evaluations, of bounds too, are spent.
 
-    A heuristic start, once begun, runs to its end, so the count can pass the budget by that much.
+    A heuristic start, once begun, runs to its end, so the count can pass the budget by that much. For a user's
+    objective, so does the search that stands in for a proof that was not finished.
     """
-    if reason := obstacle(problem.config):
+    config = problem.config
+    if reason := obstacle(config):
         raise ValueError(f"optimal can prove nothing with {reason}. Use annealing, or exhaustive for a few antennas")
-    budget = _checks.whole("max_evaluations", max_evaluations, 1, 2**62)
-    state, n_antennas = all_off(problem), problem.config.total_antennas
+    budget = default_budget(config) if max_evaluations is None else max_evaluations
+    budget = _checks.whole("max_evaluations", budget, 1, 2**62)
+    state, n_antennas = all_off(problem), config.total_antennas
     # Narrow sectors bound tightly, but neighbouring ones enumerate the same subsets again.
     few = n_antennas <= _FEW_ANTENNAS
     tables = sector_tables(state.channel, 32 if few else 128)
     best, spent = warm_start(state, tables, active := np.zeros(n_antennas, np.bool_))
-    by_lead = access_of(problem.config).ONE_STREAM and problem.config.objective != "max-min"
+    if config.declared_monotone:
+        spent += try_declaration(config, state, active)
+    by_lead = access_of(config).ONE_STREAM and config.objective != "max-min" and not config.has_own_objective
 
     def search(floor: float, limit: int, jointly: bool = True) -> bool:
         """Look for scores above `floor` with at most `limit` evaluations, and return whether none is left."""
@@ -74,4 +80,9 @@ def solve(problem: Problem, rng: np.random.Generator, max_evaluations: int = 50_
     solution = scored(problem, active, spent, certified)
     # Where links cancel, rounding in the running sums can pass for a gain. The proof was then about another answer.
     holds = best < 0 or (solution.feasible and solution.value >= best * (1 - _DRIFT))
-    return solution if holds else dataclasses.replace(solution, certified=False)
+    solution = dataclasses.replace(solution, certified=certified and holds)
+    if config.declared_monotone and not solution.certified:
+        other = (exhaustive if 2**n_antennas - 1 <= annealing.EVALUATIONS else annealing).solve(problem, rng)
+        better = other if (other.feasible, other.value) > (solution.feasible, solution.value) else solution
+        return scored(problem, better.active, spent + other.evaluations)
+    return solution

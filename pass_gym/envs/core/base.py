@@ -16,7 +16,7 @@ from pass_gym.envs.core.actions import checked_action, checked_actions
 from pass_gym.envs.core.batch import Batch
 from pass_gym.envs.core.rendering import RENDER_MODES, Renderer
 from pass_gym.envs.core.sources import DropsLike, Source, make_source, take_settings
-from pass_gym.system.arrays import Mask, Observations
+from pass_gym.system.arrays import Floats, Mask, Observations
 from pass_gym.system.config import Config
 from pass_gym.system.knowledge import Knowledge
 from pass_gym.system.problem import Problem
@@ -96,6 +96,11 @@ class PassEnv(KnowsHorizon, gym.Env[Observations, Any]):
         self._require_reset()
         return self._batch.problem(self._row)
 
+    @property
+    def next_positions_m(self) -> Floats | None:
+        """Where the users are known to be in the step that is played next, (K, 2). None if there is only a channel."""
+        return self.problem.positions_m
+
     def reconfigure(self, **fields: Any) -> None:
         """Change Config fields from the next reset on, as in a curriculum.
 
@@ -121,6 +126,14 @@ class PassEnv(KnowsHorizon, gym.Env[Observations, Any]):
         view.make_batch = functools.partial(self.make_batch, **dict[str, Any](source=batch.source_of(row)))
         view._np_random, view._np_random_seed = rng, seed
         return view
+
+    def twin(self, config: Config) -> "PassEnv":
+        """A new single environment with the same arguments, but under this Config and without drops or pictures."""
+        twin = copy.copy(self)
+        PassEnv.__init__(twin, functools.partial(self.make_batch, **dict[str, Any](source=Source(config))), None)
+        twin._row, twin._in_vector, twin._np_random = 0, False, None
+        vars(twin).pop("_actions", None)
+        return twin
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None

@@ -122,15 +122,21 @@ class SizedLayout(BaseLayout):
         """The layout of an unaltered observation, or of a batch of them."""
         sizes = stated_sizes(obs)
         if all(size >= 1 and size % 1 == 0 for size in sizes):
-            layout: Self = _sized(cls, *map(int, sizes))
-            if layout.size == obs.shape[-1]:
-                return layout
+            for variant in cls.variants():
+                layout: Self = _sized(cls, *map(int, sizes), **variant)
+                if layout.size == obs.shape[-1]:
+                    return layout
         raise ValueError(f"for {cls.__name__}, {ALTERED}")
+
+    @classmethod
+    def variants(cls) -> list[dict[str, bool]]:
+        """The further fields of each form that the layout has. An observation's length tells them apart."""
+        return [{}]
 
 
 @functools.lru_cache(maxsize=256)
-def _sized(kind: Any, n_waveguides: int, n_users: int, n_antennas: int) -> Any:
-    return kind(n_users, n_antennas, n_waveguides=n_waveguides)
+def _sized(kind: Any, n_waveguides: int, n_users: int, n_antennas: int, **variant: bool) -> Any:
+    return kind(n_users, n_antennas, n_waveguides=n_waveguides, **variant)
 
 
 def stated_sizes(obs: Any) -> tuple[float, float, float]:

@@ -63,7 +63,7 @@ class Renderer:
         status, measure = batch.status[row], batch.configs[row].measure
         if not status.feasible:
             outcome = "infeasible"
-        elif self._mode == "ansi" and measure.unit == "bit/J":  # Programs may read this line, so it stays as released.
+        elif self._mode == "ansi" and measure.key == "energy_efficiency":  # Programs may read this line as released.
             outcome = f"{status.value / batch.configs[row].measure.reward_unit:.4f} Gbit/J"
         else:
             outcome = f"{measure.name} {status.value / measure.scale:#.6g} {measure.shown_unit}".rstrip()

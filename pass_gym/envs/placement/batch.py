@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from pass_gym.envs.core.batch import Batch, Draw
 from pass_gym.envs.core.episodes import Episodes, activation_in, end_step, record_score
 from pass_gym.envs.core.sources import Source
+from pass_gym.envs.placement import users
 from pass_gym.envs.placement.layout import PlacementLayout
 from pass_gym.envs.placement.moves import Motors, motors_of, move, sorted_targets, start_of
 from pass_gym.envs.placement.settings import Placement
@@ -22,7 +23,6 @@ from pass_gym.system.config import Config
 from pass_gym.system.drops import Drops
 from pass_gym.system.problem import Problem
 from pass_gym.system.result import Result
-from pass_gym.system.room import redraw_in_boxes, room_m
 from pass_gym.system.seeds import Purpose, rng_for
 
 _TRIAL_DROPS = 16
@@ -48,10 +48,12 @@ class PlacementBatch(Batch):
 
     def __init__(self, size: int, source: Source, settings: Placement) -> None:
         check_playable(source.config, settings)
-        super().__init__(size, source, settings.max_steps)
         self.settings, self.geometries = settings, Geometry.zeros(size)
+        super().__init__(size, source, settings.max_steps)
         self.frames_m = np.zeros((size, self.max_steps + 1, self.config.n_users, 3))
         """Where the users are in each frame."""
+        if settings.speed_m_per_s is not None:
+            self.velocities_m_per_s = np.zeros_like(self.frames_m)
         self.antennas, self.moved_m = np.zeros(self.active.shape, Antenna.dtype), np.zeros(size)
         self.evaluations = np.zeros(size, np.int64)
         if isinstance(source.drops, Drops):  # So that channels are refused now, and not at the first reset.
@@ -68,7 +70,8 @@ class PlacementBatch(Batch):
         return self.antennas["x_m"]
 
     def make_layout(self) -> PlacementLayout:
-        return PlacementLayout(self.config.n_users, self.config.total_antennas, self.config.n_waveguides)
+        config, walking = self.config, self.settings.speed_m_per_s is not None
+        return PlacementLayout(config.n_users, config.total_antennas, config.n_waveguides, walking)
 
     def make_action_space(self) -> spaces.Space[Any]:
         return spaces.Box(-1, 1, (self.config.total_antennas,))
@@ -88,24 +91,22 @@ class PlacementBatch(Batch):
 
     def draw(self, source: Source, rows: Ints, rngs: Sequence[np.random.Generator], given: Draw | None) -> None:
         super().draw(source, rows, rngs, given)
-        config, frames = source.config, np.arange(self.max_steps + 1)[:, None]
-        self.geometries[rows], self.antennas[rows] = geometry_of(config), start_of(config)
+        self.geometries[rows], self.antennas[rows] = geometry_of(source.config), start_of(source.config)
         for row in rows.tolist():
-            # Every user draws a place for every frame, so other chances meet the same random numbers.
-            uniform = rngs[row].random(self.frames_m.shape[1:])
-            places_m = (uniform[..., :2] - 0.5) * room_m(config)
-            redraw_in_boxes(config, places_m, rngs[row])
-            places_m[0] = self.positions_m[row]
-            arrivals = np.maximum.accumulate(np.where(uniform[..., 2] < self.settings.relocation_chance, frames, 0))
-            self.frames_m[row, ..., :2] = np.take_along_axis(places_m, arrivals[..., None], axis=0)
-            self.frames_m[row, ..., 2] = self.heights_m[row]
+            start_m = np.column_stack([self.positions_m[row], self.heights_m[row]])
+            if self.layout.walking:
+                self.frames_m[row], self.velocities_m_per_s[row] = users.walks(
+                    source.config, self.settings, start_m, rngs[row]
+                )
+            else:
+                self.frames_m[row] = users.relocations(source.config, self.settings, start_m, rngs[row])
 
     def begin(self, rows: Ints, active: Mask | bool) -> None:
         self.moved_m[rows], self.evaluations[rows] = 0, 0
         super().begin(rows, True)
 
     def observe(self, rows: Ints) -> None:
-        users_m, n_guides = self._next_users_m(rows), self.config.n_waveguides
+        users_m, n_guides = self.frames_m[self._next_frames(rows)], self.config.n_waveguides
         room = {name: self.geometries[name][rows, None] for name in ("half_length_m", "half_width_m", "height_m")}
         offsets_m = np.abs(users_m[..., 1:2] - self.antennas["y_m"][rows, None, :: self.config.n_antennas]).min(axis=-1)
         rates_bps = self.systems["users"]["min_rate_bps"][rows, : self.config.n_users]
@@ -117,23 +118,30 @@ class PlacementBatch(Batch):
             "user_offset": offsets_m / half_width_m * n_guides,
             "min_rate": rates_bps / np.maximum(rates_bps.max(axis=1, keepdims=True), 1e-300),
         }
+        per_user = {name: values.clip(-1, 1) for name, values in per_user.items()}
+        if self.layout.walking:
+            velocities = self.velocities_m_per_s[self._next_frames(rows)]
+            per_user |= {"user_vx": velocities[..., 0], "user_vy": velocities[..., 1]}
         fields, order = self.layout.split(self.obs), np.arange(self.config.n_users)
         if self.settings.sort_users:
             order = offsets_m.argsort(kind="stable")
         for name, values in per_user.items():
-            fields[name][rows] = values[np.arange(len(rows))[:, None], order].clip(-1, 1)
+            fields[name][rows] = values[np.arange(len(rows))[:, None], order]
         fields["antenna_x"][rows] = self.antenna_x_m[rows] / room["half_length_m"]
 
     def step(self, rows: Ints, actions: NDArray[Any]) -> None:
-        users_m = self._next_users_m(self.everyone)
+        users_m = self.frames_m[self._next_frames(self.everyone)]
         self.positions_m[rows] = users_m[rows, :, :2]
         targets_m = sorted_targets(actions * self.geometries["half_length_m"][:, None], self.config.n_waveguides)
         arrays = self.geometries, self.antennas, users_m, targets_m, self.moved_m, self.evaluations
         self.run(_step, rows, Slides(*arrays, motors_of(self.settings), self.settings.align))
         self.observe(rows)
 
-    def _next_users_m(self, rows: Ints) -> Floats:
-        return self.frames_m[rows, np.minimum(self.status["steps"][rows], self.max_steps)]
+    def _next_frames(self, rows: Ints) -> tuple[Ints, Ints]:
+        return rows, np.minimum(self.status["steps"][rows], self.max_steps)
+
+    def next_positions_m(self, row: int) -> Floats:
+        return self.frames_m[self._next_frames(np.array([row]))][0, :, :2]
 
     def first_antennas(self, config: Config) -> Records:
         return start_of(config)
@@ -163,13 +171,13 @@ def check_playable(config: Config, settings: Placement) -> None:
 
 def _tells_users_apart(config: Config) -> bool:
     """Whether a score changes when users trade places, each with its minimum rate."""
-    rng, users = rng_for(Purpose.TUNING), np.arange(config.n_users)
+    rng, own = rng_for(Purpose.TUNING), np.arange(config.n_users)
     all_on = np.ones(config.total_antennas, np.bool_)
     for _ in range(_TRIAL_DROPS):
         channel = Problem.random(config, rng).channel
         first, again, *reordered = (
             allocate(config.replace(min_rate_bps=config.min_rates_bps[order]), channel[order], all_on).value
-            for order in (users, users, np.roll(users, 1), rng.permutation(users))
+            for order in (own, own, np.roll(own, 1), rng.permutation(own))
         )
         # An objective that draws random numbers differs even from itself, and one with a solver inside rounds.
         if first == again and not np.allclose(reordered, first, rtol=1e-3, atol=0):

@@ -4,10 +4,11 @@ from pass_gym.envs.core.base import EnvWithSettings
 from pass_gym.envs.core.vector import register
 from pass_gym.envs.placement.batch import PlacementBatch
 from pass_gym.envs.placement.settings import DEFAULT_CONFIG, Placement
+from pass_gym.system.arrays import Floats
 
 
 class PassPlacementEnv(EnvWithSettings):
-    """Slide a few antennas along the waveguide, for users who now and then change places. The action is continuous.
+    """Slide a few antennas along the waveguide, for users who change places or walk. The action is continuous.
 
     ## Actions
     A `Box` in [-1, 1] with one target for each antenna, waveguide after waveguide. -1 and 1 are the walls, and values
@@ -18,8 +19,9 @@ class PassPlacementEnv(EnvWithSettings):
     apart. It takes the one that scores best together with the antennas before it.
 
     ## Observation
-    One float32 `Box` of 5K + ML + 3 entries, in this order. It shows the users of the frame about to be played,
-    with `sort_users` the nearest to a waveguide first. `env.unwrapped.layout.split(obs)` names the fields.
+    One float32 `Box` of 5K + ML + 3 entries, and 2K more if users walk, in this order. It shows the users of the frame
+    about to be played, with `sort_users` the nearest to a waveguide first. `env.unwrapped.layout.split(obs)` names the
+    fields, and `env.unwrapped.next_positions_m` has the same users in metres, unsorted.
 
     | field | shape | bounds | meaning |
     |---|---|---|---|
@@ -27,6 +29,7 @@ class PassPlacementEnv(EnvWithSettings):
     | `user_z` | (K,) | 0, 1 | the user's height over the waveguide's, which is 0 on the floor |
     | `user_offset` | (K,) | 0, 1 | the distance in y to the nearest waveguide, over the largest that it can be |
     | `min_rate` | (K,) | 0, 1 | the user's minimum rate over the highest one |
+    | `user_vx`, `user_vy` | (K,) each | -100, 100 | the user's velocity in m/s. Only with `speed_m_per_s` |
     | `antenna_x` | (ML,) | -1, 1 | the antenna's position, in the units of an action |
     | `n_waveguides`, `n_users`, `n_antennas` | (1,) each | 0, 1 | M / 64, K / 128 and ML / 4096 |
 
@@ -38,7 +41,8 @@ class PassPlacementEnv(EnvWithSettings):
     ## Start
     Users start as in `PassActivationEnv`, or at the reset option `users`. All antennas are always on. They start at the
     middles of L equal parts of the waveguide, or at the Config's `antenna_x_m`. After each frame, a user may go to
-    a uniformly random place at the same height. Actions do not affect that, so every policy meets the same users.
+    a uniformly random place at the same height. With `speed_m_per_s`, users instead walk for `frame_s`, as in
+    `PassTrackingEnv`. Actions affect neither, so every policy meets the same users.
 
     ## End
     Truncated after `max_steps` frames.
@@ -53,7 +57,7 @@ class PassPlacementEnv(EnvWithSettings):
     `n_antennas=4`. A `Config` is taken as it is, while a dict changes only the fields that it names. Given channels and
     fading are refused, since they say nothing of an antenna in another place. These defaults are all assumed:
     - `move_energy_j_per_m=0.1`, `frame_s=60`, `max_steps=32`.
-    - `relocation_chance=0.25`, for each user and frame.
+    - `relocation_chance=0.25`, for each user and frame, or else `speed_m_per_s=None`.
     - `reach_m=None`: the farthest that an antenna slides in a frame, its nudge included.
     - `align=True`.
     - `sort_users=True`. An objective that tells users apart needs False, and is otherwise refused.
@@ -66,6 +70,13 @@ class PassPlacementEnv(EnvWithSettings):
     """
 
     _settings_class, _batch_class, _default_config = Placement, PlacementBatch, DEFAULT_CONFIG
+    _batch: PlacementBatch
+
+    @property
+    def next_positions_m(self) -> Floats:
+        """Where the users are in the frame about to be played, (K, 2), in their own order."""
+        self._require_reset()
+        return self._batch.next_positions_m(self._row)
 
 
 make_vec = register("PassPlacement-v0", PassPlacementEnv)

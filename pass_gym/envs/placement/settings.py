@@ -6,6 +6,7 @@ from pass_gym import _checks
 from pass_gym.system.config import Config
 
 DEFAULT_CONFIG = Config(n_antennas=4)
+MAX_SPEED_M_PER_S = 100.0
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
@@ -27,11 +28,17 @@ class Placement:
     sort_users: bool = True
     """Whether the observation lists the users nearest to a waveguide first. Turn it off for an objective that tells
     users apart."""
+    speed_m_per_s: float | None = None
+    """Users walk at this speed, as they do in tracking, and are never relocated. None is no walking."""
 
     def __post_init__(self) -> None:
         ranges = {"move_energy_j_per_m": (0.0, 1e6), "frame_s": (1e-12, 1e9), "relocation_chance": (0.0, 1.0)}
         if self.reach_m is not None:
             ranges["reach_m"] = (0.0, 1e6)
+        if self.speed_m_per_s is not None:
+            ranges |= {"speed_m_per_s": (0.0, MAX_SPEED_M_PER_S), "frame_s": (1e-12, 1e6)}
+            if self.relocation_chance not in (0, Placement.relocation_chance):
+                raise ValueError("users who walk at speed_m_per_s are never relocated, so leave out relocation_chance")
         for name, (low, high) in ranges.items():
             object.__setattr__(self, name, _checks.number(name, getattr(self, name), low, high))
         object.__setattr__(self, "max_steps", _checks.whole("max_steps", self.max_steps, 1, 10_000))

@@ -17,7 +17,7 @@ from pass_gym import _checks, _interrupts
 from pass_gym.envs.core.wrappers import DictObservation, NotRaw, layers
 from pass_gym.experiments import user_code
 from pass_gym.experiments.methods import normalisers
-from pass_gym.tasks.episode import Adapter, sees_every_toggle
+from pass_gym.tasks.episode import Adapter, SingleEnv, sees_every_toggle
 
 
 class Wrapped:
@@ -111,7 +111,7 @@ class Fitted(Adapter):
     def fit(self, env: Any) -> tuple[Any, Any]:
         layout, env = env.unwrapped.layout, self._wrapped(env)
         self._check_normalisers(env)
-        return (_SingleEnv(env) if is_sb3(env, "vec_env", "VecEnv") else env), self._policy_for(env, layout)
+        return (SingleEnv(env) if is_sb3(env, "vec_env", "VecEnv") else env), self._policy_for(env, layout)
 
     def _check_normalisers(self, env: Any) -> None:
         """Freeze every VecNormalize, and refuse statistics that cannot be those of the policy's training."""
@@ -179,24 +179,3 @@ def _wrap(env: Any, wrapper: Any) -> Any:
         if "num_envs" not in str(error):
             raise
         return wrapper(_as_vector(env))
-
-
-class _SingleEnv:
-    """A Stable-Baselines3 vector environment of size 1, with a single environment's calls."""
-
-    def __init__(self, vector: Any) -> None:
-        self._vector = vector
-
-    def reset(self) -> tuple[Any, None]:
-        return _first(self._vector.reset()), None
-
-    def step(self, action: Any) -> tuple[Any, float, bool, bool, None]:
-        obs, rewards, ended, _ = self._vector.step(np.asarray(action)[None])
-        return _first(obs), rewards[0], ended[0], False, None
-
-    def get_wrapper_attr(self, name: str) -> Any:
-        return lambda: self._vector.env_method(name)[0]
-
-
-def _first(obs: Any) -> Any:
-    return {key: value[0] for key, value in obs.items()} if isinstance(obs, dict) else obs[0]

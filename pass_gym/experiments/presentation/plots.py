@@ -143,6 +143,6 @@ def _frame(report: BenchmarkResults, what: str, height_in: float = 4.6) -> tuple
     figure, suite = Figure(figsize=(8, height_in), layout="constrained"), report.setup["suite"]
     axes, count = figure.subplots(), _text.counted(suite["drops"], report.task.unit)
     title = _text.for_plot(title_of(suite["name"], suite["version"]), 40)
-    axes.set_title(f"{what} on {title} ({report.measure.name}, {count})", size=11)
+    axes.set_title(f"{what} on {title} ({_text.for_plot(report.measure.name, 30)}, {count})", size=11)
     axes.grid(alpha=0.3)
     return figure, axes

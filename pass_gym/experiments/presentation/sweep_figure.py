@@ -99,7 +99,7 @@ def draw(sweep: SweepResults, field: str) -> Figure:
         if drawn == "gap" and (heights > 10).any() and ((heights > 0) & (heights < 3)).any():
             panel.set_yscale("symlog", linthresh=1)
             panel.yaxis.set_major_formatter("{x:g}")
-        panel.set_ylabel(_label(name, unit), fontsize=_TYPE_PT)
+        panel.set_ylabel(_text.for_plot(_label(name, unit)), fontsize=_TYPE_PT)
         panel.set_title(title, fontsize=_TYPE_PT)
         panel.tick_params(which="both", labelsize=_TYPE_PT, direction="in")
         panel.grid(color="0.88", linewidth=0.4)

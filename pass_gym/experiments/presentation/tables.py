@@ -19,6 +19,7 @@ from pass_gym.system.config import as_config, changes_of
 
 _NONE, _EE = "-", "EE (Mbit/J)"
 _VALUES_SHOWN = 4
+DECLARED = "Certificates rest on the user's declaration that the objective is monotone."
 
 
 def _number(value: float, style: str) -> str:
@@ -116,6 +117,8 @@ def _caption(report: BenchmarkResults) -> str:
     name = f"Suite {suite['name']} (version {suite['version']})" if suite["version"] else suite["name"]
     system = "" if suite["version"] else _system_of(suite, ())  # A built-in suite's name says it.
     caption = f"{name}: {_text.counted(suite['drops'], report.task.unit)}{system}. Gaps are to {target}."
+    if suite.get("declared_monotone") and report.certified.any():
+        caption += f" {DECLARED}"
     if not report.optimum.any():
         caption += " No method meets the minimum rates on any of them."
     return f"{caption} Brackets are 95% intervals.{report.task.remark()}"
@@ -151,7 +154,10 @@ def of_sweep(sweep: SweepResults) -> tuple[Cells, str]:
     optima = (score for point, _, run, _, score in sweep.rows() if run == "optimal" and not remarks[point])
     if unproven := sum(not (score.certified or score.error) for score in optima):
         caption += f" optimal ran out of evaluations on {unproven:,} drop(s)."
-    return rows, caption + _notes([point["runs"] for point in sweep.setup["points"]])
+    points = sweep.setup["points"]
+    if any(score.certified and points[at]["suite"].get("declared_monotone") for at, *_, score in sweep.rows()):
+        caption += f" {DECLARED}"
+    return rows, caption + _notes([point["runs"] for point in points])
 
 
 def _with_failures(method: str, count: int) -> str:

@@ -22,9 +22,9 @@ from pass_gym.experiments.results.scores import (
     rows_of,
 )
 from pass_gym.experiments.results.statistics import Estimate, estimate, known_mean, paired, share
-from pass_gym.experiments.suites import Suite
+from pass_gym.experiments.suites import Suite, measure_of
 from pass_gym.system.arrays import Floats
-from pass_gym.system.config import Measure, as_config
+from pass_gym.system.config import Measure
 from pass_gym.tasks import released
 from pass_gym.tasks.scores import Run, described_runs
 
@@ -110,7 +110,7 @@ class BenchmarkResults:
     @functools.cached_property
     def measure(self) -> Measure:
         """The objective's name and units."""
-        return as_config(self.setup["suite"]["config"]).measure
+        return measure_of(self.setup["suite"])
 
     @property
     def tracking(self) -> bool:

@@ -13,8 +13,9 @@ from pass_gym import _checks, _formats, tasks
 from pass_gym.experiments.points import combinations, name_of
 from pass_gym.experiments.results.scores import Scores, best_of_policies, failures_of, field_of, read_scores, rows_of
 from pass_gym.experiments.results.statistics import Estimate, estimate, paired, share
+from pass_gym.experiments.suites import measure_of
 from pass_gym.system.arrays import Floats
-from pass_gym.system.config import Measure, as_config
+from pass_gym.system.config import Measure
 from pass_gym.tasks import released
 
 SWEEP, SWEEP_FORMAT = "sweep.json", 3
@@ -56,7 +57,7 @@ class SweepResults:
     @functools.cached_property
     def measures(self) -> list[Measure]:
         """The objective's name and units at each point."""
-        return [as_config(point["suite"]["config"]).measure for point in self.setup["points"]]
+        return [measure_of(point["suite"]) for point in self.setup["points"]]
 
     def values(self, method: str, field: str = "value") -> Floats:
         """One field of the method's scores, shape `(*points, runs, drops)`. The default is the objective.

@@ -16,7 +16,6 @@ from pass_gym.system.objectives import address_of_score
 from pass_gym.system.state import UNREACHABLE, Allocation, Constants
 from pass_gym.system.sums import circuit_w, count_on, effective_channel
 
-GAIN_NEVER_HURTS = False
 # The least by which a negative score counts as over the budget, so that rounding never makes it feasible.
 _BARELY = 1e-12
 # A user's function may take this many times as long as ours, so searches look for a Ctrl-C that much sooner.
@@ -36,10 +35,14 @@ class System(NamedTuple):
     min_rates_bps: Floats
 
 
+def is_compiled(objective: Any) -> bool:
+    return bool(numba.extending.is_jitted(objective.function))
+
+
 def address(objective: OwnObjective) -> int:
     """That of the kernel which scores with this objective."""
     function: Any = objective.function
-    if not numba.extending.is_jitted(function):
+    if not is_compiled(objective):
         return address_of_score(_score_in_python)
     if "_pass_gym_score" not in vars(function):  # Kept on the function, so that it compiles once.
         function._pass_gym_score = _compiled(function)
