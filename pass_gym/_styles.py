@@ -14,6 +14,8 @@ _SHARED = {
     "anywhere tracking prober prober-two-guides": (_BLUE, "o", "-"),
     "general general-tracking waveguides": (_VIOLET, "D", "-"),
     "paper tracking-noisy": (_SKY, "^", "-"),
+    "best-plan": (_VIOLET, "4", _DOTTED),
+    "in-phase": (_ORANGE, "H", _DASHED),
     "tight prober-tight": (_SKY, "v", _DASHED),
     "polished-sweep planner filter search": (_GREEN, "v", _MIXED),
     "annealing lookahead locate swarm": (_PINK, "<", _DASHED),

@@ -128,3 +128,32 @@ for each in (env, twin): each.reset(seed=0)
     assert list(map(len, shown)) == [1, 1, 0, 1]
     for (png,), name in [(shown[1], "first.npy"), (shown[3], "second.npy")]:
         np.testing.assert_array_equal(np.array(Image.open(io.BytesIO(base64.b64decode(png))))[..., :3], np.load(name))
+
+
+def marked(env_id, actions, **keywords):
+    """The room and the detail after these actions, with the environment."""
+    env, figure = gym.make(env_id, **keywords).unwrapped, viewer.new_figure()
+    env.reset(seed=0)
+    for action in actions:
+        env.step(action)
+    batch = env._batch
+    viewer.draw(figure, batch.problem(0), batch.active[0], batch.result(0), "", marks=batch.marks(0))
+    return figure.axes[0], figure.axes[1], env
+
+
+def points_of(axes, label):
+    (marks,) = (one for one in axes.collections if one.get_label() == label)
+    return marks.get_offsets()
+
+
+def test_each_task_shows_what_has_happened():
+    room, _, _ = marked("PassPlacement-v0", [[-0.9, -0.8, 0.1, 0.2], [0.3, 0.4, 0.5, 0.6]], align=False)
+    np.testing.assert_allclose(points_of(room, "came from")[:, 0], [-9, -8, 1, 2], atol=1e-5)
+    np.testing.assert_allclose(points_of(room, "on")[:, 0], [3, 4, 5, 6], atol=1e-5)
+    room, detail, env = marked("PassProbing-v1", [20, 3, 3])
+    assert points_of(room, "tried")[:, 0].tolist() == [env.config.antenna_positions_m[3]]
+    assert [bar.get_center()[0] for bar in detail.patches] == [3, 20]
+    room, detail, env = marked("PassTracking-v0", [40] * 31)
+    trail_cm = detail.lines[0].get_xydata()
+    assert np.linalg.norm(np.diff(trail_cm, axis=0), axis=1).sum() == pytest.approx(3) and not trail_cm[-1].any()
+    assert np.linalg.norm(env.next_positions_m - env.problem.positions_m, axis=1) == pytest.approx(1e-3)

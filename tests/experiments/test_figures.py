@@ -1,5 +1,4 @@
 import csv
-import itertools
 from pathlib import Path
 
 import numpy as np
@@ -48,11 +47,25 @@ def test_a_system_that_is_never_feasible_says_so():
     assert "No method meets" in benchmark(["greedy"], Suite.random(Config(**TINY, tx_power_dbm=-60), 2)).table()
 
 
+def look(line):
+    return line.get_color(), line.get_marker()
+
+
+def test_a_method_looks_the_same_in_every_figure():
+    figures = [plots.gap_against_time(benchmark(["greedy", "tabu"], "small", n_drops=2))]
+    figures.append(sweep(["matching", "nearest", "greedy"], {"tx_power_dbm": [0, 9]}, config=TINY, n_drops=2).figure())
+    first, second = (
+        {text.get_text(): look(line) for text, line in zip(legend.texts, legend.legend_handles, strict=True)}
+        for (legend,) in (figure.legends for figure in figures)
+    )
+    assert first[" matching"] == second[" matching"] != first[" greedy"] == second[" greedy"]
+
+
 def test_tied_methods_keep_their_own_labels_and_rows():
     report = benchmark({f"same {index}": "greedy" for index in range(8)}, "small", n_drops=3)
     (axes,) = plots.gap_against_time(report).axes
-    labels = {text.get_text(): text.get_window_extent() for text in axes.texts if text.get_text()}
+    labels = {line.get_label().strip(): look(line) for line in axes.get_legend_handles_labels()[0]}
     assert labels.keys() == report.scores.keys() and "the suite small" in axes.get_title()
     assert axes.get_ylim()[0] <= 0 and axes.get_ylim()[1] >= 100
-    assert not any(first.overlaps(second) for first, second in itertools.combinations(labels.values(), 2))
+    assert len(set(labels.values())) == len(labels)
     assert {text.get_text() for text in plots.gap_distribution(report).axes[0].get_yticklabels()} == labels.keys()

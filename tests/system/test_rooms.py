@@ -110,7 +110,7 @@ def test_every_task_plays_the_rooms_channel(env_id, system):
         obs, *_ = env.step(env.action_space.sample())
         problem, batch = env.unwrapped.true_problem, env.unwrapped._batch
         assert obs in env.observation_space and first in env.observation_space
-        for guide, x_m in enumerate(batch.antennas_in(0)["x_m"].reshape(-1, 4)):
+        for guide, x_m in enumerate(batch.antennas[0]["x_m"].reshape(-1, 4)):
             expected = Problem.from_positions(problem.config.replace(antenna_x_m=x_m), problem.positions_m).channel
             columns = slice(4 * guide, 4 * guide + 4)
             np.testing.assert_allclose(problem.channel[:, columns], expected[:, columns], rtol=1e-9)

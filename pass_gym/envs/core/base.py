@@ -99,7 +99,7 @@ class PassEnv(KnowsHorizon, gym.Env[Observations, Any]):
     @property
     def next_positions_m(self) -> Floats | None:
         """Where the users are known to be in the step that is played next, (K, 2). None if there is only a channel."""
-        return self.problem.positions_m
+        return None if self.problem.positions_m is None else self._batch.known.next_positions_m(self._row).copy()
 
     def reconfigure(self, **fields: Any) -> None:
         """Change Config fields from the next reset on, as in a curriculum.

@@ -5,7 +5,7 @@ import functools
 import os
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from gymnasium import spaces
@@ -17,7 +17,7 @@ from pass_gym.envs.core.episodes import Episodes, Status, score_afresh
 from pass_gym.envs.core.layout import uncached
 from pass_gym.envs.core.sources import Source
 from pass_gym.system.allocation import allocate, constants_of
-from pass_gym.system.arrays import Ints, Mask, Observations, Records
+from pass_gym.system.arrays import Floats, Ints, Mask, Observations, Records
 from pass_gym.system.channel import antennas_of, channel_at
 from pass_gym.system.compiled.calls import Repeater
 from pass_gym.system.config import Config
@@ -32,6 +32,19 @@ from pass_gym.system.survey import Surveyed
 
 _NEW_STATUS = Status.new()
 Draw = Callable[[np.random.Generator], Problem]
+
+
+class Marks(NamedTuple):
+    """What a task adds to its picture."""
+
+    antennas: Records | None = None
+    """If they have left the Config's places."""
+    came_from_m: Floats | None = None
+    """(M L,): their x before the last step."""
+    trails_m: Floats | None = None
+    """(slots, K, 2): the users' latest places."""
+    value_changes: Floats | None = None
+    """(M L,): what the last trial of each antenna showed, as the observation has it. NaN if it was never tried."""
 
 
 class Batch(abc.ABC):
@@ -254,20 +267,19 @@ class Batch(abc.ABC):
         """The batch whose channels a policy may know."""
         return self
 
-    def untried(self, row: int) -> Mask | None:
-        """For pictures: the antennas of which a policy has learned nothing, if a task hides them."""
-        return None
+    def next_positions_m(self, row: int) -> Floats:
+        """Where the users are in the step that is played next."""
+        return np.asarray(self.positions_m[row])
+
+    def marks(self, row: int) -> Marks:
+        return Marks()
 
     def first_antennas(self, config: Config) -> Records:
         """The antennas as an episode begins."""
         return antennas_of(config)
 
-    def antennas_in(self, row: int) -> Records:
-        """The episode's antennas now."""
-        return antennas_of(self.configs[row])
-
-    def describe(self, row: int) -> str:
-        """For pictures: the state of the episode's antennas."""
+    def describe(self, row: int, as_text: bool) -> str:
+        """The state of the episode's antennas, for a picture's title or `as_text` without one."""
         return f"{self.active[row].sum()} of {self.active.shape[1]} antennas on"
 
     def problem(self, row: int) -> Problem:

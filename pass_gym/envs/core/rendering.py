@@ -31,9 +31,10 @@ class Renderer:
     def render(self, batch: Batch, row: int) -> Any:
         if self._mode is None:
             return None
-        active, untried, title = batch.active[row], batch.untried(row), self._title(batch, row)
+        active, marks, title = batch.active[row], batch.marks(row), self._title(batch, row)
         if self._mode == "ansi":
-            guides = np.where(active, "#", "." if untried is None else np.where(untried, ".", "o"))
+            off = "." if marks.value_changes is None else np.where(np.isnan(marks.value_changes), ".", "o")
+            guides = np.where(active, "#", off)
             return "\n".join([title, *map("".join, guides.reshape(batch.config.n_waveguides, -1)), ""])
 
         from matplotlib.backends.backend_agg import FigureCanvasAgg
@@ -43,7 +44,7 @@ class Renderer:
         due_s, cell = time.monotonic() + 1 / self._fps, _notebook_cell()
         in_window = self._mode == "human" and cell is None
         figure = self._open_window() if in_window else viewer.new_figure()
-        viewer.draw(figure, batch.problem(row), active, batch.result(row), title, None, untried, batch.antennas_in(row))
+        viewer.draw(figure, batch.problem(row), active, batch.result(row), title, marks=marks)
         if in_window:
             if figure.canvas.required_interactive_framework:
                 figure.show()
@@ -67,7 +68,7 @@ class Renderer:
             outcome = f"{status.value / batch.configs[row].measure.reward_unit:.4f} Gbit/J"
         else:
             outcome = f"{measure.name} {status.value / measure.scale:#.6g} {measure.shown_unit}".rstrip()
-        return f"step {status.steps}: {batch.describe(row)}, {outcome}"
+        return f"step {status.steps}: {batch.describe(row, self._mode == 'ansi')}, {outcome}"
 
     def _show_in_notebook(self, png: bytes, cell: str | None) -> None:
         """Each cell gets one picture, which its later frames replace."""

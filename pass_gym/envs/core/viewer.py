@@ -10,7 +10,9 @@ from matplotlib.figure import Figure, SubFigure
 from matplotlib.patches import Rectangle
 
 from pass_gym import _text
-from pass_gym.envs.core import gain_maps
+from pass_gym.envs.core import gain_maps, task_marks
+from pass_gym.envs.core.batch import Marks
+from pass_gym.envs.core.task_marks import ON
 from pass_gym.system.arrays import Floats, Mask, Records
 from pass_gym.system.channel import antennas_of, unit_amplitude
 from pass_gym.system.config import Config
@@ -25,7 +27,7 @@ _SPAN_DB, _SPAN_WITH_BOXES_DB = 24, 48
 # Four antennas in phase give this much more than one.
 _HEADROOM_DB = 6
 _MAX_LABELS = 24
-_ON = "#ff3b30"
+_NO_MARKS = Marks()
 _MARK: dict[str, Any] = {"edgecolors": "white", "clip_on": False}
 _OFF: dict[str, Any] = {"s": 10, "c": "white", "edgecolors": "0.3", "lw": 0.5, "zorder": 3, "clip_on": False}
 _USER: dict[str, Any] = {"marker": "^", "c": "white", "edgecolors": "black", "zorder": 6, "clip_on": False}
@@ -42,18 +44,18 @@ def draw(
     result: Result,
     title: str,
     names: Sequence[str] | None = None,
-    untried: Mask | None = None,
-    antennas: Records | None = None,
+    marks: Marks = _NO_MARKS,
 ) -> None:
-    """Draw the room and a close-up, with the users' rates beside it.
+    """Draw the room, a detail that suits the task, and the users' rates.
 
-    The channel takes their place if the model did not give it, or if the `untried` antennas are to be veiled.
-    `antennas` are for those that have left the Config's places.
+    The channel takes the place of the first two if the model did not give it.
     """
-    config, antennas = problem.config, antennas_of(problem.config) if antennas is None else antennas
+    config, antennas = problem.config, antennas_of(problem.config) if marks.antennas is None else marks.antennas
     labels = [_text.for_plot(name, 12) for name in names or [str(user) for user in range(config.n_users)]]
     gains = gain_maps.gains(config, problem.channel, active)
-    if untried is None and gain_maps.follows_model(problem, antennas):
+    # Fading leaves the room's mean gain as it is, though not a close-up.
+    faded = config.random_fields and problem.positions_m is not None and not problem.surveyed
+    if (faded and marks.value_changes is not None) or gain_maps.follows_model(problem, antennas):
         height_m, strongest = float(np.mean(np.asarray(problem.heights_m))), int(gains.argmax())
         # One scale for every frame, set by the gain straight below an antenna.
         top_db = 20 * np.log10(unit_amplitude(config, height_m)) + _HEADROOM_DB
@@ -61,13 +63,21 @@ def draw(
         scale, room = Normalize(top_db - span_db, top_db), figure.add_axes(_ROOM)
         _draw_room(room, config, antennas, active, height_m, scale)
         _draw_users(room, problem, labels, strongest if active.any() else None)
-        _draw_close_up(figure.add_axes(_CLOSE_UP), problem, antennas, active, strongest, labels[strongest], scale)
+        detail = figure.add_axes(_CLOSE_UP)
+        if marks.came_from_m is not None:
+            task_marks.draw_slides(room, detail, antennas, marks.came_from_m)
+        elif marks.value_changes is not None:
+            task_marks.draw_trials(room, detail, antennas, active, marks.value_changes)
+        else:
+            _draw_close_up(detail, problem, antennas, active, strongest, labels[strongest], scale)
+        if marks.trails_m is not None:
+            task_marks.draw_trails(room, detail, marks.trails_m, strongest)
         bar = figure.add_axes(_SCALE)
         figure.colorbar(room.images[0], bar, orientation="horizontal", extend="both", label="gain (dB)")
     else:
         _draw_channel(links := figure.add_axes(_CHANNEL), figure.add_axes(_CHANNEL_SCALE), problem, active, labels)
-        if untried is not None:
-            _draw_veil(links, active, untried, config.n_users)
+        if marks.value_changes is not None:
+            task_marks.draw_veil(links, active, np.isnan(marks.value_changes), config.n_users)
     beside = figure.add_axes(_USERS)
     if config.has_own_objective:
         _draw_gains(beside, gains)
@@ -80,7 +90,7 @@ def draw(
         for text in (axes.title, axes.xaxis.label, axes.yaxis.label):
             text.set_fontsize(9)
     figure.suptitle(_text.for_plot(title, 120), fontsize=11 if len(title) < 100 else 9)
-    figure.legend(loc="lower center", ncols=8, frameon=False, fontsize=9)
+    figure.legend(loc="lower center", ncols=9, frameon=False, fontsize=9, columnspacing=1.2)
 
 
 def _db(gain: Floats) -> Floats:
@@ -103,7 +113,7 @@ def _draw_room(axes: Axes, config: Config, antennas: Records, active: Mask, heig
     xs_m, ys_m, guides_m = antennas["x_m"], antennas["y_m"], config.waveguide_y_m
     axes.hlines(guides_m, -x_m, x_m, color="0.75", lw=1.5, label="waveguide")
     axes.scatter(xs_m[~active], ys_m[~active], label=None if active.all() else "off", **_OFF)
-    axes.scatter(xs_m[active], ys_m[active], s=50, c=_ON, zorder=5, label="on", **_MARK)
+    axes.scatter(xs_m[active], ys_m[active], s=40, c=ON, zorder=8, label="on", **_MARK)
     feeds_m = np.full_like(guides_m, config.feed_x_m)
     axes.scatter(feeds_m, guides_m, marker="s", s=25, c="black", edgecolors="white", zorder=4, label="feed")
     where = f"at the users' mean height, {height_m:.3g} m" if height_m else "on the floor"
@@ -114,7 +124,7 @@ def _draw_users(axes: Axes, problem: Problem, labels: list[str], strongest: int 
     users_m, heights_m, wall_m = np.asarray(problem.positions_m), np.asarray(problem.heights_m), axes.get_ylim()[1]
     axes.scatter(users_m[:, 0], users_m[:, 1], s=70, label="user", **_USER)
     ringed_m = users_m[[] if strongest is None else [strongest]]
-    ring: dict[str, Any] = {"s": 210, "facecolors": "none", "edgecolors": _ON, "zorder": 6, "clip_on": False}
+    ring: dict[str, Any] = {"s": 210, "facecolors": "none", "edgecolors": ON, "zorder": 6, "clip_on": False}
     axes.scatter(*ringed_m.T, label="strongest user", **ring)
     box = {"boxstyle": "round,pad=0.15", "facecolor": "white", "alpha": 0.85, "lw": 0}
     if len(labels) > _MAX_LABELS:
@@ -149,20 +159,12 @@ def _draw_channel(axes: Axes, bar: Axes, problem: Problem, active: Mask, labels:
     image = axes.imshow(gain_db, aspect="auto", interpolation="nearest", vmin=low_db)
     axes.figure.colorbar(image, cax=bar, label="channel gain (dB)")
     on = np.flatnonzero(active)
-    axes.scatter(on, 0 * on - 0.5, s=50, c=_ON, zorder=3, label="on", **_MARK)
+    axes.scatter(on, 0 * on - 0.5, s=50, c=ON, zorder=3, label="on", **_MARK)
     for guide in range(1, config.n_waveguides):
         axes.axvline(guide * config.n_antennas - 0.5, color="white", lw=2)
     axes.xaxis.get_major_locator().set_params(integer=True, min_n_ticks=1)  # type: ignore[call-arg]
     axes.set(xlabel="antenna, waveguide after waveguide" if config.n_waveguides > 1 else "antenna")
     _label_users(axes, labels)
-
-
-def _draw_veil(axes: Axes, active: Mask, untried: Mask, n_users: int) -> None:
-    veil, off = np.ones((n_users, len(active), 4)), np.flatnonzero(~untried & ~active)
-    veil[..., 3] = 0.85 * untried
-    axes.imshow(veil, aspect="auto", interpolation="nearest")
-    axes.scatter(off, 0 * off - 0.5, s=25, c="white", edgecolors="0.3", label="tried, and off", zorder=3, clip_on=False)
-    axes.set_title("The links of antennas that were never tried are pale.", pad=10)
 
 
 def _draw_rates(axes: Axes, config: Config, result: Result) -> None:

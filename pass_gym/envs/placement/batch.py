@@ -7,7 +7,7 @@ import numpy as np
 from gymnasium import spaces
 from numpy.typing import NDArray
 
-from pass_gym.envs.core.batch import Batch, Draw
+from pass_gym.envs.core.batch import Batch, Draw, Marks
 from pass_gym.envs.core.episodes import Episodes, activation_in, end_step, record_score
 from pass_gym.envs.core.sources import Source
 from pass_gym.envs.placement import users
@@ -55,7 +55,7 @@ class PlacementBatch(Batch):
         if settings.speed_m_per_s is not None:
             self.velocities_m_per_s = np.zeros_like(self.frames_m)
         self.antennas, self.moved_m = np.zeros(self.active.shape, Antenna.dtype), np.zeros(size)
-        self.evaluations = np.zeros(size, np.int64)
+        self.evaluations, self.came_from_m = np.zeros(size, np.int64), np.zeros(self.active.shape)
         if isinstance(source.drops, Drops):  # So that channels are refused now, and not at the first reset.
             self.load(0, source.drops.problem(0, source.config))
 
@@ -63,7 +63,7 @@ class PlacementBatch(Batch):
         if state.pop("guides", None) is not None:  # Release 0.3 kept only the antennas' places.
             state["geometries"] = np.array(list(map(geometry_of, state["configs"])), Geometry.dtype)
             state["antennas"] = np.array(list(map(antennas_at, state["configs"], state.pop("antenna_x_m"))))
-        super().__setstate__(state)
+        super().__setstate__({"came_from_m": state["antennas"]["x_m"].copy()} | state)
 
     @property
     def antenna_x_m(self) -> Floats:
@@ -102,7 +102,7 @@ class PlacementBatch(Batch):
                 self.frames_m[row] = users.relocations(source.config, self.settings, start_m, rngs[row])
 
     def begin(self, rows: Ints, active: Mask | bool) -> None:
-        self.moved_m[rows], self.evaluations[rows] = 0, 0
+        self.moved_m[rows], self.evaluations[rows], self.came_from_m[rows] = 0, 0, self.antenna_x_m[rows]
         super().begin(rows, True)
 
     def observe(self, rows: Ints) -> None:
@@ -131,7 +131,7 @@ class PlacementBatch(Batch):
 
     def step(self, rows: Ints, actions: NDArray[Any]) -> None:
         users_m = self.frames_m[self._next_frames(self.everyone)]
-        self.positions_m[rows] = users_m[rows, :, :2]
+        self.positions_m[rows], self.came_from_m[rows] = users_m[rows, :, :2], self.antenna_x_m[rows]
         targets_m = sorted_targets(actions * self.geometries["half_length_m"][:, None], self.config.n_waveguides)
         arrays = self.geometries, self.antennas, users_m, targets_m, self.moved_m, self.evaluations
         self.run(_step, rows, Slides(*arrays, motors_of(self.settings), self.settings.align))
@@ -146,10 +146,12 @@ class PlacementBatch(Batch):
     def first_antennas(self, config: Config) -> Records:
         return start_of(config)
 
-    def antennas_in(self, row: int) -> Records:
-        return self.antennas[row].copy()
+    def marks(self, row: int) -> Marks:
+        return Marks(self.antennas[row].copy(), self.came_from_m[row].copy())
 
-    def describe(self, row: int) -> str:
+    def describe(self, row: int, as_text: bool) -> str:
+        if not as_text:
+            return f"the antennas slid {self.moved_m[row]:.1f} m in all"
         guides_m, few = self.antenna_x_m[row].reshape(self.config.n_waveguides, -1), self.config.total_antennas <= 8
         places = (" ".join(map("{:.3f}".format, x_m)) if few else f"{x_m[0]:.3f} to {x_m[-1]:.3f}" for x_m in guides_m)
         return f"{self.moved_m[row]:.2f} m moved to x = {'; '.join(places)} m"

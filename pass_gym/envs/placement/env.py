@@ -4,7 +4,6 @@ from pass_gym.envs.core.base import EnvWithSettings
 from pass_gym.envs.core.vector import register
 from pass_gym.envs.placement.batch import PlacementBatch
 from pass_gym.envs.placement.settings import DEFAULT_CONFIG, Placement
-from pass_gym.system.arrays import Floats
 
 
 class PassPlacementEnv(EnvWithSettings):
@@ -70,13 +69,6 @@ class PassPlacementEnv(EnvWithSettings):
     """
 
     _settings_class, _batch_class, _default_config = Placement, PlacementBatch, DEFAULT_CONFIG
-    _batch: PlacementBatch
-
-    @property
-    def next_positions_m(self) -> Floats:
-        """Where the users are in the frame about to be played, (K, 2), in their own order."""
-        self._require_reset()
-        return self._batch.next_positions_m(self._row)
 
 
 make_vec = register("PassPlacement-v0", PassPlacementEnv)

@@ -9,7 +9,7 @@ import numpy as np
 from gymnasium import spaces
 from numpy.typing import NDArray
 
-from pass_gym.envs.core.batch import Batch, Draw
+from pass_gym.envs.core.batch import Batch, Draw, Marks
 from pass_gym.envs.core.episodes import Episodes, Status, activation_in, end_step, record_score
 from pass_gym.envs.core.sources import Source
 from pass_gym.envs.probing.layout import SLOTS_UNIT, ProbingLayout
@@ -83,8 +83,9 @@ class ProbingBatch(Batch):
     def step(self, rows: Ints, actions: NDArray[Any]) -> None:
         self.run(_step, rows, actions, self._logs)
 
-    def untried(self, row: int) -> Mask:
-        return np.asarray((self.layout.split(self.obs[row])["tried"] == 0) & ~self.active[row])
+    def marks(self, row: int) -> Marks:
+        seen = self.layout.split(self.obs[row])
+        return Marks(value_changes=np.where((seen["tried"] > 0) | self.active[row], seen["value_change"], np.nan))
 
 
 class TerminatingBatch(ProbingBatch):

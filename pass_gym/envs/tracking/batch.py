@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from pass_gym import _checks
 from pass_gym.envs.activation.layout import Layout
-from pass_gym.envs.core.batch import Batch
+from pass_gym.envs.core.batch import Batch, Marks
 from pass_gym.envs.core.sources import Source
 from pass_gym.envs.tracking import old_pickles, slots
 from pass_gym.envs.tracking.scene import Movement, Scene, SceneGenerator, checked_paths
@@ -181,6 +181,14 @@ class TrackingBatch(Batch):
     def result(self, row: int) -> Result:
         extra_w = self.settings.switch_power_w if self.toggled[row] else 0.0
         return allocate(self.configs[row], self.channel[row], self.active[row], extra_w=extra_w)
+
+    def next_positions_m(self, row: int) -> Floats:
+        return np.asarray(self._scenes.next_positions_m[row])
+
+    def marks(self, row: int) -> Marks:
+        """The trails go back to the start of the block that is loaded."""
+        played_m = self._scenes.points_m[row, : self.status["steps"][row] % self.block_slots, :, :2]
+        return Marks(trails_m=np.concatenate([played_m, self.positions_m[row, None]]))
 
     def scene(self, row: int) -> Scene:
         """The row's whole scene, made anew."""

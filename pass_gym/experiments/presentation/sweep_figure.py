@@ -8,7 +8,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from pass_gym import _text
+from pass_gym import _styles, _text
 from pass_gym.experiments import points
 from pass_gym.experiments.results.of_sweep import SweepResults
 from pass_gym.system.arrays import Floats
@@ -18,11 +18,6 @@ _COLUMN_IN, _PAGE_IN, _TYPE_PT = 3.5, 7.16, 8
 _PANEL_HEIGHT_IN, _LEGEND_ROW_IN = 2.2, 0.17
 _MOST_STACKED = 3
 _CHARACTERS_ACROSS = 42  # What fits under a panel. Longer names are slanted.
-# Marker and dashes tell the lines apart on their own. The colours are Okabe and Ito's darker ones, safe for the
-# colour-blind. The three lists differ in length, so that no combination returns soon.
-_MARKERS = "osD^vP*X<"
-_DASHES = ("-", (0, (4, 1.5)), (0, (1, 1.2)), (0, (5, 1.2, 1, 1.2)), (0, (3, 1, 1, 1, 1, 1)))
-_COLORS = ("#000000", "#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9")
 # Hollow markers leave a method visible where another ties with it.
 _HOLLOW: dict[str, Any] = {"markersize": 4.5, "fillstyle": "none", "markeredgewidth": 0.7}
 
@@ -88,7 +83,14 @@ def draw(sweep: SweepResults, field: str) -> Figure:
         drawn, (name, unit, scale) = _quantity(sweep, field, slice(index, None, len(titles)))
         places, joined = _x_axis(panel, x_field, xs)
         means = [sweep.means(method, drawn).reshape(len(xs), -1, 3)[:, index] / scale for method in sweep.methods]
-        handles = [_line(panel, places, one, number, len(means), joined) for number, one in enumerate(means)]
+        # Where there is nothing between two values, the methods stand side by side.
+        shifts = np.zeros(len(means)) if joined else 0.6 * ((np.arange(len(means)) + 0.5) / len(means) - 0.5)
+        styles = [
+            style if joined else style | {"linestyle": ""} for style in _styles.of_methods(sweep.methods).values()
+        ]
+        handles = [
+            _line(panel, places + shift, one, style) for shift, one, style in zip(shifts, means, styles, strict=True)
+        ]
         for place in places[np.isnan(means)[..., 0].all(axis=0)]:  # Such as the EE under a user's own objective.
             panel.update_datalim([(place, 0)], updatey=False)
             panel.text(place, 0.5, "not known", transform=panel.get_xaxis_transform(), ha="center", size=_TYPE_PT)
@@ -177,12 +179,9 @@ def _x_axis(panel: Axes, field: str, values: list[Any]) -> tuple[Floats, bool]:
     return places, True
 
 
-def _line(panel: Axes, places: Floats, means: Floats, number: int, count: int, joined: bool) -> Any:
+def _line(panel: Axes, places: Floats, means: Floats, style: dict[str, Any]) -> Any:
     """One method's (points, 3) means and intervals. Returns its entry for the legend."""
-    order = places.argsort()
-    xs, (mean, low, high) = places[order] + (0 if joined else 0.6 * ((number + 0.5) / count - 0.5)), means[order].T
-    color, dashes = _COLORS[number % len(_COLORS)], _DASHES[number % len(_DASHES)] if joined else ""
+    xs, (mean, low, high) = np.sort(places), means[places.argsort()].T
     errors = [mean - low, high - mean]
-    panel.errorbar(xs, mean, errors, fmt="none", ecolor=color, elinewidth=0.5, capsize=1.5, capthick=0.5)
-    marker = _MARKERS[number % len(_MARKERS)]
-    return panel.plot(xs, mean, color=color, linestyle=dashes, linewidth=0.9, marker=marker, **_HOLLOW)[0]
+    panel.errorbar(xs, mean, errors, fmt="none", ecolor=style["color"], elinewidth=0.5, capsize=1.5, capthick=0.5)
+    return panel.plot(xs, mean, linewidth=0.9, **style, **_HOLLOW)[0]
