@@ -2,18 +2,16 @@
 
 python benchmarks/shortlist_agents.py sweeps [AGENT]         general or AGENT against matching, on the paper's sweeps
 python benchmarks/shortlist_agents.py range                  general against matching and optimal, over its whole range
-python benchmarks/shortlist_agents.py time OUT.png           gap against time with several waveguides
+python benchmarks/shortlist_agents.py time                   gap against time with several waveguides
 """
 
 import functools
 import itertools
 import sys
-from pathlib import Path
 
 import numpy as np
-from matplotlib.figure import Figure
 
-from pass_gym import Config, Problem, _output, agents, baselines
+from pass_gym import Config, Problem, agents, baselines
 from pass_gym.experiments import Suite, benchmark
 from pass_gym.experiments.reproduction import data as paper
 from pass_gym.system.seeds import Purpose, rng_for
@@ -78,29 +76,11 @@ def anneal(budget, problem, rng):
     return baselines.solve("annealing", problem, rng, max_evaluations=budget)
 
 
-def time(out):
-    curves = {
-        "waveguides agent, best of 1, 2, 4": {f"waveguides@{count}": f"waveguides@{count}" for count in SAMPLES},
-        "annealing": {f"annealing-{budget}": functools.partial(anneal, budget) for budget in ANNEALING_BUDGETS},
-        **{name: {name: name} for name in ("greedy", "matching", "tabu")},
-    }
-    figure = Figure(figsize=(8, 3.6), layout="constrained")
-    for axes, name in zip(figure.subplots(1, 2), ("two-guides", "four-guides"), strict=True):
-        suite = Suite.load(name).part(0, TIMED_DROPS)
-        report = benchmark({label: spec for curve in curves.values() for label, spec in curve.items()}, suite)
-        print(report.table())
-        for label, methods in curves.items():
-            rows = [report[method] for method in methods]
-            axes.plot([1000 * row.seconds for row in rows], [100 * row.gap.mean for row in rows], "o-", label=label)
-        axes.set(
-            xscale="log", yscale="log", title=name, xlabel="time per drop (ms)", ylabel="gap to the best known (%)"
-        )
-        axes.xaxis.set_major_formatter("{x:g}")
-        axes.yaxis.set_major_formatter("{x:g}")
-        axes.yaxis.set_minor_formatter(lambda gap, _: f"{gap:g}" if f"{gap:e}"[0] in "2346" else "")
-        axes.grid(alpha=0.3, which="both")
-    figure.legend(*axes.get_legend_handles_labels(), loc="outside lower center", ncols=len(curves))
-    _output.write_figure(Path(out), figure)
+def time():
+    methods = {f"waveguides@{count}": f"waveguides@{count}" for count in SAMPLES}
+    methods |= {f"annealing-{budget}": functools.partial(anneal, budget) for budget in ANNEALING_BUDGETS}
+    for name in ("two-guides", "four-guides"):
+        print(benchmark(methods | {"greedy": "greedy", "tabu": "tabu"}, name, n_drops=TIMED_DROPS).table())
 
 
 if __name__ == "__main__":

@@ -1,15 +1,13 @@
-"""EE against the time per decision: python benchmarks/tracking_time.py OUT.png [EPISODES]
+"""EE against the time per decision: python benchmarks/tracking_time.py [EPISODES]
 
 `planner` plays with several budgets, so that it can be compared with the agent at equal time. Use an idle machine.
 """
 
 import sys
-from pathlib import Path
 
 import numpy as np
-from matplotlib.figure import Figure
 
-from pass_gym import _output, _text, agents, baselines
+from pass_gym import _text, agents, baselines
 from pass_gym.experiments import Suite
 from pass_gym.experiments.results.statistics import estimate
 from pass_gym.tasks.scores import Case
@@ -53,22 +51,11 @@ def measure(suite):
 
 
 if __name__ == "__main__":
-    figure = Figure(figsize=(9, 3.8), layout="constrained")
-    for axes, name in zip(figure.subplots(1, 2), ("tracking", "tracking-noisy"), strict=True):
+    for name in ("tracking", "tracking-noisy"):
         suite = Suite.load(name)
-        measured, points = measure(suite.first(int(sys.argv[2])) if sys.argv[2:] else suite), {}
+        measured = measure(suite.first(int(sys.argv[1])) if sys.argv[1:] else suite)
         rows = [[name, "EE (Mbit/J)", "us/decision", "the agent's lead"]]
         for label, (values, times_us) in measured.items():
-            points[label], lead = (np.median(times_us), values.mean()), estimate(measured[AGENT][0] - values)
-            rows.append([label, *(f"{x:.1f}" for x in points[label][::-1]), "{:+.1f} [{:+.1f}, {:+.1f}]".format(*lead)])
+            lead = "{:+.1f} [{:+.1f}, {:+.1f}]".format(*estimate(measured[AGENT][0] - values))
+            rows.append([label, f"{values.mean():.1f}", f"{np.median(times_us):.1f}", lead])
         print(_text.columns(rows), flush=True)
-        budgets = [point for label, point in points.items() if label.startswith("planner")]
-        axes.plot(*np.transpose(budgets), marker=".", color="black", label="planner, by budget")
-        for label, marker in zip((AGENT, SEARCH, *RULES), "*xsD^", strict=True):
-            axes.plot(*points[label], marker, markersize=12 if label == AGENT else 6, label=label)
-        axes.axvline(1e6 * suite.tracking.slot_s, color="grey", linestyle=":", label="one slot")
-        axes.set(title=name, xscale="log", xlabel="time per decision (µs)", ylabel="mean EE (Mbit/J)")
-        axes.xaxis.set_major_formatter("{x:,g}")
-        axes.grid(alpha=0.3)
-    figure.legend(*axes.get_legend_handles_labels(), loc="outside right upper", frameon=False)
-    _output.write_figure(Path(sys.argv[1]), figure)

@@ -17,8 +17,9 @@ def in_256_colours(frame):
 
 
 def main(out: Path = Path("agent.gif"), episodes: int = 4):
-    env = gym.make("pass_gym:PassActivation-v0", reward="gain", render_mode="rgb_array")
-    agent, frames = agents.load("general"), []
+    room = {"obstacles": "warehouse", "wall_reflection": -0.4, "tx_power_dbm": -5}
+    env = gym.make("pass_gym:PassActivation-v0", reward="gain", render_mode="rgb_array", **room)
+    agent, frames = agents.load("anywhere"), []
     for seed in range(episodes):
         (obs, _), ended = env.reset(seed=seed), False
         while not ended:

@@ -1,6 +1,6 @@
 """From your own system to a paper's two figures: SAC slides antennas for users who walk among pillars.
 
-python examples/walking_users.py --out runs/walking
+python examples/walking_users.py --out runs/walking   # about half an hour
 """
 
 from pathlib import Path
@@ -17,7 +17,7 @@ from pass_gym.experiments import Wrapped, sweep
 PILLARS = [(x_m, y_m, 1, 1, 2.9) for x_m in (-6, -2, 2, 6) for y_m in (-2, 2)]
 CONFIG = Config(objective=uplink_ee, n_users=2, n_antennas=4, obstacles=PILLARS, wall_reflection=-0.4, tx_power_dbm=0)
 SETTINGS = Placement(speed_m_per_s=1, frame_s=1, move_energy_j_per_m=0.001)
-POWERS_DBM = (-15, -10, -5, 0, 5)
+POWERS_DBM = (-20, -10, 0, 10)
 
 
 def train(folder: Path, steps: int, seed: int) -> Wrapped:
@@ -28,7 +28,7 @@ def train(folder: Path, steps: int, seed: int) -> Wrapped:
     return Wrapped(folder / "best_model.zip", folder / "vecnormalize.pkl")
 
 
-def main(out: Path = Path("runs/walking"), steps: int = 200_000, seeds: int = 3, n_drops: int = 100):
+def main(out: Path = Path("runs/walking"), steps: int = 120_000, seeds: int = 3, n_drops: int = 50):
     models = [train(out / f"seed-{seed}", steps, seed) for seed in range(seeds)]
     agents.curve_figure({"SAC": out}).savefig(out / "curves.png", dpi=200)
     methods = {"SAC": models, **{name: name for name in ("search", "follow", "centre", "conventional", "random")}}

@@ -64,7 +64,7 @@ def test_the_recipe_for_walking_users_ends_in_its_two_figures(monkeypatch, capsy
     monkeypatch.setattr(walking_users, "SETTINGS", dataclasses.replace(walking_users.SETTINGS, max_steps=2))
     walking_users.main(Path("out"), steps=120, seeds=2, n_drops=2)
     result = Sweep.load("out/power")
-    assert result.values("SAC").shape == (5, 2, 2) and (result.difference("search", "random")[:, 0] > 0).all()
+    assert result.values("SAC").shape == (4, 2, 2) and (result.difference("search", "random")[:, 0] > 0).all()
     assert "uplink EE (Gbit/J)" in capsys.readouterr().out and len(list(Path("out").rglob("*.png"))) == 4
     assert len(Path(walking_users.__file__).read_text().splitlines()) < 60
 

@@ -4,6 +4,7 @@ import itertools
 import sys
 from pathlib import Path
 
+import gymnasium as gym
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
@@ -90,6 +91,24 @@ def picture() -> Figure:
     return figure
 
 
+def tasks() -> Figure:
+    room = {"obstacles": "warehouse", "wall_reflection": -0.4}
+    episodes = [
+        ("PassTracking-v0", "hysteresis", 100, {}),
+        ("PassProbing-v1", "locate", 30, room | {"tx_power_dbm": -5}),
+    ]
+    frames = []
+    for env_id, rule, steps, fields in [*episodes, ("PassPlacement-v0", "follow", 1, {})]:
+        env = gym.make(env_id, render_mode="rgb_array", **fields)
+        policy, (obs, _) = baselines.as_policy(rule, env), env.reset(seed=1)
+        for _ in range(steps):
+            obs, *_ = env.step(policy.predict(obs)[0])
+        frames.append(env.render())
+    figure = Figure(figsize=(8, 10), dpi=120)
+    figure.figimage(np.vstack(frames))
+    return figure
+
+
 def optimal() -> Figure:
     problem = Problem.random(Config(n_antennas=ANTENNAS), seed=3)
     orders, prefixes, caps = sector_tables(problem.channel, SECTORS)
@@ -152,5 +171,5 @@ def draw_sizes(axes: Axes, problem: Problem, caps: np.ndarray) -> None:
 
 if __name__ == "__main__":
     folder = Path(sys.argv[1]) if len(sys.argv) > 1 else Path(__file__).parent
-    for make in (system, picture, optimal):
+    for make in (system, picture, tasks, optimal):
         make().savefig(folder / f"{make.__name__}.png", dpi=120)

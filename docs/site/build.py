@@ -27,6 +27,8 @@ MODULES = ("pass_gym", "pass_gym.envs", "pass_gym.baselines", "pass_gym.agents",
 PICTURES = (".png", ".gif", ".svg", ".pdf")
 LINK = re.compile(r"(?<=\]\()(?![a-z]+:)[^)#\s]+")
 
+OBSERVATION = re.compile(r"^\[.*\]\(\.\./(.*)\.py#observation\)$", re.MULTILINE)
+
 Pages = dict[str, str]
 """Markdown, by the path in the repository that it stands for."""
 
@@ -102,9 +104,15 @@ def read(name: str) -> str:
     return (ROOT / name).read_text(encoding="utf-8")
 
 
+def observation_in(link: re.Match[str]) -> str:
+    """That section of the environment's docstring."""
+    page = environment_pages()[f"{link[1]}.py"]
+    return page.split("## Observation\n")[1].split("\n## ")[0]
+
+
 def file_page(name: str) -> str:
     if name.endswith(".md"):
-        return read(name)
+        return OBSERVATION.sub(observation_in, read(name))
     if name.endswith(".ipynb"):
         cells = [(cell["cell_type"], "".join(cell["source"])) for cell in json.loads(read(name))["cells"]]
         first, *rest = (fenced(text, "python") if kind == "code" else text for kind, text in cells)

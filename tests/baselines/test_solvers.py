@@ -60,6 +60,18 @@ def test_optimal_equals_exhaustive(jointly, problem):
     assert found.energy_efficiency == pytest.approx(best.energy_efficiency, rel=1e-9, abs=1e-6)
 
 
+@pytest.mark.parametrize("seed", range(3))
+def test_optimal_gives_one_user_the_gain_of_an_exact_sweep(seed):
+    """The best n links project most on some direction, and their ranking changes only where two project alike."""
+    problem = Problem.random(Config(n_users=1, n_antennas=100, objective="sum-rate"), seed)
+    (links,) = problem.channel
+    ties = np.angle((links[:, None] - links)[~np.eye(100, dtype=bool)]) + np.pi / 2
+    ranked = links[np.argsort(-(links * np.exp(-1j * (ties[:, None] + 1e-9))).real)]
+    best = baselines.solve("optimal", problem)
+    gain = abs(links[best.active].sum()) ** 2 / best.active.sum()
+    assert best.certified and gain == pytest.approx((abs(ranked.cumsum(axis=1)) ** 2 / np.arange(1, 101)).max())
+
+
 def test_optimal_out_of_budget_is_not_certified():
     problem = Problem.random(Config(tx_power_dbm=-15), 3)
     cut, full = baselines.solve("optimal", problem, max_evaluations=10), baselines.solve("optimal", problem)
