@@ -17,7 +17,7 @@ from pass_gym.experiments import Wrapped, sweep
 PILLARS = [(x_m, y_m, 1, 1, 2.9) for x_m in (-6, -2, 2, 6) for y_m in (-2, 2)]
 CONFIG = Config(objective=uplink_ee, n_users=2, n_antennas=4, obstacles=PILLARS, wall_reflection=-0.4, tx_power_dbm=0)
 SETTINGS = Placement(speed_m_per_s=1, frame_s=1, move_energy_j_per_m=0.001)
-POWERS_DBM = (-20, -10, 0, 10)
+POWERS_DBM = (-20, -10, 0, 10)  # SAC trains at CONFIG's power alone.
 
 
 def train(folder: Path, steps: int, seed: int) -> Wrapped:
@@ -25,7 +25,7 @@ def train(folder: Path, steps: int, seed: int) -> Wrapped:
     # A move matters for only a few frames, so the discount is steep.
     model = SAC("MlpPolicy", envs, gamma=0.5, learning_rate=1e-3, policy_kwargs={"net_arch": [128, 128]}, seed=seed)
     model.learn(steps, callback=agents.CurveCallback(folder))
-    return Wrapped(folder / "best_model.zip", folder / "vecnormalize.pkl")
+    return Wrapped(folder / "best.zip", folder / "vecnormalize.pkl")
 
 
 def main(out: Path = Path("runs/walking"), steps: int = 120_000, seeds: int = 3, n_drops: int = 50):

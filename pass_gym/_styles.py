@@ -11,7 +11,7 @@ _DASHED, _DOTTED, _MIXED = (0, (4, 1.5)), (0, (1, 1.2)), (0, (5, 1.2, 1, 1.2))
 _SHARED = {
     "optimal true-optimum slot-optimum long-annealing switching": (_BLACK, "*", _DOTTED),
     "matching follow": (_RED, "s", _DASHED),
-    "anywhere tracking prober prober-two-guides": (_BLUE, "o", "-"),
+    "anywhere tracking prober": (_BLUE, "o", "-"),
     "general general-tracking waveguides": (_VIOLET, "D", "-"),
     "paper tracking-noisy": (_SKY, "^", "-"),
     "best-plan": (_VIOLET, "4", _DOTTED),

@@ -41,16 +41,16 @@ class AsTrained(Adapter):
                 order = "first" if getattr(layer.stacked_obs, "channels_first", False) else "last"
                 vector = VecFrameStack(vector, layer.stacked_obs.n_stack, order)
             elif isinstance(layer, VecEnvWrapper):
-                inner, vector = vector, self._copy(layer, vector, base)
+                vector = self._copy(layer, vector, base)
                 if isinstance(vector, VecNormalize):
-                    vector.set_venv(inner)
                     vector.training = False
                 vector.num_envs = 1
         return SingleEnv(vector), self.model
 
     def _copy(self, layer: Any, inner: Any, base: Any) -> Any:
         """Unlike `deepcopy`, this reaches into a lambda, which could otherwise go on reading training's environment."""
-        instead = {id(one): inner for one in self.layers if one is not layer}
+        copy, shared = object.__new__(type(layer)), vars(layer).get("class_attributes")
+        instead = {id(one): inner for one in self.layers} | {id(layer): copy, id(shared): shared}
         if isinstance(self.layers[0], gym.Env):
             instead[id(self.layers[0])] = base
 
@@ -65,7 +65,8 @@ class AsTrained(Adapter):
                 return instead[key]
 
         try:
-            Pickler(data := io.BytesIO()).dump(layer)
+            Pickler(data := io.BytesIO()).dump(vars(layer))
         except (TypeError, pickle.PicklingError) as error:
             raise ValueError(f"CurveCallback cannot copy the wrapper {type(layer).__name__}: {error}") from None
-        return Unpickler(io.BytesIO(data.getvalue())).load()
+        vars(copy).update(Unpickler(io.BytesIO(data.getvalue())).load())
+        return copy

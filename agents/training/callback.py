@@ -29,7 +29,7 @@ from pass_gym.tasks import released
 
 
 class CurveCallback(BaseCallback):
-    """Score a model on validation drops as it learns, and write curve.csv, curve.png and best_model.zip.
+    """Score a model on validation drops as it learns, and write curve.csv, curve.png and best.zip.
 
     The system is that of the first training environment as learning begins. The model plays deterministically, behind
     copies of its wrappers. A normaliser's statistics are saved with the best model, as vecnormalize.pkl or obs_rms.pkl.
@@ -53,7 +53,8 @@ class CurveCallback(BaseCallback):
         if self._learner is None:
             with _output.new_folder(self._folder, ""):
                 self._prepare(unwrap(self.training_env))
-                self._validate()
+                self._progress.steps = self.model.num_timesteps
+                self._validate(self._progress.steps)
             self._learner = self.model
         elif self._learner is not self.model:
             raise ValueError(f"{self._folder} holds another model's curve. Give each model a CurveCallback of its own")
@@ -86,12 +87,14 @@ class CurveCallback(BaseCallback):
         self._validate(steps)
         self._resumed_at = time.perf_counter()
 
-    def _validate(self, steps: int = 0) -> None:
+    def _validate(self, steps: int) -> None:
         policy, cases, training = AsTrained(self.model), self._recipe.cases(self._problems), self.model.policy.training
         with _global_generators_kept():
             values = [self._recipe.played_value(self._env.twin(case.problem.config), policy, case) for case in cases]
         self.model.policy.set_training_mode(training)
-        if self._progress.add_point(steps, float(np.mean(values))):
+        self._progress.add_point(steps, float(np.mean(values)))
+        learned = [point[2] for point in self._progress.curve[1:]]  # At the start, a normaliser has no statistics yet.
+        if learned and learned[-1] == max(learned):
             self._save_best(policy.layers)
         self._curve.draw(self._progress)
 
@@ -102,7 +105,7 @@ class CurveCallback(BaseCallback):
                 _output.write(self._folder / "vecnormalize.pkl", pickle.dumps(layer))
             elif isinstance(layer, gym.wrappers.NormalizeObservation):
                 _output.write(self._folder / "obs_rms.pkl", pickle.dumps(layer.obs_rms))
-        _output.write(self._folder / "best_model.zip", data.getvalue())
+        _output.write(self._folder / "best.zip", data.getvalue())
 
 
 def _held_out(source: Source) -> Source:

@@ -31,6 +31,7 @@ NOISE_DB, DELAY_SLOTS = (-20.0, -5.0), (1, 4)
 BOX_LOSS_DB, OPAQUE_DB, WALL_REFLECTION = (10.0, 50.0), 300.0, (-0.9, 0.0)
 # The shortest and longest side of a drawn box, over the room's.
 _SHORTEST_BOX, _LONGEST_BOX = 0.03, 0.4
+_VALIDATION_ROOMS = 25
 
 
 class Curriculum:
@@ -56,7 +57,7 @@ class Curriculum:
         training, names = self.training, " and ".join(name for name in _SIZE_RANGES if getattr(self.training, name))
         drawing = "obstacles_range" if training.obstacles_range else names
         if drawing and self.drops is not None and not (callable(self.drops) and takes_config(self.drops)):
-            raise ValueError(f"with {drawing}, training draws its own drops, so leave out drops")
+            raise ValueError(f"with {drawing}, training draws its own drops, so leave out drops or a survey")
         if training.min_rate_range_bps and getattr(self.drops, "min_rates_bps", None) is not None:
             raise ValueError("the drops have their own minimum rates, so leave out min_rate_range_bps")
         for name, field in _SETTING_RANGES.items():
@@ -132,11 +133,12 @@ class Curriculum:
 
     def validation_sets(self) -> list[tuple[Task, list[Problem]]]:
         """The validation drops in sets of one setting each: the run's own, or some from the training ranges."""
-        if not self.learner.validation_settings:
+        count = self.learner.validation_settings or (_VALIDATION_ROOMS if self.training.obstacles_range else 0)
+        if not count:
             return [(self.task, self.validation_problems())]
         rng, size = rng_for(Purpose.VALIDATION, index=2), self.training.validation_drops or 0
         sets = []
-        for part in np.array_split(np.arange(size), min(self.learner.validation_settings, size)):
+        for part in np.array_split(np.arange(size), min(count, size)):
             source = self.source("validation", rng)
             sets.append((self.draw_task(rng), [source.draw(rng) for _ in part]))
         return sets

@@ -67,13 +67,13 @@ def draw(learners: Mapping[str, Sequence[Points]], references: Mapping[str, floa
         name = _text.for_plot(label, 30) + (f", mean and\nrange of {len(runs)} seeds" if len(runs) > 1 else "")
         axes.plot(steps, scores.mean(axis=0), label=f" {name}", markersize=3, **styles[label])
         axes.fill_between(steps, scores.min(axis=0), scores.max(axis=0), color=styles[label]["color"], alpha=0.2, lw=0)
-        levels += [scores.max(), scores.mean(axis=0).max()]
+        levels += [scores.max(), scores.mean(axis=0)[scores.mean(axis=0).argmax() :].min()]
     for name, level in references.items():
         axes.axhline(level / measure.scale, label=f" {_text.for_plot(name)}", markersize=4, lw=1, **styles[name])
-    # An untrained agent scores near 0, which would flatten the part that matters.
+    # An untrained agent scores near 0, which would flatten the part that matters. A fall after the peak must show.
     if (top := max(levels)) > 0:
         span = max(top - min(levels), 0.005 * top)
-        axes.set_ylim(max(min(levels) - min(3 * span, 0.25 * top), -0.02 * top), top + 0.1 * span)
+        axes.set_ylim(max(min(levels) - min(3 * span, 0.25 * top), axes.get_ylim()[0]), top + 0.1 * span)
     axes.set(xlabel="training steps", ylabel=_text.for_plot(f"mean validation {measure.label}"), xlim=(0, None))
     axes.xaxis.set_major_formatter(EngFormatter(sep=""))
     axes.grid(alpha=0.3)

@@ -75,6 +75,8 @@ def parse(command: str, argv: Sequence[str]) -> tuple[Any, dict[str, Any]]:
 def objective(text: str) -> Any:
     """A built-in objective's name, or for `module:name` the function. Only here does such a name import anything."""
     if not user_code.is_name(text):
+        if ":" in text:
+            raise ValueError(f"the objective {text} must be module:name, with dots between folders and no .py")
         return text
     with contextlib.redirect_stdout(sys.stderr):  # Users' code may print, and standard output is for the results.
         function = user_code.find(text, instantiate=True)

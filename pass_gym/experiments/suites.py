@@ -15,14 +15,14 @@ from pass_gym import _checks, _formats, tasks
 from pass_gym.agents.storing import locations
 from pass_gym.experiments import user_code
 from pass_gym.system import drop_functions, prior
-from pass_gym.system.config import OWN_MEASURE, Config, Measure, as_config
+from pass_gym.system.config import OWN_MEASURE, ROOM_FIELDS, Config, Measure, as_config
 from pass_gym.system.drop_functions import DropFunction
 from pass_gym.system.drops import MAX_DROPS, ROOM, Drops
 from pass_gym.system.plausibility import warn_of_channel
 from pass_gym.system.problem import Problem
 from pass_gym.system.room import redraw_in_boxes, room_m
 from pass_gym.system.seeds import Purpose, rng_for
-from pass_gym.system.survey import Survey
+from pass_gym.system.survey import Survey, Surveyed
 from pass_gym.tasks import Task, released
 
 SUITE_FORMAT = 4
@@ -219,6 +219,8 @@ class Suite:
         }
         if self.config.has_own_objective and self.config.measure != OWN_MEASURE:
             described["measure"] = self.config.measure._asdict()
+        if isinstance(self.drops, Surveyed) and self.config.room_fields:
+            described["unused_fields"] = ROOM_FIELDS
         if self.config.declared_monotone:
             described["declared_monotone"] = True
         return dict(json.loads(json.dumps(described)))

@@ -8,7 +8,7 @@ import torch
 from sb3_contrib import MaskablePPO
 from stable_baselines3 import DQN, PPO, SAC
 from stable_baselines3.common.env_util import make_vec_env
-from stable_baselines3.common.vec_env import SubprocVecEnv, VecFrameStack, VecNormalize
+from stable_baselines3.common.vec_env import SubprocVecEnv, VecEnvWrapper, VecFrameStack, VecNormalize
 from support import TINY
 
 from pass_gym import Config, Drops, agents, baselines, tasks
@@ -54,7 +54,7 @@ def validation_score(method, task, config):
         (PPO, "one-shot", {}, "matching"),
         (DQN, "shortlist", {}, "optimal"),
         (PPO, "tracking", {"max_steps": 4}, "lookahead"),
-        (DQN, "probing", {"max_steps": 4}, "locate"),
+        (DQN, "probing", {"max_steps": 4}, "filter"),
         (SAC, "placement", {"max_steps": 4, "speed_m_per_s": 1}, "conventional"),
     ],
 )
@@ -64,8 +64,8 @@ def test_the_best_model_scores_in_the_benchmark_as_on_its_curve(algo, task, sett
     learned(algo("MlpPolicy", env, **(ON_POLICY if "PPO" in algo.__name__ else OFF_POLICY)))
     points = curve("run")
     assert points["steps"].tolist() == [0, 32, 64] and points[f"{line}_energy_efficiency"][0] > 0
-    assert points["energy_efficiency"].max() == pytest.approx(validation_score("run/best_model.zip", task, config))
-    assert {path.name for path in Path("run").iterdir()} == {"curve.csv", "curve.png", "best_model.zip"}
+    assert points["energy_efficiency"][1:].max() == pytest.approx(validation_score("run/best.zip", task, config))
+    assert {path.name for path in Path("run").iterdir()} == {"curve.csv", "curve.png", "best.zip"}
 
 
 def positions(env):
@@ -74,12 +74,23 @@ def positions(env):
     return gym.wrappers.TransformObservation(env, lambda _: env.unwrapped.next_positions_m.astype("f").ravel(), space)
 
 
+class Mirrored(VecEnvWrapper):
+    def reset(self):
+        return self.venv.reset()
+
+    def step_async(self, actions):
+        self.venv.step_async(-actions)
+
+    def step_wait(self):
+        return self.venv.step_wait()
+
+
 def test_the_model_plays_behind_its_wrappers_and_statistics():
     task, config = tasks.named("placement", {"max_steps": 4}), Config(**TINY)
     envs = make_vec_env(lambda: task.env(config), 2, monitor_dir="logs", wrapper_class=positions)
-    learned(SAC("MlpPolicy", VecNormalize(VecFrameStack(envs, 2)), learning_rate=0.03, **OFF_POLICY))
-    values = curve("run")["energy_efficiency"]
-    best = Wrapped("run/best_model.zip", positions, "stack2", "run/vecnormalize.pkl")
+    learned(SAC("MlpPolicy", VecNormalize(Mirrored(VecFrameStack(envs, 2))), learning_rate=0.03, **OFF_POLICY))
+    values = curve("run")["energy_efficiency"][1:]
+    best = Wrapped("run/best.zip", positions, "stack2", Mirrored, "run/vecnormalize.pkl")
     assert values.max() == pytest.approx(validation_score(best, task, config))
     assert len(Path("logs/0.monitor.csv").read_text().splitlines()) == 2 + 64 // 2 // 4
 

@@ -156,3 +156,10 @@ def test_a_prior_never_holds_the_users_that_it_is_to_find(monkeypatch):
             "filter", Case(suite.problem(drop), np.random.default_rng(0))
         )
     assert set(held) == {(158, False), (160, False)}
+
+
+def test_a_caption_leaves_out_the_room_that_a_survey_ignores():
+    table = benchmark(
+        ["greedy"], shipped_survey("traced"), config={"obstacles": "warehouse", "n_users": 2}, n_drops=2
+    ).table()
+    assert "n_users=2" in table and "warehouse" not in table

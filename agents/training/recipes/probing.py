@@ -17,6 +17,8 @@ from pass_gym.system.problem import Problem
 from pass_gym.system.seeds import Purpose, rng_for
 from pass_gym.tasks.scores import Progress
 
+_LINES = ("locate", "matching", "filter")
+
 
 class ProbingRecipe(Recipe):
     validation_drops, discount, rollout_shape = 300, 0.97, (32, 64)
@@ -28,7 +30,7 @@ class ProbingRecipe(Recipe):
     def references(self, env: PassEnv, problems: Sequence[Problem], report: Progress) -> dict[str, float]:
         values = solved_values(name := registry.strongest(env.config), problems, problems, report)
         # These are only lines beside a curve, so the rules keep their default options.
-        rules = {rule: self.mean_value(baselines.as_policy(rule, env), problems) for rule in ("locate", "matching")}
+        rules = {rule: self.mean_value(baselines.as_policy(rule, env), problems) for rule in _LINES}
         return {name + ON_TRUE_CHANNEL: float(np.mean(values)), **rules}
 
     def mean_value(self, agent: Any, problems: Sequence[Problem]) -> float:

@@ -145,6 +145,8 @@ def _runs(spec: Any, context: _Context) -> list[Run]:
         return [_wrapped_run(name, Wrapped(path), context)]
     if isinstance(spec, str) and name in locations.shipped():
         return [_agent_run(name, agents.load(name), samples, context)]
+    if any((run / "best.zip").exists() for run in locations.seed_folders(path) or [path]):
+        raise ValueError(f"{path} is from CurveCallback. Name each best.zip in it, and after + any wrappers")
     if path.exists():
         _refuse_other_archives(path)
         return [

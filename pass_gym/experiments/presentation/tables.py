@@ -126,7 +126,8 @@ def _caption(report: BenchmarkResults) -> str:
 
 def _system_of(suite: dict[str, Any], varied: Collection[str]) -> str:
     """How the Config differs from the task's default."""
-    changes = changes_of(as_config(suite["config"]), tasks.stored_in(suite).default_config, varied)
+    left_out = [*varied, *suite.get("unused_fields", ())]
+    changes = changes_of(as_config(suite["config"]), tasks.stored_in(suite).default_config, left_out)
     return f", with {changes}" if changes else ""
 
 
