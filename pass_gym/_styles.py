@@ -31,11 +31,12 @@ _SHARED = {
     "random": (_GREY, "x", _DOTTED),
 }
 _BUILT_IN = {name: style for names, style in _SHARED.items() for name in names.split()}
-_OWN_COLORS, _OWN_MARKERS = (_BLUE, _VIOLET, _SKY, _BROWN, _PINK, _GREEN, _ORANGE), "PXhp8"
+# Paul Tol's, so that none is that of a built-in method.
+_OWN_COLORS, _OWN_MARKERS = ("#332288", "#882255", "#44AA99", "#999933", "#117733", "#CC6677", "#AA4499"), "PXhp8"
 
 
 def of_methods(labels: Iterable[str]) -> dict[str, dict[str, Any]]:
-    """Each method's `color`, `marker` and `linestyle`. Other labels get markers of their own, in their order."""
+    """Each method's `color`, `marker` and `linestyle`. Other labels get styles of their own, in their order."""
     styles, n_own = dict[str, tuple[Any, ...]](), 0
     for label in labels:
         style = _BUILT_IN.get(label.removesuffix(" on the true channel"))

@@ -98,14 +98,8 @@ def activation_power(arrays: data.Data, own_sweeps: OwnSweeps) -> Drawing:
         level = arrays["conventional"][budget] / 1e6
         drawing.curve(first, "conventional", xs, level, markevery=4, **_SCHEME_STYLES["conventional"])
         for place in range(data.ACTIVATION_USERS):
-            style = {
-                "color": str(0.2 * place),
-                "marker": f"${place + 1}$",
-                "markersize": 7,
-                "markevery": (1 + place, 5),
-            }
-            alpha = arrays["alpha"][budget, :, place]
-            drawing.curve(first + 2, f"SIC position {place + 1}", xs, alpha, fillstyle="full", **style)
+            style = {"color": str(0.2 * place), "marker": "vD^p"[place], "markevery": (place, 4)}
+            drawing.curve(first + 2, f"SIC position {place + 1}", xs, arrays["alpha"][budget, :, place], **style)
     return drawing.legends()
 
 
