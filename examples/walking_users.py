@@ -18,6 +18,7 @@ PILLARS = [(x_m, y_m, 1, 1, 2.9) for x_m in (-6, -2, 2, 6) for y_m in (-2, 2)]
 CONFIG = Config(objective=uplink_ee, n_users=2, n_antennas=4, obstacles=PILLARS, wall_reflection=-0.4, tx_power_dbm=0)
 SETTINGS = Placement(speed_m_per_s=1, frame_s=1, move_energy_j_per_m=0.001)
 POWERS_DBM = (-20, -10, 0, 10)  # SAC trains at CONFIG's power alone.
+BASELINES = ("search", "follow", "hold", "centre", "conventional", "random")
 
 
 def train(folder: Path, steps: int, seed: int) -> Wrapped:
@@ -31,7 +32,7 @@ def train(folder: Path, steps: int, seed: int) -> Wrapped:
 def main(out: Path = Path("runs/walking"), steps: int = 120_000, seeds: int = 3, n_drops: int = 50):
     models = [train(out / f"seed-{seed}", steps, seed) for seed in range(seeds)]
     agents.curve_figure({"SAC": out}).savefig(out / "curves.png", dpi=200)
-    methods = {"SAC": models, **{name: name for name in ("search", "follow", "centre", "conventional", "random")}}
+    methods = {"SAC": models, **{name: name for name in BASELINES}}
     vary = {"tx_power_dbm": POWERS_DBM}
     print(sweep(methods, vary, config=CONFIG, settings=SETTINGS, n_drops=n_drops, out=out / "power").table())
 

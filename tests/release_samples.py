@@ -27,6 +27,7 @@ COMMANDS = ["train", "benchmark", "solve", "reproduce", "sweep"]
 SMALL = {"n_users": 2, "n_antennas": 6}
 HARSH = {"blockage": True, "blockage_time_s": 0.004, "estimate_noise_db": -15, "estimate_delay_slots": 2}
 GUIDES = {"n_users": 3, "n_antennas": 4, "n_waveguides": 2}
+ROOM = {"obstacles": "warehouse", "wall_reflection": -0.4}
 
 
 def total_gain(channel, system):
@@ -58,6 +59,10 @@ ENVS = {
     "probing-noisy": ("PassProbing-v0", {**GUIDES, "max_steps": 9, "report_noise_db": 1}),
     "placement": ("PassPlacement-v0", {"max_steps": 9}),
     "placement-unaligned": ("PassPlacement-v0", {**GUIDES, "max_steps": 9, "align": False, "reach_m": 2}),
+    "activation-room": ("PassActivation-v0", {**SMALL, **ROOM}),
+    "tracking-room": ("PassTracking-v0", {**SMALL, **ROOM, "max_steps": 9, "slot_s": 0.5}),
+    "probing-room": ("PassProbing-v1", {**SMALL, **ROOM, "max_steps": 9}),
+    "placement-walking": ("PassPlacement-v0", {**ROOM, "max_steps": 9, "speed_m_per_s": 1, "frame_s": 2}),
 }
 TRAINING = {"algo": "imitation", "width": 4, "steps": 3072, "validation_drops": 8, "validations": 3}
 POLICIES = {
@@ -74,6 +79,7 @@ POLICIES = {
 # Each shipped agent's whole episodes, on the environment that it plays.
 SHIPPED = {
     "paper": ("PassActivation-v0", {"reward": "gain"}),
+    "anywhere": ("PassActivation-v0", {"reward": "gain", "tx_power_dbm": -5, **ROOM}),
     "tight": ("PassActivation-v0", {"reward": "gain", "tx_power_dbm": -15}),
     "tracking": ("PassTracking-v0", {"max_steps": 30}),
     "tracking-noisy": ("PassTracking-v0", {"max_steps": 30, **HARSH}),
@@ -88,6 +94,7 @@ SYSTEMS = {
     "tight": {"n_antennas": 12, "tx_power_dbm": -15},
     "tdma": {"n_antennas": 10, "access": "tdma", "objective": "max-min"},
     "waveguides": GUIDES,
+    "room": {"n_antennas": 12, **ROOM},
 }
 # Unfinished runs, by folder: the options of `Training`, and those of `train`.
 RUNS = {
@@ -274,6 +281,7 @@ def write(folder):
         "tracking_report": experiment("benchmark-tracking"),
         "sweep": experiment("sweep-tracking"),
         "placement_report": experiments.benchmark(["hold"], "placement", n_drops=1),
+        "survey": pass_gym.Survey(np.vstack([Problem.random(config, seed).channel for seed in range(3)])),
         "wrapped": experiments.Wrapped("model.zip", "stack4"),
         "shortlist_layout": started("shortlist-deep", False)[0].unwrapped.layout,
     }
@@ -297,7 +305,7 @@ def write(folder):
     np.savez_compressed(folder / "pickles.npz", **pickles)
     np.savez_compressed(folder / "arrays.npz", **arrays)
     answers = {}
-    for name in [*baselines.names(), "paper", "tight", "general", "waveguides"]:
+    for name in [*baselines.names(), "paper", "tight", "general", "waveguides", "anywhere"]:
         for system in SYSTEMS:
             with contextlib.suppress(ValueError):  # Not every one serves every system.
                 answers[f"{name}/{system}"] = answers_of(name, system)

@@ -150,6 +150,12 @@ def test_a_report_on_sliding_antennas_and_a_zip_of_the_probers_network():
     assert not result.failures
 
 
+def test_a_pickled_survey():
+    survey = RELEASES["v4"].unpickled("survey")
+    np.testing.assert_allclose(survey.rows[:2], Problem.random(CONFIG, 0).channel, rtol=1e-9)
+    assert gym.make("PassActivation-v0", drops=survey, split="all").reset(seed=0)[1]["value"] == 0
+
+
 @every_folder(samples.EXPERIMENTS)
 def test_results_open_and_unfinished_ones_go_on(release, name):
     stored = (experiments.Sweep if "sweep" in name else experiments.Report).load(release.folder / name)
@@ -237,6 +243,7 @@ def test_runs_resume(release, name):
     agents.resume("run")
     after = np.loadtxt("run/curve.csv", delimiter=",", skiprows=1)
     np.testing.assert_equal(after[: len(before), :4], before[:, :4])
+    np.testing.assert_equal(agents.curve_figure(release.folder / name).axes[0].lines[0].get_xdata(), before[:, 0])
     assert after[-1, 0] == agents.load("run").history[-1]["steps"] >= steps
 
 

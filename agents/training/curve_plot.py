@@ -44,12 +44,19 @@ def curve_figure(folders: Folders | Mapping[str, Folders]) -> Any:
 def _read(path: Path) -> tuple[Points, dict[str, float], Measure]:
     data = path.read_bytes()
     with _formats.damage_in(path):
-        header, *rows = csv.reader(data.decode("utf-8-sig").splitlines())
-        key, cells = header[2], dict(zip(header, rows[0], strict=True))
-        own = OWN_MEASURE._replace(name=cells.get("measure", OWN_MEASURE.name).removeprefix("'"))
-        levels = {name.removesuffix(f"_{key}"): float(cells[name]) for name in header if name.endswith(f"_{key}")}
-        measure = {one.key: one for one in (*MEASURES.values(), own)}[key]
-        return [[float(steps), float(seconds), float(value)] for steps, seconds, value, *_ in rows], levels, measure
+        table = csv.DictReader(data.decode("utf-8-sig").splitlines(), restval="")
+        rows = [row for row in table if "".join(row.values()).strip()]
+        first = rows[0] if rows else {}
+        own = OWN_MEASURE._replace(name=first.get("measure", OWN_MEASURE.name).removeprefix("'"))
+        for measure in (*MEASURES.values(), own):
+            suffix = f"_{measure.key}"
+            if levels := {name.removesuffix(suffix): float(first[name]) for name in first if name.endswith(suffix)}:
+                return (
+                    [[float(row[name]) for name in ("steps", "seconds", measure.key)] for row in rows],
+                    levels,
+                    measure,
+                )
+        raise ValueError("it must have a row of points under the columns that were written, with commas between them")
 
 
 def draw(learners: Mapping[str, Sequence[Points]], references: Mapping[str, float], measure: Measure) -> Any:

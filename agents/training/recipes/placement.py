@@ -13,7 +13,7 @@ from pass_gym.system.problem import Problem
 from pass_gym.tasks import Task
 from pass_gym.tasks.scores import Progress
 
-_LINES = ("search", "follow", "centre", "conventional", "random")
+_LINES = ("search", "follow", "centre", "hold", "conventional", "random")
 
 
 class PlacementRecipe(Recipe):
