@@ -103,6 +103,7 @@ class Episode:
             self._state = activation_of(self.config, np.zeros((self.config.n_users, 1), np.complex128))
         sums = np.empty((*amplitudes.shape[:-1], self.config.n_users + 1), np.complex128)
         sums[..., :N_ON], sums[..., N_ON] = amplitudes * unit_amplitude(self.config), n_on
-        score_each(self._state, sums.reshape(-1, *sums.shape[-2:]), (scores := np.empty(sums.shape[:-2])).reshape(-1))
+        scores = np.empty(sums.shape[:-2])
+        score_each(self._state, sums.reshape(scores.size, *self._state.sums.shape), scores.reshape(-1))
         self.evaluations += scores.size
         return scores

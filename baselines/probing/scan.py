@@ -34,7 +34,9 @@ def play(episode: Episode, *, pairs: int = 2, span: float = 0.6) -> Actions:
         fits_up = np.abs(np.abs(link + up) - heard[2]) <= np.abs(np.abs(link + down) - heard[2])
         antennas, links = [*antennas, one, other], [*links, link, np.where(fits_up, up, down)]
     subsets = np.array(list(itertools.product([False, True], repeat=len(antennas)))[1:])
-    scores = episode.scores_if(np.abs(np.tensordot(subsets, links, 1))[:, :, None], subsets.sum(axis=1)[:, None, None])
+    is_used = np.arange(episode.config.n_waveguides) == episode.guides[reference]
+    amplitudes = np.abs(np.tensordot(subsets, links, 1))[:, :, None] * is_used[:, None]
+    scores = episode.scores_if(amplitudes, subsets.sum(axis=1)[:, None, None] * is_used)
     best = np.lexsort([scores.mean(axis=1), scores.clip(0).mean(axis=1)])[-1]
     yield from episode.toggles_to(np.array(antennas)[subsets[best]])
 

@@ -11,6 +11,7 @@ from onnx.reference import ReferenceEvaluator
 from stable_baselines3 import PPO
 
 from pass_gym import Config, Problem, Tracking, agents, tasks
+from pass_gym.agents.networks.forecast.compiled import UNLISTED
 from pass_gym.agents.storing import locations
 from pass_gym.experiments import Suite, benchmark
 
@@ -84,7 +85,10 @@ def test_onnx_plays_whole_episodes_as_the_agent(name):
     memory = [np.zeros((3, one.type.tensor_type.shape.dim[1].dim_value), np.float32) for one in model.graph.input[1:]]
     for obs, expected, _ in whole_episodes(agent, OTHER.replace(n_users=2)):
         logits, actions, *memory = evaluator.run(None, dict(zip(evaluator.input_names, [obs, *memory], strict=True)))
-        np.testing.assert_allclose(logits, expected, rtol=1e-3, atol=5e-3)
+        # Rounding may decide which of two equal antennas is a forecast's last candidate.
+        listed = (logits > UNLISTED) & (expected > UNLISTED)
+        np.testing.assert_allclose(logits[listed], expected[listed], rtol=1e-3, atol=5e-3)
+        np.testing.assert_allclose(np.sort(logits), np.sort(expected), rtol=1e-3, atol=5e-3)
         assert_best(actions, expected)
     with pytest.raises(FileExistsError):
         agent.to_onnx("agent.onnx")

@@ -151,9 +151,9 @@ def test_amplitudes_keep_their_unit_when_the_system_changes():
 
 def test_pictures_show_what_was_tried():
     text, picture = (gym.make(ID, n_antennas=5, render_mode=mode) for mode in ("ansi", "rgb_array"))
-    frames = []
+    frames, channel = [], Problem.random(text.unwrapped.config, 0).channel
     for env in (text, picture):
-        env.reset(seed=0)
+        env.reset(seed=0, options={"channel": channel})  # With no places to draw, the picture is of the channel.
         frames += [(env.step(action), env.render())[1] for action in (1, 3, 3)]
     assert [frame.split()[-1] for frame in frames[:3]] == [".#...", ".#.#.", ".#.o."]
     # The fourth of five columns of the channel's map loses its veil, and the fifth keeps it.

@@ -107,10 +107,11 @@ def test_every_task_plays_the_rooms_channel(env_id, system):
     for seed in range(8):
         first = env.reset(seed=seed)[0]
         np.testing.assert_array_equal(envs.reset(seed=seed)[0][0], first)
-        obs, *_ = env.step(env.action_space.sample())
-        problem, batch = env.unwrapped.true_problem, env.unwrapped._batch
+        obs, *_, info = env.step(env.action_space.sample())
+        problem = env.unwrapped.true_problem
         assert obs in env.observation_space and first in env.observation_space
-        for guide, x_m in enumerate(batch.antennas[0]["x_m"].reshape(-1, 4)):
+        fixed_m = np.tile(problem.config.antenna_positions_m, problem.config.n_waveguides)
+        for guide, x_m in enumerate(info.get("antenna_x_m", fixed_m).reshape(-1, 4)):
             expected = Problem.from_positions(problem.config.replace(antenna_x_m=x_m), problem.positions_m).channel
             columns = slice(4 * guide, 4 * guide + 4)
             np.testing.assert_allclose(problem.channel[:, columns], expected[:, columns], rtol=1e-9)

@@ -80,9 +80,8 @@ def solve(problem: Problem, rng: np.random.Generator, max_evaluations: int | Non
     solution = scored(problem, active, spent, certified)
     # Where links cancel, rounding in the running sums can pass for a gain. The proof was then about another answer.
     holds = best < 0 or (solution.feasible and solution.value >= best * (1 - _DRIFT))
-    solution = dataclasses.replace(solution, certified=certified and holds)
-    if config.declared_monotone and not solution.certified:
+    if config.declared_monotone and not (certified and holds):
         other = (exhaustive if 2**n_antennas - 1 <= annealing.EVALUATIONS else annealing).solve(problem, rng)
         better = other if (other.feasible, other.value) > (solution.feasible, solution.value) else solution
         return scored(problem, better.active, spent + other.evaluations)
-    return solution
+    return solution if holds else dataclasses.replace(solution, certified=False)
