@@ -70,23 +70,28 @@ MEASURES = {
 OWN_MEASURE = Measure("score", "", "", 1.0, 1.0, "score")
 
 
+def declared_on(function: Any) -> dict[str, Any]:
+    """What `objectives.declaring` has said of this very object. A wrapper or subclass only has a copy of the mark."""
+    owner, declared = getattr(function, "_pass_gym_declared", (None, {}))
+    return dict(declared) if owner is function else {}
+
+
 class OwnObjective(str):
     """A user's scoring function, which is stored and shown as the text "module:name"."""
 
     function: Callable[..., Any]
+    declared: Mapping[str, Any] = {}
+    """Kept here, since a worker that imports the function anew may not meet its decorators."""
 
     @staticmethod
     def of(function: Callable[..., Any], name: str | None = None) -> "OwnObjective":
         inner = function.func if isinstance(function, functools.partial) else function
         named = inner if hasattr(inner, "__qualname__") else type(inner)
         objective = OwnObjective(name or f"{named.__module__}:{named.__qualname__}")
+        forms = type(inner), getattr(inner, "__func__", None), getattr(inner, "py_func", None), inner, function
+        objective.declared = {name: value for form in forms for name, value in declared_on(form).items()}
         objective.function = function
         return objective
-
-    def declared(self, name: str) -> Any:
-        """What a decorator in `objectives.declaring` has said of the function, or of the one in a partial."""
-        inner = self.function.func if isinstance(self.function, functools.partial) else None
-        return getattr(self.function, f"_pass_gym_{name}", getattr(inner, f"_pass_gym_{name}", None))
 
     def __eq__(self, other: object) -> bool:
         # Two lambdas share a name.
@@ -210,13 +215,13 @@ class Config:
     @property
     def measure(self) -> Measure:
         """The objective's name and units."""
-        named = self.objective.declared("measure") if isinstance(self.objective, OwnObjective) else None
+        named = self.objective.declared.get("measure") if isinstance(self.objective, OwnObjective) else None
         return named or MEASURES.get(self.objective, OWN_MEASURE)
 
     @property
     def declared_monotone(self) -> bool:
         """Whether the objective is a user's function under `pass_gym.monotone`."""
-        return isinstance(self.objective, OwnObjective) and bool(self.objective.declared("monotone"))
+        return isinstance(self.objective, OwnObjective) and "monotone" in self.objective.declared
 
     @property
     def has_own_objective(self) -> bool:

@@ -1,5 +1,6 @@
 import ast
 import functools
+import importlib
 import json
 import re
 from pathlib import Path
@@ -55,6 +56,31 @@ def test_the_declaration_holds_for_one_waveguide_and_for_a_partial():
     for declare in (lambda: pass_gym.monotone(3), lambda: pass_gym.monotone(abs), lambda: pass_gym.quantity("a\x1b")):
         with pytest.raises(ValueError):
             declare()
+
+
+def test_only_what_was_declared_is_monotone():
+    @pass_gym.monotone
+    class Declared:
+        def __call__(self, channel, system):
+            return 1.0
+
+        @pass_gym.monotone
+        def method(self, channel, system):
+            return 1.0
+
+    class Subclass(Declared):
+        pass
+
+    wrapper = functools.wraps(weakest)(lambda channel, system: -weakest(channel, system))
+    assert not any(Config(objective=one).declared_monotone for one in (wrapper, Subclass()))
+    assert all(Config(objective=one).declared_monotone for one in (Declared(), Subclass().method, numba.njit(weakest)))
+
+
+def test_a_declaration_reaches_workers_that_import_the_function_without_it(tmp_path, monkeypatch):
+    (tmp_path / "undeclared.py").write_text("def gain(channel, system):\n    return abs(channel).min()\n")
+    monkeypatch.syspath_prepend(tmp_path)
+    config = Config(objective=pass_gym.monotone(importlib.import_module("undeclared").gain), **TINY)
+    assert benchmark(["greedy"], Suite.random(config, 3), jobs=2).values("optimal", "certified").all()
 
 
 def test_results_keep_the_quantity_and_the_declaration_from_any_worker():

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from typing import Any, TypeVar
 
-from pass_gym.system.config import OWN_MEASURE
+from pass_gym.system.config import OWN_MEASURE, declared_on
 
 Objective = TypeVar("Objective", bound=Callable[..., Any])
 
@@ -31,7 +31,7 @@ def _declare(function: Objective, name: str, value: Any) -> Objective:
     try:
         # A worker rebuilds a compiled function from the plain one inside it.
         for form in (function, getattr(function, "py_func", function)):
-            setattr(form, f"_pass_gym_{name}", value)
+            form._pass_gym_declared = form, declared_on(form) | {name: value}  # type: ignore[union-attr]
     except AttributeError:
         raise ValueError(f"{function!r} takes no attributes. Decorate it where it is defined") from None
     return function
