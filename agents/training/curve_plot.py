@@ -1,6 +1,7 @@
 """The picture of one learning curve, or of several runs' together."""
 
 import csv
+import math
 import os
 from collections.abc import Mapping, Sequence
 from pathlib import Path
@@ -31,9 +32,9 @@ def curve_figure(folders: Folders | Mapping[str, Folders]) -> Any:
         for folder in (run for one in named for run in locations.seed_folders(one) or [one]):
             points, levels, measure = _read(folder / TABLE)
             first = first or (folder, levels, measure)
-            if (list(levels), measure) != (list(first[1]), first[2]) or not np.allclose(
-                list(levels.values()), list(first[1].values()), rtol=1e-3, atol=0
-            ):
+            # An earlier release may have drawn fewer baselines.
+            agree = [math.isclose(levels[name], first[1][name], rel_tol=1e-3) for name in levels if name in first[1]]
+            if measure != first[2] or not agree or not all(agree):
                 raise ValueError(f"{folder} and {first[0]} have different baselines, so their systems or drops differ")
             learners.setdefault(str(label), []).append(points)
     if first is None:

@@ -19,6 +19,11 @@ def solve(problem: Problem, rng: np.random.Generator) -> Solution:
     return Solution(np.zeros(config.total_antennas, np.bool_), result, evaluations=1)
 
 
+def is_walled_off(config: Config) -> bool:
+    """Whether the feed is behind a reflecting wall, where the model has no links."""
+    return bool(config.wall_reflection) and abs(config.feed_x_m) > config.length_m / 2
+
+
 def _one_antenna(config: Config) -> Config:
     """One antenna on each waveguide, which draws no power."""
     return config.replace(n_antennas=1, antenna_x_m=None, activation_power_dbm=_NO_POWER_DBM)
@@ -29,7 +34,7 @@ def feed_channel(problem: Problem) -> Complexes:
     config, points_m = problem.config, known_positions_m(problem, "conventional")
     if problem.surveyed:
         raise ValueError("conventional needs the links of an antenna at the feed, and a survey has none")
-    if config.wall_reflection and abs(config.feed_x_m) > config.length_m / 2:
+    if is_walled_off(config):
         raise ValueError("conventional sends from feed_x_m, so with wall_reflection that must be inside the room")
     feeds = antennas_at(_one_antenna(config), np.full(config.n_waveguides, config.feed_x_m))
     channel = channel_at(config, points_m, feeds)

@@ -68,6 +68,8 @@ def applies(name: str, config: Config) -> bool:
     """Whether the solver serves this kind of system. Most need only a score, and so serve all."""
     if name == "optimal":
         return optimal.obstacle(config) is None
+    if name == "conventional":
+        return not conventional.is_walled_off(config)
     return name != "min-power" or not config.has_own_objective
 
 

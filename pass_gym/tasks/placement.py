@@ -54,6 +54,9 @@ class PlacementTask(Task):
         slow = name != "follow" and (config.total_antennas > _QUICK_ANTENNAS or config.has_own_objective)
         return 8 if slow else super().tuning_episodes(name, config)
 
+    def default_methods(self, config: Config, has_positions: bool) -> list[str]:
+        return [name for name in self.method_names() if registry.applies(name, config)]
+
     def reference(self, name: str, problem: Problem, stored: Tuned) -> Run:
         if name in self.solvers:  # They are other hardware, and so do not count toward the best-known score.
             return Run(name, functools.partial(self._play_fixed, name), name, {"is_policy": False})

@@ -166,3 +166,9 @@ def test_stopped_tuning_goes_on_from_the_candidates_that_it_tried(monkeypatch):
         benchmarking.run(["follow"], suite, scoring.Execution(out="out", say=stop))
     assert benchmark(["follow"], suite, out="out").setup["runs"]["follow"][0]["options"] == expected
     assert len(played) == 2 * n_candidates > 6
+
+
+def test_conventional_is_no_default_where_a_wall_hides_the_feed():
+    config = Config(n_users=2, n_antennas=1, feed_x_m=-11, wall_reflection=-0.3)
+    report = benchmark(None, Suite.random(config, 1, env="placement", settings={"max_steps": 1}))
+    assert not report.failures and "random" in report.scores and "conventional" not in report.scores

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from pass_gym.agents.training.recipes import Recipe
+from pass_gym.baselines.solvers import registry
 from pass_gym.envs.core.base import PassEnv
 from pass_gym.system.config import Config
 from pass_gym.system.problem import Problem
@@ -21,7 +22,7 @@ class PlacementRecipe(Recipe):
 
     def references(self, env: PassEnv, problems: Sequence[Problem], report: Progress) -> dict[str, float]:
         levels = {}
-        for name in _LINES:
+        for name in (line for line in _LINES if registry.applies(line, env.config)):
             play = self.task.reference(name, problems[0], {}).play
             if name in self.task.tunable:
                 play = functools.partial(play, options=_tuned(self.task, name, env.config))

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from pass_gym.envs.placement.settings import Placement
+from pass_gym.envs.placement.settings import MAX_SPEED_M_PER_S, Placement
 from pass_gym.envs.tracking.scene import SceneGenerator
 from pass_gym.envs.tracking.settings import Tracking
 from pass_gym.system.arrays import Floats
@@ -36,4 +36,5 @@ def walks(config: Config, settings: Placement, start_m: Floats, rng: np.random.G
     points_m = (
         SceneGenerator(config, walk, start_m, int(rng.integers(2**32)), None, n_strides + 1).next_block().points_m
     )
-    return points_m[:-1:per_frame], (points_m[1::per_frame] - points_m[:-1:per_frame]) / stride_s
+    velocities_m_per_s = (points_m[1::per_frame] - points_m[:-1:per_frame]) / stride_s
+    return points_m[:-1:per_frame], velocities_m_per_s.clip(-MAX_SPEED_M_PER_S, MAX_SPEED_M_PER_S)

@@ -145,13 +145,12 @@ def _runs(spec: Any, context: _Context) -> list[Run]:
         return [_wrapped_run(name, Wrapped(path), context)]
     if isinstance(spec, str) and name in locations.shipped():
         return [_agent_run(name, agents.load(name), samples, context)]
-    if any((run / "best.zip").exists() for run in locations.seed_folders(path) or [path]):
+    runs = locations.seed_folders(path) or [path]
+    if any((run / "best.zip").exists() and not (run / locations.AGENT).exists() for run in runs):
         raise ValueError(f"{path} is from CurveCallback. Name each best.zip in it, and after + any wrappers")
     if path.exists():
         _refuse_other_archives(path)
-        return [
-            _agent_run(str(run), agents.load(run), samples, context) for run in locations.seed_folders(path) or [path]
-        ]
+        return [_agent_run(str(run), agents.load(run), samples, context) for run in runs]
     if user_code.is_name(name):
         return [_object_run(name, user_code.find(name, instantiate=True), context)]
     if isinstance(spec, str) and len(path.parts) < 2 and not path.suffix:
