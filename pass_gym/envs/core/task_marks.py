@@ -15,7 +15,7 @@ def draw_slides(room: Axes, detail: Axes, antennas: Records, from_m: Floats) -> 
     """Gathered antennas are one dot in the room, so each has a row of its own in the detail."""
     to_m, rows = antennas["x_m"], np.arange(len(from_m))
     before: dict[str, Any] = {"s": 30, "c": "white", "edgecolors": ON, "clip_on": False}
-    room.hlines(antennas["y_m"], from_m, to_m, color=ON, lw=2, zorder=4)
+    room.hlines(antennas["y_m"], from_m, to_m, color=ON, lw=2, zorder=3)
     room.scatter(from_m, antennas["y_m"], label="came from", zorder=7, **before)
     detail.hlines(rows, from_m, to_m, color=ON, lw=1.2)
     detail.scatter(from_m, rows, zorder=3, **before)
@@ -35,7 +35,7 @@ def draw_trails(room: Axes, close_up: Axes, trails_m: Floats, user: int) -> None
     headings_m = strides_m / lengths_m * _HEADING_OF_ROOM * np.ptp(room.get_xlim())
     for place_m, heading_m in zip(trails_m[-1], headings_m, strict=True):
         arrow = {"arrowstyle": "->", "color": _TRAIL, "lw": 1.5, "shrinkB": 0}
-        room.annotate("", place_m + heading_m, place_m, arrowprops=arrow, annotation_clip=False)
+        room.annotate("", place_m + heading_m, place_m, arrowprops=arrow, annotation_clip=False, zorder=8)
     per_m = 100 if close_up.get_xlabel().endswith("(cm)") else 1
     close_up.set_autoscale_on(False)
     close_up.plot(*(per_m * (trails_m[:, user] - trails_m[-1, user])).T, color=_TRAIL, lw=2)
@@ -51,7 +51,8 @@ def draw_trials(room: Axes, detail: Axes, antennas: Records, active: Mask, value
     detail.axhline(0, color="0.5", lw=0.5)
     detail.set_yscale("symlog", linthresh=1)
     detail.set_yticks([-100, -10, 0, 10, 100], ["-100", "-10", "0", "10", "100"])
-    detail.set(xlim=(-1, len(active)), ylim=(-150, 150), xlabel="antenna", title="trials: score, on vs off (%)")
+    detail.set(xlim=(-1, len(active)), ylim=(-150, 150), title="trials: score, on vs off (%)")
+    detail.set_xlabel("antenna (red: on now)")
 
 
 def draw_veil(axes: Axes, active: Mask, untried: Mask, n_users: int) -> None:

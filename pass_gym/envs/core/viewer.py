@@ -72,8 +72,8 @@ def draw(
             _draw_close_up(detail, problem, antennas, active, strongest, labels[strongest], scale)
         if marks.trails_m is not None:
             task_marks.draw_trails(room, detail, marks.trails_m, strongest)
-        bar = figure.add_axes(_SCALE)
-        figure.colorbar(room.images[0], bar, orientation="horizontal", extend="both", label="gain (dB)")
+        bar, label = figure.add_axes(_SCALE), "gain (dB)" if detail.images else "gain in the room (dB)"
+        figure.colorbar(room.images[0], bar, orientation="horizontal", extend="both", label=label)
     else:
         _draw_channel(links := figure.add_axes(_CHANNEL), figure.add_axes(_CHANNEL_SCALE), problem, active, labels)
         if marks.value_changes is not None:

@@ -151,7 +151,7 @@ class PlacementBatch(Batch):
 
     def describe(self, row: int, as_text: bool) -> str:
         if not as_text:
-            return f"the antennas have just slid {self.moved_m[row]:.1f} m"
+            return f"the antennas have just slid {self.moved_m[row]:.1f} m in all"
         guides_m, few = self.antenna_x_m[row].reshape(self.config.n_waveguides, -1), self.config.total_antennas <= 8
         places = (" ".join(map("{:.3f}".format, x_m)) if few else f"{x_m[0]:.3f} to {x_m[-1]:.3f}" for x_m in guides_m)
         return f"{self.moved_m[row]:.2f} m moved to x = {'; '.join(places)} m"

@@ -100,6 +100,8 @@ def activation_power(arrays: data.Data, own_sweeps: OwnSweeps) -> Drawing:
         for place in range(data.ACTIVATION_USERS):
             style = {"color": str(0.2 * place), "marker": "vD^p"[place], "markevery": (place, 4)}
             drawing.curve(first + 2, f"SIC position {place + 1}", xs, arrays["alpha"][budget, :, place], **style)
+    for panel in drawing.panels:  # Only now, since the table's series are named after the titles.
+        panel.set_title(f"transmit budget {panel.get_title()}")
     return drawing.legends()
 
 
